@@ -1,0 +1,58 @@
+"""The `gbm` model: any subset of wind, sun, temperature and loads, by hour and season."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from montecarlo.dependence import Copula
+from montecarlo.samplers import Load, Sun, Temperature, Wind
+from montecarlo.streams import Streams
+from montecarlo.timeline import DEFAULT_START, Floats, Seasons, Timeline, Window
+
+
+@dataclass(frozen=True)
+class GbmModel:
+    seasons: Seasons
+    wind: Wind | None = None
+    sun: Sun | None = None
+    temperature: Temperature | None = None
+    copulas: tuple[Copula, ...] = ()  # of sun and temperature, one a season; none if independent
+    load: Load | None = None
+    heat: Load | None = None
+
+    def sample(
+        self,
+        *,
+        scenarios: int,
+        days: int,
+        step_minutes: int = 15,
+        seed: int = 0,
+        start: dt.date = DEFAULT_START,
+    ) -> dict[str, Floats]:
+        """An array of shape (scenarios, steps) for each quantity in the model."""
+        if scenarios < 1:
+            raise ValueError(f"scenarios is {scenarios}; use 1 or more")
+        timeline = Timeline(start, days, step_minutes)
+        streams = Streams(seed, range(scenarios))
+        parts = [self.draw(streams, window) for window in timeline.windows(self.seasons)]
+        return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+
+    def draw(self, streams: Streams, window: Window) -> dict[str, Floats]:
+        """The next window of each scenario in `streams`."""
+        drawn = {}
+        if self.wind:
+            drawn["wind_speed_m_s"] = self.wind.draw(streams.of("wind"), window)
+        if self.sun or self.temperature:
+            copula = self.copulas[window.season] if self.copulas else Copula()
+            pairs = [copula.normal_pairs(rng, window.steps) for rng in streams.of("sun")]
+            sun_normals, temperature_normals = np.stack(pairs, axis=1)
+            if self.sun:
+                drawn["ghi_w_m2"] = self.sun.from_normals(sun_normals, window)
+            if self.temperature:
+                drawn["temp_air_c"] = self.temperature.from_normals(temperature_normals, window)
+        if self.load:
+            drawn["load_kw"] = self.load.draw(streams.of("load"), window)
+        if self.heat:
+            drawn["heat_kw"] = self.heat.draw(streams.of("heat"), window)
+        return drawn

@@ -1,0 +1,73 @@
+"""Models as JSON."""
+
+import dataclasses
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from montecarlo.dependence import Copula
+from montecarlo.model import GbmModel
+from montecarlo.samplers import Load, Sun, Temperature, Wind
+from montecarlo.timeline import season_of_month
+
+FORMAT_VERSION = 1
+_SAMPLERS = {"wind": Wind, "sun": Sun, "temperature": Temperature, "load": Load, "heat": Load}
+
+
+def load_model(path: str | os.PathLike[str]) -> GbmModel:
+    """Read a stored model. Raises ValueError, naming the file and the key, if it is not one."""
+    try:
+        return parse_model(json.loads(Path(path).read_bytes()))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def format_model(model: GbmModel) -> str:
+    parts = {key: value for key, value in dataclasses.asdict(model).items() if value}
+    document = {"format_version": FORMAT_VERSION, "model": "gbm", **parts}
+    text = json.dumps(document, indent=2, default=np.ndarray.tolist)
+    # A row of numbers to a line.
+    return re.sub(r"\[\n[-+\d\s.,e]+\]", lambda row: " ".join(row[0].split()), text) + "\n"
+
+
+def parse_model(document: Any) -> GbmModel:
+    if not isinstance(document, dict) or "format_version" not in document:
+        raise ValueError("this is not a gridsizer model: it has no format_version")
+    parts = dict(document)
+    if (parts.pop("format_version"), parts.pop("model", None)) != (FORMAT_VERSION, "gbm"):
+        raise ValueError(
+            f"this release reads format_version {FORMAT_VERSION} with model gbm; upgrade gridsizer"
+        )
+    key = "seasons"
+    try:
+        seasons = parts.pop(key)
+        season_of_month(seasons)
+        key = "copulas"
+        copulas = tuple(Copula(**fields) for fields in parts.pop(key, []))
+        if len(copulas) not in (0, len(seasons)):
+            raise ValueError("there must be one for each season")
+        for key, fields in parts.items():
+            parts[key] = _SAMPLERS[key](
+                **{k: _field(k, v, len(seasons)) for k, v in fields.items()}
+            )
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        why = error if isinstance(error, ValueError) else "it is missing, unknown or malformed"
+        raise ValueError(f"{key}: {why}; mend it, or fit the model again") from None
+    return GbmModel(seasons, copulas=copulas, **parts)
+
+
+def _field(name: str, value: Any, seasons: int) -> Any:
+    numbers = np.array(value, float)
+    if name in ("height_m", "max_w_m2"):
+        if numbers.shape != () or not 0 < numbers < np.inf:
+            raise ValueError(f"{name} must be a number above 0")
+        return float(numbers)
+    if numbers.shape != (seasons, 24) or not np.isfinite(numbers).all():
+        raise ValueError(f"{name} must hold 24 finite numbers for each season")
+    if name != "mean_c" and numbers.min() < 0:
+        raise ValueError(f"{name} must not be negative")
+    return numbers

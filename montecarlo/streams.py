@@ -1,0 +1,25 @@
+"""Random streams: one for each (seed, scenario, source), independent of all else."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+
+class Streams:
+    """The generators of some scenarios. A source is known by name, so adding one moves no other."""
+
+    def __init__(self, seed: int, scenarios: Sequence[int]) -> None:
+        self._seed = seed
+        self._scenarios = scenarios
+        self._generators: dict[str, list[np.random.Generator]] = {}
+
+    def of(self, source: str) -> list[np.random.Generator]:
+        """A generator for each scenario, going on from wherever the last use left it."""
+        if source not in self._generators:
+            name = np.frombuffer(hashlib.sha256(source.encode()).digest()[:16], "<u4").tolist()
+            seeds = [
+                np.random.SeedSequence(self._seed, spawn_key=(k, *name)) for k in self._scenarios
+            ]
+            self._generators[source] = [np.random.Generator(np.random.PCG64DXSM(s)) for s in seeds]
+        return self._generators[source]
