@@ -1,0 +1,1 @@
+"""Batched AC power flow and heat pipes. Internal: scripts go through `planning`."""

@@ -1,0 +1,27 @@
+"""How the inner kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels never allocate, so reference counting is switched off: its atomic operations would cost
+# more than the arithmetic. No fastmath, which would drop the NaN checks.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that works in arrays it is given."""
+    return numba.njit(**_OPTIONS)(function)
+
+
+def inline(function: F) -> F:
+    """Compile a small function into its callers. It cannot be called from Python."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def cached(function: F) -> F:
+    """A kernel that Python calls too. It must call nothing outside its own file."""
+    return numba.njit(cache=True, **_OPTIONS)(function)
