@@ -1,0 +1,21 @@
+"""The front door: `load_study` reads a study, and `run` turns it into a result."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from planning.errors import InputError
+
+if TYPE_CHECKING:
+    from planning.runner import run
+    from planning.study.loading import load_study
+
+__all__ = ["InputError", "load_study", "run"]
+
+# Imported on first use: workers and `gridsizer --help` need neither pandas nor pandapower.
+_HOMES = {"load_study": "planning.study.loading", "run": "planning.runner"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'planning' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

@@ -1,0 +1,167 @@
+"""What the commands print: answers to standard output, progress and warnings to standard error."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from planning.results.phrasing import decimals, interval, number
+
+if TYPE_CHECKING:
+    from planning.results.result import Outcome, Result
+    from planning.runner import Prepared
+
+_COMPILING_AFTER_S = 10.0
+
+# Column -> label, for sizes (shown at the covering percentile) and totals (shown as means).
+_SIZES = {
+    "power_kw": "power, kW",
+    "charge_power_kw": "  charging",
+    "discharge_power_kw": "  discharging",
+    "max_power_kw": "  highest step",
+    "capacity_ah": "capacity, Ah",
+    "blocks": "blocks",
+    "energy_kwh": "event energy, kWh",
+    "charge_energy_kwh": "  charging",
+    "discharge_energy_kwh": "  discharging",
+    "max_energy_kwh": "  largest event",
+}
+_TOTALS = {
+    "operating_cost": "operating cost",
+    "fuel_kwh": "fuel, kWh",
+    "starts": "starts",
+    "charged_kwh": "into the battery, kWh",
+    "discharged_kwh": "out of the battery, kWh",
+    "curtailed_kwh": "curtailed, kWh",
+    "losses_kwh": "network losses, kWh",
+    "pipe_loss_kwh": "pipe losses, kWh",
+    "failed_steps": "failed power flows",
+}
+
+
+def _console(*, stderr: bool = False) -> Console:
+    # No markup or emoji codes: users' names must print as they are.
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
+
+
+def say(text: str) -> None:
+    _console().print(text, soft_wrap=True)
+
+
+def complain(kind: str, text: str) -> None:
+    for line in text.split("\n"):
+        _console(stderr=True).print(f"{kind}: {line}", soft_wrap=True)
+
+
+def show_cases(descriptions: dict[str, str]) -> None:
+    width = max(map(len, descriptions))
+    for name, description in descriptions.items():
+        say(f"{name:{width}}  {description}")
+
+
+def show_check(prepared: "Prepared") -> None:
+    for warning in prepared.warnings():
+        complain("warning", warning)
+    study, count = prepared.study, len(prepared.variants)
+    timeline = prepared.variants[0][1].system.timeline
+    say(
+        f"{study.name} is valid: {study.scenarios:,} scenarios of {timeline.steps:,} steps of "
+        f"{timeline.step_minutes} minutes" + (f", in {count} variants." if count > 1 else ".")
+    )
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal; a line for each tenth in a log."""
+    from rich import progress
+
+    console = _console(stderr=True)
+    columns = [*progress.Progress.get_default_columns(), progress.MofNCompleteColumn()]
+    bar = progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    )
+    task = bar.add_task("preparing", total=None)
+    notice = threading.Timer(
+        _COMPILING_AFTER_S, console.print, ["Still preparing. The first run compiles its kernels."]
+    )
+    tenths_shown = 0
+
+    def update(done: int, total: int) -> None:
+        nonlocal tenths_shown
+        notice.cancel()
+        bar.update(task, description="scenarios", completed=done, total=total)
+        if bar.disable and 10 * done // total > tenths_shown:
+            tenths_shown = 10 * done // total
+            console.print(f"{done} of {total} scenarios")
+
+    notice.start()
+    try:
+        with contextlib.nullcontext() if bar.disable else bar:
+            yield update
+    finally:
+        notice.cancel()
+
+
+def show_result(result: "Result") -> None:
+    for warning in result.warnings:
+        complain("warning", warning)
+    outcomes = result._outcomes
+    if len(outcomes) == 1 and not outcomes[0].variant.published:
+        _console().print(_sizes_table(outcomes[0]), _totals_table(outcomes[0]))
+        say(outcomes[0].sentence)
+        return
+    _console().print(_variants_table(outcomes))
+    for outcome in outcomes:
+        say(f"{outcome.variant.name}: {outcome.sentence}")
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(first, overflow="fold")
+    for heading in others:
+        table.add_column(heading, justify="right", overflow="fold")
+    return table
+
+
+def _sizes_table(outcome: "Outcome") -> Table:
+    table = _table("battery", "median", f"covers {outcome.percent:g} %", "95 % interval")
+    for column, label in _SIZES.items():
+        size, median = outcome.covering(column), outcome.distributions[column]["p50"]
+        places = 0 if column == "blocks" else decimals(size)
+        table.add_row(label, number(median, places), number(size, places), interval(size, places))
+    return table
+
+
+def _totals_table(outcome: "Outcome") -> Table:
+    table = _table("in a scenario", "mean", "95 % interval")
+    for column, label in _TOTALS.items():
+        if column in outcome.distributions:
+            mean = outcome.distributions[column]["mean"]
+            table.add_row(label, number(mean), interval(mean))
+    return table
+
+
+def _variants_table(outcomes: list["Outcome"]) -> Table:
+    published = list(dict.fromkeys(name for o in outcomes for name in o.variant.published))
+    headings = [f"published {_SIZES.get(name, name)}" for name in published]
+    table = _table(
+        "variant", "power, kW", "energy, kWh", "capacity, Ah", "95 % interval", *headings
+    )
+    for outcome in outcomes:
+        sizes, values = outcome.sizes, outcome.variant.published
+        table.add_row(
+            outcome.variant.name,
+            number(sizes["power_kw"]),
+            number(sizes["energy_kwh"]),
+            number(sizes["capacity_ah"], 0),
+            interval(sizes["capacity_ah"], 0),
+            *(f"{values[name]:,.12g}" if name in values else "" for name in published),
+        )
+    return table

@@ -1,0 +1,1 @@
+"""Results: estimates, warnings, traces, and the files that hold them."""

@@ -1,0 +1,61 @@
+"""From a row for each scenario to distributions, the answer, and warnings."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from montecarlo import estimates
+from montecarlo.estimates import Estimate
+
+PERCENTILES = (5, 50, 90, 95, 99)
+SIZES = ("power_kw", "capacity_ah", "energy_kwh", "blocks")
+
+# Column -> what it means if it is ever above zero, and what to do.
+_TROUBLES = {
+    "failed_steps": "the power flow had no solution in {} steps, which use the losses of the "
+    "last solved step. The network may be unable to carry the load.",
+    "voltage_violation_steps": "a bus voltage was outside its limits in {} steps.",
+    "loading_violation_steps": "a line or transformer was overloaded in {} steps.",
+    "reactive_violation_steps": "holding a voltage needed more reactive power than allowed in "
+    "{} steps.",
+    "heat_unserved_kwh": "{} kWh of heat was not served. Add CHP capacity or a boiler.",
+    "reserve_short_kwh": "spinning reserve fell short by {} kWh.",
+}
+
+
+def distributions(scenarios: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
+    """Column -> statistic -> estimate."""
+    found = {}
+    for column in scenarios:
+        sample = scenarios[column].dropna().to_numpy(float)
+        found[column] = {"mean": estimates.mean(sample)} | {
+            f"p{percent}": estimates.percentile(sample, percent) for percent in PERCENTILES
+        }
+    return found
+
+
+def covering(sizes: pd.Series, percent: float) -> Estimate:
+    """The size that covers this share of the scenarios; a whole number if they are."""
+    size = estimates.percentile(sizes.to_numpy(float), percent)
+    if sizes.dtype.kind == "i":
+        return size._replace(value=math.ceil(round(size.value or 0, 9)))
+    return size
+
+
+def variant_row(scenarios: pd.DataFrame, sizes: dict[str, Estimate]) -> dict[str, Any]:
+    """The covering sizes with their intervals, then the mean of everything else."""
+    row: dict[str, Any] = {}
+    for name, size in sizes.items():
+        row |= {name: size.value, f"{name}_low": size.low, f"{name}_high": size.high}
+    return row | scenarios.drop(columns=list(SIZES)).mean().to_dict()
+
+
+def troubles(scenarios: pd.DataFrame, percent: float) -> Iterator[str]:
+    for column, text in _TROUBLES.items():
+        if column in scenarios and (mean := scenarios[column].mean()) > 0:
+            amount = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
+            yield "In an average scenario, " + text.format(amount)
+    if len(scenarios) < (needed := estimates.scenarios_for_interval(percent)):
+        yield f"Too few scenarios to bound the answer on both sides: run at least {needed}."

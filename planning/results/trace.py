@@ -1,0 +1,35 @@
+"""Every step of one scenario, found by running it again."""
+
+import numpy as np
+import pandas as pd
+
+from montecarlo.timeline import Floats
+from planning.commitment.layout import NETWORK_FIELDS, STEP, Log
+from planning.simulation import operate_windows
+from planning.system.build import Built
+
+
+def trace(built: Built, scenario: int) -> pd.DataFrame:
+    windows = operate_windows(built.system, [scenario], traced=True)
+    frame = pd.concat([_window(built, *window) for window in windows], ignore_index=True)
+    frame.insert(0, "time", built.system.timeline.stamps().astype("M8[s]"))
+    return frame
+
+
+def _window(built: Built, weather: dict[str, Floats], log: Log) -> pd.DataFrame:
+    rows, steps = built.system.microgrid.rows, log.steps[:, 0]
+    columns = {f"{name}_kw": log.kw[:, row, 0] for row, name in enumerate(built.row_names)}
+    for i, name in enumerate(built.row_names[rows.units : rows.battery]):
+        columns[f"{name}_on"] = log.on[:, i, 0].astype(int)
+    shown = [name for name in STEP.names or () if built.wiring or name not in NETWORK_FIELDS]
+    columns |= {name: steps[name] for name in shown}
+    columns |= {name: values[0] for name, values in weather.items()}
+    if built.wiring:
+        buses = np.where(steps["failed"][:, None] > 0, np.nan, log.buses[:, :, 0])
+        power, voltage = np.split(np.ascontiguousarray(buses).view(complex), 2, axis=1)
+        power = power * built.system.microgrid.rules.base_kva
+        for bus, i in built.wiring.position.items():
+            columns[f"bus{bus}_p_kw"] = power[:, i].real
+            columns[f"bus{bus}_q_kvar"] = power[:, i].imag
+            columns[f"bus{bus}_vm_pu"] = np.abs(voltage[:, i])
+    return pd.DataFrame(columns, copy=True)

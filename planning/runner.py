@@ -1,0 +1,120 @@
+"""Running a study: its variants, in blocks of scenarios, on worker processes."""
+
+import os
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import pandas as pd
+
+from montecarlo import parallel
+from planning import simulation
+from planning.errors import InputError, suggest
+from planning.results import statistics
+from planning.results.result import Outcome, Result
+from planning.results.trace import trace as trace_scenario
+from planning.study import overrides
+from planning.study.loading import load_study
+from planning.study.schema import Study
+from planning.study.validation import validate
+from planning.study.variants import Expanded, expand
+from planning.system.build import Built, build
+from planning.system.chance import Fits
+from powerflow.lanes import WIDTH
+
+_NO_MEMORY = (
+    "The gbm weather model has no memory from one hour to the next. Against measured weather it "
+    "overstates ramps, and so power, and understates lulls, and so energy."
+)
+
+
+class Prepared(NamedTuple):
+    """A study that has passed every check."""
+
+    study: Study
+    variants: list[tuple[Expanded, Built]]
+
+    def warnings(self, extra: Iterable[Iterable[str]] | None = None) -> list[str]:
+        """Those of all variants stand once; the others carry their variant's name."""
+        each = [list(built.warnings) for _, built in self.variants]
+        for notes, more in zip(each, extra or [], strict=False):
+            notes.extend(more)
+        common = [note for note in each[0] if all(note in notes for notes in each)]
+        own = [
+            f"{variant.name}: {note}"
+            for (variant, _), notes in zip(self.variants, each, strict=True)
+            for note in notes
+            if note not in common
+        ]
+        return [*self.study._origin.warnings, *common, *own]
+
+
+def run(
+    study: Study | str | os.PathLike[str],
+    *,
+    scenarios: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    trace: int | Iterable[int] = (),
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """Run a study, given as from `load_study` or by name or path. Raises InputError.
+
+    `scenarios` and `seed` override the study's. `jobs` is the number of processes, by default one
+    for each core; it does not change the results. `trace` names scenarios to keep every step of.
+    `progress(done, total)` is called as scenarios finish.
+    """
+    if not isinstance(study, Study):
+        study = load_study(study)
+    changes = {k: v for k, v in {"scenarios": scenarios, "seed": seed}.items() if v is not None}
+    study = validate(overrides.apply(study.document(), changes), study._origin)
+    traced = sorted(set(trace)) if isinstance(trace, Iterable) else [trace]
+    for k in traced:
+        if k not in range(study.scenarios):
+            raise InputError(f"trace: there is no scenario {k}; give 0 to {study.scenarios - 1}")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: {jobs} is not valid; give 1 or more")
+
+    prepared = prepare(study)
+    tables = _simulate(prepared, jobs, progress or (lambda done, total: None))
+    outcomes = [
+        Outcome(variant, built, table, {k: trace_scenario(built, k) for k in traced})
+        for (variant, built), table in zip(prepared.variants, tables, strict=True)
+    ]
+    warnings = prepared.warnings(statistics.troubles(o.scenarios, o.percent) for o in outcomes)
+    if any(built.system.plants for _, built in prepared.variants):
+        warnings.append(_NO_MEMORY)
+    return Result(study, outcomes, warnings)
+
+
+def prepare(study: Study) -> Prepared:
+    """Everything short of simulating: read the files, fit the weather, build the networks."""
+    fits: Fits = {}
+    variants = expand(study)
+    for variant in variants:
+        for name in variant.published.keys() - simulation.COLUMNS:
+            raise InputError(
+                f"{variant.study._origin.label}: published.{name}: no result has this name; "
+                f"{suggest(name, simulation.COLUMNS)}"
+            )
+    return Prepared(study, [(variant, build(variant.study, fits)) for variant in variants])
+
+
+def _simulate(
+    prepared: Prepared, jobs: int | None, progress: Callable[[int, int], None]
+) -> list[pd.DataFrame]:
+    """A table for each variant, indexed by scenario."""
+    count = prepared.study.scenarios
+    systems = [built.system for _, built in prepared.variants]
+    simulation.warm_up(systems[0])
+    tasks = [(system, block) for system in systems for block in parallel.blocks(count, WIDTH)]
+    done, parts = 0, []
+    progress(done, count * len(systems))
+    for rows in parallel.run_tasks(simulation.simulate_block, tasks, jobs):
+        parts.append(pd.DataFrame(rows))
+        done += len(rows)
+        progress(done, count * len(systems))
+    each = len(parts) // len(systems)
+    return [
+        pd.concat(parts[first : first + each], ignore_index=True).rename_axis("scenario")
+        for first in range(0, len(parts), each)
+    ]

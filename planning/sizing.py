@@ -1,0 +1,95 @@
+"""From the battery's power at every step to one scenario's size."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from montecarlo.compiled import cached
+from montecarlo.tail import UpperTail
+from montecarlo.timeline import Floats
+
+COLUMNS = (
+    "power_kw", "capacity_ah", "energy_kwh", "blocks",
+    "charge_power_kw", "discharge_power_kw", "charge_energy_kwh", "discharge_energy_kwh",
+    "max_power_kw", "max_energy_kwh", "battery_events", "battery_used_h",
+    "charged_kwh", "discharged_kwh",
+)  # fmt: skip
+
+
+class Rule(NamedTuple):
+    step_percentile: float
+    dead_band_kw: float
+    block_kw: float
+    block_ah: float
+
+
+class Sizer:
+    """Takes a scenario's battery power (discharge positive) a window at a time.
+
+    The battery is in use when its power is beyond the dead band. An event is an unbroken run of
+    steps in use in one direction.
+    """
+
+    def __init__(self, rule: Rule, steps: int, step_h: float) -> None:
+        self._rule, self._step_h = rule, step_h
+        self._open_event_kwh = 0.0
+        self._throughput_kwh = {"charged_kwh": 0.0, "discharged_kwh": 0.0}
+        self._tails = {
+            prefix + quantity: UpperTail(rule.step_percentile, steps)
+            for quantity in ("power_kw", "energy_kwh")
+            for prefix in ("", "charge_", "discharge_")
+        }
+
+    def add(self, battery_kw: Floats) -> None:
+        used_kw, events_kwh, self._open_event_kwh = _find_events(
+            battery_kw, self._rule.dead_band_kw, self._step_h, self._open_event_kwh
+        )
+        self._collect("power_kw", used_kw)
+        self._collect("energy_kwh", events_kwh)
+        self._throughput_kwh["charged_kwh"] -= np.minimum(battery_kw, 0).sum() * self._step_h
+        self._throughput_kwh["discharged_kwh"] += np.maximum(battery_kw, 0).sum() * self._step_h
+
+    def _collect(self, quantity: str, signed: Floats) -> None:
+        self._tails[quantity].add(np.abs(signed))
+        self._tails["charge_" + quantity].add(-signed.compress(signed < 0))
+        self._tails["discharge_" + quantity].add(signed.compress(signed > 0))
+
+    def finish(self) -> dict[str, float]:
+        if self._open_event_kwh:
+            self._collect("energy_kwh", np.array([self._open_event_kwh]))
+            self._open_event_kwh = 0.0
+        found = {name: tail.percentile_and_maximum() for name, tail in self._tails.items()}
+        power_kw, max_power_kw = found.pop("power_kw")
+        energy_kwh, max_energy_kwh = found.pop("energy_kwh")
+        blocks = power_kw / self._rule.block_kw
+        return {
+            "power_kw": power_kw,
+            "capacity_ah": blocks * self._rule.block_ah,
+            "energy_kwh": energy_kwh,
+            "blocks": math.ceil(round(blocks, 9)),
+            **{name: size for name, (size, _) in found.items()},
+            "max_power_kw": max_power_kw,
+            "max_energy_kwh": max_energy_kwh,
+            "battery_events": self._tails["energy_kwh"].count,
+            "battery_used_h": self._tails["power_kw"].count * self._step_h,
+            **self._throughput_kwh,
+        }
+
+
+@cached
+def _find_events(
+    battery_kw: Floats, dead_band_kw: float, step_h: float, open_kwh: float
+) -> tuple[Floats, Floats, float]:
+    """The powers in use, the events that ended, and the energy of the one still open; signed."""
+    used_kw, events_kwh = np.empty(len(battery_kw) + 1), np.empty(len(battery_kw) + 1)
+    used = events = 0
+    for kw in battery_kw:
+        # Written always and kept by advancing the count, since these branches are unpredictable.
+        in_use = abs(kw) > dead_band_kw
+        ended = (open_kwh != 0.0) & ((kw * open_kwh < 0.0) | (not in_use))
+        used_kw[used], events_kwh[events] = kw, open_kwh
+        used += in_use
+        events += ended
+        open_kwh = open_kwh * (not ended) + kw * step_h * in_use
+    return used_kw[:used], events_kwh[:events], open_kwh

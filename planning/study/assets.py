@@ -1,0 +1,192 @@
+"""The parts of a microgrid. Every strategy reads the same description of them."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from planning.study.fields import (
+    Celsius,
+    Fraction,
+    Hourly,
+    NonNegative,
+    Positive,
+    Ratings,
+    Section,
+    Signed,
+    VoltagePu,
+)
+
+DEFAULT_HEAT_NODE = "main"
+
+
+class Asset(Section):
+    enabled: bool = True
+
+
+class Demand(Asset):
+    demand_kw: Hourly
+    profile_pct: Hourly = 100.0
+    sd_pct: Hourly = 0.0
+
+
+class Load(Demand):
+    bus: int | None = None
+    power_factor: Fraction | None = None
+
+
+class HeatLoad(Demand):
+    heat_node: str = DEFAULT_HEAT_NODE
+
+
+class Connection(Section):
+    """Where a source joins the network, and whether it holds the voltage there."""
+
+    bus: int | None = None
+    voltage_pu: VoltagePu | None = None
+    min_kvar: Signed | None = None
+    max_kvar: Signed | None = None
+
+    @model_validator(mode="after")
+    def _check_reactive(self) -> Self:
+        self.require_order("min_kvar", "max_kvar")
+        if self.voltage_pu is None and (self.min_kvar, self.max_kvar) != (None, None):
+            raise ValueError(
+                "min_kvar and max_kvar apply only to a source that holds voltage; "
+                "add voltage_pu, or remove them"
+            )
+        return self
+
+
+class Wind(Connection, Asset):
+    rated_kw: NonNegative
+    hub_height_m: Annotated[float, Field(ge=1, le=500)]
+    cut_in_m_s: NonNegative = 2.5
+    rated_m_s: Positive = 10.0
+    cut_out_m_s: Positive = 20.0
+    shear_exponent: Annotated[float, Field(ge=0, le=1)] = 1 / 7  # open, level ground
+
+    @model_validator(mode="after")
+    def _check_speeds(self) -> Self:
+        self.require_order("cut_in_m_s", "rated_m_s", strictly=True)
+        self.require_order("rated_m_s", "cut_out_m_s")
+        return self
+
+
+class Pv(Connection, Asset):
+    rated_kw: NonNegative
+    converter_efficiency: Fraction = 0.96  # PVWatts' nominal inverter
+    temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0.02)] = -0.0045
+    noct_c: Annotated[float, Field(ge=20, le=100)] = 45.0
+
+
+class Unit(Connection, Asset):
+    """A fuelled generator; with heat_recovery, a CHP unit."""
+
+    max_kw: Positive
+    min_kw: NonNegative = 0.0
+    cost_per_h: NonNegative = 0.0
+    cost_per_kwh: NonNegative
+    cost_per_kw2_h: NonNegative = 0.0
+    start_cost: NonNegative = 0.0
+    stop_cost: NonNegative = 0.0
+    ramp_kw_per_min: Positive | None = None
+    ramp_down_kw_per_min: Positive | None = None
+    min_up_h: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    min_down_h: Annotated[float, Field(ge=0, le=1e6)] = 0.0
+    must_run: bool = False
+    initial_kw: NonNegative | None = None
+    fuel_idle_kw: NonNegative = 0.0
+    fuel_kw_per_kw: Annotated[float, Field(ge=1, le=1000)] | None = None
+    fuel_kw_per_kw2: NonNegative = 0.0
+    heat_recovery: Fraction | None = None
+    heat_node: str | None = None
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        self.require_order("min_kw", "max_kw")
+        self.require_order("initial_kw", "max_kw")
+        if self.initial_kw and self.initial_kw < self.min_kw:
+            raise ValueError("initial_kw is below min_kw; give 0 (off), or at least min_kw")
+        if self.fuel_kw_per_kw is None:
+            for key in ("heat_recovery", "fuel_idle_kw", "fuel_kw_per_kw2"):
+                if getattr(self, key):
+                    raise ValueError(f"{key} needs the rest of the fuel curve; add fuel_kw_per_kw")
+        if self.heat_node is not None and self.heat_recovery is None:
+            raise ValueError(
+                "heat_node applies only to a CHP unit; add heat_recovery, or remove it"
+            )
+        return self
+
+
+class Boiler(Asset):
+    max_kw: NonNegative
+    cost_per_kwh: NonNegative
+    efficiency: Annotated[float, Field(gt=0, le=1.2)] = 0.9
+    heat_node: str = DEFAULT_HEAT_NODE
+
+
+class Pipe(Asset):
+    from_node: str
+    to_node: str
+    length_m: Annotated[float, Field(ge=0.01, le=1e6)]
+    inner_diameter_m: Annotated[float, Field(ge=0.001, le=5)]
+    outer_diameter_m: Annotated[float, Field(gt=0, le=10)]
+    conductivity_w_per_m_k: Annotated[float, Field(ge=1e-4, le=500)] = 0.04  # mineral wool
+    outer_film_w_per_m2_k: Annotated[float, Field(ge=0.01, le=1e5)] = 10.0  # still air
+    roughness_mm: Annotated[float, Field(ge=0, le=10)] = 0.045  # commercial steel
+    minor_loss_coefficient: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _check_diameters(self) -> Self:
+        self.require_order("inner_diameter_m", "outer_diameter_m")
+        if self.roughness_mm > 50 * self.inner_diameter_m:
+            raise ValueError("roughness_mm is above 5 % of the bore; check the units of both")
+        return self
+
+
+class Heat(Section):
+    """What the pipes have in common. The fluid's defaults are those of water at 90 C."""
+
+    supply_c: Celsius = 90.0
+    return_c: Celsius = 60.0
+    ambient_c: Celsius = 20.0
+    fluid_density_kg_per_m3: Positive = 965.3
+    fluid_viscosity_pa_s: Positive = 3.14e-4
+    fluid_heat_capacity_j_per_kg_k: Positive = 4205.0
+    fluid_conductivity_w_per_m_k: Positive = 0.673
+
+    @model_validator(mode="after")
+    def _check_temperatures(self) -> Self:
+        self.require_order("ambient_c", "return_c", strictly=True)
+        self.require_order("return_c", "supply_c", strictly=True)
+        return self
+
+
+class Sizing(Section):
+    step_percentile: Annotated[float, Field(gt=0, le=100)] = 95.0
+    scenario_percentile: Annotated[float, Field(gt=0, lt=100)] = 95.0
+    dead_band_kw: NonNegative = 0.1
+    block_v: Positive = 12.0
+    block_a: Positive = 50.0
+    block_ah: Positive = 260.0
+
+
+class Battery(Connection):
+    """It forms the grid: its bus is the slack."""
+
+    voltage_pu: VoltagePu = 1.0
+    sizing: Sizing = Sizing()
+
+
+class Network(Asset):
+    case: str
+    power_scale: Annotated[float, Field(ge=1e-6, le=1e3)] = 1.0
+    min_voltage_pu: VoltagePu | None = None
+    max_voltage_pu: VoltagePu | None = None
+    line_rating_kva: Ratings | None = None
+    transformer_rating_kva: Ratings | None = None
+
+    @model_validator(mode="after")
+    def _check_voltages(self) -> Self:
+        self.require_order("min_voltage_pu", "max_voltage_pu")
+        return self

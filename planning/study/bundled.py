@@ -1,0 +1,42 @@
+"""Listing the bundled cases, and copying one out to edit."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import cases
+from planning.errors import InputError, suggest
+
+FILE_NAME = "study.toml"
+
+
+def descriptions() -> dict[str, str]:
+    return {name: tomllib.loads(_text(name))["description"] for name in cases.names()}
+
+
+def write_copy(name: str, folder: Path) -> Path:
+    if name not in cases.names():
+        raise InputError(f"{name}: no such bundled case; {suggest(name, cases.names())}")
+    path = folder / FILE_NAME
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(_standalone(name))
+    except OSError as error:
+        raise InputError(f"{error.filename}: {error.strerror}; choose another folder") from None
+    return path
+
+
+def _text(name: str) -> str:
+    return cases.path(name).read_text(encoding="utf-8")
+
+
+def _standalone(name: str) -> str:
+    """With the case that it extends written in. Such a case adds tables, and changes none."""
+    text = _text(name)
+    extends = re.search(r'^extends = "(.+)"\n', text, re.M)
+    if not extends:
+        return text
+    own_keys = r"^(format_version|name|description) = .*\n"
+    base = re.sub(own_keys, "", _standalone(extends[1]), flags=re.M)
+    return text.replace(extends[0], "\n" + base)

@@ -1,0 +1,72 @@
+"""The kinds of value that a study's tables are made of."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+# Far above any real figure, and far enough below overflow to be cubed.
+LARGEST = 1e12
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+    def require_order(self, low: str, high: str, *, strictly: bool = False) -> None:
+        first, second = getattr(self, low), getattr(self, high)
+        if None not in (first, second) and (first > second or (strictly and first == second)):
+            raise ValueError(
+                f"{low} ({first:g}) is {'not below' if strictly else 'above'} {high} ({second:g}); "
+                f"lower {low} or raise {high}"
+            )
+
+
+NonNegative: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
+Signed: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Fraction: TypeAlias = Annotated[float, Field(gt=0, le=1)]
+Celsius: TypeAlias = Annotated[float, Field(ge=-90, le=600)]
+VoltagePu: TypeAlias = Annotated[float, Field(ge=0.5, le=1.5)]
+
+
+def _check_number(value: Any, low: float, high: float, where: str = "") -> None:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        limits = f"of {low:g} or more" if high == LARGEST else f"from {low:g} to {high:g}"
+        raise ValueError(f"{where}{value!r} is not valid; give a finite number {limits}")
+
+
+def _hourly(low: float, high: float) -> Callable[[Any], Any]:
+    def check_day(day: Any, where: str) -> None:
+        if not isinstance(day, list):
+            return _check_number(day, low, high, where)
+        if len(day) != 24:
+            raise ValueError(f"{where}the list has {len(day)} values; give 24, or a single number")
+        for hour, value in enumerate(day):
+            _check_number(value, low, high, f"{where}value {hour + 1} of 24: ")
+
+    def check(value: Any) -> Any:
+        for season, day in value.items() if isinstance(value, dict) else [("", value)]:
+            check_day(day, season and f"season {season}: ")
+        return value
+
+    return check
+
+
+class IsHourly:
+    """Marks a field that is one number, 24 numbers, or a table of either by season."""
+
+
+Hourly: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, LARGEST))]
+HourlySpeed: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 75))]
+HourlyIrradiance: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 1600))]
+HourlyCelsius: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(-90, 70))]
+HourlyVolatility: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 20))]
+
+
+def _ratings(value: Any) -> Any:
+    for rating in value if isinstance(value, list) else [value]:
+        _check_number(rating, 1e-3, LARGEST)
+    return value
+
+
+Ratings: TypeAlias = Annotated[Any, AfterValidator(_ratings)]  # one for all, or one each

@@ -1,0 +1,109 @@
+"""Reading a study from a bundled name or a path."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import cases
+from planning.errors import InputError, suggest
+from planning.readers.text import read_text
+from planning.study import overrides as changing
+from planning.study.bundled import FILE_NAME
+from planning.study.schema import Origin, Study
+from planning.study.validation import validate
+from planning.study.variants import expand
+from planning.study.weather import WRITTEN_OUT
+
+
+def load_study(
+    name_or_path: str | os.PathLike[str],
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    weather: str | os.PathLike[str] | None = None,
+) -> Study:
+    """Read and validate a study. Raises InputError.
+
+    `overrides` maps dotted keys to values, as `--set` does. `weather` names a file that takes the
+    place of the study's own weather.
+    """
+    path = locate(str(name_or_path), Path())
+    hashes: dict[str, str] = {}
+    document = _read(path, hashes)
+    document.setdefault("name", path.resolve().parent.name if path.name == FILE_NAME else path.stem)
+    changes = dict(overrides or {})
+    if weather is not None:
+        changes["weather.file"] = os.fspath(weather)
+        if isinstance(document.get("weather"), dict):
+            document["weather"] = {
+                k: v for k, v in document["weather"].items() if k not in WRITTEN_OUT
+            }
+    origin = Origin(label=path.stem if path.parent == cases.FOLDER else str(path), sha256=hashes)
+    study = validate(changing.apply(document, _anchored(changes, Path())), origin)
+    study._origin = origin.model_copy(update={"warnings": _shadowed(study, changes)})
+    expand(study)
+    return study
+
+
+def locate(name: str, folder: Path) -> Path:
+    """A bare bundled name means the bundled case; anything else is a file or its folder."""
+    path = folder / os.path.expanduser(name)
+    if name in cases.names():
+        if os.path.isfile(path) or os.path.isfile(path / FILE_NAME):
+            raise InputError(
+                f"{name} is both a bundled case and a study here; "
+                f"write ./{name} for yours, or rename it to use the bundled one"
+            )
+        return cases.path(name)
+    if not os.path.exists(path) and path.name == name and not path.suffix:
+        raise InputError(
+            f"{name}: no such study file or bundled case; {suggest(name, cases.names())}"
+        )
+    return path / FILE_NAME if os.path.isdir(path) else path
+
+
+def _read(path: Path, hashes: dict[str, str]) -> dict[str, Any]:
+    """The document, laid over the one that it extends."""
+    file = read_text(path)
+    key = f"case:{path.stem}" if path.parent == cases.FOLDER else str(path.resolve())
+    if key in hashes:
+        raise InputError(f"{path}: extends: the studies extend each other in a circle; remove one")
+    hashes[key] = file.sha256
+    try:
+        document = tomllib.loads(file.text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; mend that line") from None
+    document = _anchored(document, path.parent)
+    parent = document.pop("extends", None)
+    if parent is None:
+        return document
+    if not isinstance(parent, str):
+        raise InputError(f"{path}: extends: give a bundled name or a path, in quotes")
+    try:
+        base = _read(locate(parent, path.parent), hashes)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    inherited = {k: v for k, v in base.items() if k not in ("name", "description")}
+    return changing.apply(inherited, document)
+
+
+def _anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """With each weather.file made absolute, so that a stored study runs from anywhere."""
+    if isinstance(value, Mapping):
+        return {k: _anchored(v, folder, f"{key}.{k}") for k, v in value.items()}
+    if isinstance(value, list):
+        return [_anchored(item, folder, key) for item in value]
+    if key.endswith(".weather.file") and isinstance(value, str | os.PathLike):
+        return os.path.realpath(folder / os.path.expanduser(value))
+    return value
+
+
+def _shadowed(study: Study, changes: Mapping[str, Any]) -> list[str]:
+    varied = [study.sweep, *(variant.set for variant in study.variant)]
+    paths = {path for table in varied for path, _ in changing.leaves(table)}
+    return [
+        f"{'.'.join(path)} was overridden, but variants that set it keep their own value."
+        for path, _ in changing.leaves(changes)
+        if path in paths
+    ]

@@ -1,0 +1,97 @@
+"""A study: the system, its weather, how it is operated, and what is to be compared."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
+
+from montecarlo import timeline
+from planning.study import assets
+from planning.study.fields import NonNegative, Section, Signed
+from planning.study.weather import Weather
+
+FORMAT_VERSION = 1
+MAX_SCENARIOS = 1_000_000
+ASSET_KINDS = ("load", "wind", "pv", "unit", "heat_load", "boiler", "pipe")
+
+
+def _check_seasons(seasons: dict[str, list[int]]) -> dict[str, list[int]]:
+    timeline.season_of_month(seasons)
+    return seasons
+
+
+def _date(value: Any) -> Any:
+    try:
+        return dt.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date; write it as 2025-01-31") from None
+
+
+class Time(Section):
+    start: Annotated[dt.date, Field(le=dt.date(9000, 1, 1)), BeforeValidator(_date)] = (
+        timeline.DEFAULT_START
+    )
+    days: Annotated[int, Field(ge=1, le=36_600)] = 365
+    step_minutes: Annotated[int, AfterValidator(timeline.check_step)] = 15
+    seasons: Annotated[dict[str, list[int]], AfterValidator(_check_seasons)] = (
+        timeline.DEFAULT_SEASONS
+    )
+
+
+class Commitment(Section):
+    kind: Literal["commitment"] = "commitment"
+    surplus: Literal["store", "curtail"] = "store"
+    reserve_kw: NonNegative = 0.0
+    reserve_load_pct: NonNegative = 0.0
+    reserve_renewable_pct: NonNegative = 0.0
+
+
+class Variant(Section):
+    name: Annotated[str, Field(min_length=1)]
+    set: dict[str, Any] = Field(default_factory=dict)
+    published: dict[str, Signed] = Field(default_factory=dict)
+
+
+class Origin(Section):
+    """Where a study came from: for messages and the record of inputs."""
+
+    label: str = "study"
+    sha256: dict[str, str] = Field(default_factory=dict)
+    warnings: list[str] = Field(default_factory=list)
+
+
+class Study(Section):
+    format_version: Literal[1] = 1
+    name: Annotated[str, Field(min_length=1)]
+    description: str = ""
+    scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] = 1000
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
+    time: Time = Time()
+    strategy: Commitment = Commitment()
+    weather: Weather = Weather()
+    network: assets.Network | None = None
+    battery: assets.Battery = assets.Battery()
+    load: dict[str, assets.Load] = Field(default_factory=dict)
+    wind: dict[str, assets.Wind] = Field(default_factory=dict)
+    pv: dict[str, assets.Pv] = Field(default_factory=dict)
+    unit: dict[str, assets.Unit] = Field(default_factory=dict)
+    heat: assets.Heat = assets.Heat()
+    heat_load: dict[str, assets.HeatLoad] = Field(default_factory=dict)
+    boiler: dict[str, assets.Boiler] = Field(default_factory=dict)
+    pipe: dict[str, assets.Pipe] = Field(default_factory=dict)
+    variant: list[Variant] = Field(default_factory=list)
+    sweep: dict[str, Any] = Field(default_factory=dict)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    def document(self) -> dict[str, Any]:
+        """The study as a TOML document, with its defaults filled in."""
+        return {k: v for k, v in self.model_dump(exclude_none=True).items() if v not in ({}, [])}
+
+    def enabled(self, *kinds: str) -> Iterator[tuple[str, str, Any]]:
+        """(key, name, asset) for each asset of these kinds that takes part."""
+        for kind in kinds:
+            for name, asset in getattr(self, kind).items():
+                if asset.enabled:
+                    yield f"{kind}.{name}", name, asset

@@ -1,0 +1,134 @@
+"""Validating a TOML document, with errors that name the key and the remedy."""
+
+import difflib
+import re
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from planning.errors import InputError, suggest
+from planning.study.fields import IsHourly
+from planning.study.schema import ASSET_KINDS, FORMAT_VERSION, Origin, Study
+
+_MAX_SHOWN = 12
+# An asset's trace column is NAME_kw, so these would clash with columns that are always there.
+_RESERVED = re.compile(
+    r"battery|losses|fuel|curtailed|reserve_short|chp_heat|pipe_loss|heat_dumped|heat_unserved|bus\d+_p"
+)
+_REMEDIES = {
+    "finite_number": "give a finite number",
+    "float_type": "give a number, with no quotes or unit",
+    "int_type": "give a whole number, with no quotes or decimal point",
+    "bool_type": "write true or false, with no quotes",
+    "string_type": "give text in quotes",
+    "string_too_short": "give a name",
+    "date_type": "give a date such as 2025-01-31, with no time of day",
+    "literal_error": "use {expected}",
+    "greater_than": "give a value above {gt}",
+    "greater_than_equal": "give {ge} or more",
+    "less_than": "give a value below {lt}",
+    "less_than_equal": "give {le} or less",
+}
+
+
+def validate(document: dict[str, Any], origin: Origin) -> Study:
+    version = document.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        problems = [
+            f"format_version: {version} is newer than this release reads ({FORMAT_VERSION}); "
+            "upgrade gridsizer"
+        ]
+    else:
+        try:
+            study = Study.model_validate(document)
+        except ValidationError as error:
+            details = sorted(error.errors(), key=lambda d: d["type"] != "extra_forbidden")
+            problems = [_describe(detail, document) for detail in details]
+        else:
+            study._origin = origin
+            problems = [*_check_names(study), *_check_seasons(study, "", study)]
+            if not problems:
+                return study
+    lines = [f"{origin.label}: {problem}" for problem in problems[:_MAX_SHOWN]]
+    if len(problems) > _MAX_SHOWN:
+        lines.append(f"and {len(problems) - _MAX_SHOWN} more")
+    raise InputError("\n".join(lines))
+
+
+def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:
+    path, kind, value = detail["loc"], detail["type"], detail["input"]
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    if kind == "extra_forbidden":
+        return f"{key}: unknown key; {suggest(str(path[-1]), _keys_at(path[:-1]))}"
+    if kind == "missing":
+        return f"{key}: this key is required; add it{_misspelt_asset(path, document)}"
+    if kind == "value_error":
+        return f"{key}: {detail['ctx']['error']}"
+    if kind in ("dict_type", "model_type"):
+        in_assets = path[0] in ASSET_KINDS
+        heading = f"{path[0]}.NAME] with a name of your choice" if in_assets else f"{key}]"
+        return f"{key}: this must be a table; write it under a heading [{heading}"
+    if kind == "list_type":
+        return f"{key}: this must be a list; write {'[[variant]]' if key == 'variant' else '[...]'}"
+    limits = {
+        k: f"{v:.12g}" if isinstance(v, float) else v for k, v in detail.get("ctx", {}).items()
+    }
+    remedy = _REMEDIES[kind].format(**limits) if kind in _REMEDIES else detail["msg"].lower()
+    return f"{key}: {value!r:.60} is not valid; {remedy}"
+
+
+def _keys_at(path: tuple[int | str, ...]) -> list[str]:
+    table: type[BaseModel] = Study
+    parts = iter(path)
+    for part in parts:
+        annotation = table.model_fields[str(part)].annotation
+        if typing.get_origin(annotation) in (dict, list):
+            next(parts)  # the asset's name, or the variant's number
+        candidates = [annotation, *typing.get_args(annotation)]
+        table = next(c for c in candidates if hasattr(c, "model_fields"))  # type: ignore[assignment]
+    return list(table.model_fields)
+
+
+def _misspelt_asset(path: tuple[int | str, ...], document: dict[str, Any]) -> str:
+    """An override with a misspelt name makes a new asset, which then lacks its required keys."""
+    if path[0] not in ASSET_KINDS:
+        return ""
+    others = [name for name in document[str(path[0])] if name != path[1]]
+    nearest = difflib.get_close_matches(str(path[1]), others, n=1)
+    return f" (or did you mean {path[0]}.{nearest[0]}?)" if nearest else ""
+
+
+def _check_names(study: Study) -> Iterator[str]:
+    seen: dict[str, str] = {}
+    for kind in ASSET_KINDS:
+        for name in getattr(study, kind):
+            if not name or "." in name or not name.isprintable():
+                yield f"{kind}.{name!r}: a name must be printable text with no dot; rename it"
+            elif _RESERVED.fullmatch(name):
+                yield f"{kind}.{name}: the trace has a column {name}_kw already; rename it"
+            elif name in seen:
+                yield f"{kind}.{name}: {seen[name]}.{name} has the same name; rename one"
+            seen[name] = kind
+
+
+def _check_seasons(study: Study, key: str, table: Any) -> Iterator[str]:
+    """Every value given by season must give just the study's seasons."""
+    if isinstance(table, dict):
+        for name, value in table.items():
+            yield from _check_seasons(study, f"{key}{name}.", value)
+    if not isinstance(table, BaseModel):
+        return
+    seasons = study.time.seasons
+    for name, field in type(table).model_fields.items():
+        value = getattr(table, name)
+        optional = [getattr(arg, "__metadata__", ()) for arg in typing.get_args(field.annotation)]
+        if not any(IsHourly in marks for marks in [field.metadata, *optional]):
+            yield from _check_seasons(study, f"{key}{name}.", value)
+        elif isinstance(value, dict) and set(value) != set(seasons):
+            yield (
+                f"{key}{name}: it gives the seasons {', '.join(value) or 'none'}; "
+                f"give those of time.seasons: {', '.join(seasons)}"
+            )

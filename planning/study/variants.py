@@ -1,0 +1,61 @@
+"""Expanding [[variant]] tables and the [sweep] grid into one plain study each."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+from planning.errors import InputError
+from planning.study import overrides
+from planning.study.schema import Study, Variant
+from planning.study.validation import validate
+
+MAX_VARIANTS = 10_000
+_SHARED = ("format_version", "name", "scenarios", "seed", "variant", "sweep")
+
+
+class Expanded(NamedTuple):
+    name: str
+    study: Study
+    swept: dict[str, Any]
+    published: dict[str, float]
+
+
+def has_variants(study: Study) -> bool:
+    return bool(study.variant or study.sweep)
+
+
+def expand(study: Study) -> list[Expanded]:
+    """Every variant at every point of the sweep; the study itself if it has neither."""
+    if not has_variants(study):
+        return [Expanded(study.name, study, {}, {})]
+    label = study._origin.label
+    axes = {".".join(path): values for path, values in overrides.leaves(study.sweep)}
+    for key, values in axes.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{label}: sweep.{key}: give a list of values to try, as in [1, 2]")
+    count = math.prod(map(len, axes.values())) * max(1, len(study.variant))
+    if count > MAX_VARIANTS:
+        raise InputError(f"{label}: sweep: it makes {count} variants; keep to {MAX_VARIANTS}")
+
+    base = {k: v for k, v in study.document().items() if k not in ("variant", "sweep")}
+    variants: list[Variant | None] = [*study.variant] or [None]
+    expanded: dict[str, Expanded] = {}
+    for variant, *point in itertools.product(variants, *axes.values()):
+        swept = dict(zip(axes, point, strict=True))
+        words = [f"{key}={value}" for key, value in swept.items()]
+        name = ", ".join([variant.name, *words] if variant else words)
+        if name in expanded:
+            raise InputError(f"{label}: variant {name}: it occurs twice; rename or remove one")
+        origin = study._origin.model_copy(update={"label": f"{label}, variant {name}"})
+        document = base
+        for changes in (variant.set if variant else {}, swept):
+            for path, _ in overrides.leaves(changes):
+                if path[0] in _SHARED:
+                    raise InputError(
+                        f"{origin.label}: {path[0]}: all variants share this key; "
+                        "set it at the top of the study"
+                    )
+            document = overrides.apply(document, changes)
+        published = variant.published if variant else {}
+        expanded[name] = Expanded(name, validate(document, origin), swept, published)
+    return list(expanded.values())

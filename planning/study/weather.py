@@ -1,0 +1,78 @@
+"""The [weather] table: a file to fit, or the samplers' parameters written out."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from montecarlo import dependence
+from montecarlo.samplers import DEFAULT_MAX_GHI_W_M2
+from planning.study.fields import (
+    HourlyCelsius,
+    HourlyIrradiance,
+    HourlySpeed,
+    HourlyVolatility,
+    Positive,
+    Section,
+)
+
+Height = Annotated[float, Field(ge=1, le=500)]
+WRITTEN_OUT = ("wind", "sun", "temperature", "copula")
+
+
+class Wind(Section):
+    height_m: Height
+    mean_m_s: HourlySpeed
+    volatility: HourlyVolatility = 0.0
+
+
+class Sun(Section):
+    mean_w_m2: HourlyIrradiance
+    volatility: HourlyVolatility = 0.0
+    max_w_m2: Positive = DEFAULT_MAX_GHI_W_M2
+
+
+class Temperature(Section):
+    mean_c: HourlyCelsius
+    volatility: HourlyVolatility | None = None  # relative to the mean in Celsius
+    volatility_k: HourlyVolatility | None = None
+
+    @model_validator(mode="after")
+    def _check_one_spread(self) -> Self:
+        if self.volatility is not None and self.volatility_k is not None:
+            raise ValueError("volatility and volatility_k say the same thing; keep one")
+        return self
+
+
+class Copula(Section):
+    family: Literal["gaussian", "student", "clayton", "frank", "gumbel"] = "gaussian"
+    kendall_tau: Annotated[float, Field(ge=-0.9, le=0.9)]
+    dof: int | None = None
+
+    def sampler(self) -> dependence.Copula:
+        return dependence.Copula.from_tau(self.family, self.kendall_tau, self.dof)
+
+    @model_validator(mode="after")
+    def _check_family(self) -> Self:
+        self.sampler()
+        return self
+
+
+class Weather(Section):
+    model: Literal["gbm"] = "gbm"
+    file: str | None = None
+    file_wind_height_m: Height | None = None
+    wind: Wind | None = None
+    sun: Sun | None = None
+    temperature: Temperature | None = None
+    copula: Copula | None = None
+
+    @model_validator(mode="after")
+    def _check_one_source(self) -> Self:
+        for key in WRITTEN_OUT:
+            if self.file is not None and getattr(self, key) is not None:
+                raise ValueError(f"both file and [weather.{key}] give the weather; remove one")
+        if self.file is None and self.file_wind_height_m is not None:
+            raise ValueError("file_wind_height_m applies only to a file; add file, or remove it")
+        if self.copula and not (self.sun and self.temperature):
+            raise ValueError("the copula joins sun and temperature; add both, or remove it")
+        return self

@@ -1,0 +1,1 @@
+"""From a validated study to the plain arrays that the kernels work on."""

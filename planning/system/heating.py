@@ -1,0 +1,99 @@
+"""The heat network of a study, as a tree."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from montecarlo.samplers import Load
+from planning.errors import InputError, suggest
+from planning.study.assets import DEFAULT_HEAT_NODE
+from planning.study.schema import Study
+from powerflow.heat_network import NODE
+from powerflow.lanes import Records
+from powerflow.pipes import PIPE, losses_kw, max_wall_loss_kw
+
+_LOAD_DEVIATIONS = 8  # a load this far above its mean is never drawn
+_HEADROOM = 1.25  # for friction, in this pipe and those beyond it
+# Far above any real main. Friction grows as the cube of flow, so a much narrower pipe would set
+# a limit on heat, and the dispatch knows of none.
+MAX_FRICTION_SHARE = 0.05
+
+
+class Heating(NamedTuple):
+    node_index: dict[str, int]
+    nodes: Records
+    pipes: Records
+    ample_heat_kw: float
+
+
+def build_heating(study: Study, loads: dict[str, Load]) -> Heating:
+    sources = {
+        key: asset.heat_node or DEFAULT_HEAT_NODE
+        for key, _, asset in study.enabled("unit", "boiler")
+        if key.startswith("boiler.") or asset.heat_recovery
+    }
+    sinks = {key: load.heat_node for key, _, load in study.enabled("heat_load")}
+    parents, pipe_names = _span_tree(study, sources | sinks)
+    index = {node: i for i, node in enumerate(parents)}
+    nodes = np.zeros(max(1, len(index)), NODE)
+    nodes["parent"][: len(index)] = [index[parent] for parent in parents.values()]
+
+    pipes = np.zeros(len(pipe_names), PIPE)
+    for pipe, name in zip(pipes, pipe_names, strict=True):
+        values = study.pipe[name].model_dump() | study.heat.model_dump()
+        values["roughness_m"] = values["roughness_mm"] / 1000
+        for field in values.keys() & set(PIPE.names or ()):
+            pipe[field] = values[field]
+
+    # Peak load and number of sources in the subtree under each node.
+    peak_kw, suppliers = np.zeros(len(nodes)), np.zeros(len(nodes))
+    for name, load in loads.items():
+        node = index[study.heat_load[name].heat_node]
+        peak_kw[node] += (load.mean_kw + _LOAD_DEVIATIONS * load.sd_kw).max()
+    np.add.at(suppliers, [index[node] for node in sources.values()], 1)
+    for i in range(len(nodes) - 1, 0, -1):
+        peak_kw[nodes["parent"][i]] += peak_kw[i]
+        suppliers[nodes["parent"][i]] += suppliers[i]
+    inward_kw = peak_kw[1:] * (suppliers[1:] < suppliers[0])
+    outward_kw = (peak_kw[0] - peak_kw[1:]) * (suppliers[1:] > 0)
+    duty_kw = np.maximum(inward_kw, outward_kw)
+    return Heating(index, nodes, pipes, _rate_pipes(pipes, pipe_names, duty_kw))
+
+
+def _span_tree(study: Study, attached: dict[str, str]) -> tuple[dict[str, str], list[str]]:
+    """Each node's parent, parents first, and the pipe to each node but the root."""
+    waiting = {name: (pipe.from_node, pipe.to_node) for _, name, pipe in study.enabled("pipe")}
+    piped = [node for ends in waiting.values() for node in ends]
+    parents = {root: root for root in [*piped, *attached.values()][:1]}
+    pipe_names = []
+    while reached := [name for name, ends in waiting.items() if parents.keys() & set(ends)]:
+        for name in reached:
+            near, far = sorted(waiting.pop(name), key=lambda node: node not in parents)
+            if far in parents:
+                raise InputError(f"pipe.{name}: it closes a loop; remove a pipe, to leave a tree")
+            parents[far] = near
+            pipe_names.append(name)
+    for name in waiting:
+        raise InputError(f"pipe.{name}: it is not joined to the other pipes; check its node names")
+    for key, node in attached.items():
+        if node not in parents:
+            raise InputError(
+                f"{key}.heat_node: no pipe joins {node} to the other heat nodes; "
+                f"add a pipe, or {suggest(node, parents)}"
+            )
+    return parents, pipe_names
+
+
+def _rate_pipes(pipes: Records, names: list[str], duty_kw: Records) -> float:
+    """Set max_sent_kw, and return a bound on what all the pipes together can lose."""
+    rated = pipes.view(np.recarray)
+    wall_kw = sum(max_wall_loss_kw(pipe) for pipe in rated)
+    rated.max_sent_kw = (duty_kw + wall_kw) * _HEADROOM
+    friction_kw = [losses_kw(pipe, pipe.max_sent_kw)[1] for pipe in rated]
+    for name, pipe, duty, friction in zip(names, rated, duty_kw, friction_kw, strict=True):
+        if friction > MAX_FRICTION_SHARE * pipe.max_sent_kw:
+            raise InputError(
+                f"pipe.{name}: at the {duty:.0f} kW that it may have to carry, friction would "
+                f"take over {MAX_FRICTION_SHARE:.0%} of the heat; raise inner_diameter_m"
+            )
+    return float(wall_kw + sum(friction_kw))
