@@ -80,7 +80,7 @@ def _frank_theta(tau: float) -> float:
 
     if abs(tau) < 1e-3:
         return 9 * tau
-    return math.copysign(optimize.brentq(lambda x: tau_of(x) - abs(tau), 1e-3, 1e3), tau)
+    return math.copysign(optimize.brentq(lambda x: tau_of(x) - abs(tau), 1e-3, 500), tau)
 
 
 @cached

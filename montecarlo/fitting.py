@@ -115,11 +115,12 @@ def _clipped_normal(
     under, over = values == low, values == high
     mean, sd = float(values.mean()), float(values.std())
     if 0 < np.mean(under | over) <= MAX_CENSORED:
-        scores = (values - mean) / sd
+        # Scaled but not centred: the optimiser's first steps are in proportion to its start.
+        scores = values / sd
         data = stats.CensoredData(scores[~(under | over)], left=scores[under], right=scores[over])
-        shift, stretch = stats.norm.fit(data)
-        if mean + shift * sd > low:
-            return mean + shift * sd, stretch * sd
+        centre, spread = stats.norm.fit(data, loc=mean / sd, scale=1.0)
+        if centre * sd > low:
+            return centre * sd, spread * sd
     return mean, sd
 
 

@@ -25,3 +25,12 @@ def inline(function: F) -> F:
 def cached(function: F) -> F:
     """A kernel that Python calls too. It must call nothing outside its own file."""
     return numba.njit(cache=True, **_OPTIONS)(function)
+
+
+def spliced(function: F) -> F:
+    """A part of one larger kernel, compiled only as that.
+
+    Numba optimises a function together with everything it calls, so each level above a large
+    kernel would otherwise add that kernel's compile time again.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)

@@ -11,7 +11,7 @@ from planning.commitment.fleet import (
 )
 from planning.commitment.layout import Microgrid, State
 from planning.commitment.search import commit
-from powerflow.compiled import inline, kernel
+from powerflow.compiled import inline, spliced
 from powerflow.heat_network import route_heat
 from powerflow.lanes import Floats, Records
 
@@ -47,7 +47,7 @@ def _total(kw: Floats, first: int, end: int, k: int) -> float:
     return total
 
 
-@inline
+@spliced
 def dispatch(microgrid: Microgrid, state: State, kw: Floats, k: int) -> None:
     """Commit for the lane's present losses, and write each asset's power and share."""
     rows, lane, fleet = microgrid.rows, state.lanes[k], state.fleets[k]
@@ -72,7 +72,7 @@ def dispatch(microgrid: Microgrid, state: State, kw: Floats, k: int) -> None:
     state.shares[rows.battery, k] = battery_share
 
 
-@inline
+@spliced
 def _commit_with_pipes(
     microgrid: Microgrid, state: State, kw: Floats, k: int, demand_kw: float
 ) -> None:
@@ -89,20 +89,24 @@ def _commit_with_pipes(
             spare_kw += heat_kw(fleet[i], fleet[i].kw) if fleet[i].on else 0.0
         if spare_kw > microgrid.rules.ample_heat_kw and lane.pipe_allowance_kw == 0.0:
             return
-        loss_kw, _, unserved_kw = _route(microgrid, state, kw, k)
+        _set_heat_balances(microgrid, state, kw, k)
+        loss_kw, dumped_kw, unserved_kw = route_heat(state.nodes, microgrid.pipes)
         if unserved_kw > HEAT_TOLERANCE_KW:
             if heat_short_kw > 0.0:
                 return
             haste = 2.0 ** max(0, done - _FREE_HEAT_ROUNDS)
             lane.pipe_allowance_kw = spare_kw + haste * unserved_kw
+            if dumped_kw > HEAT_TOLERANCE_KW and done < _FREE_HEAT_ROUNDS:
+                # Too little to arrive warm: open the pipe, then come down to its loss.
+                lane.pipe_allowance_kw = microgrid.rules.ample_heat_kw
         elif lane.pipe_allowance_kw > loss_kw + HEAT_TOLERANCE_KW and done < _FREE_HEAT_ROUNDS:
             lane.pipe_allowance_kw = loss_kw
         else:
             return
 
 
-@kernel
-def _route(microgrid: Microgrid, state: State, kw: Floats, k: int) -> tuple[float, float, float]:
+@inline
+def _set_heat_balances(microgrid: Microgrid, state: State, kw: Floats, k: int) -> None:
     nodes, fleet = state.nodes, state.fleets[k]
     for i in range(len(nodes)):
         nodes[i].balance_kw = 0.0
@@ -111,7 +115,6 @@ def _route(microgrid: Microgrid, state: State, kw: Floats, k: int) -> tuple[floa
             nodes[fleet[i].heat_node].balance_kw += heat_kw(fleet[i], fleet[i].kw)
     for i in range(len(microgrid.heat_load_nodes)):
         nodes[microgrid.heat_load_nodes[i]].balance_kw -= kw[microgrid.rows.heat_loads + i, k]
-    return route_heat(nodes, microgrid.pipes)
 
 
 @inline
@@ -138,7 +141,8 @@ def finish(microgrid: Microgrid, state: State, kw: Floats, k: int, step: Records
     step.fuel_kw, step.chp_heat_kw, step.starts = fuel_kw, chp_heat_kw, starts
     step.losses_kw, step.reserve_short_kw = lane.losses_kw, lane.reserve_short_kw
     step.curtailed_kw = 0.0 - fleet[units + CURTAILMENT].kw
-    step.pipe_loss_kw, step.heat_dumped_kw, unserved_kw = _route(microgrid, state, kw, k)
+    _set_heat_balances(microgrid, state, kw, k)
+    step.pipe_loss_kw, step.heat_dumped_kw, unserved_kw = route_heat(state.nodes, microgrid.pipes)
     step.heat_unserved_kw = unserved_kw if unserved_kw > HEAT_TOLERANCE_KW else 0.0
     lane.pipe_allowance_kw = 0.0
     close_step(fleet, units)

@@ -12,7 +12,7 @@ from planning.commitment import lane as one
 from planning.commitment.layout import Log, Microgrid, State
 from powerflow import limits, newton
 from powerflow.blocks import load_pair, store_pair
-from powerflow.compiled import inline, kernel
+from powerflow.compiled import inline, kernel, spliced
 from powerflow.lanes import Floats, Records, load, spread, store
 
 # A lane's stage. SLACK_ONLY is the second try, with the battery taking the whole correction.
@@ -39,7 +39,7 @@ def operate(microgrid: Microgrid, state: State, log: Log) -> None:
             _trace(state, log.on[t], log.buses[t])
 
 
-@inline
+@spliced
 def _settle(microgrid: Microgrid, state: State, kw: Floats) -> None:
     lanes, flow = state.lanes, state.flow
     for k in range(len(lanes)):
@@ -65,7 +65,7 @@ def _settle(microgrid: Microgrid, state: State, kw: Floats) -> None:
         newton.restart(microgrid.grid, flow)  # those that did not converge
 
 
-@inline
+@spliced
 def _prepare(microgrid: Microgrid, state: State, kw: Floats, k: int, done: int) -> None:
     fleet, rows = state.fleets[k], microgrid.rows
     if done >= _KEEP_STARTS_ROUND:

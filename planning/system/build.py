@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from planning.system.wiring import Wiring
 
 ROW_KINDS = ("load", "wind", "pv", "unit", "heat_load", "boiler")
+_MANY_UNITS = 12
 
 
 class Built(NamedTuple):
@@ -169,6 +170,11 @@ def _boiler(boiler: assets.Boiler, nodes: dict[str, int]) -> dict[str, Any]:
 def _notes(study: Study) -> Iterator[str]:
     if unfuelled := [key for key, _, u in study.enabled("unit") if u.fuel_kw_per_kw is None]:
         yield f"fuel_kwh leaves out {', '.join(unfuelled)}: no fuel_kw_per_kw is given."
+    if (free := sum(not unit.must_run for _, _, unit in study.enabled("unit"))) > _MANY_UNITS:
+        yield (
+            f"{free} units may start and stop. With reserve or heat, the search among them can "
+            "make the run slow; try a few scenarios first, or set must_run where it applies."
+        )
     if study.network is None:
         connected = [(key, asset) for key, _, asset in study.enabled("load", "wind", "pv", "unit")]
         keys = {"bus", "voltage_pu", "power_factor", "min_kvar", "max_kvar"}

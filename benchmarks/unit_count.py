@@ -1,0 +1,57 @@
+"""How the cost of a step grows with the number of units that are free to start and stop."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+import planning
+from planning.simulation import simulate_block
+from planning.system.build import build
+
+STEPS = 14 * 96
+
+
+def step_us(count: int, reserve_pct: float, identical: bool) -> float:
+    """No network or heat; no ramps or minimum times either, which would only narrow the search."""
+    rng = np.random.default_rng(count)
+    changes: dict[str, Any] = {
+        f"{key}.enabled": False
+        for key in (
+            "network", "wind.wind", "pv.pv", "unit.chp1", "unit.chp2", "unit.gas",
+            "heat_load.heat1", "heat_load.heat2",
+        )
+    }  # fmt: skip
+    for i in range(count):
+        size, idle, price = (1.0, 1.0, 1.0) if identical else rng.uniform(0.5, 1.5, 3).tolist()
+        changes[f"unit.diesel{i}"] = {
+            "max_kw": 100 * size,
+            "min_kw": 30 * size,
+            "cost_per_h": 5 * size * idle,
+            "cost_per_kwh": 0.2 + 0.05 * price,
+            "cost_per_kw2_h": 1e-4,
+            "start_cost": 1.0,
+        }
+    changes |= {
+        "time.days": STEPS // 96,
+        "load.town": {"demand_kw": 55 * count, "sd_pct": 15},
+        "strategy.reserve_load_pct": reserve_pct,
+    }
+    system = build(planning.load_study("ieee14", overrides=changes), {}).system
+    times = []
+    for _ in range(3):
+        began = time.perf_counter()
+        simulate_block(system, range(2))
+        times.append(time.perf_counter() - began)
+    return 1e6 * min(times) / (2 * STEPS)
+
+
+def main() -> None:
+    print("microseconds a step\nunits  all different  with 15 % reserve  identical")
+    for count in (2, 4, 8, 12, 16, 20):
+        times = step_us(count, 0, False), step_us(count, 15, False), step_us(count, 0, True)
+        print(f"{count:5}{times[0]:15.1f}{times[1]:19.1f}{times[2]:11.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

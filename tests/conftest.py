@@ -1,0 +1,55 @@
+import copy
+from pathlib import Path
+
+import pvlib
+import pytest
+import tomli_w
+from hypothesis import settings
+
+import planning
+from planning.cli.app import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sand_point():
+    return Path(pvlib.__file__).parent / "data" / "703165TY.csv"
+
+
+@pytest.fixture
+def write_study(tmp_path):
+    """Writes a one-day, one-scenario study with a steady 10 kW load, changed by the keywords."""
+
+    def write(**tables):
+        base = {"scenarios": 1, "time": {"days": 1}, "load": {"town": {"demand_kw": 10}}}
+        path = tmp_path / "site.toml"
+        path.write_text(tomli_w.dumps(base | copy.deepcopy(tables)), encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def simulate(write_study):
+    """Runs such a study. Returns the first scenario's totals and its trace."""
+
+    def run(**tables):
+        result = planning.run(write_study(**tables), jobs=1, trace=0)
+        return result.scenarios.iloc[0], result.traces[0]
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in a scratch folder. Returns the exit status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args):
+        with pytest.raises(SystemExit) as stop:
+            main([str(arg) for arg in args])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
