@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from planning.results.result import Outcome, Result
     from planning.runner import Prepared
 
-_COMPILING_AFTER_S = 10.0
+_COMPILING_AFTER_S = 8.0
+_MAX_SENTENCES = 6  # for more variants than this, the table says it better
 
 # Column -> label, for sizes (shown at the covering percentile) and totals (shown as means).
 _SIZES = {
@@ -118,7 +119,7 @@ def show_result(result: "Result") -> None:
         say(outcomes[0].sentence)
         return
     _console().print(_variants_table(outcomes))
-    for outcome in outcomes:
+    for outcome in outcomes if len(outcomes) <= _MAX_SENTENCES else []:
         say(f"{outcome.variant.name}: {outcome.sentence}")
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from montecarlo.estimates import Estimate
+    from planning.study.schema import Study
 
 
 def decimals(estimate: Estimate) -> int:
@@ -33,14 +34,16 @@ def interval(estimate: Estimate, places: int | None = None) -> str:
     return f"{low} or more" if low else f"{high} or less" if high else "unknown"
 
 
-def sentence(sizes: dict[str, Estimate], percent: float, scenarios: int, days: int) -> str:
+def sentence(sizes: dict[str, Estimate], study: Study) -> str:
+    days, count, rule = study.time.days, study.scenarios, study.battery.sizing
     span = "year" if days in (365, 366) else f"{days}-day period"
-    sample = f"{percent:g} % of {scenarios:,} simulated {span}{'s' * (scenarios != 1)}"
+    sample = f"{rule.scenario_percentile:g} % of {count:,} simulated {span}{'s' * (count != 1)}"
     power = sizes["power_kw"]
     if not power.value:
-        return f"No battery power is needed to cover {sample}."
+        return f"No battery is needed in {sample}."
     return (
-        f"A battery of {number(power)} kW (95 % interval: {interval(power)}) covers {sample}: "
+        f"In {sample}, a battery of {number(power)} kW (95 % interval: {interval(power)}) is "
+        f"enough for {rule.step_percentile:g} % of the steps that use it: "
         f"{number(sizes['capacity_ah'], 0)} Ah, or {number(sizes['blocks'], 0)} blocks, "
-        f"for events of {number(sizes['energy_kwh'])} kWh."
+        f"with events of {number(sizes['energy_kwh'])} kWh."
     )

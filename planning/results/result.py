@@ -53,8 +53,7 @@ class Outcome:
 
     @property
     def sentence(self) -> str:
-        days = self.variant.study.time.days
-        return phrasing.sentence(self.sizes, self.percent, len(self.scenarios), days)
+        return phrasing.sentence(self.sizes, self.variant.study)
 
     def summary(self) -> dict[str, Any]:
         timeline = self.built.system.timeline
