@@ -46,5 +46,5 @@ def test_every_key_and_column_is_documented():
         if isinstance(table, type) and issubclass(table, Section) and table is not schema.Origin
     ]
     keys = {key for table in tables for key in table.model_fields}
-    assert keys - quoted_words("docs/study.md") == {"set", "published"}  # shown by example
+    assert keys <= quoted_words("docs/study.md")
     assert set(simulation.COLUMNS) <= quoted_words("docs/results.md")
