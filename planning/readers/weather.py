@@ -16,7 +16,8 @@ from montecarlo.timeline import Floats
 from planning.errors import InputError
 from planning.readers.text import TextFile
 
-_EPW_FIELDS = 35
+_EPW_FIELDS, _EPW_FIELDS_USED = 35, 22
+_TMY3_COLUMNS = ("Date (MM/DD/YYYY)", "Time (HH:MM)", "GHI (W/m^2)", "Dry-bulb (C)", "Wspd (m/s)")
 _MAX_NOON_ERROR_H = 0.5
 
 
@@ -64,7 +65,7 @@ def read_weather(file: TextFile) -> WeatherRecord:
         missing = int(np.isnan(values).sum())
         if missing < len(values):
             series[name] = values
-        if 0 < missing < len(values):
+        if missing:
             notes.append(f"{name} is missing in {missing} hours, which the fit leaves out.")
     if len(stamps) < 8760:
         notes.append(f"it has {len(stamps)} hours, less than the 8760 of a year.")
@@ -77,11 +78,11 @@ def read_weather(file: TextFile) -> WeatherRecord:
 def _read_table(file: TextFile) -> _Table:
     """Find the header, whatever separator a spreadsheet left, and pass pvlib a clean file."""
     formats: list[tuple[str, str, Callable[[_Rows, int], _Table]]] = [
-        ("TMY3", r"Date \(MM/DD/YYYY\)", _read_tmy3),
-        ("EPW", "LOCATION", _read_epw),
+        ("TMY3", r"Time \(HH:MM\)", _read_tmy3),
+        ("EPW", '^[ "]*LOCATION', _read_epw),
     ]
-    for name, first_cell, read in formats:
-        header = re.search(rf'^[ "]*{first_cell}[ "]*([,;\t|])', file.text, re.M | re.I)
+    for name, known_cell, read in formats:
+        header = re.search(rf'{known_cell}[ "]*([,;\t|])', file.text, re.M | re.I)
         if not header:
             continue
         header_line = file.text.count("\n", 0, header.start()) + 1
@@ -93,14 +94,14 @@ def _read_table(file: TextFile) -> _Table:
                 return read(rows, at)
         except InputError as error:
             raise InputError(f"{file.path}: {error}") from None
-        except (ValueError, KeyError, IndexError, TypeError, StopIteration, csv.Error) as error:
+        except (ValueError, KeyError, OverflowError, StopIteration, csv.Error) as error:
             why = str(error).split("\n")[0].split(". ")[0]
             raise InputError(
                 f"{file.path}: not a valid {name} file ({why}); use the file as it was downloaded"
             ) from None
     raise InputError(
-        f"{file.path}: not a TMY3 or EPW file; a TMY3 file has a line that starts with "
-        "Date (MM/DD/YYYY), and an EPW file one that starts with LOCATION"
+        f"{file.path}: not a TMY3 or EPW file; give one with the columns {_TMY3_COLUMNS[0]} and "
+        f"{_TMY3_COLUMNS[1]}, or one with a line that starts with LOCATION"
     )
 
 
@@ -108,7 +109,7 @@ def _split(text: str, separator: str) -> _Rows:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = []
     for row in reader:
-        cells = [cell.strip() for cell in row]
+        cells = [cell.strip().replace("\N{MINUS SIGN}", "-") for cell in row]
         if separator != ",":  # neither format groups thousands, so a comma is a decimal comma
             cells = [cell.replace(",", ".") for cell in cells]
         if any(cells):
@@ -116,53 +117,74 @@ def _split(text: str, separator: str) -> _Rows:
     return rows
 
 
-def _clean_text(head: list[list[str]], body: _Rows, width: int) -> io.StringIO:
+def _site(candidates: _Rows) -> list[str]:
+    """The last four fields of the site's line: its time zone and place, in the format's order."""
+    for _, cells in candidates:
+        numbers = [cell for cell in cells if cell][-4:]
+        if len(numbers) == 4 and all(re.fullmatch(r"[-+]?\d*\.?\d+", cell) for cell in numbers):
+            return numbers
+    raise InputError(
+        "the site's line, with its time zone, latitude, longitude and altitude, is missing or "
+        "damaged; put it back as it was downloaded"
+    )
+
+
+def _check_widths(body: _Rows, least: int, most: int) -> None:
     if not body:
         raise InputError("it has no rows of data; download it again")
-    usual = min(width, int(np.median([len(cells) for _, cells in body])))
+    usual = max(least, min(most, int(np.median([len(cells) for _, cells in body]))))
     for line, cells in body:
-        if len(cells) < usual or any(cells[width:]):
+        if len(cells) < usual or any(cells[most:]):
             raise InputError(
                 f"line {line} has {len(cells)} fields, not {usual}; mend or remove the line"
             )
+
+
+def _check_stamps(body: _Rows, fields: int, pattern: str, expected: str) -> None:
+    for line, cells in body:
+        stamp = ",".join(cells[:fields])
+        if not re.fullmatch(pattern, stamp):
+            raise InputError(f"line {line} is stamped {stamp[:40]!r}; write {expected}")
+
+
+def _as_csv(head: list[list[str]], body: _Rows) -> io.StringIO:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    # pvlib splits the site's line at every comma, quoted or not.
-    writer.writerows([cell.replace(",", " ") for cell in cells] for cells in head)
-    writer.writerows(cells[:width] for _, cells in body)
+    csv.writer(text, lineterminator="\n").writerows([*head, *(cells for _, cells in body)])
     text.seek(0)
     return text
 
 
-def _require(body: _Rows, fields: int, pattern: str, expected: str) -> None:
-    for line, cells in body:
-        stamp = ",".join(cells[:fields])
-        if not re.fullmatch(pattern, stamp):
-            raise InputError(f"line {line} starts with {stamp[:40]!r}; write {expected}")
-
-
 def _read_tmy3(rows: _Rows, at: int) -> _Table:
-    if at == 0:
-        raise InputError("the line above the header, with the site and time zone, is missing")
-    header, body = [cell for cell in rows[at][1] if cell], rows[at + 1 :]
+    def letters(heading: str) -> str:
+        return re.sub(r"[\W_]", "", heading.lower())
+
+    header, body = [letters(cell) for cell in rows[at][1]], rows[at + 1 :]
+    for column in _TMY3_COLUMNS:
+        if header.count(letters(column)) != 1:
+            raise InputError(f"line {rows[at][0]} must have one column {column}; mend the header")
+    picks = [header.index(letters(column)) for column in _TMY3_COLUMNS]
+    _check_widths(body, max(picks) + 1, len(header))
+    body = [(line, [cells[k] for k in picks]) for line, cells in body]
     date = r"(0?[1-9]|1[0-2])/(0?[1-9]|[12]\d|3[01])/\d{4}"
-    _require(body, 2, date + r",([01]?\d|2[0-4]):00(:00)?", "MM/DD/YYYY and a whole hour, HH:00")
-    text = _clean_text([rows[at - 1][1], header], body, len(header))
-    data, site = pvlib.iotools.read_tmy3(text)
+    _check_stamps(body, 2, date + r",([01]?\d|2[0-4]):00(:00)?", "MM/DD/YYYY and a whole hour")
+    head = [["0", "", "", *_site(rows[:at])], list(_TMY3_COLUMNS)]
+    data, site = pvlib.iotools.read_tmy3(_as_csv(head, body))
     # A stamp ends its hour. Built afresh, since pvlib moves 29 February onto 1 March.
-    hours = data["Time (HH:MM)"].str.split(":").str[0].astype(int) - 1
-    starts = pd.to_datetime(data["Date (MM/DD/YYYY)"]) + pd.to_timedelta(hours, unit="h")
-    data.index = pd.DatetimeIndex(starts).tz_localize(data.index.tz)
+    dates, times = (data[column] for column in _TMY3_COLUMNS[:2])
+    hours = pd.to_timedelta(times.str.split(":").str[0].astype(int) - 1, unit="h")
+    data.index = pd.DatetimeIndex(pd.to_datetime(dates) + hours).tz_localize(data.index.tz)
     return _Table(data, site, [line for line, _ in body])
 
 
 def _read_epw(rows: _Rows, at: int) -> _Table:
-    first = next((k for k in range(at, len(rows)) if rows[k][1][0].isdigit()), len(rows))
-    body = rows[first:]
-    _require(body, 4, r"\d+,\d\d?,\d\d?,(0?[1-9]|1\d|2[0-4])", "year, month, day, hour (1 to 24)")
-    # pvlib needs the site's line, and passes over seven more.
-    text = _clean_text([rows[at][1]] + [["0"] * _EPW_FIELDS] * 7, body, _EPW_FIELDS)
-    data, site = pvlib.iotools.read_epw(text)
+    first = next((k for k in range(at, len(rows)) if rows[k][1][0][:1].isdigit()), len(rows))
+    _check_widths(rows[first:], _EPW_FIELDS_USED, _EPW_FIELDS)
+    body = [(line, cells[:_EPW_FIELDS]) for line, cells in rows[first:]]
+    stamp = r"\d{4},\d\d?,\d\d?,(0?[1-9]|1\d|2[0-4])"
+    _check_stamps(body, 4, stamp, "year, month, day and hour (1 to 24) as whole numbers")
+    # pvlib reads the site's line, and passes over seven more.
+    head = [[""] * 6 + _site(rows[at : at + 1])] + [["0"] * _EPW_FIELDS] * 7
+    data, site = pvlib.iotools.read_epw(_as_csv(head, body))
     comments = " ".join(cell for _, cells in rows[at:first] for cell in cells)
     if offset := re.search(r"Irradiance Time Offset \(h\): *(-?\d+(\.\d+)?)", comments):
         # PVGIS numbers the hours in UTC; its sun is that of the hour's end plus this offset.
@@ -171,8 +193,6 @@ def _read_epw(rows: _Rows, at: int) -> _Table:
 
 
 def _values(file: TextFile, table: _Table, name: str, quantity: _Quantity) -> Floats:
-    if quantity.column not in table.data:
-        return np.full(len(table.data), np.nan)
     raw = table.data[quantity.column]
     values = pd.to_numeric(raw, errors="coerce").to_numpy(float)
     missing = raw.isna().to_numpy() | np.isin(values, quantity.missing)

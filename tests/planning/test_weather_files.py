@@ -72,6 +72,21 @@ def test_either_format_reads_the_same_however_saved(request, tmp_path, sand_poin
         assert np.array_equal(ours, data[theirs])
 
 
+def test_tmy3_columns_are_found_by_name(tmp_path, tmy3, sand_point):
+    site, *table = tmy3.splitlines()
+    lines = [site, "A title", *(",".join(line.upper().split(",")[::-1]) + "," for line in table)]
+    path = tmp_path / "site.csv"
+    path.write_text("\n".join(lines))
+    assert np.array_equal(list(read(path).series.values()), list(read(sand_point).series.values()))
+    for text, message in [
+        (tmy3.replace("Wspd (m/s)", "Wspd (mph)"), r"line 2 must have one column Wspd \(m/s\)"),
+        ("\n".join(table), "the site's line"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(planning.InputError, match=message):
+            read(path)
+
+
 def edited(tmp_path, text, line, field, value):
     lines = text.split("\n")
     cells = lines[line - 1].split(",")
@@ -94,7 +109,7 @@ def test_missing_values_are_left_out_and_reported(tmp_path, epw, field, code):
         (21, "-3", "line 20: wind_speed_m_s is -3"),
         (6, "warm", "line 20: temp_air_c is warm"),
         (3, "11", "line 20 repeats an hour"),
-        (3, "25", "line 20 starts with"),
+        (3, "25", "line 20 is stamped"),
         (6, "1,5", "line 20 has 36 fields"),
     ],
 )
