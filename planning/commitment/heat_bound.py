@@ -24,12 +24,15 @@ from planning.commitment.fleet import (
 from powerflow.compiled import inline, kernel
 from powerflow.lanes import Records
 
-SPLIT = np.dtype([("source", "i8"), ("at_kw", "f8"), ("lo", "f8"), ("hi", "f8"), ("upper", "i8")])
+SPLIT = np.dtype(
+    [("unit", "i8"), ("alike", "i8"), ("upper", "i8"), ("at_kw", "f8"), ("lo", "f8"), ("hi", "f8")]
+)
 MAX_SPLITS = 200
 
 # Charging is priced at this multiple of the dearest incremental cost, which makes it a last resort.
 _CHARGING_PENALTY = 1e6
 _MAX_PRICES = 80
+_MASK_BITS = 63  # of SPLIT.alike
 
 
 @kernel
@@ -54,17 +57,15 @@ def dispatch_for_heat(
             for i in range(len(fleet)):
                 fleet[i].heated_kw, fleet[i].heated_share = fleet[i].trial_kw, fleet[i].trial_share
         if widest >= 0 and best - bound > _tolerance(bound, dearest) and depth < len(splits):
-            _split(fleet[widest], widest, splits[depth])
+            _enter_lower_half(fleet, units, widest, splits[depth])
             depth += 1
             continue
         while depth > 0 and splits[depth - 1].upper:
             depth -= 1
-            fleet[splits[depth].source].lo = splits[depth].lo
+            fleet[splits[depth].unit].lo = splits[depth].lo
         if depth == 0:
             break
-        split = splits[depth - 1]
-        split.upper = 1
-        fleet[split.source].lo, fleet[split.source].hi = split.at_kw, split.hi
+        _enter_upper_half(fleet, units, splits[depth - 1])
     _adopt_best(fleet, units)
 
 
@@ -74,11 +75,32 @@ def _tolerance(cost: float, dearest: float) -> float:
 
 
 @inline
-def _split(source: Records, index: int, split: Records) -> None:
-    margin_kw = 1e-3 * (source.hi - source.lo)  # so that both halves are smaller than the whole
-    split.source, split.lo, split.hi, split.upper = index, source.lo, source.hi, 0
-    split.at_kw = min(max(source.trial_kw, source.lo + margin_kw), source.hi - margin_kw)
-    source.hi = split.at_kw
+def _enter_lower_half(fleet: Records, units: int, index: int, split: Records) -> None:
+    """Units alike in curves and range go together: all below the split, or this one above."""
+    unit = fleet[index]
+    margin_kw = 1e-3 * (unit.hi - unit.lo)  # so that both halves are smaller than the whole
+    split.unit, split.lo, split.hi, split.alike, split.upper = index, unit.lo, unit.hi, 0, 0
+    split.at_kw = min(max(unit.trial_kw, unit.lo + margin_kw), unit.hi - margin_kw)
+    shape = _shape(unit)
+    for i in range(min(units, _MASK_BITS)):
+        if _shape(fleet[i]) == shape:
+            split.alike |= 1 << i
+            fleet[i].hi = split.at_kw
+    unit.hi = split.at_kw
+
+
+@inline
+def _enter_upper_half(fleet: Records, units: int, split: Records) -> None:
+    split.upper = 1
+    for i in range(min(units, _MASK_BITS)):
+        if split.alike >> i & 1:
+            fleet[i].hi = split.hi
+    fleet[split.unit].lo, fleet[split.unit].hi = split.at_kw, split.hi
+
+
+@inline
+def _shape(unit: Records) -> tuple[float, ...]:
+    return unit.lo, unit.hi, unit.cost_1, unit.cost_2, unit.heat_1, unit.heat_2
 
 
 @inline

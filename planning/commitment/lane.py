@@ -1,5 +1,7 @@
 """One scenario's step, apart from the power flow: its demand, its dispatch, and its accounts."""
 
+import math
+
 from planning.commitment.fleet import (
     BOILERS,
     CURTAILMENT,
@@ -16,9 +18,7 @@ from powerflow.heat_network import route_heat
 from powerflow.lanes import Floats, Records
 
 HEAT_TOLERANCE_KW = 1e-6
-# The allowance for pipe loss follows the loss this many times; then it only rises, by ever more.
-# A pipe's loss jumps when it starts to flow, so an allowance equal to the loss may not exist.
-_FREE_HEAT_ROUNDS, _MAX_HEAT_ROUNDS = 5, 60
+_FOLLOWING_ROUNDS, _MAX_HEAT_ROUNDS = 6, 100
 
 
 @inline
@@ -76,33 +76,49 @@ def dispatch(microgrid: Microgrid, state: State, kw: Floats, k: int) -> None:
 def _commit_with_pipes(
     microgrid: Microgrid, state: State, kw: Floats, k: int, demand_kw: float
 ) -> None:
-    """Commit until the heat allowed for the pipes covers what they lose."""
+    """Commit for the heat load plus the least allowance for the pipes that serves all it can.
+
+    That is usually their loss, found in a few rounds by following it. But a pipe's loss jumps when
+    it starts to flow, so the search keeps a bracket, and bisects where following would cycle.
+    """
     lane, fleet = state.lanes[k], state.fleets[k]
     units = microgrid.rows.battery - microgrid.rows.units
+    too_little_kw, enough_kw, unavoidable_kw = -math.inf, math.inf, 0.0
+    allowance_kw = max(0.0, lane.pipe_allowance_kw)
     for done in range(_MAX_HEAT_ROUNDS):
-        need = demand_kw, lane.heat_kw + lane.pipe_allowance_kw, lane.reserve_kw
+        need = demand_kw, lane.heat_kw + allowance_kw, lane.reserve_kw
         heat_short_kw, lane.reserve_short_kw, _, _ = commit(fleet, units, need, state.splits)
+        lane.pipe_allowance_kw = allowance_kw
         if len(microgrid.pipes) == 0:
             return
         spare_kw = -lane.heat_kw
         for i in range(len(fleet)):
             spare_kw += heat_kw(fleet[i], fleet[i].kw) if fleet[i].on else 0.0
-        if spare_kw > microgrid.rules.ample_heat_kw and lane.pipe_allowance_kw == 0.0:
+        if spare_kw > microgrid.rules.ample_heat_kw and allowance_kw == 0.0:
             return
         _set_heat_balances(microgrid, state, kw, k)
         loss_kw, dumped_kw, unserved_kw = route_heat(state.nodes, microgrid.pipes)
-        if unserved_kw > HEAT_TOLERANCE_KW:
-            if heat_short_kw > 0.0:
-                return
-            haste = 2.0 ** max(0, done - _FREE_HEAT_ROUNDS)
-            lane.pipe_allowance_kw = spare_kw + haste * unserved_kw
-            if dumped_kw > HEAT_TOLERANCE_KW and done < _FREE_HEAT_ROUNDS:
-                # Too little to arrive warm: open the pipe, then come down to its loss.
-                lane.pipe_allowance_kw = microgrid.rules.ample_heat_kw
-        elif lane.pipe_allowance_kw > loss_kw + HEAT_TOLERANCE_KW and done < _FREE_HEAT_ROUNDS:
-            lane.pipe_allowance_kw = loss_kw
+        if heat_short_kw > 0.0 and unserved_kw > unavoidable_kw + HEAT_TOLERANCE_KW:
+            # Even full output leaves this much unserved, so less output need do no better.
+            too_little_kw, unavoidable_kw = -lane.heat_kw - 1.0, unserved_kw
+
+        following = done < _FOLLOWING_ROUNDS
+        lacking_kw = unserved_kw - unavoidable_kw
+        if lacking_kw > HEAT_TOLERANCE_KW:
+            too_little_kw = max(allowance_kw, spare_kw)
+            exact = following and dumped_kw < HEAT_TOLERANCE_KW
+            allowance_kw = too_little_kw + lacking_kw * (1.0 if exact else 4.0**done)
         else:
-            return
+            enough_kw = min(allowance_kw, spare_kw)
+            allowance_kw = loss_kw - unserved_kw
+            if enough_kw - max(too_little_kw, allowance_kw) < HEAT_TOLERANCE_KW:
+                return
+        if enough_kw - too_little_kw < HEAT_TOLERANCE_KW:
+            allowance_kw = enough_kw
+        elif enough_kw - too_little_kw < math.inf and not (
+            following and too_little_kw < allowance_kw < enough_kw
+        ):
+            allowance_kw = 0.5 * (too_little_kw + enough_kw)
 
 
 @inline

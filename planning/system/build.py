@@ -170,10 +170,14 @@ def _boiler(boiler: assets.Boiler, nodes: dict[str, int]) -> dict[str, Any]:
 def _notes(study: Study) -> Iterator[str]:
     if unfuelled := [key for key, _, u in study.enabled("unit") if u.fuel_kw_per_kw is None]:
         yield f"fuel_kwh leaves out {', '.join(unfuelled)}: no fuel_kw_per_kw is given."
-    if (free := sum(not unit.must_run for _, _, unit in study.enabled("unit"))) > _MANY_UNITS:
+    searched = sum(
+        not unit.must_run or bool(unit.heat_recovery and unit.fuel_kw_per_kw2)
+        for _, _, unit in study.enabled("unit")
+    )
+    if searched > _MANY_UNITS:
         yield (
-            f"{free} units may start and stop. With reserve or heat, the search among them can "
-            "make the run slow; try a few scenarios first, or set must_run where it applies."
+            f"With {searched} units to choose among, reserve or heat can make the search for the "
+            "optimum slow. Try a few scenarios first."
         )
     if study.network is None:
         connected = [(key, asset) for key, _, asset in study.enabled("load", "wind", "pv", "unit")]

@@ -6,7 +6,7 @@ import numpy as np
 
 from montecarlo.samplers import Load
 from planning.errors import InputError, suggest
-from planning.study.assets import DEFAULT_HEAT_NODE
+from planning.study.assets import DEFAULT_HEAT_NODE, Heat, Pipe
 from planning.study.schema import Study
 from powerflow.heat_network import NODE
 from powerflow.lanes import Records
@@ -33,17 +33,14 @@ def build_heating(study: Study, loads: dict[str, Load]) -> Heating:
         if key.startswith("boiler.") or asset.heat_recovery
     }
     sinks = {key: load.heat_node for key, _, load in study.enabled("heat_load")}
-    parents, pipe_names = _span_tree(study, sources | sinks)
+    records = {name: _pipe_record(pipe, study.heat) for _, name, pipe in study.enabled("pipe")}
+    # A node drops its first pipes first, so put the lossiest there, whatever the file's order.
+    by_loss = sorted(records, key=lambda name: (-max_wall_loss_kw(records[name]), name))
+    parents, pipe_names = _span_tree({name: study.pipe[name] for name in by_loss}, sources | sinks)
     index = {node: i for i, node in enumerate(parents)}
     nodes = np.zeros(max(1, len(index)), NODE)
     nodes["parent"][: len(index)] = [index[parent] for parent in parents.values()]
-
-    pipes = np.zeros(len(pipe_names), PIPE)
-    for pipe, name in zip(pipes, pipe_names, strict=True):
-        values = study.pipe[name].model_dump() | study.heat.model_dump()
-        values["roughness_m"] = values["roughness_mm"] / 1000
-        for field in values.keys() & set(PIPE.names or ()):
-            pipe[field] = values[field]
+    pipes = np.array([records[name].item() for name in pipe_names], PIPE)
 
     # Peak load and number of sources in the subtree under each node.
     peak_kw, suppliers = np.zeros(len(nodes)), np.zeros(len(nodes))
@@ -60,10 +57,18 @@ def build_heating(study: Study, loads: dict[str, Load]) -> Heating:
     return Heating(index, nodes, pipes, _rate_pipes(pipes, pipe_names, duty_kw))
 
 
-def _span_tree(study: Study, attached: dict[str, str]) -> tuple[dict[str, str], list[str]]:
+def _pipe_record(pipe: Pipe, heat: Heat) -> Records:
+    values = pipe.model_dump() | heat.model_dump()
+    values |= {"roughness_m": pipe.roughness_mm / 1000, "max_sent_kw": 0.0}
+    return np.array([tuple(values[field] for field in PIPE.names or ())], PIPE)[0]
+
+
+def _span_tree(
+    pipes: dict[str, Pipe], attached: dict[str, str]
+) -> tuple[dict[str, str], list[str]]:
     """Each node's parent, parents first, and the pipe to each node but the root."""
-    waiting = {name: (pipe.from_node, pipe.to_node) for _, name, pipe in study.enabled("pipe")}
-    piped = [node for ends in waiting.values() for node in ends]
+    waiting = {name: (pipe.from_node, pipe.to_node) for name, pipe in pipes.items()}
+    piped = sorted(node for ends in waiting.values() for node in ends)
     parents = {root: root for root in [*piped, *attached.values()][:1]}
     pipe_names = []
     while reached := [name for name, ends in waiting.items() if parents.keys() & set(ends)]:
@@ -86,12 +91,11 @@ def _span_tree(study: Study, attached: dict[str, str]) -> tuple[dict[str, str], 
 
 def _rate_pipes(pipes: Records, names: list[str], duty_kw: Records) -> float:
     """Set max_sent_kw, and return a bound on what all the pipes together can lose."""
-    rated = pipes.view(np.recarray)
-    wall_kw = sum(max_wall_loss_kw(pipe) for pipe in rated)
-    rated.max_sent_kw = (duty_kw + wall_kw) * _HEADROOM
-    friction_kw = [losses_kw(pipe, pipe.max_sent_kw)[1] for pipe in rated]
-    for name, pipe, duty, friction in zip(names, rated, duty_kw, friction_kw, strict=True):
-        if friction > MAX_FRICTION_SHARE * pipe.max_sent_kw:
+    wall_kw = sum(max_wall_loss_kw(pipe) for pipe in pipes)
+    pipes["max_sent_kw"] = (duty_kw + wall_kw) * _HEADROOM
+    friction_kw = [losses_kw(pipe, pipe["max_sent_kw"])[1] for pipe in pipes]
+    for name, pipe, duty, friction in zip(names, pipes, duty_kw, friction_kw, strict=True):
+        if friction > MAX_FRICTION_SHARE * pipe["max_sent_kw"]:
             raise InputError(
                 f"pipe.{name}: at the {duty:.0f} kW that it may have to carry, friction would "
                 f"take over {MAX_FRICTION_SHARE:.0%} of the heat; raise inner_diameter_m"

@@ -84,6 +84,8 @@ def _bare_network(settings: assets.Network) -> Net:
     for key, column in (("min_voltage_pu", "min_vm_pu"), ("max_voltage_pu", "max_vm_pu")):
         if getattr(settings, key) is not None:
             net.bus[column] = getattr(settings, key)
+        elif column not in net.bus or net.bus[column].isna().any():
+            raise InputError(f"network.{key}: {settings.case} has no such limit of its own; add it")
     for key, element, rate in (
         ("line_rating_kva", "line", network.rate_lines),
         ("transformer_rating_kva", "trafo", network.rate_transformers),

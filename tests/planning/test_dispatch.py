@@ -198,3 +198,11 @@ def test_forty_identical_units_need_no_search_of_their_subsets():
     rank, fleet = solve([unit] * 40, [], (195.0, 0.0, 0.0), 0)
     assert fleet["on"][:40].sum() == 20
     assert rank == pytest.approx((0, 0, 0, 20 + 19.5))
+
+
+def test_thirty_identical_chp_units_make_their_heat_with_the_least_power():
+    unit = {"max_kw": 100, "cost_1": 0.1, "heat_1": 1, "heat_2": 0.01, "must_run": True}
+    # Heat is convex, so fill one unit after another: 200 kW of heat at 100 kW, and 75 at 50.
+    rank, fleet = solve([unit] * 30, [], (0.0, 11 * 200 + 75.0, 0.0), 0)
+    assert rank[2] == pytest.approx(1150)
+    assert sorted(fleet["kw"][:30]) == pytest.approx([0] * 18 + [50] + [100] * 11, abs=1e-4)

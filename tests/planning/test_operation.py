@@ -18,6 +18,11 @@ def hours(*spans):
     return {"town": {"demand_kw": day.tolist()}}
 
 
+def pipe(start, end, length_m):
+    bore = {"inner_diameter_m": 0.08, "outer_diameter_m": 0.2}
+    return {"from_node": start, "to_node": end, "length_m": length_m} | bore
+
+
 def steady_wind(speed, **turbine):
     return {
         "weather": {"wind": {"height_m": 30, "mean_m_s": speed}},
@@ -188,17 +193,52 @@ def test_heat_is_made_by_chp_then_boiler_or_reported(simulate, heat_kw, boiler_k
 
 @pytest.mark.parametrize("heat_kw", [1e-3, 30, 150])
 def test_chp_covers_the_load_and_the_pipes_exactly(simulate, heat_kw):
-    pipe = {"length_m": 300, "inner_diameter_m": 0.08, "outer_diameter_m": 0.2}
     _, trace = simulate(
         load=hours((0, 1)),
         unit={"chp": CHP | {"heat_node": "a"}},
         heat_load={"baths": {"demand_kw": heat_kw, "heat_node": "c"}},
         pipe={
-            "far": pipe | {"from_node": "c", "to_node": "b"},
-            "near": pipe | {"from_node": "a", "to_node": "b"},
+            "far": pipe("c", "b", 300),
+            "near": pipe("a", "b", 300),
         },
     )
     step = trace.iloc[3]
     assert step.heat_unserved_kw == 0
     assert 5 < step.pipe_loss_kw < 11  # at most 2 x 300 m x 70 K / 3.80 K m/W
     assert 2 * step.chp_kw == pytest.approx(heat_kw + step.pipe_loss_kw, abs=1e-4)
+
+
+@pytest.mark.parametrize("idle", [{}, {"spur": pipe("a", "nowhere", 3000)}])
+def test_heat_that_cannot_cross_a_pipe_is_made_locally_and_no_more(simulate, idle):
+    far = CHP | {"max_kw": 1, "min_kw": 1, "must_run": True, "heat_node": "b"}
+    totals, _ = simulate(
+        load=hours((0, 20)),
+        unit={"chp": CHP | {"heat_node": "a"}, "far": far},
+        heat_load={"baths": {"demand_kw": 41, "heat_node": "a"}},
+        pipe={"link": pipe("a", "b", 500)} | idle,
+    )
+    assert (totals.power_kw, totals.heat_unserved_kwh) == pytest.approx((1.5, 0), abs=1e-5)
+
+
+def test_no_heat_is_made_for_a_load_that_it_cannot_reach(simulate):
+    totals, trace = simulate(
+        unit={"chp": CHP | {"max_kw": 20, "heat_node": "a"}},
+        heat_load={
+            "far": {"demand_kw": 30, "heat_node": "b"},
+            "near": {"demand_kw": 24, "heat_node": "a"},
+        },
+        pipe={"link": pipe("a", "b", 3000)},
+    )
+    assert trace.chp_kw.to_numpy() == pytest.approx(12, abs=1e-5)
+    assert totals.heat_unserved_kwh == pytest.approx(24 * 30)
+
+
+def test_scarce_heat_takes_the_shorter_pipe_whatever_the_files_order(simulate):
+    pipes = [("short", pipe("a", "b", 100)), ("long", pipe("a", "c", 2000))]
+    for ordered in (pipes, pipes[::-1]):
+        _, trace = simulate(
+            unit={"chp": CHP | {"heat_node": "a"}},
+            heat_load={node: {"demand_kw": 200, "heat_node": node} for node in "bc"},
+            pipe=dict(ordered),
+        )
+        assert trace.pipe_loss_kw[0] == pytest.approx(100 * 70 / 3.80 / 1000, rel=0.01)

@@ -52,6 +52,7 @@ PIPE = (
             "strategy.surplus: 'dump' is not valid; use 'store' or 'curtail'",
         ),
         ("network.case=case41", "network.case: pandapower has no network case41; did you mean"),
+        ("load.town.power_factor=0", "load.town.power_factor: 0 is not valid"),
         ("network.line_rating_kva=[1,2]", "network.line_rating_kva: it has 2 values; give 15"),
         ("heat_load.heat2.heat_node=soth", "heat_load.heat2.heat_node: no pipe joins soth"),
         (f"pipe.second={PIPE}", "pipe.second: it closes a loop"),
@@ -163,3 +164,8 @@ def test_what_has_no_effect_is_said(cli, write_study):
     assert status == 0
     for note in ("no [network]", "fuel_kwh leaves out unit.d", "time.days was overridden"):
         assert note in err
+
+
+def test_a_network_without_voltage_limits_asks_for_them(cli, write_study):
+    status, _, err = cli("check", write_study(network={"case": "case11_iwamoto"}))
+    assert status == 2 and "network.min_voltage_pu" in err
