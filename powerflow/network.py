@@ -1,5 +1,6 @@
 """pandapower networks: fetching, scaling, rating, and turning one into a Grid."""
 
+import contextlib
 import copy
 import functools
 import re
@@ -19,6 +20,8 @@ from powerflow.lanes import Records
 Net: TypeAlias = Any
 
 _MODELLED = {"bus", "line", "trafo", "shunt", "load", "gen", "sgen", "ext_grid", "measurement"}
+# The equations have other roots, at voltages where no network runs.
+_PLAUSIBLE_PU = (0.5, 1.5)
 
 
 class NetworkError(ValueError):
@@ -92,18 +95,17 @@ def to_grid(net: Net) -> tuple[Grid, dict[int, int]]:
 def _solved_copy(net: Net) -> Net:
     trial = copy.deepcopy(net)
     for _ in ("as given", "at no load"):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                # numba=False: compiling pandapower's kernels takes far longer than one solution.
-                pp.runpp(trial, numba=False, lightsim2grid=False, max_iteration=30)
-        except pp.LoadflowNotConverged:
-            for element in ("load", "gen", "sgen"):
-                trial[element]["scaling"] = 0.0
-        else:
-            return trial
+        # SciPy raises RuntimeError when a diverging iteration makes the Jacobian singular.
+        with contextlib.suppress(pp.LoadflowNotConverged, RuntimeError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            # numba=False: compiling pandapower's kernels takes far longer than one solution.
+            pp.runpp(trial, numba=False, lightsim2grid=False, max_iteration=30)
+            if trial.res_bus.vm_pu.between(*_PLAUSIBLE_PU).all():
+                return trial
+        for element in ("load", "gen", "sgen"):
+            trial[element]["scaling"] = 0.0
     raise NetworkError(
-        "its power flow has no solution even at no load; hold the voltage at more buses "
+        "its power flow has no usable solution even at no load; hold the voltage at more buses "
         "(voltage_pu), or bring the set points closer together"
     )
 
@@ -125,6 +127,7 @@ def _branch_ends(net: Net) -> Records:
             [line_ka * line_kv * np.sqrt(3), trafo_mva * trafo_kv / trafo[f"vn_{winding}_kv"]]
         )
         rating_pu = rating_mva[internal["branch_is"]] / net.sn_mva
+        rating_pu[~(rating_pu > 0)] = np.inf  # unrated
         bus, other = terminals[side], terminals[1 - side]
         ends["bus"][side], ends["other"][side] = bus, other
         for field, columns in (("near", bus), ("far", other)):

@@ -169,3 +169,9 @@ def test_what_has_no_effect_is_said(cli, write_study):
 def test_a_network_without_voltage_limits_asks_for_them(cli, write_study):
     status, _, err = cli("check", write_study(network={"case": "case11_iwamoto"}))
     assert status == 2 and "network.min_voltage_pu" in err
+
+
+@pytest.mark.parametrize("case", ["case118", "case145"])
+def test_a_network_that_the_battery_alone_cannot_hold_is_refused(cli, write_study, case):
+    status, _, err = cli("check", write_study(network={"case": case}))
+    assert status == 2 and "hold the voltage at more buses" in err
