@@ -35,10 +35,10 @@ def format_model(model: GbmModel) -> str:
 
 
 def parse_model(document: Any) -> GbmModel:
-    if not isinstance(document, dict) or "format_version" not in document:
-        raise ValueError("this is not a gridsizer model: it has no format_version")
+    if not isinstance(document, dict) or not {"format_version", "model"} <= document.keys():
+        raise ValueError("this is not a gridsizer model; give a result's weather-model.json")
     parts = dict(document)
-    if (parts.pop("format_version"), parts.pop("model", None)) != (FORMAT_VERSION, "gbm"):
+    if (parts.pop("format_version"), parts.pop("model")) != (FORMAT_VERSION, "gbm"):
         raise ValueError(
             f"this release reads format_version {FORMAT_VERSION} with model gbm; upgrade gridsizer"
         )

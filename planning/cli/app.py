@@ -114,7 +114,9 @@ def _load(study: str, assignments: list[str] | None, weather: str | None, **keys
     from planning.study.overrides import parse_assignments
 
     changes = parse_assignments(assignments or [])
-    changes |= {key: value for key, value in keys.items() if value is not None}
+    for key, value in keys.items():
+        if value is not None and changes.setdefault(key, value) != value:
+            raise InputError(f"{key}: both --{key} and --set give it; remove one")
     return load_study(study, overrides=changes, weather=weather)
 
 

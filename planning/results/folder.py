@@ -5,6 +5,7 @@ import itertools
 import os
 import re
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -41,11 +42,12 @@ def check(folder: Path, overwrite: bool) -> list[Path]:
         )
         if not nearest.is_dir():
             raise InputError(f"{nearest}: this is not a folder; choose another place with --out")
-        if not os.access(nearest, os.W_OK | os.X_OK):
-            raise InputError(f"{nearest}: cannot be written to; choose another place with --out")
+        tempfile.TemporaryDirectory(prefix=".partial-", dir=nearest).cleanup()
         names = os.listdir(folder) if nearest == folder else []
     except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}; choose another place with --out") from None
+        raise InputError(
+            f"{folder}: cannot be written ({error.strerror}); choose another place with --out"
+        ) from None
     earlier = sorted(filter(_RESULT_NAME.fullmatch, names), key=lambda name: name != MARK)
     if earlier and earlier[0] != MARK:
         raise OccupiedError(
@@ -55,7 +57,7 @@ def check(folder: Path, overwrite: bool) -> list[Path]:
     if earlier and not overwrite:
         raise OccupiedError(
             f"{folder}: it holds an earlier result; choose another folder with --out, "
-            "or pass --overwrite"
+            "or pass --overwrite (in Python, overwrite=True)"
         )
     return [folder / name for name in earlier]
 

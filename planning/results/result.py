@@ -21,6 +21,7 @@ from planning.study.variants import Expanded, has_variants
 from planning.system.build import Built
 
 FORMAT_VERSION = 1
+_MODEL_NAME = "weather-model.json"
 _PACKAGES = (
     "gridsizer", "numpy", "scipy", "numba", "pandas", "pandapower", "pvlib", "statsmodels",
     "copulas",
@@ -158,11 +159,16 @@ class Result:
     def _files(self) -> Iterator[tuple[str, str]]:
         yield "scenarios.csv", _csv(self.scenarios)
         yield "variants.csv", _csv(self.variants)
-        yield "study.toml", tomli_w.dumps(self.study.document())
+        document, first = self.study.document(), self._outcomes[0].built.weather
+        one_fit = self.study.weather.file and all(o.built.weather is first for o in self._outcomes)
+        if one_fit:  # the folder then reruns anywhere, whatever becomes of the weather file
+            document["weather"]["file"] = _MODEL_NAME
+            yield _MODEL_NAME, format_model(first.model)
+        yield "study.toml", tomli_w.dumps(document)
         for number, outcome in enumerate(self._outcomes, 1):
             prefix = f"variant-{number}." if has_variants(self.study) else ""
-            if outcome.variant.study.weather.file:
-                yield f"{prefix}weather-model.json", format_model(outcome.built.weather.model)
+            if outcome.variant.study.weather.file and not one_fit:
+                yield prefix + _MODEL_NAME, format_model(outcome.built.weather.model)
             for k, trace in outcome.traces.items():
                 yield f"{prefix}trace-{k}.csv", _csv(trace, float_format="%.12g")
             if outcome.traces and outcome.built.wiring:

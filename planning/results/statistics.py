@@ -11,11 +11,14 @@ from montecarlo.estimates import Estimate
 
 PERCENTILES = (5, 50, 90, 95, 99)
 SIZES = ("power_kw", "capacity_ah", "energy_kwh", "blocks")
+_HIGH_LOSSES, _HIGH_NET_DISCHARGE = 0.15, 0.02  # shares of the load
+_LOW_LOADING_PCT = 5
 
 # Column -> what it means if it is ever above zero, and what to do.
 _TROUBLES = {
-    "failed_steps": "the power flow had no solution in {} steps, which use the losses of the "
-    "last solved step. The network may be unable to carry the load.",
+    "failed_steps": "the power flow had no solution in {} steps. Their losses are unknown, and "
+    "are taken as those of the last solution, if any. Check the load against network.power_scale, "
+    "and hold the voltage at more buses (voltage_pu).",
     "voltage_violation_steps": "a bus voltage was outside its limits in {} steps.",
     "loading_violation_steps": "a line or transformer was overloaded in {} steps.",
     "reactive_violation_steps": "holding a voltage needed more reactive power than allowed in "
@@ -57,5 +60,28 @@ def troubles(scenarios: pd.DataFrame, percent: float) -> Iterator[str]:
         if column in scenarios and (mean := scenarios[column].mean()) > 0:
             amount = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
             yield "In an average scenario, " + text.format(amount)
+    yield from _implausible(scenarios.mean())
     if len(scenarios) < (needed := estimates.scenarios_for_interval(percent)):
         yield f"Too few scenarios to bound the answer on both sides: run at least {needed}."
+
+
+def _implausible(mean: pd.Series) -> Iterator[str]:
+    """Answers that are right for the study as written, when that is probably not what was meant."""
+    load_kwh = mean["load_kwh"]
+    if mean["losses_kwh"] > _HIGH_LOSSES * load_kwh > 0:
+        yield (
+            f"Network losses are {100 * mean['losses_kwh'] / load_kwh:.0f} % of the load, and are "
+            "part of the answer. Check network.power_scale, and that sources near one another, "
+            "the battery among them, do not hold different voltages (voltage_pu)."
+        )
+    net_kwh = mean["discharged_kwh"] - mean["charged_kwh"]
+    if net_kwh > _HIGH_NET_DISCHARGE * load_kwh > 0:
+        yield (
+            f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.0f} % of "
+            "the load, which no battery can. Add generation, or check the load."
+        )
+    if mean.get("max_loading_pct", math.inf) < _LOW_LOADING_PCT:
+        yield (
+            f"No branch reaches {_LOW_LOADING_PCT} % of its rating, so the ratings may be "
+            "placeholders. Set network.line_rating_kva and network.transformer_rating_kva."
+        )

@@ -75,7 +75,7 @@ class Wind(Connection, Asset):
 class Pv(Connection, Asset):
     rated_kw: NonNegative
     converter_efficiency: Fraction = 0.96  # PVWatts' nominal inverter
-    temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0.02)] = -0.0045
+    temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0)] = -0.0045
     noct_c: Annotated[float, Field(ge=20, le=100)] = 45.0
 
 
@@ -163,8 +163,9 @@ class Heat(Section):
 
 
 class Sizing(Section):
-    step_percentile: Annotated[float, Field(gt=0, le=100)] = 95.0
-    scenario_percentile: Annotated[float, Field(gt=0, lt=100)] = 95.0
+    # Above 1, so that a fraction is not taken for a percentile.
+    step_percentile: Annotated[float, Field(gt=1, le=100)] = 95.0
+    scenario_percentile: Annotated[float, Field(gt=1, lt=100)] = 95.0
     dead_band_kw: NonNegative = 0.1
     block_v: Positive = 12.0
     block_a: Positive = 50.0

@@ -21,7 +21,8 @@ def write_copy(name: str, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
-            file.write(_standalone(name))
+            # With no name of its own, the study and its results take the folder's.
+            file.write(re.sub(r"^name = .*\n", "", _standalone(name), count=1, flags=re.M))
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}; choose another folder") from None
     return path

@@ -25,7 +25,7 @@ NonNegative: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
 Signed: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Fraction: TypeAlias = Annotated[float, Field(gt=0, le=1)]
-Celsius: TypeAlias = Annotated[float, Field(ge=-90, le=600)]
+Celsius: TypeAlias = Annotated[float, Field(ge=-90, le=250)]
 VoltagePu: TypeAlias = Annotated[float, Field(ge=0.5, le=1.5)]
 
 

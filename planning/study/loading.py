@@ -14,7 +14,6 @@ from planning.study.bundled import FILE_NAME
 from planning.study.schema import Origin, Study
 from planning.study.validation import validate
 from planning.study.variants import expand
-from planning.study.weather import WRITTEN_OUT
 
 
 def load_study(
@@ -35,10 +34,6 @@ def load_study(
     changes = dict(overrides or {})
     if weather is not None:
         changes["weather.file"] = os.fspath(weather)
-        if isinstance(document.get("weather"), dict):
-            document["weather"] = {
-                k: v for k, v in document["weather"].items() if k not in WRITTEN_OUT
-            }
     origin = Origin(label=path.stem if path.parent == cases.FOLDER else str(path), sha256=hashes)
     study = validate(changing.apply(document, _anchored(changes, Path())), origin)
     study._origin = origin.model_copy(update={"warnings": _shadowed(study, changes)})
@@ -73,7 +68,8 @@ def _read(path: Path, hashes: dict[str, str]) -> dict[str, Any]:
     try:
         document = tomllib.loads(file.text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}; mend that line") from None
+        hint = " (write paths with / in place of \\)" if "\\" in file.text else ""
+        raise InputError(f"{path}: not valid TOML: {error}; mend that line{hint}") from None
     document = _anchored(document, path.parent)
     parent = document.pop("extends", None)
     if parent is None:

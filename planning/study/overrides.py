@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from planning.errors import InputError
+from planning.study.weather import WRITTEN_OUT
 
 # Merging would leave old seasons beside the new, so this table is replaced whole.
 _REPLACED_WHOLE = ("time", "seasons")
@@ -25,8 +26,11 @@ def leaves(
 
 
 def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A changed copy."""
+    """A changed copy. A weather file takes the place of weather that was written out."""
     changed = copy.deepcopy(document)
+    weather = changed.get("weather")
+    if isinstance(weather, dict) and ("weather", "file") in dict(leaves(changes)):
+        changed["weather"] = {k: v for k, v in weather.items() if k not in WRITTEN_OUT}
     for path, value in leaves(changes):
         table = changed
         for part in path[:-1]:
@@ -34,7 +38,7 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
                 table[part] = {}
             table = table[part]
         if not isinstance(value, Mapping) or value or path[-1] not in table:
-            table[path[-1]] = value
+            table[path[-1]] = value.tolist() if hasattr(value, "tolist") else value  # from NumPy
     return changed
 
 

@@ -1,6 +1,5 @@
 """Validating a TOML document, with errors that name the key and the remedy."""
 
-import difflib
 import re
 import typing
 from collections.abc import Iterator
@@ -97,8 +96,7 @@ def _misspelt_asset(path: tuple[int | str, ...], document: dict[str, Any]) -> st
     if path[0] not in ASSET_KINDS:
         return ""
     others = [name for name in document[str(path[0])] if name != path[1]]
-    nearest = difflib.get_close_matches(str(path[1]), others, n=1)
-    return f" (or did you mean {path[0]}.{nearest[0]}?)" if nearest else ""
+    return f". If {path[1]} is a misspelling, {suggest(str(path[1]), others)}" if others else ""
 
 
 def _check_names(study: Study) -> Iterator[str]:

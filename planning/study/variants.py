@@ -55,6 +55,11 @@ def expand(study: Study) -> list[Expanded]:
                         f"{origin.label}: {path[0]}: all variants share this key; "
                         "set it at the top of the study"
                     )
+                if changes is not swept and ".".join(path) in swept:
+                    raise InputError(
+                        f"{origin.label}: {'.'.join(path)}: both the variant and the sweep set "
+                        "this key; remove one"
+                    )
             document = overrides.apply(document, changes)
         published = variant.published if variant else {}
         expanded[name] = Expanded(name, validate(document, origin), swept, published)

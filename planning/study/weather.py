@@ -1,6 +1,6 @@
 """The [weather] table: a file to fit, or the samplers' parameters written out."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -66,11 +66,16 @@ class Weather(Section):
     temperature: Temperature | None = None
     copula: Copula | None = None
 
-    @model_validator(mode="after")
-    def _check_one_source(self) -> Self:
+    @model_validator(mode="before")
+    @classmethod
+    def _check_one_source(cls, table: Any) -> Any:
         for key in WRITTEN_OUT:
-            if self.file is not None and getattr(self, key) is not None:
-                raise ValueError(f"both file and [weather.{key}] give the weather; remove one")
+            if isinstance(table, dict) and {"file", key} <= table.keys():
+                raise ValueError(f"both a file and weather.{key} give the weather; remove one")
+        return table
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
         if self.file is None and self.file_wind_height_m is not None:
             raise ValueError("file_wind_height_m applies only to a file; add file, or remove it")
         if self.copula and not (self.sun and self.temperature):

@@ -1,4 +1,4 @@
-"""Assembling a System, and noting what the planner should know about it."""
+"""Assembling a System from a study."""
 
 import dataclasses
 import math
@@ -16,7 +16,7 @@ from planning.plant import PvArray, Turbine
 from planning.sizing import Rule
 from planning.study import assets
 from planning.study.schema import Study
-from planning.system import chance
+from planning.system import chance, notes
 from planning.system.arrays import System
 from planning.system.heating import build_heating
 from powerflow.grid import no_grid
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from planning.system.wiring import Wiring
 
 ROW_KINDS = ("load", "wind", "pv", "unit", "heat_load", "boiler")
-_MANY_UNITS = 12
 
 
 class Built(NamedTuple):
@@ -110,7 +109,14 @@ def _build(study: Study, fits: chance.Fits) -> Built:
         ),
     )
     row_names = [name for group in groups for name in group]
-    return Built(system, row_names, wiring, weather, [*weather.warnings, *_notes(study)])
+    warnings = [
+        *weather.warnings,
+        *notes.wind_yield(study, system, weather),
+        *notes.likely_slips(study, system),
+        *notes.without_effect(study, wiring),
+        *notes.about_units(study),
+    ]
+    return Built(system, row_names, wiring, weather, warnings)
 
 
 def _only_needed(model: GbmModel, *, wind: bool, sun: bool) -> GbmModel:
@@ -165,31 +171,3 @@ def _boiler(boiler: assets.Boiler, nodes: dict[str, int]) -> dict[str, Any]:
         "fuel_1": 1 / boiler.efficiency,
         "heat_node": nodes[boiler.heat_node],
     }
-
-
-def _notes(study: Study) -> Iterator[str]:
-    if unfuelled := [key for key, _, u in study.enabled("unit") if u.fuel_kw_per_kw is None]:
-        yield f"fuel_kwh leaves out {', '.join(unfuelled)}: no fuel_kw_per_kw is given."
-    searched = sum(
-        not unit.must_run or bool(unit.heat_recovery and unit.fuel_kw_per_kw2)
-        for _, _, unit in study.enabled("unit")
-    )
-    if searched > _MANY_UNITS:
-        yield (
-            f"With {searched} units to choose among, reserve or heat can make the search for the "
-            "optimum slow. Try a few scenarios first."
-        )
-    if study.network is None:
-        connected = [(key, asset) for key, _, asset in study.enabled("load", "wind", "pv", "unit")]
-        keys = {"bus", "voltage_pu", "power_factor", "min_kvar", "max_kvar"}
-        if idle := [
-            key
-            for key, asset in [*connected, ("battery", study.battery)]
-            if asset.model_dump(include=keys, exclude_defaults=True)
-        ]:
-            yield (
-                "The study has no [network], so the bus, voltage and reactive power of "
-                f"{', '.join(idle)} have no effect."
-            )
-    if study.weather.file and not any(study.enabled("wind", "pv")):
-        yield "The study has no wind or PV, so the weather file has no effect."

@@ -9,7 +9,7 @@ import numpy as np
 from montecarlo import samplers
 from montecarlo.model import GbmModel
 from montecarlo.model_file import parse_model
-from montecarlo.timeline import Seasons, Table, season_of_month
+from montecarlo.timeline import Floats, Seasons, Table, season_of_month
 from planning.errors import InputError
 from planning.readers.text import TextFile, read_text
 from planning.study.assets import Demand
@@ -23,6 +23,7 @@ class StudyWeather(NamedTuple):
     model: GbmModel
     warnings: list[str]
     sha256: dict[str, str]
+    measured_wind_m_s: Floats | None = None
 
 
 # Variants that share a file share its fit.
@@ -100,7 +101,9 @@ def _from_file(path: str, wind_height_m: float | None, seasons: Seasons) -> Stud
         model = fit_gbm(record.stamps, record.series, 60, seasons=seasons, wind_height_m=height_m)
     except FitError as error:
         raise InputError(f"{path}: {error}") from None
-    return StudyWeather(model, record.warnings, {path: file.sha256})
+    wind = record.series.get("wind_speed_m_s")
+    known_wind = None if wind is None else wind[~np.isnan(wind)]
+    return StudyWeather(model, record.warnings, {path: file.sha256}, known_wind)
 
 
 def _stored(file: TextFile, wind_height_m: float | None, seasons: Seasons) -> GbmModel:

@@ -93,7 +93,8 @@ def _bare_network(settings: assets.Network) -> Net:
         rating_kva, count = getattr(settings, key), len(net[element])
         if isinstance(rating_kva, list) and len(rating_kva) != count:
             raise InputError(
-                f"network.{key}: it has {len(rating_kva)} values; give {count}, or a single number"
+                f"network.{key}: it has {len(rating_kva)} values; give {count}, "
+                "counting those out of service, or a single number"
             )
         if rating_kva is not None:
             rate(net, rating_kva)

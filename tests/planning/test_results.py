@@ -87,7 +87,8 @@ def test_init_gives_a_commented_copy_that_stands_alone(cli, tmp_path, case):
     assert cli("init", case, "mine")[0] == cli("check", "mine")[0] == 0
     path = tmp_path / "mine/study.toml"
     assert "# published" in path.read_text() and "extends" not in path.read_text()
-    assert planning.load_study(path).document() == planning.load_study(case).document()
+    expected = planning.load_study(case).document() | {"name": "mine"}
+    assert planning.load_study(path).document() == expected
     path.write_text("edited")
     assert cli("init", case, "mine")[0] == 2 and path.read_text() == "edited"
 

@@ -1,5 +1,6 @@
 """Reading studies: defaults, variants, and what bad input is told."""
 
+import numpy as np
 import pytest
 
 import cases
@@ -16,7 +17,7 @@ PIPE = (
         ("unit.gas.max_kws=5", "unit.gas.max_kws: unknown key; did you mean max_kw?"),
         ("battery.sizing.deadband=1", "did you mean dead_band_kw?"),
         ("netwrk.case=x", "netwrk: unknown key; did you mean network?"),
-        ("unit.gass.max_kw=5", "did you mean unit.gas?"),
+        ("unit.gass.max_kw=5", "did you mean gas?"),
         (
             "unit.max_kw=5",
             "unit.max_kw: this must be a table; write it under a heading [unit.NAME]",
@@ -43,7 +44,10 @@ PIPE = (
         ("weather.sun.mean_w_m2=0.7", "look like kW/m2"),
         ("weather.copula={family='clayton',kendall_tau=-0.2}", "only positive dependence"),
         ("weather.copula.family=student", "weather.copula: the student family needs dof"),
-        ("weather.file=x.epw", "both file and [weather.wind]"),
+        ("weather={file='x.epw',wind.mean_m_s=9}", "both a file and weather.wind"),
+        ("battery.sizing.step_percentile=0.95", "give a value above 1"),
+        ("heat.supply_c=363", "heat.supply_c: 363 is not valid; give 250 or less"),
+        ("unit.x.enabled=false", "If x is a misspelling, use one of: chp1, chp2, gas"),
         ("time.step_minutes=7", "time.step_minutes: a step of 7 minutes"),
         ("time.seasons={a=[1,2]}", "time.seasons: put each of the months"),
         ("time.start=soon", "time.start: 'soon' is not a date"),
@@ -83,6 +87,8 @@ def test_bad_input_exits_2_with_the_key_and_the_remedy(cli, tmp_path, assignment
     ("content", "message"),
     [
         (b"[load.town\n", "not valid TOML"),
+        (rb'name = "C:\Users"', "write paths with /"),
+        (b"sweep.time.days=[1]\nvariant=[{name='v',set.time.days=2}]", "both the variant and"),
         (b"", "the study has no load"),
         ('name = "Caf\xe9"'.encode("cp1252"), "line 1 is not valid UTF-8; save the file as UTF-8"),
         (b'extends = "site.toml"', "in a circle"),
@@ -105,6 +111,7 @@ def test_a_bad_file_is_named(cli, tmp_path, content, message):
         (["run", "ieee14", "--weather", "missing.epw"], "missing.epw: no such file"),
         (["run", "ieee14", "--weather", "."], "cannot be read"),
         (["run", "ieee14", "--trace", "1000"], "no scenario 1000; give 0 to 999"),
+        (["run", "ieee14", "--seed", "1", "--set", "seed=2"], "both --seed and --set"),
         (["run", "ieee14", "--jobs", "0"], "jobs: 0"),
         (["run", "ieee14", "--seed", "-1"], "seed: -1"),
         (["run", "ieee14", "--out", __file__], "not a folder"),
@@ -175,3 +182,31 @@ def test_a_network_without_voltage_limits_asks_for_them(cli, write_study):
 def test_a_network_that_the_battery_alone_cannot_hold_is_refused(cli, write_study, case):
     status, _, err = cli("check", write_study(network={"case": case}))
     assert status == 2 and "hold the voltage at more buses" in err
+
+
+def test_a_weather_file_replaces_inherited_weather(write_study):
+    study = planning.load_study(write_study(extends="ieee14", weather={"file": "a.epw"}))
+    assert (study.weather.wind, study.unit["gas"].max_kw) == (None, 80)
+
+
+def test_overrides_may_be_numpy_values():
+    changes = {"scenarios": np.int64(3), "load.town.profile_pct": np.arange(24.0)}
+    study = planning.load_study("ieee14", overrides=changes)
+    assert (study.scenarios, study.load["town"].profile_pct) == (3, list(range(24)))
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"load.town.profile_pct": 0.8}, "It is in percent"),
+        ({"weather.sun.mean_w_m2": 220}, "sun all night"),
+        ({"load.town.demand_kw": 600}, "gives out more than it takes in"),
+        ({"unit.chp1.voltage_pu": 0.75}, "Network losses are"),
+        ({"network.line_rating_kva": 1e5, "network.transformer_rating_kva": 1e5}, "placeholders"),
+        ({"network.case": "case33bw", "network.power_scale": 0.1}, "no transformers"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(changes, warning):
+    for overrides, expected in (({}, False), (changes, True)):
+        study = planning.load_study("ieee14", overrides=overrides | {"time.days": 5})
+        assert (warning in " ".join(planning.run(study, scenarios=1).warnings)) == expected

@@ -139,7 +139,10 @@ def test_a_study_on_a_file_keeps_the_sites_means_and_reruns_from_what_it_stores(
     hub = pvlib.atmosphere.windspeed_powerlaw(trace.wind_speed_m_s, 10, 30, exponent=1 / 7)
     assert ((trace.wind_kw == 200) == hub.between(10, 20)).all()
 
-    folder = result.save(tmp_path / "out")
+    assert any("in the file's own" in warning for warning in result.warnings)
     assert str(sand_point.resolve()) in result.summary["input_sha256"]
-    stored = planning.load_study(folder, weather=folder / "weather-model.json")
+
+    moved = result.save(tmp_path / "out").rename(tmp_path / "moved")
+    stored = planning.load_study(moved)
+    assert stored.weather.file == str(moved / "weather-model.json")
     assert planning.run(stored).scenarios.equals(result.scenarios)
