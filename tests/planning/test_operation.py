@@ -242,3 +242,24 @@ def test_scarce_heat_takes_the_shorter_pipe_whatever_the_files_order(simulate):
             pipe=dict(ordered),
         )
         assert trace.pipe_loss_kw[0] == pytest.approx(100 * 70 / 3.80 / 1000, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_random_heat_trees_are_served_and_ignore_an_idle_pipe(simulate, seed):
+    rng = np.random.default_rng(seed)
+    count = int(rng.integers(2, 6))
+    nodes = [f"n{i}" for i in range(count)]
+    pipes = {
+        f"p{i}": pipe(nodes[rng.integers(i)], nodes[i], rng.uniform(20, 1500))
+        for i in range(1, count)
+    }
+    units = {
+        f"chp{i}": CHP | {"max_kw": kw, "cost_per_kwh": rng.random(), "heat_node": str(node)}
+        for i, (kw, node) in enumerate(zip((300, 10, 3), rng.choice(nodes, 3), strict=True))
+    }
+    loads = {n: {"demand_kw": rng.uniform(1, 40), "sd_pct": 40, "heat_node": n} for n in nodes}
+    totals, trace = simulate(unit=units, heat_load=loads, pipe=pipes)
+    assert totals.heat_unserved_kwh == 0
+    pipes["spur"] = pipe(nodes[-1], "nowhere", 3000)
+    _, with_spur = simulate(unit=units, heat_load=loads, pipe=pipes)
+    assert with_spur.battery_kw.to_numpy() == pytest.approx(trace.battery_kw.to_numpy(), abs=1e-4)
