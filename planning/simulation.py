@@ -49,7 +49,7 @@ def operate_windows(
     microgrid, rows, count = system.microgrid, system.microgrid.rows, len(scenarios)
     streams = Streams(system.seed, scenarios)
     state = new_state(microgrid, count)
-    windows = list(system.timeline.windows(system.seasons))
+    windows = list(system.timeline.windows(system.weather.seasons))
     space = new_log(microgrid, max(window.steps for window in windows), traced)
     for window in windows:
         log = Log(*(array[: window.steps] for array in space))

@@ -5,7 +5,6 @@ import itertools
 import os
 import re
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -42,8 +41,8 @@ def check(folder: Path, overwrite: bool) -> list[Path]:
         )
         if not nearest.is_dir():
             raise InputError(f"{nearest}: this is not a folder; choose another place with --out")
-        tempfile.TemporaryDirectory(prefix=".partial-", dir=nearest).cleanup()
-        names = os.listdir(folder) if nearest == folder else []
+        with _staging(nearest):  # proves that it can be written
+            names = os.listdir(folder) if nearest == folder else []
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be written ({error.strerror}); choose another place with --out"

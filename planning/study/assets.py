@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from planning.study.fields import (
     Celsius,
     Fraction,
+    Height,
     Hourly,
     NonNegative,
     Positive,
@@ -59,7 +60,7 @@ class Connection(Section):
 
 class Wind(Connection, Asset):
     rated_kw: NonNegative
-    hub_height_m: Annotated[float, Field(ge=1, le=500)]
+    hub_height_m: Height
     cut_in_m_s: NonNegative = 2.5
     rated_m_s: Positive = 10.0
     cut_out_m_s: Positive = 20.0

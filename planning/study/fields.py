@@ -26,6 +26,7 @@ Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
 Signed: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Fraction: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Celsius: TypeAlias = Annotated[float, Field(ge=-90, le=250)]
+Height: TypeAlias = Annotated[float, Field(ge=1, le=500)]
 VoltagePu: TypeAlias = Annotated[float, Field(ge=0.5, le=1.5)]
 
 

@@ -85,7 +85,7 @@ def _read(path: Path, hashes: dict[str, str]) -> dict[str, Any]:
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """With each weather.file made absolute, so that a stored study runs from anywhere."""
+    """With each weather.file made absolute, so that it no longer depends on who named it."""
     if isinstance(value, Mapping):
         return {k: _anchored(v, folder, f"{key}.{k}") for k, v in value.items()}
     if isinstance(value, list):

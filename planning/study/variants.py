@@ -47,20 +47,21 @@ def expand(study: Study) -> list[Expanded]:
         if name in expanded:
             raise InputError(f"{label}: variant {name}: it occurs twice; rename or remove one")
         origin = study._origin.model_copy(update={"label": f"{label}, variant {name}"})
-        document = base
-        for changes in (variant.set if variant else {}, swept):
-            for path, _ in overrides.leaves(changes):
-                if path[0] in _SHARED:
-                    raise InputError(
-                        f"{origin.label}: {path[0]}: all variants share this key; "
-                        "set it at the top of the study"
-                    )
-                if changes is not swept and ".".join(path) in swept:
-                    raise InputError(
-                        f"{origin.label}: {'.'.join(path)}: both the variant and the sweep set "
-                        "this key; remove one"
-                    )
-            document = overrides.apply(document, changes)
+        changes = variant.set if variant else {}
+        _check_keys([".".join(path) for path, _ in overrides.leaves(changes)], swept, origin.label)
+        document = overrides.apply(overrides.apply(base, changes), swept)
         published = variant.published if variant else {}
         expanded[name] = Expanded(name, validate(document, origin), swept, published)
     return list(expanded.values())
+
+
+def _check_keys(set_keys: list[str], swept: dict[str, Any], label: str) -> None:
+    for key in [*set_keys, *swept]:
+        if (top := key.partition(".")[0]) in _SHARED:
+            raise InputError(
+                f"{label}: {top}: all variants share this key; set it at the top of the study"
+            )
+        if key in set_keys and key in swept:
+            raise InputError(
+                f"{label}: {key}: both the variant and the sweep set this key; remove one"
+            )

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from montecarlo import dependence
 from montecarlo.samplers import DEFAULT_MAX_GHI_W_M2
 from planning.study.fields import (
+    Height,
     HourlyCelsius,
     HourlyIrradiance,
     HourlySpeed,
@@ -15,7 +16,6 @@ from planning.study.fields import (
     Section,
 )
 
-Height = Annotated[float, Field(ge=1, le=500)]
 WRITTEN_OUT = ("wind", "sun", "temperature", "copula")
 
 

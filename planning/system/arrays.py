@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from montecarlo.model import GbmModel
 from montecarlo.samplers import Load
-from montecarlo.timeline import Seasons, Timeline
+from montecarlo.timeline import Timeline
 from planning.commitment.layout import Microgrid
 from planning.plant import PvArray, Turbine
 from planning.sizing import Rule
@@ -13,7 +13,6 @@ from planning.sizing import Rule
 class System(NamedTuple):
     seed: int
     timeline: Timeline
-    seasons: Seasons
     weather: GbmModel
     loads: dict[str, Load]
     heat_loads: dict[str, Load]

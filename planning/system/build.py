@@ -73,7 +73,7 @@ def _build(study: Study, fits: chance.Fits) -> Built:
             reserve_kw=float(strategy.reserve_kw),
             reserve_of_load=strategy.reserve_load_pct / 100,
             reserve_of_renewables=strategy.reserve_renewable_pct / 100,
-            base_kva=1000.0 * float(wiring.net.sn_mva) if wiring else 0.0,
+            base_kva=wiring.base_kva if wiring else 0.0,
             ample_heat_kw=heating.ample_heat_kw,
         ),
         fleet=new_fleet(
@@ -95,7 +95,6 @@ def _build(study: Study, fits: chance.Fits) -> Built:
     system = System(
         seed=study.seed,
         timeline=timeline,
-        seasons=time.seasons,
         weather=_only_needed(weather.model, wind=bool(names["wind"]), sun=bool(names["pv"])),
         loads=loads,
         heat_loads=heat_loads,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from montecarlo.model import GbmModel
 from planning.plant import Turbine
 from planning.study.assets import Heat
 from planning.study.schema import Study
@@ -39,7 +40,7 @@ def without_effect(study: Study, wiring: "Wiring | None") -> Iterator[str]:
 
 def likely_slips(study: Study, system: System) -> Iterator[str]:
     for key, _, load in study.enabled("load", "heat_load"):
-        if 0 < table(load.profile_pct, system.seasons).max() <= 2:
+        if 0 < table(load.profile_pct, study.time.seasons).max() <= 2:
             yield f"{key}.profile_pct is never above 2. It is in percent: write 80, not 0.8."
     if study.weather.sun and system.weather.sun and system.weather.sun.mean_w_m2.all():
         yield "weather.sun.mean_w_m2 has sun all night. Give 24 values, with 0 for the dark hours."
@@ -66,7 +67,8 @@ def wind_yield(study: Study, system: System, weather: StudyWeather) -> Iterator[
         return
     measured = {"wind_speed_m_s": weather.measured_wind_m_s}
     step_minutes = max(study.time.step_minutes, 5)
-    sampled = system.weather.sample(scenarios=4, days=365, step_minutes=step_minutes)
+    wind_alone = GbmModel(system.weather.seasons, wind=system.weather.wind)
+    sampled = wind_alone.sample(scenarios=4, days=365, step_minutes=step_minutes)
     turbines = [plant for plant in system.plants if isinstance(plant, Turbine)]
     for (key, _, _), turbine in zip(study.enabled("wind"), turbines, strict=True):
         model_kw, file_kw = (turbine.power_kw(wind).mean() for wind in (sampled, measured))

@@ -19,6 +19,7 @@ from powerflow.network import Net
 
 class Wiring(NamedTuple):
     net: Net
+    base_kva: float
     position: dict[int, int]  # pandapower bus index -> position in the grid's arrays
     grid: Grid
     taps: Records
@@ -59,7 +60,7 @@ def wire(study: Study, settings: assets.Network, loads: dict[str, Load], rows: R
     except network.NetworkError as error:
         raise InputError(f"network.case: {settings.case}: {error}") from None
 
-    base_kva = 1000 * net.sn_mva
+    base_kva = 1000 * float(net.sn_mva)
     taps += [(source.row, source.bus, 1.0, 0.0) for source in [*sources, battery]]
     holders = sorted(
         (
@@ -72,7 +73,7 @@ def wire(study: Study, settings: assets.Network, loads: dict[str, Load], rows: R
         if source.asset.voltage_pu is not None
     )
     tap_array = np.array([(r, position[b], p / base_kva, q / base_kva) for r, b, p, q in taps], TAP)
-    return Wiring(net, position, grid, tap_array, np.array(holders, HOLDER))
+    return Wiring(net, base_kva, position, grid, tap_array, np.array(holders, HOLDER))
 
 
 def _bare_network(settings: assets.Network) -> Net:
