@@ -181,7 +181,8 @@ class Battery(Connection):
 
 
 class Network(Asset):
-    case: str
+    case: str | None = None
+    file: str | None = None
     power_scale: Annotated[float, Field(ge=1e-6, le=1e3)] = 1.0
     min_voltage_pu: VoltagePu | None = None
     max_voltage_pu: VoltagePu | None = None
@@ -189,6 +190,8 @@ class Network(Asset):
     transformer_rating_kva: Ratings | None = None
 
     @model_validator(mode="after")
-    def _check_voltages(self) -> Self:
+    def _check_parts(self) -> Self:
+        if (self.case is None) == (self.file is None):
+            raise ValueError("give either case, a network of pandapower's library, or file")
         self.require_order("min_voltage_pu", "max_voltage_pu")
         return self

@@ -85,12 +85,12 @@ def _read(path: Path, hashes: dict[str, str]) -> dict[str, Any]:
 
 
 def _anchored(value: Any, folder: Path, key: str = "") -> Any:
-    """With each weather.file made absolute, so that it no longer depends on who named it."""
+    """With each file's path made absolute, so that it no longer depends on who named it."""
     if isinstance(value, Mapping):
         return {k: _anchored(v, folder, f"{key}.{k}") for k, v in value.items()}
     if isinstance(value, list):
         return [_anchored(item, folder, key) for item in value]
-    if key.endswith(".weather.file") and isinstance(value, str | os.PathLike):
+    if key.endswith(".file") and isinstance(value, str | os.PathLike):
         return os.path.realpath(folder / os.path.expanduser(value))
     return value
 
