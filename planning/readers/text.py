@@ -2,8 +2,11 @@
 
 import codecs
 import hashlib
+import re
 from pathlib import Path
 from typing import NamedTuple
+
+import charset_normalizer
 
 from planning.errors import InputError
 
@@ -23,21 +26,28 @@ class TextFile(NamedTuple):
     sha256: str
 
 
-def read_text(path: Path, *, any_code_page: bool = False) -> TextFile:
-    """`any_code_page` is for files whose meaning lies wholly in their ASCII characters."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            # A pipe or a device has no size, so the read is bounded too.
+            too_large = path.stat().st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except OSError as error:
         raise InputError(
             f"{path}: cannot be read ({error.strerror}); name a readable file"
         ) from None
-    if len(data) > MAX_BYTES:
+    if too_large or len(data) > max_bytes:
         raise InputError(
-            f"{path}: larger than {MAX_BYTES >> 20} MB; check that it is the right file"
+            f"{path}: larger than {max_bytes >> 20} MB; check that it is the right file"
         )
+    return data
+
+
+def read_text(path: Path, *, any_code_page: bool = False) -> TextFile:
+    """`any_code_page` is for files whose meaning lies wholly in their ASCII characters."""
+    data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: this is a zip or a workbook; unpack it, or save it as text")
     encoding = _encoding(data)
@@ -50,6 +60,32 @@ def read_text(path: Path, *, any_code_page: bool = False) -> TextFile:
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return TextFile(path, text, hashlib.sha256(data).hexdigest())
+
+
+def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """A table in any encoding as UTF-8 with \\n line ends, and the encoding that it had."""
+    chosen = encoding or _encoding(data)
+    if chosen != "utf-8" or not data.isascii():
+        try:
+            text = data.decode(chosen)
+        except UnicodeError:
+            if encoding or chosen != "utf-8":
+                raise InputError(
+                    f"it is not valid {chosen}; name its encoding with --encoding"
+                ) from None
+            chosen = _code_page(data)
+            text = data.removeprefix(codecs.BOM_UTF8).decode(chosen, "replace")
+        data = text.replace("\ufeff", "").encode(errors="replace")
+    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
+        data = data.replace(line_end, b"\n")
+    return data.rstrip(b"\x1a\0"), chosen
+
+
+def _code_page(data: bytes) -> str:
+    # A few accents and degree signs are too little to guess from; whole words are enough.
+    lines = [line for line in data[:65536].splitlines() if re.search(rb"[\x80-\xff]{4}", line)]
+    guess = charset_normalizer.from_bytes(b"\n".join(lines)).best() if lines else None
+    return guess.encoding if guess and not guess.encoding.startswith("utf") else "cp1252"
 
 
 def _encoding(data: bytes) -> str:

@@ -1,0 +1,188 @@
+"""The stages of reading, in order."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from montecarlo.series import Plane, Series, Site
+from planning.errors import InputError, suggest
+from planning.readers.record import NAMES, ReadOptions, Record
+from planning.readers.series.clock import find_saving, to_standard
+from planning.readers.series.grid import to_series
+from planning.readers.series.merge import Piece, merge
+from planning.readers.series.naming import field_named, listing
+from planning.readers.series.options import checked
+from planning.readers.series.parts import MAX_BYTES, Notes, blame
+from planning.readers.series.place import find_site
+from planning.readers.series.plausible import doubts
+from planning.readers.series.reading import Reading, read_table
+from planning.readers.series.sun import diffuse
+from planning.readers.series.tables import Opened, open_tables
+from planning.readers.series.unpack import unpack
+from planning.readers.text import read_bytes
+
+_NO_OPTIONS = ReadOptions()
+
+
+def read_record(
+    paths: Sequence[Path], options: ReadOptions = _NO_OPTIONS, wanted: Sequence[str] = NAMES
+) -> Record:
+    """The `wanted` series in the files of one site. Bad input raises InputError."""
+    wanted = [name for name in NAMES if name in wanted]
+    options = checked(options, wanted)
+    record = Record({}, None, None, None, None, [], [], {})
+    readings = _read_files(paths, options, wanted, record)
+    site, hours = find_site(readings, options)
+    pieces = _pieces(readings, site, hours)
+    record = replace(record, site=site, utc_offset_hours=hours)
+    sources: dict[str, list[Piece]] = {}
+    for name in wanted:
+        found = pieces.get(name, [])
+        if name == "dhi_w_m2":
+            record = _with_diffuse(record, found, sources.get("ghi_w_m2", []))
+        elif found:
+            record.series[name], sources[name] = merge(name, found, options.wind_height)
+        elif name in options.unit:
+            readings[0].notes.warn(f"--unit {name} is not applied, since no column is {name}.")
+    record = replace(
+        record,
+        wind_height_m=_wind_height(readings, sources.get("wind_speed_m_s"), options.wind_height),
+        plane=_plane(sources.get("poa_w_m2", [])),
+    )
+    for name, used in sources.items():
+        more = f" and {len(used) - 1} more" if len(used) > 1 else ""
+        for doubt in doubts(name, record.series[name], site, record.plane):
+            record.warnings.append(f"{used[0].reading.notes.file}{more}: {doubt}")
+    return replace(record, warnings=list(dict.fromkeys(record.warnings)))
+
+
+def _read_files(
+    paths: Sequence[Path], options: ReadOptions, wanted: Sequence[str], record: Record
+) -> list[Reading]:
+    if not paths:
+        raise InputError("no file is given; name at least one")
+    tables: list[tuple[Opened, str]] = []
+    names = [Path(path).name for path in paths]
+    for path in dict.fromkeys(map(Path, paths)):
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name the files in it")
+        data = read_bytes(path, MAX_BYTES)
+        digest = record.sha256[str(path)] = hashlib.sha256(data).hexdigest()
+        file = path.name if names.count(path.name) == 1 else str(path)
+        with blame(path):
+            for content in unpack(data):
+                name = f"{file}/{content.member}" if content.member else file
+                notes = Notes(name, record.understood, record.warnings)
+                label = f"{path.name} {digest[:8]}"
+                tables += [(found, label) for found in open_tables(content, options, wanted, notes)]
+    _check_headers([opened for opened, _ in tables], options)
+    has_general = any(not opened.facts.format for opened, _ in tables)
+    readings = []
+    for opened, label in tables:
+        own = _for_known_format(options) if opened.facts.format and has_general else options
+        with blame(opened.notes.file):
+            readings.append(read_table(opened, label, own, wanted))
+    return readings
+
+
+def _check_headers(tables: list[Opened], options: ReadOptions) -> None:
+    for name, header in options.column.items():
+        lacking = []
+        for table, _, notes, _ in tables:
+            with blame(notes.file):
+                lacking += [notes] if field_named(table, header) is None else []
+        if len(lacking) == len(tables):
+            table = tables[0].table
+            nearest = suggest(header, [h for opened in tables for h in opened.table.headers])
+            remedy = nearest if nearest.endswith("?") else f"the columns are {listing(table)}"
+            raise InputError(
+                f"{lacking[0].file}: --column {name}={header}: no such column; {remedy}"
+            )
+        for notes in lacking:
+            notes.say(f"it has no column {header!r}, so {name} is not taken from it")
+
+
+def _for_known_format(options: ReadOptions) -> ReadOptions:
+    """Beside a general table, units and column numbers are meant for that table."""
+    column = {name: "" if h.isdecimal() else h for name, h in options.column.items()}
+    return replace(options, unit={}, column=column)
+
+
+def _pieces(
+    readings: list[Reading], site: Site | None, hours: float | None
+) -> dict[str, list[Piece]]:
+    kinds = dict.fromkeys(reading.kind for reading in readings)
+    savings = {kind: find_saving([r for r in readings if r.kind == kind]) for kind in kinds}
+    pieces: dict[str, list[Piece]] = {}
+    for reading in readings:
+        with blame(reading.notes.file):
+            found = to_series(reading, *to_standard(reading, savings[reading.kind], hours))
+        _derive_diffuse(found, site, reading.notes)
+        for name, series in found.items():
+            if np.isnan(series.values).all():
+                raise InputError(f"{reading.notes.file}: too few rows have {name}; check the file")
+            height_m = reading.values[name].column.height_m if name in reading.values else None
+            is_wind_or_high = name == "wind_speed_m_s" or (height_m or 0) > 10
+            piece = Piece(reading, series, height_m if is_wind_or_high else None)
+            pieces.setdefault(name, []).append(piece)
+    return pieces
+
+
+def _derive_diffuse(found: dict[str, Series], site: Site | None, notes: Notes) -> None:
+    ghi, dni = found.get("ghi_w_m2"), found.pop("dni_w_m2", None)
+    if ghi and dni and site and _same_grid(ghi, dni):
+        dhi = diffuse(ghi, dni, site)
+        if not np.isnan(dhi.values).all():
+            found["dhi_w_m2"] = dhi
+            notes.say("dhi_w_m2 is derived from GHI and DNI")
+
+
+def _same_grid(one: Series, other: Series) -> bool:
+    return one[:2] == other[:2] and len(one.values) == len(other.values)
+
+
+def _with_diffuse(record: Record, found: list[Piece], ghi_sources: list[Piece]) -> Record:
+    """Diffuse light is of use only with the GHI of the same rows."""
+    found = [p for p in found if any(p.reading is source.reading for source in ghi_sources)]
+    if not found:
+        return record
+    ghi = record.series["ghi_w_m2"]
+    try:
+        dhi = merge("dhi_w_m2", found, None)[0]
+        fault = "" if _same_grid(ghi, dhi) else "it does not cover the same times as ghi_w_m2"
+    except InputError:
+        fault = "the files disagree on it"
+    if not fault and (dhi.values > 1.1 * ghi.values + 20).sum() > 0.05 * (ghi.values > 0).sum():
+        fault = "it is often more than ghi_w_m2"
+    if fault:
+        found[0].reading.notes.warn(f"dhi_w_m2 is left out: {fault}.")
+        return record
+    return replace(record, series=record.series | {"dhi_w_m2": dhi})
+
+
+def _wind_height(
+    readings: list[Reading], used: list[Piece] | None, given_m: float | None
+) -> float | None:
+    if not used:
+        return None
+    stated_m, notes = used[0].height_m, used[0].reading.notes
+    if given_m is None or stated_m in (None, given_m):
+        return stated_m or given_m
+    if len({height_m for reading in readings for height_m in reading.wind_heights_m}) > 1:
+        notes.warn(f"it has no wind at {given_m:g} m, so that at {stated_m:g} m is read.")
+        return stated_m
+    notes.warn(f"its wind is stated at {stated_m:g} m, but --wind-height makes it {given_m:g} m.")
+    return given_m
+
+
+def _plane(used: list[Piece]) -> Plane | None:
+    for piece in used:
+        if piece.reading.facts.plane != used[0].reading.facts.plane:
+            raise InputError(
+                f"{piece.reading.notes.file}: its slope and azimuth are not those of "
+                f"{used[0].reading.notes.file}; give files of one plane"
+            )
+    return used[0].reading.facts.plane if used else None

@@ -1,0 +1,56 @@
+"""From each file's clock to the site's standard time."""
+
+import datetime as dt
+
+import numpy as np
+
+from planning.errors import InputError
+from planning.readers.series.parts import HOUR_MS, Ints, Mask
+from planning.readers.series.reading import Reading
+from planning.readers.series.zones import clock_offsets, saving_rule, standard_hours
+
+
+def find_saving(readings: list[Reading]) -> dt.tzinfo | None:
+    """The daylight saving that files of one kind show between them: June's alone shows none."""
+    local = [r for r in readings if not (r.facts.zone or r.facts.format or r.nominal)]
+    if not local:
+        return None
+    clock_ms = np.concatenate([reading.pace.ms[_has_values(reading)] for reading in local])
+    rule, is_sure = saving_rule(clock_ms, int(np.median(local[0].pace.step_ms)))
+    if rule and is_sure:
+        local[0].notes.warn(
+            f"its stamps follow daylight saving, on the dates of {rule}, and are moved to "
+            "standard time; if they do not, give their offset with --time-zone."
+        )
+    elif rule:
+        local[0].notes.warn(
+            f"one of its gaps is the hour that clocks skip in {rule}. The stamps are taken as "
+            "standard time; if they follow daylight saving, give --time-zone."
+        )
+    return rule if is_sure else None
+
+
+def _has_values(reading: Reading) -> Mask:
+    return np.any([~np.isnan(values.numbers) for values in reading.values.values()], axis=0)
+
+
+def to_standard(
+    reading: Reading, saving: dt.tzinfo | None, site_hours: float | None
+) -> tuple[Ints, Mask]:
+    """What to add to each stamp, and the rows whose times exist."""
+    clock_ms, zone = reading.pace.ms, reading.facts.zone
+    if zone is None and saving and not reading.nominal:
+        zone, site_hours = saving, standard_hours(saving, int(clock_ms[0]))
+    if zone is None:
+        return np.zeros_like(clock_ms), np.ones(len(clock_ms), bool)
+    may_end = reading.mark == "end" or zone is saving
+    offsets_ms, skipped = clock_offsets(zone, clock_ms, may_end)
+    # Some meters fill the skipped hour with blanks or zeros.
+    filled = np.any([abs(values.numbers) > 0 for values in reading.values.values()], axis=0)
+    if (wrong := skipped & filled).any():
+        raise InputError(
+            f"line {reading.lines[wrong][0]} is stamped in the hour that clocks skip in {zone}; "
+            "if the stamps keep standard time all year, give --time-zone as an offset, such as "
+            f"UTC{standard_hours(zone, int(clock_ms[0])):+g}"
+        )
+    return round((site_hours or 0) * HOUR_MS) - offsets_ms, ~skipped

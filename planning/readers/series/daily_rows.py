@@ -1,0 +1,55 @@
+"""The meter layout with a row for each day and a column for each interval."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from planning.errors import InputError
+from planning.readers.series.dates import as_text, parse_times
+from planning.readers.series.parts import DAY_MS, Table
+from planning.readers.series.spelling import TIME, fits
+from planning.readers.series.stamps import Stamps
+
+_COUNTS = (24, 48, 96, 144, 288)
+
+
+def stack_days(table: Table, stamps: Stamps) -> tuple[Table, Stamps]:
+    """The same values in one column; any other table is left as it is."""
+    headers = {k: h for k, h in enumerate(table.headers) if k not in stamps.fields}
+    fields = [k for k, h in headers.items() if fits(rf"{TIME}|\D{{0,12}}\d{{1,3}}", h)]
+    if stamps.ms.any() or len(fields) < min(_COUNTS):
+        return table, stamps
+    if len(fields) not in _COUNTS or not _in_order([headers[k] for k in fields], table):
+        raise InputError(
+            f"it has a row for each day, but its {len(fields)} columns of values are not the "
+            "intervals from midnight to midnight; give it a row for each interval"
+        )
+    count, days = len(fields), len(table.lines)
+    order = np.arange(count * days).reshape(count, days).T.ravel()
+    values = pa.concat_arrays([table.columns[k].cast(pa.string()) for k in fields]).take(order)
+    first = headers[fields[0]]
+    header = "" if fits(TIME, first) else re.sub(r"\d+$", "", first)
+    units = [k for k, h in headers.items() if fits("units?|uom", h)]
+    rows = np.repeat(np.arange(days), count)
+    stacked = replace(
+        table,
+        headers=[header, *(headers[k] for k in units)],
+        subheaders=[table.subheaders[k] for k in (fields[0], *units)],
+        columns=[values, *(as_text(table.columns[k]).take(rows) for k in units)],
+        lines=table.lines[rows],
+    )
+    ms = np.tile(np.arange(count) * (DAY_MS // count), days)
+    return stacked, Stamps(stamps.days[rows], ms, (), "start", zone=stamps.zone, is_counted=True)
+
+
+def _in_order(headers: list[str], table: Table) -> bool:
+    """Whether the headers count the day's intervals, by their starts or by their ends."""
+    count = len(headers)
+    if all(fits(TIME, header) for header in headers):
+        ms = parse_times(pa.array(headers), np.full(count, table.lines[0] - 1), True).ms
+        numbers = np.round(ms * count / DAY_MS)
+    else:
+        numbers = np.array([int(re.findall(r"\d+", header)[-1]) for header in headers])
+    return numbers[0] in (0, 1) and bool((np.diff(numbers) % count == 1).all())

@@ -1,0 +1,200 @@
+"""Rows onto an even grid, and grids into one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from montecarlo.series import Series
+from montecarlo.timeline import STEP_MINUTES, Floats
+from planning.errors import InputError
+from planning.readers.series.parts import (
+    DIFFUSE_NAMES,
+    MAX_ROWS,
+    MINUTE_MS,
+    Ints,
+    Mask,
+    Notes,
+    runs,
+)
+from planning.readers.series.reading import Reading
+from planning.readers.series.units import ALL_UNITS
+from planning.readers.series.values import Values
+
+_TO_MIDDLE = {"start": 1, "middle": 0, "end": -1}  # half steps
+
+
+def to_series(reading: Reading, shift_ms: Ints, exists: Mask) -> dict[str, Series]:
+    rows = np.flatnonzero(exists)
+    ms = (reading.ms + shift_ms)[rows]
+    if (np.diff(ms) < 0).any():
+        reading.notes.say("its rows are put in order of time")
+        order = np.argsort(ms, kind="stable")
+        rows, ms = rows[order], ms[order]
+    rows, numbers = _without_repeats(reading, rows, ms)
+    ms, step_ms = (reading.pace.ms + shift_ms)[rows], reading.pace.step_ms[rows]
+    steps = np.unique(step_ms)
+    _refuse_span(reading, rows, ms, max(steps[0], MINUTE_MS))
+    if steps[0] < MINUTE_MS:
+        reading.notes.say(f"steps of {steps[0] / 1000:g} s are averaged to minutes")
+    series = {}
+    for name, values in reading.values.items():
+        pieces = [
+            _on_grid(reading, values, ms[at], numbers[name][at], int(step))
+            for step in steps
+            if (at := step_ms == step).any()
+        ]
+        joined = join(name, pieces, [reading.notes] * len(pieces), compare=False)
+        series[name] = _wrapped(joined) if reading.nominal else joined
+    return series
+
+
+def _without_repeats(reading: Reading, rows: Ints, ms: Ints) -> tuple[Ints, dict[str, Floats]]:
+    numbers = {name: values.numbers[rows] for name, values in reading.values.items()}
+    starts, lengths = runs(ms)
+    if len(starts) == len(rows):
+        return rows, numbers
+    for name, values in numbers.items():
+        numbers[name] = np.fmax.reduceat(values, starts)
+        differs = values < np.repeat(numbers[name], lengths)
+        if differs.any() and name not in DIFFUSE_NAMES:
+            lines = sorted(reading.lines[rows[ms == ms[differs.argmax()]]])
+            raise InputError(
+                f"lines {', '.join(map(str, lines[:-1][:3]))} and {lines[-1]} have the same time "
+                f"but different {name}; keep one row for each time, or if the clocks changed, "
+                "give --time-zone"
+            )
+    reading.notes.warn(
+        f"{len(rows) - len(starts)} repeated rows are dropped, the first on line "
+        f"{reading.lines[rows[starts[lengths > 1][0] + 1]]}."
+    )
+    return rows[starts], numbers
+
+
+def _refuse_span(reading: Reading, rows: Ints, ms: Ints, step_ms: int) -> None:
+    if (ms[-1] - ms[0]) // step_ms > MAX_ROWS:
+        first, last = (np.datetime64(int(ms[k]), "ms").astype("M8[D]") for k in (0, -1))
+        raise InputError(
+            f"from {first} (line {reading.lines[rows[0]]}) to {last} (line "
+            f"{reading.lines[rows[-1]]}) is more than the limit of {MAX_ROWS:,} steps; remove any "
+            "stray date, or keep fewer years"
+        )
+
+
+def _on_grid(reading: Reading, values: Values, ms: Ints, numbers: Floats, step_ms: int) -> Series:
+    column, grid_ms = values.column, max(step_ms, MINUTE_MS)
+    mark = "start" if values.is_register else column.mark or reading.mark
+    middles = ms + _TO_MIDDLE[mark] * step_ms // 2 + round(column.shift_minutes * MINUTE_MS)
+    slots, within = np.divmod(middles, grid_ms)
+    offset_ms = np.median(within) - grid_ms / 2 if step_ms == grid_ms else 0.0
+    first, present = int(slots.min()), ~np.isnan(numbers)
+    size, slots, numbers = int(slots.max()) - first + 1, slots[present] - first, numbers[present]
+    counts = np.bincount(slots, minlength=size)
+    if values.is_register:
+        readings = np.full(size, np.nan)
+        readings[slots[::-1]] = numbers[::-1]  # the first of each step
+        gridded = _differences(readings * (step_ms / grid_ms), column.name, reading.notes)
+    else:
+        # Two rows that fall in one step share its energy between them.
+        adds_up = ALL_UNITS[column.unit or ""].per_interval and step_ms == grid_ms
+        shares = np.minimum(counts, 1) if adds_up else counts
+        gridded = np.bincount(slots, numbers, size) / np.where(counts, shares, np.nan)
+    step = grid_ms // MINUTE_MS
+    start = np.datetime64(first * step, "m")
+    return Series(start, step, gridded, float(offset_ms / MINUTE_MS), reading.nominal)
+
+
+def _differences(readings: Floats, name: str, notes: Notes) -> Floats:
+    power = np.diff(readings)
+    notes.warn(f"{name} is a running total, so the power is its rise from each stamp to the next.")
+    if len(falls := np.flatnonzero(power < 0)):
+        notes.warn(f"the running total falls {len(falls)} times; those steps are left missing.")
+        # After a false reading, the step back up is false too.
+        after = falls[falls + 1 < len(power)] + 1
+        power[after[readings[after + 1] >= readings[after - 1]]] = np.nan
+        power[falls] = np.nan
+    return power
+
+
+def _wrapped(series: Series) -> Series:
+    """A whole nominal year from its 1 January, if a change of zone has moved its ends."""
+    year = series.stamps()[len(series.values) // 2].astype("M8[Y]")
+    start, step = year.astype("M8[m]"), np.timedelta64(series.step_minutes, "m")
+    size = int(((year + 1).astype("M8[m]") - start) // step)
+    if not 0.99 * size < len(series.values) <= size:
+        return series
+    values = np.full(size, np.nan)
+    values[((series.start - start) // step + np.arange(len(series.values))) % size] = series.values
+    return series._replace(start=start, values=values)
+
+
+def _first_minute(series: Series) -> int:
+    return int(series.start.astype(np.int64))
+
+
+def join(
+    name: str, pieces: Sequence[Series], notes: Sequence[Notes], compare: bool = True
+) -> Series:
+    """One series at the coarsest step. Where the pieces overlap they must agree."""
+    if len(pieces) == 1:
+        return pieces[0]
+    steps = sorted({piece.step_minutes for piece in pieces})
+    step = next(step for step in STEP_MINUTES if step % math.lcm(*steps) == 0)
+    coarse = [_coarsened(piece, step) for piece in pieces]
+    first = min(at for at, _, _ in coarse)
+    size = max(at + len(means) for at, means, _ in coarse) - first
+    if size > MAX_ROWS:
+        raise InputError(
+            f"{notes[-1].file}: with the other files it spans more than the limit of "
+            f"{MAX_ROWS:,} steps; give fewer years"
+        )
+    total, cover = np.zeros(size), np.zeros(size)
+    for (at, means, share), own_notes in zip(coarse, notes, strict=True):
+        span = slice(at - first, at - first + len(means))
+        both = np.flatnonzero(cover[span] + share > 1.001) if compare else np.array([], int)
+        agree = np.isclose(total[span][both] / cover[span][both], means[both], 1e-3, 1e-6)
+        if not agree.all():
+            time = np.datetime64(int(at + both[~agree][0]) * step, "m")
+            raise InputError(
+                f"{own_notes.file}: its {name} at {time} differs from that in "
+                f"{_other_file(time, pieces, notes)}; give files that do not overlap, or choose "
+                "with --column or --sheet"
+            )
+        if len(both):
+            own_notes.warn(f"{len(both)} steps of {name} repeat another file's, and count once.")
+        total[span] += means * share
+        cover[span] += share
+    longest = max(pieces, key=lambda piece: len(piece.values) * piece.step_minutes)
+    _warn_of_changes(name, pieces, steps, step, notes[0])
+    values = total / np.where(cover >= 0.5, cover, np.nan)
+    return longest._replace(
+        start=np.datetime64(first * step, "m"), step_minutes=step, values=values
+    )
+
+
+def _other_file(time: np.datetime64, pieces: Sequence[Series], notes: Sequence[Notes]) -> str:
+    spans = zip(pieces, notes, strict=True)
+    return next((n.file for p, n in spans if p.start <= time <= p.stamps()[-1]), notes[0].file)
+
+
+def _coarsened(series: Series, step: int) -> tuple[int, Floats, Floats]:
+    """The first step's number, the mean in each step, and the share of it that has values."""
+    minutes = _first_minute(series) + np.arange(len(series.values)) * series.step_minutes
+    first, present = _first_minute(series) // step, ~np.isnan(series.values)
+    slots = minutes // step - first
+    counts = np.bincount(slots, present).astype(np.float64)
+    sums = np.bincount(slots, np.where(present, series.values, 0))
+    return first, sums / np.maximum(counts, 1), counts * (series.step_minutes / step)
+
+
+def _warn_of_changes(
+    name: str, pieces: Sequence[Series], steps: list[int], step: int, notes: Notes
+) -> None:
+    if len(steps) > 1:
+        listed = " and ".join(map(str, steps))
+        notes.warn(f"{name} comes in steps of {listed} minutes, and is averaged to {step}.")
+    if (spread := np.ptp([piece.offset_minutes for piece in pieces])) > 5:
+        notes.warn(
+            f"the parts of {name} are sampled up to {spread:g} minutes apart within the step; "
+            "the timing of the longest is used."
+        )

@@ -1,0 +1,198 @@
+"""Where a sheet's table lies among its titles, units rows, totals and footers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow.compute as pc
+
+from planning.errors import InputError
+from planning.readers.series.cells import Body, Row, Sheet, read_body
+from planning.readers.series.parts import Mask, Notes, Table
+from planning.readers.series.spelling import (
+    MISSING,
+    NUMBER,
+    STAMP,
+    TIME_WORDS,
+    fits,
+    matches,
+    mostly,
+    words,
+)
+from planning.readers.series.units import is_unit
+
+_STATISTIC = r"avg|average|mean|smp|min|max|std|tot|wvc|ts|rn|\d+(\.\d+)? ?m"
+_SUMMARY = r"#.*|.*\b(sub)?(total|totals|sum|summe|gesamt|average|mean|max\w*|min\w*)\b.*"
+_MAX_FOOTER_ROWS_WITH_NUMBERS = 12
+_KNOWN_FORMAT = f"{NUMBER}|{STAMP}"  # how its rows begin
+
+
+def find_table(sheet: Sheet, missing: Sequence[str], notes: Notes) -> Table:
+    """The table of a sheet in no known format."""
+    key, pattern = _key(sheet.head)
+    if pattern == NUMBER:
+        pattern = "|".join([NUMBER, *(re.escape(code) for code in (*MISSING, *missing) if code)])
+    first = _first_data_row(sheet.head, key, pattern)
+    width = int(np.median([len(row.cells) for row in sheet.head[first:]]))
+    block = _header_block(sheet.head[:first], key, width)
+    headers = sheet.head[block[0]].cells if block else []
+    under = [sheet.head[k].cells for k in block[1:]]
+    title = sheet.head[: block[0] if block else first]
+    if len(headers) == width - 1 and not re.search(TIME_WORDS, words(" ".join(headers[1:]))):
+        headers = _name_stamps(headers, sheet.head[first].cells)
+    headers = headers or [""] * max(len(row.cells) for row in sheet.head[first : first + 50])
+    return cut_table(sheet, title, [headers, *under], sheet.head[first].line, notes, key, pattern)
+
+
+def _name_stamps(headers: list[str], cells: list[str]) -> list[str]:
+    """Make room in a header for stamps that spaces split in two, or that it does not name."""
+    if not headers or not fits(STAMP, cells[0]):
+        return headers
+    if fits(r"\d\d?:\d\d.*", cells[1] if len(cells) > 1 else ""):
+        return [headers[0], *headers]
+    return headers if re.search(TIME_WORDS, words(headers[0])) else ["", *headers]
+
+
+def cut_table(
+    sheet: Sheet,
+    title: list[Row],
+    header_rows: list[list[str]],
+    first_line: int,
+    notes: Notes,
+    key: int = 0,
+    pattern: str = _KNOWN_FORMAT,
+) -> Table:
+    """The rows from `first_line` on in which column `key` fits `pattern`."""
+    width = max(key + 1, *map(len, header_rows))
+    headers, *under = (row + [""] * (width - len(row)) for row in header_rows)
+    headers[0] = headers[0].lstrip("# ")
+    body = _before_next_table(read_body(sheet, first_line, width), headers, key, notes)
+    keep = _data_rows(body, headers, key, pattern, notes)
+    _check_widths(body, keep, width, pattern == _KNOWN_FORMAT, notes)
+    if width == 1:  # a blank line may be a missing value
+        inside = np.arange(len(keep)) < np.flatnonzero(keep)[-1]
+        keep |= inside & matches("", body.columns[0])
+    columns = body.columns if keep.all() else [column.filter(keep) for column in body.columns]
+    return Table(
+        [row.cells for row in title],
+        headers,
+        [" ".join(row[k] for row in under).strip() for k in range(width)],
+        columns,
+        body.lines[keep],
+        "" if sheet.typed else sheet.separator,
+    )
+
+
+def _cell(row: Row, k: int) -> str:
+    return row.cells[k] if k < len(row.cells) else ""
+
+
+def _key(head: list[Row]) -> tuple[int, str]:
+    """The column that tells a row of data from any other row, and what it holds."""
+    rows = [row for row in head if any(fits(NUMBER, c) or fits(STAMP, c) for c in row.cells)]
+    rows = rows[len(rows) // 3 :]
+    for pattern in (STAMP, NUMBER):
+        for k in range(max((len(row.cells) for row in rows), default=0)):
+            cells = [_cell(row, k) for row in rows]
+            if mostly(pattern, cells) and not (pattern == STAMP and mostly(NUMBER, cells)):
+                return k, pattern
+    raise InputError("it has no rows of numbers; check that it is a table of weather or load")
+
+
+def _first_data_row(head: list[Row], key: int, pattern: str) -> int:
+    is_data = [fits(pattern, _cell(row, key)) for row in head]
+    for k, row in enumerate(head):
+        numbers = sum(fits(NUMBER, cell) for at, cell in enumerate(row.cells) if at != key)
+        is_full = numbers > 0 and len(row.cells) >= len(head[min(k + 1, len(head) - 1)].cells)
+        is_rule = fits("[-=]{3,}", _cell(row, key))
+        if is_data[k] and not is_rule and (is_full or all(is_data[k + 1 : k + 2])):
+            return k
+    return is_data.index(True)
+
+
+def _header_block(above: list[Row], key: int, width: int) -> list[int]:
+    """The index of the header among the rows above the data, then those of its units rows."""
+    block: list[int] = []
+    for k in reversed(range(max(0, len(above) - 6), len(above))):
+        cells = above[k].cells
+        named = [cell for at, cell in enumerate(cells) if cell and (at != key or width == 1)]
+        qualifiers = sum(is_unit(cell) or fits(_STATISTIC, cell) for cell in named)
+        names_time = re.search(TIME_WORDS.replace("|ts|", "|"), words(_cell(above[k], key)))
+        if all(fits("[-=_ :+]*", cell) for cell in cells):
+            continue
+        if qualifiers and 2 * qualifiers >= len(named) and not names_time:
+            block.insert(0, k)
+        elif 2 * len(named) >= width - 1 and (named or width == 2) and _spans(cells, width):
+            return [k, *block]
+        elif block:
+            break
+    return block
+
+
+def _spans(cells: list[str], width: int) -> bool:
+    """A lone cell over two columns is a title, unless it is a single word."""
+    return len(cells) > 1 or width == 1 or (" " not in cells[0] and cells[0][0] != "#")
+
+
+def _before_next_table(body: Body, headers: list[str], key: int, notes: Notes) -> Body:
+    if not headers[key]:
+        return body
+    for row in np.flatnonzero(pc.equal(body.columns[key], headers[key])):
+        if [words(column[row].as_py()) for column in body.columns] != list(map(words, headers)):
+            notes.warn(f"another table starts on line {body.lines[row]}, and is not read.")
+            columns = [column[:row] for column in body.columns]
+            return Body(columns, body.lines[:row], body.widths[:row])
+    return body
+
+
+def _data_rows(body: Body, headers: list[str], key: int, pattern: str, notes: Notes) -> Mask:
+    keep = matches(pattern, body.columns[key])
+    if not keep.any():
+        raise InputError("it has no rows of data; check that it is the right file")
+    others = np.flatnonzero(~keep)
+    cells = [column.take(others) for column in body.columns]
+    is_blank = np.all([matches("", column) for column in cells], axis=0)
+    is_header = matches(re.escape(headers[key]), cells[key]) & (headers[key] != "")
+    is_summary = np.any([matches(_SUMMARY, column) for column in cells[: key + 1]], axis=0)
+    has_number = np.any([matches(NUMBER, column) for column in cells], axis=0)
+    is_footer = others > np.flatnonzero(keep)[-1]
+    # Without stamps a row's place is its time, so none may be dropped from among the others.
+    is_counted = pattern != STAMP and not any(
+        re.search("year|date|time", words(h)) for h in headers
+    )
+    if is_counted and len(headers) > 1:
+        keep[others[has_number & ~is_footer & matches("", cells[key])]] = True
+    doubtful = ~(is_blank | is_header | is_summary | keep[others]) & (has_number | is_counted)
+    starts_like_data = matches(r"\d.*", cells[key]) & has_number
+    if (doubtful & has_number & is_footer).sum() <= _MAX_FOOTER_ROWS_WITH_NUMBERS:
+        doubtful &= ~is_footer | starts_like_data
+    if doubtful.any():
+        row = others[doubtful][0]
+        remedy = "if it marks a missing value, give it with --missing"
+        raise InputError(
+            f"line {body.lines[row]} has {body.columns[key][row].as_py()[:40]!r} in place of a "
+            + (f"number; {remedy}" if is_counted else "date; mend or remove the line")
+        )
+    if len(skipped := body.lines[others[~is_blank & ~keep[others]]]):
+        notes.say(f"{len(skipped)} lines of text or totals passed over, from line {skipped[0]}")
+    return keep
+
+
+def _check_widths(body: Body, keep: Mask, width: int, is_strict: bool, notes: Notes) -> None:
+    widths, lines = body.widths[keep], body.lines[keep]
+    if (wide := widths > width).any():
+        raise InputError(
+            f"line {lines[wide][0]} has {widths[wide][0]} fields, not {width}; mend the line, or "
+            "if commas are both decimal marks and separators, save the file with semicolons"
+        )
+    short = widths < np.median(widths)
+    if is_strict and short.any():
+        raise InputError(
+            f"line {lines[short][0]} has {widths[short][0]} fields, not {np.median(widths):.0f}; "
+            "mend or remove the line"
+        )
+    if 0 < short.mean() < 0.01:  # many are a program's way of leaving out blanks
+        notes.warn(
+            f"{short.sum()} lines have too few fields, the first being line {lines[short][0]}. "
+            "Their last columns are taken as empty; check that no other field was lost."
+        )

@@ -1,0 +1,66 @@
+"""Several files into one series for each NAME."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from montecarlo.series import Series
+from planning.errors import InputError
+from planning.readers.series.grid import join
+from planning.readers.series.parts import POWER_NAMES, SUN_NAMES
+from planning.readers.series.reading import Reading
+
+
+class Piece(NamedTuple):
+    reading: Reading
+    series: Series
+    height_m: float | None
+
+
+def merge(name: str, pieces: list[Piece], wind_m: float | None) -> tuple[Series, list[Piece]]:
+    """The series, and the pieces that went into it.
+
+    Files of one source are joined. Another source is added only where it goes on from the best.
+    """
+    best = max(pieces, key=lambda piece: _merit(name, piece, wind_m))
+    own = [p for p in pieces if p.reading.kind == best.reading.kind and _is_alike(p, best)]
+    used = list(own)
+    for piece in pieces:
+        if any(piece is other for other in own):
+            continue
+        if name in POWER_NAMES and not _is_alike(piece, best):
+            raise InputError(
+                f"{piece.reading.notes.file}: only one of it and {best.reading.notes.file} has "
+                f"real dates, so their {name} cannot be joined; give one, or give --first-day"
+            )
+        overlaps = any(_overlap(piece.series, other.series) for other in own)
+        if name in POWER_NAMES or (_is_alike(piece, best) and not overlaps):
+            used.append(piece)
+        else:
+            piece.reading.notes.warn(
+                f"its {name} is not used, but that of {best.reading.notes.file}; to choose, give "
+                + ("--wind-height or " if name == "wind_speed_m_s" else "")
+                + f"--column {name}=HEADER."
+            )
+    return join(name, [p.series for p in used], [p.reading.notes for p in used]), used
+
+
+def _merit(name: str, piece: Piece, wind_m: float | None) -> tuple[float, ...]:
+    """Wind is best from a file of wind, and temperature from the file that has the sun."""
+    has_sun = any(other in SUN_NAMES for other in piece.reading.values)
+    minutes = int(np.isfinite(piece.series.values).sum()) * piece.series.step_minutes
+    if name != "wind_speed_m_s":
+        return has_sun, -(piece.height_m or 0), minutes
+    if wind_m:
+        return -abs((piece.height_m or wind_m) - wind_m), not has_sun, minutes
+    return piece.height_m or (0 if has_sun else np.inf), not has_sun, minutes
+
+
+def _is_alike(one: Piece, other: Piece) -> bool:
+    same_dates = bool(one.series.nominal) == bool(other.series.nominal)
+    return same_dates and one.height_m == other.height_m
+
+
+def _overlap(one: Series, other: Series) -> bool:
+    shared = min(one.stamps()[-1], other.stamps()[-1]) - max(one.start, other.start)
+    return bool(shared >= np.timedelta64(0, "m"))

@@ -1,0 +1,195 @@
+"""Which column holds which quantity."""
+
+import re
+from collections.abc import Collection, Sequence
+
+from planning.errors import InputError
+from planning.readers.record import ReadOptions
+from planning.readers.series.parts import DIFFUSE_NAMES, Column, Facts, Notes, Table
+from planning.readers.series.spelling import MISSING, NUMBER, mostly, words
+from planning.readers.series.units import FOREIGN, UNITS, unit_in
+
+_NEVER = (
+    r"max\w*|min|minimum|peak|std\w*|sd|dev\w*|sigma|flag|qc|quality|status|source|uncert\w*|"
+    r"count|id|record|cost|price|tariff|rate|factor|forecast|dir\w*ion|w?dir|wd|humidity|rh|"
+    r"pressure|voltage|current|frequency|rain\w*|precip\w*|reactive|apparent"
+)
+_NOT_SUN = r"clear\w*|clrsky|cs|net|long ?wave|lw|uv|par|reflected|up\w*|etr|illum\w*|extra\w*"
+_TILTED = r"poa|gti|tilt\w*|plane|inclined|g i"
+_DIFFUSE = r"dhi|diffuse?|dif|diff|difusa|diffus\w+"
+_DIRECT = r"dni|direct normal|beam normal"
+_HEAT = r"heat|heating|thermal|warme\w*|chaleur|calor|kwth"
+_SUPPLY = r"pv\w*|ppv\w*|solar|wind|gen|generat\w+|produc\w+|yield|export(s|ed(?! data))?|batt\w*|diesel|soc"
+# For each NAME: the words that name it, those that may, and those that rule it out.
+_WORDS = {
+    "wind_speed_m_s": (
+        r"wind|wind ?speed\w*|wspd|ws(\d+m?)?|windgeschw\w*|vent|viento|vento",
+        r"speed|spd\w*|velocity|anem\w*",
+        r"gusts?|chill|run|power|energy|deg\w*|[uvw]|vertical|rotor|\w*richtung|rafale",
+    ),
+    "ghi_w_m2": (
+        r"ghi|global\w*|swdown|allsky sfc sw dwn",
+        r"irr\w*|\w*radia[tc]ion|insolation|solar|sun|slr|pyranometer|\w*strahlung|rayonnement",
+        f"{_NOT_SUN}|{_TILTED}|{_DIFFUSE}|{_DIRECT}|direct|beam|zenith|azimuth|angle|elevation|"
+        "height|hours|duration|power|pv",
+    ),
+    "poa_w_m2": (_TILTED, "", f"{_NOT_SUN}|{_DIFFUSE}|direct|beam|angle|deg\\w*|rear|back"),
+    "dhi_w_m2": (_DIFFUSE, "", f"{_NOT_SUN}|{_TILTED}"),
+    "dni_w_m2": (_DIRECT, "", _NOT_SUN),
+    "temp_air_c": (
+        r"temp|\w*temperatur\w*|tdry|dry ?bulb|t2m|t ?amb|t ?air|air ?tc?|air ?tf|ambient",
+        r"ta?",
+        r"dew\w*|wet|module|mod|panel|cell|pv|batt\w*|soil|water|sea|logger|internal|indoor|"
+        r"inside|room|feels|chill|index|supply|return|inverter|surface|p temp|phase|tdew|twet",
+    ),
+    "load_kw": (
+        r"loads?|demand[ae]?|consum\w+|usage|last|lastgang|\w*verbrauch|consommation|carga",
+        r"power|energy|import\w*|electric\w*|\w*leistung|puissance|potencia|energi[ea]",
+        f"{_HEAT}|{_SUPPLY}|gas|water|cooling",
+    ),
+    "heat_kw": (_HEAT, "", r"index|pump|temp\w*|electric\w*"),
+}
+
+
+def _has(pattern: str, text: str) -> bool:
+    return bool(pattern) and re.search(rf"\b({pattern})\b", text) is not None
+
+
+def _claim(label: str, name: str) -> int:
+    """How surely a header is of `name`: 3 is the NAME itself, and 0 not at all."""
+    text = re.sub(r"\d+ ?min\b", "", words(label))
+    if text == words(name):
+        return 3
+    sure, maybe, never = _WORDS[name]
+    if _has(f"{_NEVER}|{FOREIGN}|{never}", text):
+        return 0
+    stated = {other: unit for other in UNITS if (unit := unit_in(label, other))}
+    # A lone letter may be that of a phase or a building.
+    telling = {o for o, unit in stated.items() if len(unit) > 1 or re.search(r"[°(\[]", label)}
+    if telling and name not in stated:
+        return 0
+    if _has(sure, text):
+        return 2
+    return int(bool(maybe) and (_has(maybe, text) or name in telling))
+
+
+def height_in(label: str) -> float | None:
+    found = re.search(r"(\d+(?:\.\d+)?) ?(m|ft|meters?|metres?)\b(?! s\b(?! m))", words(label))
+    return float(found[1]) * (0.3048 if found[2] == "ft" else 1) if found else None
+
+
+def column_at(table: Table, name: str, k: int) -> Column:
+    label = table.label(k)
+    unit = unit_in(table.subheaders[k], name) or unit_in(table.headers[k], name)
+    return Column(name, (k,), unit, height_in(label))
+
+
+def recognise(table: Table, fields: Sequence[int], name: str) -> list[Column]:
+    """The columns among `fields` with the best claim to `name`."""
+    claims = {k: _claim(table.label(k), name) for k in fields}
+    best = max(claims.values(), default=0)
+    return [column_at(table, name, k) for k, claim in claims.items() if claim == best > 0]
+
+
+def field_named(table: Table, header: str) -> int | None:
+    """The column that --column means."""
+    for form in (str.strip, words, lambda text: words(re.split(r"[(\[]", text)[0])):
+        found = [k for k, cell in enumerate(table.headers) if form(cell) == form(header) != ""]
+        if len(found) > 1:
+            numbers = " or ".join(str(k + 1) for k in found)
+            raise InputError(f"several columns are {header!r}; give --column the number, {numbers}")
+        if found:
+            return found[0]
+    is_number = header.isdecimal() and 1 <= int(header) <= len(table.headers)
+    return int(header) - 1 if is_number else None
+
+
+def choose_columns(
+    table: Table,
+    facts: Facts,
+    stamp_fields: Collection[int],
+    wanted: Sequence[str],
+    options: ReadOptions,
+    notes: Notes,
+) -> dict[str, list[Column]]:
+    """For each NAME found, its column and then any at other heights."""
+    given = {name: field_named(table, header) for name, header in options.column.items()}
+    taken = {*stamp_fields, *given.values()}
+    fields = [k for k in range(len(table.headers)) if k not in taken]
+    chosen = {}
+    for name in (*wanted, *(["dni_w_m2"] if "dhi_w_m2" in wanted else [])):
+        if name in given:
+            found = [] if (k := given[name]) is None else [_given(table, facts, name, k)]
+        elif facts.format:
+            found = [c for c in facts.columns if c.name == name and c.fields[0] not in taken]
+        else:
+            found = recognise(table, fields, name)
+        if found := _rank(table, found, options.wind_height, notes):
+            chosen[name] = found
+    if "ghi_w_m2" not in chosen:
+        chosen = {name: found for name, found in chosen.items() if name not in DIFFUSE_NAMES}
+    if not facts.format and not given:
+        chosen = _with_lone_column(table, fields, wanted, chosen, notes)
+    if not chosen:
+        names = [name for name in wanted if name not in DIFFUSE_NAMES] or wanted
+        raise InputError(
+            f"no column is recognised as {' or '.join(names)}. The columns are {listing(table)}; "
+            f"choose one with --column {names[0] if len(names) == 1 else 'NAME'}=HEADER"
+        )
+    return chosen
+
+
+def listing(table: Table, fields: Sequence[int] | None = None) -> str:
+    fields = range(len(table.headers)) if fields is None else fields
+    shown = [f"{k + 1} {table.headers[k][:60]!r}" for k in fields[:80]]
+    return ", ".join(shown) + (", ..." if len(fields) > 80 else "")
+
+
+def _given(table: Table, facts: Facts, name: str, k: int) -> Column:
+    known = [c for c in facts.columns if c.fields == (k,) and UNITS[c.name] is UNITS[name]]
+    return known[0]._replace(name=name) if known else column_at(table, name, k)
+
+
+def _rank(table: Table, found: list[Column], wind_m: float | None, notes: Notes) -> list[Column]:
+    if len(found) < 2:
+        return found
+    name = found[0].name
+    if name in ("wind_speed_m_s", "temp_air_c") and all(column.height_m for column in found):
+        target_m = (wind_m or 1e4) if name == "wind_speed_m_s" else 0.0
+        ranked = sorted(found, key=lambda column: abs((column.height_m or 0) - target_m))
+        found = [column for column in ranked if column.height_m == ranked[0].height_m]
+        if len(found) == 1:
+            return ranked
+    doubt = f"columns {listing(table, [column.fields[0] for column in found])} may each be {name}"
+    if name not in DIFFUSE_NAMES:
+        raise InputError(f"{doubt}; choose one with --column {name}=HEADER, or its number")
+    if name == "dhi_w_m2":
+        notes.warn(f"{doubt}, so none is read; choose one with --column {name}=HEADER.")
+    return []
+
+
+def _with_lone_column(
+    table: Table,
+    fields: list[int],
+    wanted: Sequence[str],
+    chosen: dict[str, list[Column]],
+    notes: Notes,
+) -> dict[str, list[Column]]:
+    """A table's only column of values needs no name."""
+    filled = {k: [c for c in table.sample(k) if c.lower() not in MISSING] for k in fields}
+    numeric = [k for k in fields if mostly(NUMBER, filled[k])]
+    numeric = [k for k in numeric if not _has("record|id|flag|status", words(table.label(k)))]
+    if chosen or len(numeric) != 1:
+        return chosen
+    (k,), label = numeric, table.label(numeric[0])
+    names = [name for name in wanted if name not in DIFFUSE_NAMES]
+    name = names[0] if len(names) == 1 else "load_kw"
+    rivals = [other for other in _WORDS if _claim(label, other) > (UNITS[other] is UNITS[name])]
+    if name not in wanted or rivals or _has(f"{_NEVER}|{FOREIGN}|{_SUPPLY}", words(label)):
+        return {}
+    if len(names) > 1:
+        notes.warn(
+            f"its only column of values is taken as {name}; if it is not, give "
+            f"--column NAME={k + 1}."
+        )
+    return {name: [column_at(table, name, k)]}

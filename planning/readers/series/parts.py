@@ -1,0 +1,115 @@
+"""What the stages of reading hand to one another."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from montecarlo.series import Plane
+from planning.errors import InputError
+
+MAX_ROWS = 6_000_000  # of a file, and of a series: over eleven years of minutes
+MAX_BYTES = 2**30
+
+# Times are whole milliseconds since 1970.
+MINUTE_MS = 60_000
+HOUR_MS = 60 * MINUTE_MS
+DAY_MS = 24 * HOUR_MS
+
+SUN_NAMES = ("ghi_w_m2", "poa_w_m2", "dhi_w_m2", "dni_w_m2")
+DIFFUSE_NAMES = ("dhi_w_m2", "dni_w_m2")  # never worth an error; DNI only serves to derive DHI
+POWER_NAMES = ("load_kw", "heat_kw")
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Cells = Any  # a pyarrow array
+Mark = Literal["start", "middle", "end"]  # a stamp's place in its interval; an instant is "middle"
+
+
+@dataclass(frozen=True)
+class Notes:
+    """The remarks on one file. The lists are those of the whole record."""
+
+    file: str
+    understood: list[str]
+    warnings: list[str]
+
+    def say(self, text: str) -> None:
+        self.understood.append(f"{self.file}: {text}")
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.file}: {text}")
+
+
+@dataclass(frozen=True)
+class Table:
+    title: list[list[str]]  # the rows above the header
+    headers: list[str]
+    subheaders: list[str]  # what the rows under the header add, such as units
+    columns: list[Cells]  # trimmed text, unless the file has types of its own
+    lines: Ints  # of each row
+    separator: str = ""  # empty if the file's numbers have no spelling to doubt
+
+    def label(self, k: int) -> str:
+        return f"{self.headers[k]} {self.subheaders[k]}".strip()
+
+    def sample(self, k: int) -> list[str]:
+        """Cells from all along a column, blanks left out."""
+        rows = np.unique(np.linspace(0, len(self.lines) - 1, 97).astype(int))
+        cells = self.columns[k].take(rows).to_pylist()
+        return [str(cell) for cell in cells if cell not in (None, "")]
+
+    def name(self, k: int) -> str:
+        return f"column {self.headers[k]!r}" if self.headers[k] else f"column {k + 1}"
+
+
+class Column(NamedTuple):
+    name: str
+    fields: tuple[int, ...]  # the table's columns that add up to it
+    unit: str | None = None
+    height_m: float | None = None
+    mark: Mark | None = None  # if not that of the other columns
+    shift_minutes: float = 0.0  # from its stamp to the time that it describes
+
+
+@dataclass
+class Facts:
+    """What a file says of itself."""
+
+    format: str = ""  # empty for a general table
+    lat: float | None = None
+    lon: float | None = None
+    altitude_m: float | None = None
+    utc_offset_hours: float | None = None  # of the site's standard time
+    zone: dt.tzinfo | None = None  # of the stamps
+    mark: Mark | None = None
+    plane: Plane | None = None
+    year: int | None = None  # of rows with no stamps
+    columns: list[Column] = field(default_factory=list)  # of a known format
+
+
+@contextmanager
+def blame(file: object) -> Iterator[None]:
+    """Name the file in any error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def refuse_rows(rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"it has {rows:,} rows, and the limit is {MAX_ROWS:,}; "
+            "average it to a longer step, or keep fewer years"
+        )
+
+
+def runs(values: NDArray[Any]) -> tuple[Ints, Ints]:
+    """Where each run of equal values starts, and its length."""
+    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+    return starts, np.diff(starts, append=len(values))

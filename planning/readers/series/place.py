@@ -1,0 +1,72 @@
+"""The one site that the files and the flags describe."""
+
+import numpy as np
+
+from montecarlo.series import Site
+from planning.errors import InputError
+from planning.readers.record import ReadOptions
+from planning.readers.series.reading import Reading
+from planning.readers.series.zones import fixed_zone
+
+_SAME_KM, _NEAR_KM = 25, 100
+
+
+def find_site(readings: list[Reading], options: ReadOptions) -> tuple[Site | None, float | None]:
+    """The site, and the offset of its standard time."""
+    placed = [r for r in readings if r.facts.lat is not None and r.facts.lon is not None]
+    placed.sort(key=lambda reading: "ghi_w_m2" not in reading.values)  # the sun needs it most
+    for reading in placed:
+        _check_place(reading, placed[0])
+    lat = _flag_or_file("lat", options.lat, placed)
+    lon = _flag_or_file("lon", options.lon, placed)
+    hours = _utc_offset(readings, lon, options.utc_offset)
+    if lat is None or lon is None or hours is None:
+        if lat is not None or lon is not None:
+            readings[0].notes.warn("the site is unknown without both --lat and --lon.")
+        return None, hours
+    altitudes = [r.facts.altitude_m for r in placed if r.facts.altitude_m is not None]
+    return Site(lat, lon, hours, altitudes[0] if altitudes else 0.0), hours
+
+
+def _check_place(reading: Reading, first: Reading) -> None:
+    lat, lon, lat0, lon0 = (x or 0.0 for r in (reading, first) for x in (r.facts.lat, r.facts.lon))
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise InputError(f"{reading.notes.file}: {lat}, {lon} is not a place; mend the site's line")
+    east_deg = ((lon - lon0 + 180) % 360 - 180) * np.cos(np.radians(lat0))
+    km = 111.2 * np.hypot(lat - lat0, east_deg)
+    apart = f"its site ({lat:g}, {lon:g}) is not that of {first.notes.file} ({lat0:g}, {lon0:g})"
+    if km > _NEAR_KM:
+        raise InputError(f"{reading.notes.file}: {apart}; give files of one site")
+    if km > _SAME_KM:
+        reading.notes.warn(f"{apart}, but {km:.0f} km away.")
+
+
+def _flag_or_file(flag: str, given: float | None, placed: list[Reading]) -> float | None:
+    stated = getattr(placed[0].facts, flag) if placed else None
+    if given is not None and stated is not None and abs(given - stated) > 0.01:
+        placed[0].notes.warn(f"--{flag} {given:g} is used in place of the file's {stated:g}.")
+    return stated if given is None else given
+
+
+def _utc_offset(readings: list[Reading], lon: float | None, given: float | None) -> float | None:
+    stated = [(r.notes, h) for r in readings if (h := r.facts.utc_offset_hours) is not None]
+    # UTC says nothing of where a site is.
+    zones = [r.zone_hours for r in readings if r.zone_hours]
+    known = [*([] if given is None else [given]), *(hours for _, hours in stated), *zones]
+    if known:
+        for notes, hours in stated:
+            if hours != known[0]:
+                notes.warn(
+                    f"it puts the site in {fixed_zone(hours)}, but its times are moved to "
+                    f"{fixed_zone(known[0])} (see --utc-offset)."
+                )
+        return float(known[0])
+    zoned = [reading for reading in readings if reading.facts.zone]
+    if lon is None and not zoned:
+        return None
+    hours = round((lon or 0) / 15)
+    (zoned or readings)[0].notes.warn(
+        f"the site's standard time is taken as {fixed_zone(hours)}, from "
+        f"{'the stamps' if lon is None else 'its longitude'}; if it is not, give --utc-offset."
+    )
+    return float(hours)

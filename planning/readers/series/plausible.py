@@ -1,0 +1,150 @@
+"""Warnings of what is possible but unlikely in a finished series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from montecarlo.series import Plane, Series, Site
+from planning.readers.series.parts import POWER_NAMES, Ints, runs
+from planning.readers.series.sun import cos_zenith, hour_angle_rad, noon_error_minutes
+
+_MAX_NOON_ERROR_MINUTES = 30
+_STUCK_DAYS = 2
+_MAX_MEAN_WIND_M_S = 13
+_MAX_JUMPS = {"wind_speed_m_s": 20, "temp_air_c": 15}  # up and straight back
+_CLOCK_FLAGS = "check --stamps, --time-zone, --utc-offset and --lon"
+
+
+def gaps(series: Series) -> tuple[Ints, Ints, int]:
+    """Where each gap starts, its length, and the steps of any 29 February that is left out."""
+    is_missing = np.isnan(series.values)
+    starts, lengths = runs(is_missing)
+    starts, lengths = starts[is_missing[starts]], lengths[is_missing[starts]]
+    # The day was left out by the source's clock, which may be up to 14 hours from the site's.
+    begins = series.start + starts * np.timedelta64(series.step_minutes, "m")
+    february = begins.astype("M8[Y]").astype("M8[M]") + 1
+    leap_day = february.astype("M8[D]") + 28
+    is_leap_day = (
+        (leap_day.astype("M8[M]") == february)
+        & (lengths * series.step_minutes == 1440)
+        & (abs(begins - leap_day) <= np.timedelta64(14, "h"))
+    )
+    return starts[~is_leap_day], lengths[~is_leap_day], int(lengths[is_leap_day].sum())
+
+
+def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[str]:
+    starts, lengths, _ = gaps(series)
+    if len(starts):
+        yield (
+            f"{name} is missing in {lengths.sum():,} steps, in {len(starts):,} gaps. The longest "
+            f"is {_duration(series, lengths.max())} from {_time(series, starts[lengths.argmax()])}."
+        )
+    if series.step_minutes > 60:
+        yield f"{name} has steps of {_duration(series, 1)}, which hide the peaks within them."
+    yield from _stuck(name, series, site)
+    if name in POWER_NAMES:
+        yield from _power(name, series)
+    elif name in _MAX_JUMPS:
+        yield from _spikes(name, series)
+    elif series.step_minutes <= 180:
+        yield from _sun(name, series, site, plane)
+    if name == "wind_speed_m_s" and (mean := np.nanmean(series.values)) > _MAX_MEAN_WIND_M_S:
+        yield f"the mean wind of {mean:.1f} m/s is more than almost any site has; check --unit."
+
+
+def _time(series: Series, step: int) -> str:
+    return str(series.start + int(step) * np.timedelta64(series.step_minutes, "m"))
+
+
+def _duration(series: Series, steps: int) -> str:
+    minutes = steps * series.step_minutes
+    if minutes < 120:
+        return f"{minutes} minutes"
+    return f"{minutes / 60:.3g} hours" if minutes < 2880 else f"{minutes / 1440:.1f} days"
+
+
+def _stuck(name: str, series: Series, site: Site | None) -> Iterator[str]:
+    starts, lengths = runs(series.values)
+    is_dark_for_weeks = name.endswith("w_m2") and (not site or abs(site.latitude_deg) > 60)
+    if name == "heat_kw" or is_dark_for_weeks:
+        lengths = np.where(series.values[starts] == 0, 0, lengths)
+    longest = lengths.argmax()
+    is_steady_load = name in POWER_NAMES and np.nanmin(series.values) == np.nanmax(series.values)
+    is_long = lengths[longest] * series.step_minutes > _STUCK_DAYS * 1440 and lengths[longest] > 12
+    if is_long and not is_steady_load:
+        value = series.values[starts[longest]]
+        yield (
+            f"{name} stays at {value:g} for {_duration(series, lengths[longest])} from "
+            f"{_time(series, starts[longest])}; if the sensor was stuck, blank those rows."
+        )
+
+
+def _power(name: str, series: Series) -> Iterator[str]:
+    values = series.values
+    if (negative := values < 0).any():
+        yield (
+            f"{name} is negative in {negative.sum():,} steps, first at "
+            f"{_time(series, int(negative.argmax()))}, and is kept so; the meter may be net of "
+            "generation."
+        )
+    if (values > 0).any() and np.nanmax(values) > 5 * np.percentile(
+        values[values > 0], 99, method="lower"
+    ):
+        yield (
+            f"{name} spikes to {np.nanmax(values):g} at {_time(series, int(np.nanargmax(values)))}"
+            ", over five times its usual peak; if that is a fault, give it with --missing."
+        )
+
+
+def _spikes(name: str, series: Series) -> Iterator[str]:
+    changes = np.diff(series.values)
+    size = np.minimum(abs(changes[:-1]), abs(changes[1:]))
+    spikes = np.flatnonzero((size > _MAX_JUMPS[name]) & (changes[:-1] * changes[1:] < 0)) + 1
+    if len(spikes) and series.step_minutes <= 60:
+        yield (
+            f"{name} has {len(spikes)} spikes, the first of {series.values[spikes[0]]:g} at "
+            f"{_time(series, spikes[0])}; if they are faults, blank them or give --missing."
+        )
+
+
+def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[str]:
+    values, hour_angle = series.values, hour_angle_rad(series, site)
+    if len(values) * series.step_minutes < 1440:
+        return
+    if np.nanmax(values) < 5:
+        yield f"{name} never passes {np.nanmax(values):g} W/m2; check --unit."
+        return
+    if site:  # the sun is down for the whole step, twilight included
+        night = cos_zenith(series, site) < -np.sin(np.radians(4 + series.step_minutes / 8))
+    else:
+        night = abs(hour_angle) > np.radians(165)
+    if (lit := night & (values > 25)).any():
+        yield (
+            f"{name} shows sun at night in {lit.sum():,} steps, first at "
+            f"{_time(series, int(lit.argmax()))}; {_CLOCK_FLAGS}, and --lat."
+        )
+    if name == "ghi_w_m2" or not plane or plane.azimuth_deg % 180 == 0:
+        is_exact = site is not None and (name == "ghi_w_m2" or plane is not None)
+        yield from _noon(name, series, hour_angle, is_exact, "solar noon" if site else "12:00")
+
+
+def _noon(
+    name: str, series: Series, hour_angle: np.ndarray, is_exact: bool, noon: str
+) -> Iterator[str]:
+    values, days = series.values, len(series.values) * series.step_minutes / 1440
+    # Over a few days, clouds move the centre too.
+    limit = _MAX_NOON_ERROR_MINUTES * (1 if days >= 7 else 1.5) if is_exact else 150
+    late = noon_error_minutes(values, hour_angle)
+    if abs(late) > limit:
+        side = "after" if late > 0 else "before"
+        yield f"{name} is centred {abs(late):.0f} minutes {side} {noon}; {_CLOCK_FLAGS}."
+    elif days > 300:
+        month = series.stamps().astype("M8[M]").astype(np.int64) % 12
+        seasons = [(month >= 4) & (month <= 7), (month >= 10) | (month <= 1)]
+        if all(np.nansum(values[season]) > 0 for season in seasons):
+            june, december = (noon_error_minutes(values[s], hour_angle[s]) for s in seasons)
+            if abs(june - december) > 45:
+                yield (
+                    f"the noon of {name} moves by {abs(june - december):.0f} minutes between "
+                    "summer and winter; if the stamps follow daylight saving, give --time-zone."
+                )

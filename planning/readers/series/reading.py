@@ -1,0 +1,229 @@
+"""One table to its stamps and values, still by the file's own clock."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planning.errors import InputError
+from planning.readers.record import ReadOptions
+from planning.readers.series.daily_rows import stack_days
+from planning.readers.series.naming import choose_columns
+from planning.readers.series.pace import Pace, find_pace, runs_to_midnight
+from planning.readers.series.parts import (
+    DAY_MS,
+    DIFFUSE_NAMES,
+    HOUR_MS,
+    MINUTE_MS,
+    Column,
+    Facts,
+    Ints,
+    Mark,
+    Notes,
+    Table,
+)
+from planning.readers.series.spelling import words
+from planning.readers.series.stamps import Stamps, count_stamps, on_nominal_year, read_stamps
+from planning.readers.series.tables import Opened
+from planning.readers.series.values import Values, read_values
+from planning.readers.series.zones import fixed_zone, parse_zone, standard_hours
+
+
+@dataclass(frozen=True)
+class Reading:
+    notes: Notes
+    facts: Facts  # its zone is that of `ms`; with none, they are by the site's clock
+    kind: tuple[str, ...]  # the same for the months or years of one source
+    ms: Ints
+    pace: Pace
+    mark: Mark
+    lines: Ints
+    values: dict[str, Values]
+    nominal: str
+    zone_hours: float | None  # the standard offset of the stamps' zone
+    wind_heights_m: set[float]  # all that the file offers
+
+
+def read_table(opened: Opened, label: str, options: ReadOptions, wanted: Sequence[str]) -> Reading:
+    table, facts, notes, _ = opened
+    if facts.format:
+        options = _without_table_flags(options, facts.format, notes)
+    _refuse_scenarios(table)
+    table, stamps, is_nominal = _stamps(table, facts, options, notes)
+    clock_ms = stamps.days * DAY_MS + stamps.ms
+    mark = _stated_mark(stamps, clock_ms, facts, options, notes)
+    zone, zone_hours = _zone(stamps, clock_ms, facts, options, notes)
+    ms = clock_ms if stamps.offsets_ms is None else clock_ms - stamps.offsets_ms
+    pace = find_pace(ms, table.lines, mark == "end", notes)
+    mark = mark or _usual_mark(pace, zone is None, notes)
+    notes.say(
+        f"{facts.format or 'a table'} of {len(ms):,} rows from line {table.lines[0]}, stamped at "
+        f"the {mark} of each step, in {zone or 'local time'}"
+        + (", on a nominal year" if is_nominal else "")
+    )
+    chosen = choose_columns(table, facts, stamps.fields, wanted, options, notes)
+    values = _read_columns(table, chosen, pace, options, notes)
+    return Reading(
+        notes,
+        replace(facts, zone=zone),
+        (facts.format, *(words(table.label(v.column.fields[0])) for v in values.values())),
+        ms,
+        pace,
+        mark,
+        table.lines,
+        values,
+        label if is_nominal else "",
+        zone_hours,
+        {c.height_m for c in chosen.get("wind_speed_m_s", []) if c.height_m},
+    )
+
+
+def _without_table_flags(options: ReadOptions, format_name: str, notes: Notes) -> ReadOptions:
+    for flag in ("stamps", "time_zone", "date_order", "decimal", "first_day"):
+        if getattr(options, flag) is not None:
+            flag = flag.replace("_", "-")
+            notes.warn(f"--{flag} is not applied, since {format_name} has its own convention.")
+    return replace(
+        options,
+        stamps=None,
+        time_zone=None,
+        date_order="mdy" if format_name == "TMY3" else None,
+        decimal=None,
+        first_day=None,
+    )
+
+
+def _refuse_scenarios(table: Table) -> None:
+    for header, cells in zip(table.headers, table.columns, strict=True):
+        if header.lower() == "scenario" and (count := len(cells.unique())) > 1:
+            raise InputError(
+                f"it holds {count} scenarios, and a series is one; keep the rows of one scenario, "
+                "or sample with --scenarios 1"
+            )
+
+
+def _stamps(
+    table: Table, facts: Facts, options: ReadOptions, notes: Notes
+) -> tuple[Table, Stamps, bool]:
+    """The table with a row for each time, its stamps, and whether their year is nominal."""
+    if stamps := read_stamps(table, options, notes):
+        table, stamps = stack_days(table, stamps)
+        if options.first_day:
+            notes.warn("--first-day is not applied, since the file has dates.")
+    else:
+        table, stamps = count_stamps(table, facts.year, notes)
+        if options.first_day:
+            first = np.datetime64(options.first_day, "D").astype(np.int64)
+            return table, replace(stamps, days=first + np.cumsum(stamps.ms == 0) - 1), False
+    nominal = on_nominal_year(stamps, bool(facts.format))
+    return table, nominal or stamps, nominal is not None
+
+
+def _stated_mark(
+    stamps: Stamps, clock_ms: Ints, facts: Facts, options: ReadOptions, notes: Notes
+) -> Mark | None:
+    if facts.format:
+        return facts.mark or stamps.mark or "start"
+    stated = stamps.mark or facts.mark
+    if options.stamps and stamps.is_counted:
+        notes.warn("--stamps is not applied, since the file's layout gives each interval.")
+    elif options.stamps:
+        if stated not in (None, options.stamps):
+            notes.warn(f"its stamps mark the {stated}, but --stamps makes it the {options.stamps}.")
+        return options.stamps
+    if not stated and runs_to_midnight(clock_ms):
+        notes.warn(
+            "its stamps run from one step after midnight to midnight, so each is taken as the "
+            "end of its interval; if not, give --stamps start."
+        )
+        return "end"
+    return stated
+
+
+def _usual_mark(pace: Pace, is_local: bool, notes: Notes) -> Mark:
+    if (
+        is_local
+        and pace.step_ms[0] >= MINUTE_MS
+        and (2 * (pace.ms % pace.step_ms) == pace.step_ms).all()
+    ):
+        notes.warn(
+            "its stamps fall halfway through each step, so each is taken as the middle of its "
+            "interval; if not, give --stamps."
+        )
+        return "middle"
+    return "start"
+
+
+def _zone(
+    stamps: Stamps, clock_ms: Ints, facts: Facts, options: ReadOptions, notes: Notes
+) -> tuple[dt.tzinfo | None, float | None]:
+    """The zone of the stamps once their own offsets are taken off, and its standard offset."""
+    given = parse_zone(options.time_zone) if options.time_zone else None
+    middle_ms = int(clock_ms[len(clock_ms) // 2])
+    if stamps.offsets_ms is not None:
+        if given:
+            notes.warn("its stamps carry their own offsets, so --time-zone does not move them.")
+        if site_zone := given or stamps.site_zone:
+            return dt.UTC, standard_hours(site_zone, middle_ms)
+        hours = stamps.offsets_ms.min() / HOUR_MS
+        may_be_summer = not np.ptp(stamps.offsets_ms) and np.ptp(clock_ms) < 240 * DAY_MS
+        if hours and may_be_summer and options.utc_offset is None:
+            notes.warn(
+                f"its stamps are all in {fixed_zone(hours)}; if that is summer time, give the "
+                "site's standard time with --utc-offset."
+            )
+        return dt.UTC, hours
+    stated = facts.zone if facts.format else stamps.zone or facts.zone
+    if given and stated and given != stated:
+        notes.warn(f"its stamps are stated in {stated}, but --time-zone makes it {given}.")
+    zone = given or stated
+    return zone, standard_hours(zone, middle_ms) if zone and not facts.format else None
+
+
+def _read_columns(
+    table: Table, chosen: dict[str, list[Column]], pace: Pace, options: ReadOptions, notes: Notes
+) -> dict[str, Values]:
+    found: dict[str, Values] = {}
+    for name, (column, *others) in chosen.items():
+        if name == "dni_w_m2" and "dhi_w_m2" in found:
+            continue
+        try:
+            values = read_values(table, column, pace, options, notes)
+        except InputError as error:
+            if name not in DIFFUSE_NAMES:
+                raise
+            notes.warn(f"{name} is left out: {error}.")
+            continue
+        where = " + ".join(table.name(k) for k in column.fields)
+        if np.isnan(values.numbers).all():
+            notes.warn(f"{where} has no values, so {name} is left out.")
+            continue
+        found[name] = values
+        height = f", at {column.height_m:g} m" if column.height_m else ""
+        notes.say(f"{name} is {where}, in {values.column.unit}{height}")
+        if others and name == "wind_speed_m_s":
+            _say_shear(table, values, others, pace, options, notes)
+    if not found.keys() - set(DIFFUSE_NAMES):
+        raise InputError(f"it has no values of {' or '.join(chosen)}; check the file and --column")
+    return found
+
+
+def _say_shear(
+    table: Table, wind: Values, others: list[Column], pace: Pace, options: ReadOptions, notes: Notes
+) -> None:
+    heights = ", ".join(f"{column.height_m:g} m" for column in others)
+    choice = "the nearest to --wind-height" if options.wind_height else "the highest"
+    notes.say(f"that wind is {choice}; choose from {heights} with --wind-height")
+    try:
+        other = read_values(table, others[0], pace, options, Notes("", [], []))
+    except InputError:  # a fault in a column that is not used
+        return
+    both = ~np.isnan(wind.numbers + other.numbers)
+    sums = wind.numbers[both].sum(), other.numbers[both].sum()
+    if min(sums) > 0 and wind.column.height_m and other.column.height_m:
+        exponent = np.log(sums[0] / sums[1]) / np.log(wind.column.height_m / other.column.height_m)
+        notes.say(
+            f"the winds at {other.column.height_m:g} m and {wind.column.height_m:g} m give a "
+            f"shear exponent of {exponent:.3f}"
+        )

@@ -1,0 +1,89 @@
+"""A file to the tables in it, each with what it says of itself."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from planning.errors import InputError
+from planning.readers.record import ReadOptions
+from planning.readers.series import typed
+from planning.readers.series.cells import Sheet, split
+from planning.readers.series.formats import pvgis_facts, read_known
+from planning.readers.series.layout import find_table
+from planning.readers.series.naming import recognise
+from planning.readers.series.parts import Facts, Notes, Table
+from planning.readers.series.titles import read_title
+from planning.readers.series.unpack import Content
+from planning.readers.text import to_utf8
+
+
+class Opened(NamedTuple):
+    table: Table
+    facts: Facts
+    notes: Notes
+    sheet: str = ""
+
+
+def open_tables(
+    content: Content, options: ReadOptions, wanted: Sequence[str], notes: Notes
+) -> list[Opened]:
+    if content.is_workbook:
+        return _from_workbook(
+            typed.read_workbook(content.data, options.sheet), options, wanted, notes
+        )
+    if options.sheet is not None:
+        notes.say("not a workbook, so --sheet does not apply")
+    if content.data.startswith(b"PAR1"):
+        notes.say("Parquet; a line is a row, counted from 1")
+        return [Opened(typed.read_parquet(content.data), Facts(), notes)]
+    text, encoding = to_utf8(content.data, options.encoding)
+    if encoding != "utf-8":
+        notes.say(f"text in {encoding}" + ("" if options.encoding else " (see --encoding)"))
+    if re.match(rb'\s*(\[\s*)?\{\s*["}]|\s*\[\s*[\d\]]', text):
+        table = typed.read_pvgis_json(text)
+        return [Opened(table, pvgis_facts(table), notes)]
+    return [_from_sheet(split(text), options, notes)]
+
+
+def _from_sheet(sheet: Sheet, options: ReadOptions, notes: Notes) -> Opened:
+    if known := read_known(sheet, notes):
+        return Opened(*known, notes, sheet.name)
+    table = find_table(sheet, options.missing, notes)
+    return Opened(table, read_title(table.title), notes, sheet.name)
+
+
+def _from_workbook(
+    sheets: list[Sheet], options: ReadOptions, wanted: Sequence[str], notes: Notes
+) -> list[Opened]:
+    """The one sheet with the series, or several that have the same columns."""
+    sizes = [sheet.text.count(b"\n") for sheet in sheets]
+    opened: list[Opened] = []
+    errors = []
+    for size, sheet in sorted(zip(sizes, sheets, strict=True), key=lambda pair: -pair[0]):
+        own_notes = replace(notes, file=f"{notes.file}, sheet {sheet.name}")
+        try:
+            # A much shorter sheet is a summary, unless it goes on with the same table.
+            found = _from_sheet(sheet, options, own_notes)
+            if 10 * size > max(sizes) or (
+                opened and found.table.headers == opened[0].table.headers
+            ):
+                opened.append(found)
+        except InputError as error:
+            if 10 * size > max(sizes) and "no rows of" not in str(error):
+                raise InputError(f"sheet {sheet.name}: {error} (or choose with --sheet)") from None
+            errors.append(error)
+    if not opened:
+        raise errors[0] if errors else InputError("it has no visible sheet; name one with --sheet")
+    opened = [found for found in opened if _has_any(found, wanted)] or opened
+    if any(found.table.headers != opened[0].table.headers for found in opened):
+        names = ", ".join(found.sheet for found in opened)
+        raise InputError(f"the sheets {names} each hold a table; choose one with --sheet")
+    if others := {sheet.name for sheet in sheets} - {found.sheet for found in opened}:
+        notes.say(f"sheets not read: {', '.join(sorted(others))} (see --sheet)")
+    return opened
+
+
+def _has_any(found: Opened, wanted: Sequence[str]) -> bool:
+    fields = range(len(found.table.headers))
+    return any(recognise(found.table, fields, name) for name in wanted)

@@ -1,0 +1,106 @@
+"""Units: how they are spelt, and what they are worth."""
+
+import re
+from typing import NamedTuple
+
+from planning.errors import InputError, suggest
+from planning.readers.series.parts import POWER_NAMES, SUN_NAMES
+from planning.readers.series.spelling import words
+
+
+class Unit(NamedTuple):
+    spelling: str  # a pattern for the `words` of a header
+    factor: float
+    zero: float = 0.0  # the reading at which the NAME's own unit is 0
+    per_interval: bool = False  # an energy: the factor gives the NAME's own unit times hours
+
+
+_M2 = r" ?(per )?(m ?2|sq ?m|qm|m\b)"
+_DEGREES = r"(deg(rees?)? ?|o)?"
+# The NAME's own unit is first. In a header, the longest match wins.
+_SPEED = {
+    "m/s": Unit(r"m (per )?s(ec)?|ms( 1)?|mps|met(er|re)s? (per )?sec(ond)?", 1),
+    "km/h": Unit(r"km ?(per )?h(r|our)?|kph|kmph", 1 / 3.6),
+    "mph": Unit(r"mph|mp h|mi h|miles? (per )?h(r|our)?", 0.44704),
+    "knots": Unit(r"knots?|kts?|kn", 1852 / 3600),
+    "ft/s": Unit(r"ft s|fps", 0.3048),
+}
+_TEMPERATURE = {
+    "C": Unit(_DEGREES + "(c|celsius)", 1),
+    "F": Unit(_DEGREES + "(f|fahrenheit)", 5 / 9, 32),
+    "K": Unit(_DEGREES + "(k|kelvin)", 1, 273.15),
+}
+_IRRADIANCE = {
+    "W/m2": Unit("w(atts?)?" + _M2, 1),
+    "kW/m2": Unit("kw" + _M2, 1000),
+    "Wh/m2": Unit("w ?hr?" + _M2, 1, per_interval=True),
+    "kWh/m2": Unit("kw ?hr?" + _M2, 1000, per_interval=True),
+    "J/m2": Unit("j" + _M2, 1 / 3600, per_interval=True),
+    "kJ/m2": Unit("kj" + _M2, 1 / 3.6, per_interval=True),
+    "MJ/m2": Unit("mj" + _M2, 1000 / 3.6, per_interval=True),
+    "J/cm2": Unit("j cm ?2", 10 / 3.6, per_interval=True),
+}
+_POWER = {
+    "kW": Unit("kw(e|el|th)?|kilowatts?|kwh h", 1),
+    "W": Unit("w|watts?", 1e-3),
+    "MW": Unit("mw(e|el|th)?|megawatts?|mwh h", 1e3),
+    "Btu/h": Unit("btu ?hr?", 0.29307107e-3),
+    "kBtu/h": Unit("k ?btu ?hr?", 0.29307107),
+    "Wh": Unit("w ?h|watt ?hours?", 1e-3, per_interval=True),
+    "kWh": Unit("kw ?hr?|kilowatt ?hours?", 1, per_interval=True),
+    "MWh": Unit("mw ?h|megawatt ?hours?", 1e3, per_interval=True),
+    "MJ": Unit("mj", 1 / 3.6, per_interval=True),
+    "GJ": Unit("gj", 1000 / 3.6, per_interval=True),
+    "kBtu": Unit("k ?btu", 0.29307107, per_interval=True),
+    "MMBtu": Unit("mm ?btu", 293.07107, per_interval=True),
+}
+UNITS = {
+    "wind_speed_m_s": _SPEED,
+    "temp_air_c": _TEMPERATURE,
+    **dict.fromkeys(SUN_NAMES, _IRRADIANCE),
+    **dict.fromkeys(POWER_NAMES, _POWER),
+}
+ALL_UNITS = _SPEED | _TEMPERATURE | _IRRADIANCE | _POWER
+# Of quantities that are never read, or that cannot be converted.
+FOREIGN = (
+    r"percent|[km]?va[rh]*|volts?|amps?|hz|[hk]?pa|mbar|atm|mm|lux|bft|beaufort|therms?|btu|gwh?|"
+    r"kwp|cm s|p u|eur|usd|gbp"
+)
+
+
+def unit_in(text: str, name: str) -> str | None:
+    """The unit of `name` that a header states."""
+    text = words(text)
+    found = [
+        (match.end(), len(match[0]), label)
+        for label, unit in UNITS[name].items()
+        for match in re.finditer(rf"\b({unit.spelling})\b", text)
+    ]
+    if name in POWER_NAMES and unit_in(text, "ghi_w_m2"):
+        return None
+    return max(found)[2] if found else None
+
+
+def is_unit(cell: str) -> bool:
+    others = FOREIGN + "|deg(rees?)?|v|a|m|s"
+    spellings = [others, *(unit.spelling for unit in ALL_UNITS.values())]
+    return cell.strip("()[] ") == "°" or any(re.fullmatch(s, words(cell)) for s in spellings)
+
+
+def parse_unit(name: str, given: str) -> str:
+    for label, unit in UNITS[name].items():
+        if re.fullmatch(unit.spelling, words(given.lower())):
+            return label
+    raise InputError(f"--unit {name}={given}: no such unit; {suggest(given, UNITS[name])}")
+
+
+def units_in_title(title: list[list[str]], name: str) -> set[str]:
+    """The units of `name` that title rows mention, less single letters and ratings."""
+    text = words(" ".join(cell for row in title for cell in row).replace("°", " deg "))
+    rating = r"(?<!\d )" if name in POWER_NAMES else ""
+    return {
+        label
+        for label, unit in UNITS[name].items()
+        for match in re.finditer(rf"{rating}\b({unit.spelling})\b(?! m ?2| h\b)", text)
+        if len(match[0]) > 2 or match[0] in ("kw", "mw", "wh")
+    }
