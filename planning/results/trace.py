@@ -1,5 +1,7 @@
 """Every step of one scenario, found by running it again."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,9 @@ from montecarlo.timeline import Floats
 from planning.commitment.layout import NETWORK_FIELDS, STEP, Log
 from planning.simulation import operate_windows
 from planning.system.build import Built
+
+if TYPE_CHECKING:
+    from planning.system.wiring import Wiring
 
 
 def trace(built: Built, scenario: int) -> pd.DataFrame:
@@ -28,8 +33,18 @@ def _window(built: Built, weather: dict[str, Floats], log: Log) -> pd.DataFrame:
         buses = np.where(steps["failed"][:, None] > 0, np.nan, log.buses[:, :, 0])
         power, voltage = np.split(np.ascontiguousarray(buses).view(complex), 2, axis=1)
         power = power * built.system.microgrid.rules.base_kva
-        for bus, i in built.wiring.position.items():
-            columns[f"bus{bus}_p_kw"] = power[:, i].real
-            columns[f"bus{bus}_q_kvar"] = power[:, i].imag
-            columns[f"bus{bus}_vm_pu"] = np.abs(voltage[:, i])
+        columns |= _bus_columns(built.wiring, power, np.abs(voltage))
     return pd.DataFrame(columns, copy=True)
+
+
+def _bus_columns(wiring: "Wiring", power_kva: Any, voltage_pu: Floats) -> dict[str, Floats]:
+    """Buses joined by closed switches show their injection once: at the battery, or the first."""
+    position, slack = wiring.position, wiring.net.ext_grid.bus.iloc[0]
+    shown_at = {position[bus]: bus for bus in [*reversed(position), slack]}
+    columns, none = {}, np.zeros(len(power_kva))
+    for bus in wiring.net.bus.index:
+        i = position.get(bus)
+        kva = power_kva[:, i] if i is not None and shown_at[i] == bus else none
+        columns[f"bus{bus}_p_kw"], columns[f"bus{bus}_q_kvar"] = kva.real, kva.imag
+        columns[f"bus{bus}_vm_pu"] = none * np.nan if i is None else voltage_pu[:, i]
+    return columns

@@ -1,0 +1,1 @@
+"""Networks from files, read as plain data. Importing these modules imports pandapower."""

@@ -1,0 +1,205 @@
+"""A study's network, scaled and rated, with its own sources and loads taken out."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from planning.errors import InputError, suggest
+from planning.readers.network.checks import check_network, named, refuse
+from planning.readers.network.files import PANDAPOWER_NUMBERING, NetworkFile, read_network
+from planning.study import assets
+from planning.study.schema import Study
+from powerflow import network
+from powerflow.network import Net
+
+_SOURCES = ("gen", "sgen", "storage")
+_REMOVED = (*_SOURCES, "ext_grid", "load", "motor", "poly_cost", "pwl_cost", "measurement")
+_DEFAULT_LIMITS_PU = {"min": 0.9, "max": 1.1}
+# A network's own loads are usually peaks, so a mean well below them is no surprise.
+_LIKELY_LOAD_RATIO = (0.1, 2.0)
+
+
+class BareNetwork(NamedTuple):
+    net: Net
+    numbering: str  # what a study's `bus` is, in words
+    slack_bus: int
+    node: dict[int, int]  # of each bus that the battery supplies
+    pattern: pd.DataFrame  # p_mw and q_mvar of the network's own loads at those buses
+    sha256: dict[str, str]
+    warnings: list[str]
+
+    def supplied_bus(self, key: str, bus: int | None) -> int:
+        bus = _bus_in_service(self.net, self.numbering, key, bus)
+        if bus not in self.node:
+            raise InputError(
+                f"{key}.bus: nothing joins bus {bus} to the battery's bus {self.slack_bus}; "
+                "choose another, or close a switch or branch in the network"
+            )
+        return bus
+
+
+def bare_network(study: Study, settings: assets.Network, mean_load_kw: float) -> BareNetwork:
+    net, numbering, sha256, warnings = _open(settings)
+    check_network(net)
+    slack_bus = _slack_bus(net, numbering, study.battery.bus)
+    if settings.file is not None:
+        warnings += _sources_left_out(net)
+    if any(load.bus is None for _, _, load in study.enabled("load")):
+        _require_constant_power(net)
+    network.scale_power(net, settings.power_scale)
+    _rate(net, settings)
+    warnings += _limit_voltages(net, settings)
+    # pandapower starts from a DC power flow, which divides by the reactance.
+    resistive = net.line.x_ohm_per_km == 0
+    net.line.loc[resistive, "x_ohm_per_km"] = 1e-9 * net.line.r_ohm_per_km[resistive]
+
+    loads = _own_loads(net)
+    for element in _REMOVED:
+        net[element] = net[element].iloc[:0].copy()
+    island = network.island(net, slack_bus)
+    if len(set(island.node.values())) < 2:
+        raise InputError(
+            f"battery.bus: no branch in service leads from bus {slack_bus} to another; choose "
+            "another bus, or close a switch or branch in the network"
+        )
+    net.sn_mva = island.base_mva(mean_load_kw / 1000)
+    pattern = loads[loads.index.isin(list(island.node))]
+    warnings += _buses_left_out(net, island.node, loads.p_mw.sum() - pattern.p_mw.sum())
+    warnings += _unlike_load(settings, mean_load_kw, 1000 * pattern.p_mw.sum())
+    hashes = {} if settings.file is None else {settings.file: sha256}
+    return BareNetwork(net, numbering, slack_bus, island.node, pattern, hashes, warnings)
+
+
+def _open(settings: assets.Network) -> NetworkFile:
+    if settings.file is not None:
+        try:
+            return read_network(Path(settings.file))
+        except InputError as error:
+            raise InputError(f"network.file: {error}") from None
+    case, names = str(settings.case), network.library_names()
+    if case not in names:
+        remedy = "for a file, use network.file" if "." in case else suggest(case, names)
+        raise InputError(f"network.case: pandapower has no network {case}; {remedy}")
+    return NetworkFile(network.library_network(case), PANDAPOWER_NUMBERING, "", [])
+
+
+def _in_service(net: Net, element: str) -> Any:
+    table = net[element]
+    return table[table.in_service & table.bus.isin(net.bus.index[net.bus.in_service])]
+
+
+def _bus_in_service(net: Net, numbering: str, key: str, bus: int | None) -> int:
+    if bus is None or bus not in net.bus.index:
+        fault = "a study with a network needs it" if bus is None else f"there is no bus {bus}"
+        raise InputError(
+            f"{key}.bus: {fault}; give {numbering}, "
+            f"from {net.bus.index.min()} to {net.bus.index.max()}"
+        )
+    if not net.bus.in_service.loc[bus]:
+        raise InputError(f"{key}.bus: bus {bus} is out of service; choose another")
+    return bus
+
+
+def _slack_bus(net: Net, numbering: str, chosen: int | None) -> int:
+    if chosen is not None:
+        return _bus_in_service(net, numbering, "battery", chosen)
+    gen = _in_service(net, "gen")
+    slacks = sorted({*_in_service(net, "ext_grid").bus, *gen.bus[gen.slack]})
+    if len(slacks) != 1:
+        found = f"a slack at each of {named('bus', slacks)}" if slacks else "no slack bus"
+        raise InputError(
+            f"battery.bus: the network has {found}; say where the battery is, as {numbering}"
+        )
+    return int(slacks[0])
+
+
+def _sources_left_out(net: Net) -> Iterator[str]:
+    tables = {element: _in_service(net, element) for element in _SOURCES}
+    load = _in_service(net, "load")
+    tables["negative load"] = load[load.p_mw * load.scaling < 0]
+    found = [
+        f"{len(table)} {element} ({table.p_mw.abs().sum():.4g} MW)"
+        for element, table in tables.items()
+        if len(table)
+    ]
+    if count := len(_in_service(net, "ext_grid")):
+        found.append(f"{count} ext_grid")
+    if found:
+        yield (
+            f"The network file's own sources are left out: {', '.join(found)}. "
+            "Only the study's assets supply the load and hold the voltage."
+        )
+
+
+def _require_constant_power(net: Net) -> None:
+    refuse(
+        "load",
+        (_in_service(net, "load").filter(regex="^const_[zi]_").abs() > 0).any(axis=1),
+        "the fast solver does not model loads that vary with voltage; set their const_z and "
+        "const_i percentages to 0, or give each load of the study a bus",
+    )
+
+
+def _own_loads(net: Net) -> pd.DataFrame:
+    """p_mw and q_mvar by bus."""
+    load, motor = _in_service(net, "load"), _in_service(net, "motor")
+    motor_mw = motor.pn_mech_mw * motor.loading_percent / motor.efficiency_percent
+    motor = motor.assign(p_mw=motor_mw, q_mvar=motor_mw * np.tan(np.arccos(motor.cos_phi)))
+    both = pd.concat([table[["bus", "p_mw", "q_mvar", "scaling"]] for table in (load, motor)])
+    powers = both.set_index("bus")[["p_mw", "q_mvar"]].mul(both.scaling.to_numpy(), axis=0)
+    return powers[powers.p_mw >= 0].groupby("bus").sum()
+
+
+def _rate(net: Net, settings: assets.Network) -> None:
+    for key, element, rate in (
+        ("line_rating_kva", "line", network.rate_lines),
+        ("transformer_rating_kva", "trafo", network.rate_transformers),
+    ):
+        rating_kva, count = getattr(settings, key), len(net[element])
+        if isinstance(rating_kva, list) and len(rating_kva) != count:
+            raise InputError(
+                f"network.{key}: it has {len(rating_kva)} values; give {count}, "
+                "counting those out of service, or a single number"
+            )
+        if rating_kva is not None:
+            rate(net, rating_kva)
+
+
+def _limit_voltages(net: Net, settings: assets.Network) -> list[str]:
+    warnings = []
+    for side, default_pu in _DEFAULT_LIMITS_PU.items():
+        key, column = f"{side}_voltage_pu", f"{side}_vm_pu"
+        limit_pu = getattr(settings, key) or net.bus.get(column, np.nan)
+        limits_pu = pd.Series(limit_pu, net.bus.index, float)
+        # pandapower writes 0 and 2 where a bus has no limits.
+        given = limits_pu.between(0, 2, inclusive="neither")
+        net.bus[column] = limits_pu.where(given, default_pu)
+        if len(lacking := net.bus.index[net.bus.in_service & ~given]):
+            warnings.append(
+                f"The network has no {side}imum voltage for {named('bus', lacking)}, so "
+                f"{default_pu} p.u. is used. Set network.{key} to change it."
+            )
+    return warnings
+
+
+def _buses_left_out(net: Net, node: dict[int, int], load_mw: float) -> Iterator[str]:
+    if len(dead := net.bus.index[net.bus.in_service].difference(list(node))):
+        yield (
+            f"Nothing joins {named('bus', dead)} to the battery's bus, so that part of the network "
+            f"is left out, with {1000 * load_mw:,.1f} kW of its own load. The study's whole load "
+            "is on the rest."
+        )
+
+
+def _unlike_load(settings: assets.Network, mean_kw: float, own_kw: float) -> Iterator[str]:
+    low, high = _LIKELY_LOAD_RATIO
+    if mean_kw > 0 and own_kw > 0 and not low <= mean_kw / own_kw <= high:
+        yield (
+            f"The study's mean load is {mean_kw:,.1f} kW, and the network's own is {own_kw:,.1f} "
+            "kW, so its losses and voltages may mislead. Check the load's unit or, if the network "
+            "only stands in for yours, set network.power_scale near "
+            f"{settings.power_scale * mean_kw / own_kw:.2g}."
+        )
