@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from itertools import islice, pairwise
+from statistics import mode
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,12 @@ import pyarrow.csv
 
 from planning.errors import InputError
 from planning.readers.series.parts import Cells, Ints, refuse_rows
-from planning.readers.series.spelling import NUMBER, SPACES, STAMP, fits, mostly
+from planning.readers.series.spelling import NUMBER, STAMP, fits, mostly
 from planning.readers.series.units import is_unit
 
 _HEAD_LINES = 600
 _MAX_LINE_BYTES = 2**16
-_PADDING = SPACES + "\t\n\"';\N{ZERO WIDTH SPACE}"
+_PADDING = " \t\n\"';\N{ZERO WIDTH SPACE}"
 _NO_SEPARATOR = "\x1f"
 
 
@@ -43,7 +44,10 @@ class Body(NamedTuple):
 
 def split(text: bytes) -> Sheet:
     refuse_rows(text.count(b"\n"))
-    if b"\0" in text[:_MAX_LINE_BYTES]:
+    text = text.replace(b"\0", b"")  # as a logger leaves after a power cut
+    for space in "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}":
+        text = text.replace(space.encode(), b" ")
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", text[:1000])) > 10:
         raise InputError("this is not text; save the table as CSV, .xlsx or Parquet")
     if mostly(r'"([^"]|"")*"[;,]*', _fullest(text)):  # a spreadsheet took each line for a cell
         text = re.sub(rb'(?m)^"(.*)"[;,]*$', rb"\1", text).replace(b'""', b'"')
@@ -74,7 +78,7 @@ def _separator(text: bytes) -> str:
             return separator
     if mostly(".*,.*", fullest):
         return _NO_SEPARATOR if _commas_are_in_numbers(text) else ","
-    if mostly(r"[-+]?\d{1,3}( \d{3})+(\.\d+)?", fullest) or mostly(STAMP, fullest):
+    if mostly(r"[-+]?\d{1,3}(( \d{3})+(\.\d+)?|\.\d+)?", fullest) or mostly(STAMP, fullest):
         return _NO_SEPARATOR
     return " " if mostly(".* .*", fullest) else ","
 
@@ -134,8 +138,8 @@ def read_body(sheet: Sheet, first_line: int, width: int) -> Body:
     """`width` columns of every line from `first_line` on."""
     start = sum(map(len, islice(io.BytesIO(sheet.text), first_line - 1)))
     text = pa.py_buffer(sheet.text).slice(start)
-    first = sheet.text[start : start + _MAX_LINE_BYTES].split(b"\n")[0].decode(errors="ignore")
-    usual = len(_fields(first, sheet.separator))
+    first = sheet.text[start : start + _MAX_LINE_BYTES].decode(errors="ignore").split("\n")
+    usual = mode([len(_fields(line, sheet.separator)) for line in first if line] or [1])
     columns, odd = _parse(text, sheet.separator, usual)
     count = len(columns[0]) + len(odd)
     columns += [pa.repeat("", len(columns[0]))] * (width - usual)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from planning.errors import InputError
 from planning.readers.series.parts import HOUR_MS, MINUTE_MS, Cells, Ints, Mask
-from planning.readers.series.spelling import MONTHS, STAMP, TIME
+from planning.readers.series.spelling import DATE, MONTHS, STAMP, TIME, TIME_AFTER_DATE
 from planning.readers.series.zones import offset_hours
 
 NO_YEAR = 1904  # stands in where a date has none: a leap year before any record
@@ -36,20 +36,35 @@ def parse_stamps(
     cells: Cells, lines: Ints, order: str | None, zone_is_given: bool
 ) -> tuple[Ints, Times]:
     """Days since 1970, and times of day."""
-    parts = _extract(STAMP, cells, lines)
-    days = _days(parts.field("date"), cells, lines, order)
-    return days, _times(parts, cells, lines, zone_is_given)
+    date, time = _halves(cells) or (_extract_all(STAMP, cells, lines),) * 2
+    days = _days(date.field("date"), cells, lines, order)
+    return days, _times(time, cells, lines, zone_is_given)
 
 
 def parse_times(cells: Cells, lines: Ints, zone_is_given: bool) -> Times:
-    return _times(_extract(TIME, cells, lines), cells, lines, zone_is_given)
+    return _times(_extract_all(TIME, cells, lines), cells, lines, zone_is_given)
 
 
-def _extract(pattern: str, cells: Cells, lines: Ints) -> Cells:
-    tidy = cells
-    for space in "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}":
-        tidy = pc.replace_substring(tidy, space, " ")
-    parts = pc.extract_regex(tidy, f"(?i)^{pattern}$")
+def _halves(cells: Cells) -> tuple[Cells, Cells] | None:
+    """The quick way, if all stamps part where the first does: dates and times each repeat."""
+    first = re.fullmatch(STAMP, cells[0].as_py(), re.I)
+    if not first or not first["joint"]:
+        return None
+    halves = pc.split_pattern(cells, first["joint"], max_splits=1)
+    if len(halves.flatten()) != 2 * len(cells):
+        return None
+    date = _extract(DATE, pc.list_element(halves, 0))
+    time = _extract(TIME_AFTER_DATE, pc.list_element(halves, 1))
+    return None if date.null_count or time.null_count else (date, time)
+
+
+def _extract(pattern: str, cells: Cells) -> Cells:
+    coded = cells.dictionary_encode()
+    return pc.extract_regex(coded.dictionary, f"(?i)^{pattern}$").take(coded.indices)
+
+
+def _extract_all(pattern: str, cells: Cells, lines: Ints) -> Cells:
+    parts = _extract(pattern, cells)
     unread = parts.is_null().to_numpy(zero_copy_only=False)
     refuse_stamps(unread, cells, lines, "write it like the other stamps, or remove the line")
     return parts
@@ -122,7 +137,7 @@ def _is_daily(days: Ints) -> bool:
 
 
 def _day(text: str, order: str) -> int:
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower())
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower().rstrip(":"))
     if len(text) == 8 and text.isdigit():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     fields = re.findall(r"\d+|[a-zäéûç]+", text)

@@ -177,7 +177,7 @@ def _epw(sheet: Sheet, notes: Notes) -> Found:
     at = starts.index("LOCATION")
     head = [[""] * 6 + _site_numbers([sheet.head[at]]), *[["2001"] + ["1"] * 34] * 8]
     facts, headers = _ask_pvlib(pvlib.iotools.read_epw, "EPW", head)
-    first = next((k for k in range(at, len(starts)) if starts[k].isdigit()), None)
+    first = next((k for k in range(at, len(starts)) if fits(NUMBER, starts[k])), None)
     if first is None:
         raise InputError("it has no rows of data; download it again")
     rows = sheet.head[first:]
@@ -238,7 +238,9 @@ def _srw(sheet: Sheet, notes: Notes) -> Found:
     year, lat, lon, altitude_m = map(_number, [*sites[0], ""][4:8])
     table = _table(sheet, at, notes, under=2)
     heights = [f"{_number(cell):g}m" for cell in sheet.head[at + 2].cells]
-    table = replace(table, headers=[" ".join(p) for p in zip(table.headers, heights, strict=False)])
+    if len(heights) != len(table.headers):
+        raise InputError(f"line {sheet.head[at + 2].line} lacks a column's height; mend it")
+    table = replace(table, headers=[" ".join(p) for p in zip(table.headers, heights, strict=True)])
     names = {"wind_speed_m_s": r"speed [\d.]+m", "temp_air_c": r"temp(erature)? [\d.]+m"}
     facts = Facts("SAM .srw", lat, lon, altitude_m, columns=_columns(table, names))
     return table, replace(facts, year=int(year) if year and 1904 < year < 2200 else None)
@@ -248,7 +250,7 @@ def _power(sheet: Sheet, notes: Notes) -> Found:
     end = _find(sheet, "end header")
     if end is None or "power" not in title_text([row.cells for row in sheet.head[:end]]):
         return None
-    table = _table(sheet, end + 1, notes)
+    table = _table(sheet, _find(sheet, "year") or end + 1, notes)
     if "HR" not in map(str.upper, table.headers):
         raise InputError("these NASA POWER values are daily or monthly; download hourly ones")
     text, facts = title_text(table.title), read_title(table.title)

@@ -41,7 +41,9 @@ def find_table(sheet: Sheet, missing: Sequence[str], notes: Notes) -> Table:
     if len(headers) == width - 1 and not re.search(TIME_WORDS, words(" ".join(headers[1:]))):
         headers = _name_stamps(headers, sheet.head[first].cells)
     headers = headers or [""] * max(len(row.cells) for row in sheet.head[first : first + 50])
-    return cut_table(sheet, title, [headers, *under], sheet.head[first].line, notes, key, pattern)
+    # In a lone column, a blank line under the header may be the first value.
+    line = sheet.head[first - 1].line + 1 if block and width == 1 else sheet.head[first].line
+    return cut_table(sheet, title, [headers, *under], line, notes, key, pattern)
 
 
 def _name_stamps(headers: list[str], cells: list[str]) -> list[str]:
@@ -100,14 +102,17 @@ def _key(head: list[Row]) -> tuple[int, str]:
 
 
 def _first_data_row(head: list[Row], key: int, pattern: str) -> int:
-    is_data = [fits(pattern, _cell(row, key)) for row in head]
+    keys = [_cell(row, key) for row in head]
+    is_data = [fits(pattern, cell) and not fits("[-=]{3,}", cell) for cell in keys] + [True]
+    has_values = [any(fits(NUMBER, c) for at, c in enumerate(r.cells) if at != key) for r in head]
+    is_lone = 2 * sum(has_values) < sum(is_data)
     for k, row in enumerate(head):
-        numbers = sum(fits(NUMBER, cell) for at, cell in enumerate(row.cells) if at != key)
-        is_full = numbers > 0 and len(row.cells) >= len(head[min(k + 1, len(head) - 1)].cells)
-        is_rule = fits("[-=]{3,}", _cell(row, key))
-        if is_data[k] and not is_rule and (is_full or all(is_data[k + 1 : k + 2])):
+        is_full = has_values[k] and len(row.cells) >= len(head[min(k + 1, len(head) - 1)].cells)
+        if is_data[k] and (is_full or (is_data[k + 1] and (has_values[k] or is_lone))):
+            while k and is_data[k - 1]:  # the first values may be blank
+                k -= 1
             return k
-    return is_data.index(True)
+    return is_data[:-1].index(True)
 
 
 def _header_block(above: list[Row], key: int, width: int) -> list[int]:
@@ -116,17 +121,38 @@ def _header_block(above: list[Row], key: int, width: int) -> list[int]:
     for k in reversed(range(max(0, len(above) - 6), len(above))):
         cells = above[k].cells
         named = [cell for at, cell in enumerate(cells) if cell and (at != key or width == 1)]
-        qualifiers = sum(is_unit(cell) or fits(_STATISTIC, cell) for cell in named)
-        names_time = re.search(TIME_WORDS.replace("|ts|", "|"), words(_cell(above[k], key)))
         if all(fits("[-=_ :+]*", cell) for cell in cells):
             continue
-        if qualifiers and 2 * qualifiers >= len(named) and not names_time:
+        if block and not _may_head(above[k], above[block[0]], key):
+            break
+        if _qualifies(named, _names_time(above[k], key)):
             block.insert(0, k)
         elif 2 * len(named) >= width - 1 and (named or width == 2) and _spans(cells, width):
             return [k, *block]
         elif block:
             break
     return block
+
+
+def _names_time(row: Row, key: int) -> bool:
+    return re.search(TIME_WORDS, words(_cell(row, key))) is not None
+
+
+def _qualifies(cells: list[str], names_time: bool) -> bool:
+    """Whether a row holds units or statistics, rather than names."""
+    known = sum(is_unit(cell) or fits(_STATISTIC, cell) for cell in cells)
+    are_symbols = not names_time and all(len(cell) <= 8 for cell in cells)
+    return known > 0 and (2 * known >= len(cells) or are_symbols)
+
+
+def _may_head(row: Row, units: Row, key: int) -> bool:
+    """Whether a row is the header of the units under it, or a title above a header of units."""
+    if any(fits(f"{NUMBER}|{STAMP}", cell) for cell in row.cells):
+        return False
+    is_as_wide = len(row.cells) >= len(units.cells)
+    return not _names_time(units, key) or (
+        is_as_wide and (_names_time(row, key) or len(row.cells) > 2)
+    )
 
 
 def _spans(cells: list[str], width: int) -> bool:
@@ -149,6 +175,8 @@ def _data_rows(body: Body, headers: list[str], key: int, pattern: str, notes: No
     keep = matches(pattern, body.columns[key])
     if not keep.any():
         raise InputError("it has no rows of data; check that it is the right file")
+    if pattern == STAMP and len(filled := np.flatnonzero(keep & (body.widths > 1))):
+        keep[filled[-1] + 1 :] = False  # a lone date under the table is that of the export
     others = np.flatnonzero(~keep)
     cells = [column.take(others) for column in body.columns]
     is_blank = np.all([matches("", column) for column in cells], axis=0)
@@ -163,7 +191,7 @@ def _data_rows(body: Body, headers: list[str], key: int, pattern: str, notes: No
     if is_counted and len(headers) > 1:
         keep[others[has_number & ~is_footer & matches("", cells[key])]] = True
     doubtful = ~(is_blank | is_header | is_summary | keep[others]) & (has_number | is_counted)
-    starts_like_data = matches(r"\d.*", cells[key]) & has_number
+    starts_like_data = matches(r"\d.*", cells[key]) & has_number & (body.widths[others] > 1)
     if (doubtful & has_number & is_footer).sum() <= _MAX_FOOTER_ROWS_WITH_NUMBERS:
         doubtful &= ~is_footer | starts_like_data
     if doubtful.any():

@@ -38,7 +38,7 @@ def merge(name: str, pieces: list[Piece], wind_m: float | None) -> tuple[Series,
             used.append(piece)
         else:
             piece.reading.notes.warn(
-                f"its {name} is not used, but that of {best.reading.notes.file}; to choose, give "
+                f"{name} is taken from {best.reading.notes.file} instead; to choose, give "
                 + ("--wind-height or " if name == "wind_speed_m_s" else "")
                 + f"--column {name}=HEADER."
             )

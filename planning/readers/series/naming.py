@@ -19,7 +19,10 @@ _TILTED = r"poa|gti|tilt\w*|plane|inclined|g i"
 _DIFFUSE = r"dhi|diffuse?|dif|diff|difusa|diffus\w+"
 _DIRECT = r"dni|direct normal|beam normal"
 _HEAT = r"heat|heating|thermal|warme\w*|chaleur|calor|kwth"
-_SUPPLY = r"pv\w*|ppv\w*|solar|wind|gen|generat\w+|produc\w+|yield|export(s|ed(?! data))?|batt\w*|diesel|soc"
+_SUPPLY = (
+    r"pv\w*|ppv\w*|solar|wind|gen|generat\w+|produc\w+|yield|export(s|ed(?! data))?|batt\w*|"
+    r"diesel|soc"
+)
 # For each NAME: the words that name it, those that may, and those that rule it out.
 _WORDS = {
     "wind_speed_m_s": (
@@ -128,8 +131,9 @@ def choose_columns(
             chosen[name] = found
     if "ghi_w_m2" not in chosen:
         chosen = {name: found for name, found in chosen.items() if name not in DIFFUSE_NAMES}
-    if not facts.format and not given:
-        chosen = _with_lone_column(table, fields, wanted, chosen, notes)
+    if not facts.format and not chosen:
+        chosen = _lone_column(table, fields, wanted, notes)
+        chosen = {name: found for name, found in chosen.items() if name not in given}
     if not chosen:
         names = [name for name in wanted if name not in DIFFUSE_NAMES] or wanted
         raise InputError(
@@ -168,19 +172,15 @@ def _rank(table: Table, found: list[Column], wind_m: float | None, notes: Notes)
     return []
 
 
-def _with_lone_column(
-    table: Table,
-    fields: list[int],
-    wanted: Sequence[str],
-    chosen: dict[str, list[Column]],
-    notes: Notes,
+def _lone_column(
+    table: Table, fields: list[int], wanted: Sequence[str], notes: Notes
 ) -> dict[str, list[Column]]:
     """A table's only column of values needs no name."""
     filled = {k: [c for c in table.sample(k) if c.lower() not in MISSING] for k in fields}
     numeric = [k for k in fields if mostly(NUMBER, filled[k])]
     numeric = [k for k in numeric if not _has("record|id|flag|status", words(table.label(k)))]
-    if chosen or len(numeric) != 1:
-        return chosen
+    if len(numeric) != 1:
+        return {}
     (k,), label = numeric, table.label(numeric[0])
     names = [name for name in wanted if name not in DIFFUSE_NAMES]
     name = names[0] if len(names) == 1 else "load_kw"

@@ -1,6 +1,7 @@
 """Warnings of what is possible but unlikely in a finished series."""
 
 from collections.abc import Iterator
+from typing import SupportsInt
 
 import numpy as np
 
@@ -36,11 +37,14 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
     starts, lengths, _ = gaps(series)
     if len(starts):
         yield (
-            f"{name} is missing in {lengths.sum():,} steps, in {len(starts):,} gaps. The longest "
-            f"is {_duration(series, lengths.max())} from {_time(series, starts[lengths.argmax()])}."
+            f"{name} is missing in {_count(lengths.sum(), 'step')}, in "
+            f"{_count(len(starts), 'gap')}. The longest is "
+            f"{_duration(series, lengths.max())} from {_time(series, starts[lengths.argmax()])}."
         )
     if series.step_minutes > 60:
         yield f"{name} has steps of {_duration(series, 1)}, which hide the peaks within them."
+    if series.nominal and series.step_minutes < 60 and len(series.values) >= 17520:
+        yield from _other_step(name, series)
     yield from _stuck(name, series, site)
     if name in POWER_NAMES:
         yield from _power(name, series)
@@ -50,6 +54,22 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
         yield from _sun(name, series, site, plane)
     if name == "wind_speed_m_s" and (mean := np.nanmean(series.values)) > _MAX_MEAN_WIND_M_S:
         yield f"the mean wind of {mean:.1f} m/s is more than almost any site has; check --unit."
+
+
+def _count(number: SupportsInt, noun: str) -> str:
+    return f"{int(number):,} {noun}" + ("" if number == 1 else "s")
+
+
+def _other_step(name: str, series: Series) -> Iterator[str]:
+    """Two years of hours have as many rows as one year of half hours."""
+    waves = abs(np.fft.rfft(np.nan_to_num(series.values - np.nanmean(series.values))))
+    days = len(series.values) * series.step_minutes // 1440
+    daily, *faster = waves[days::days][:11]
+    if daily < 0.05 * max(faster, default=0) and max(faster) > 10 * waves.mean():
+        yield (
+            f"{name} repeats several times a day, so it may be several years at a longer step; "
+            "if so, add a column of dates and times."
+        )
 
 
 def _time(series: Series, step: int) -> str:
@@ -83,7 +103,7 @@ def _power(name: str, series: Series) -> Iterator[str]:
     values = series.values
     if (negative := values < 0).any():
         yield (
-            f"{name} is negative in {negative.sum():,} steps, first at "
+            f"{name} is negative in {_count(negative.sum(), 'step')}, first at "
             f"{_time(series, int(negative.argmax()))}, and is kept so; the meter may be net of "
             "generation."
         )
@@ -102,8 +122,9 @@ def _spikes(name: str, series: Series) -> Iterator[str]:
     spikes = np.flatnonzero((size > _MAX_JUMPS[name]) & (changes[:-1] * changes[1:] < 0)) + 1
     if len(spikes) and series.step_minutes <= 60:
         yield (
-            f"{name} has {len(spikes)} spikes, the first of {series.values[spikes[0]]:g} at "
-            f"{_time(series, spikes[0])}; if they are faults, blank them or give --missing."
+            f"{name} has {_count(len(spikes), 'spike')}, the first of "
+            f"{series.values[spikes[0]]:g} at {_time(series, spikes[0])}; blank any that is a "
+            "fault, or give it with --missing."
         )
 
 
@@ -120,7 +141,7 @@ def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> I
         night = abs(hour_angle) > np.radians(165)
     if (lit := night & (values > 25)).any():
         yield (
-            f"{name} shows sun at night in {lit.sum():,} steps, first at "
+            f"{name} shows sun at night in {_count(lit.sum(), 'step')}, first at "
             f"{_time(series, int(lit.argmax()))}; {_CLOCK_FLAGS}, and --lat."
         )
     if name == "ghi_w_m2" or not plane or plane.azimuth_deg % 180 == 0:

@@ -56,7 +56,8 @@ def read_table(opened: Opened, label: str, options: ReadOptions, wanted: Sequenc
     zone, zone_hours = _zone(stamps, clock_ms, facts, options, notes)
     ms = clock_ms if stamps.offsets_ms is None else clock_ms - stamps.offsets_ms
     pace = find_pace(ms, table.lines, mark == "end", notes)
-    mark = mark or _usual_mark(pace, zone is None, notes)
+    site_hours = (options.utc_offset or zone_hours or 0) if zone == dt.UTC else 0
+    mark = mark or _usual_mark(pace, round(site_hours * HOUR_MS), notes)
     notes.say(
         f"{facts.format or 'a table'} of {len(ms):,} rows from line {table.lines[0]}, stamped at "
         f"the {mark} of each step, in {zone or 'local time'}"
@@ -141,17 +142,16 @@ def _stated_mark(
     return stated
 
 
-def _usual_mark(pace: Pace, is_local: bool, notes: Notes) -> Mark:
-    if (
-        is_local
-        and pace.step_ms[0] >= MINUTE_MS
-        and (2 * (pace.ms % pace.step_ms) == pace.step_ms).all()
-    ):
+def _usual_mark(pace: Pace, to_site_ms: int, notes: Notes) -> Mark:
+    # A zone at a half hour puts whole hours halfway through the step, too.
+    is_halfway = 2 * (pace.ms % pace.step_ms) == pace.step_ms
+    if pace.step_ms[0] >= MINUTE_MS and is_halfway.all() and not to_site_ms % pace.step_ms[0]:
         notes.warn(
             "its stamps fall halfway through each step, so each is taken as the middle of its "
             "interval; if not, give --stamps."
         )
         return "middle"
+    notes.say("nothing says where a stamp lies in its interval (see --stamps)")
     return "start"
 
 

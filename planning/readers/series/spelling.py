@@ -12,8 +12,7 @@ MISSING = (
     *("na", "n/a", "n.a.", "nan", "<na>", "nd", "null", "none", "nil", "missing", "no data"),
     *("#n/a", "#nv", "#value!", "#div/0!", "#num!", "#ref!"),
 )
-SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
-GROUPERS = SPACES + "'\N{RIGHT SINGLE QUOTATION MARK}"
+GROUPERS = " '\N{RIGHT SINGLE QUOTATION MARK}"
 MINUS = "\N{MINUS SIGN}"
 NUMBER = rf"[-+{MINUS}]?[.,]?\d[\d.,{GROUPERS}]*(?:e[-+]?\d+)?"
 
@@ -29,7 +28,7 @@ _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = "|".join(
     [
         r"\d{1,4}[-/.年] ?\d\d?[-/.月] ?(?:\d{4}|\d\d?)日?",
-        r"(?:19|20)\d\d[01]\d[0-3]\d",
+        r"(?:19|20)\d\d[01]\d[0-3]\d:?",
         rf"(?:\d{{4}}|{_DAY})[-/. ]*{_MONTH}[-/., ]*(?:\d{{4}}|\d\d)",
         rf"{_MONTH}[-/ ]*{_DAY}[-/, ]+(?:\d{{4}}|\d\d)",
         # With no year:
@@ -42,10 +41,9 @@ _AFTER_TIME = (
 )
 _CLOCK = r"\d\d?[:.h]\d\d(?:[:.]\d\d)?"
 TIME = rf"(?P<time>\d\d?[:h]\d\d(?::\d\d)?){_AFTER_TIME}"
-STAMP = (
-    rf"(?:[a-zé]{{2,10}}\.?,? )??(?P<date>{_DATE})"
-    rf"(?:(?:[t_:-]|,? +)?(?P<time>{_CLOCK}|\d{{6}}|\d{{4}}|\d\d?){_AFTER_TIME})?"
-)
+DATE = rf"(?:[a-zé]{{2,10}}\.?,? )??(?P<date>{_DATE})"
+TIME_AFTER_DATE = rf"(?P<time>{_CLOCK}|\d{{6}}|\d{{4}}|\d\d?){_AFTER_TIME}"
+STAMP = rf"{DATE}(?:(?P<joint>[t_-]|,? +)?{TIME_AFTER_DATE})?"
 TIME_WORDS = (
     r"\b(date\w*|time\w*|ts|stamp|epoch|unix\w*|utc|datum|zeit\w*|uhrzeit|fecha|hora|heure|"
     r"horodat\w*|period|interval|start|end|from|to)\b"

@@ -15,7 +15,7 @@ from planning.readers.record import ReadOptions
 from planning.readers.series import dates
 from planning.readers.series.numbers import read_numbers
 from planning.readers.series.parts import DAY_MS, HOUR_MS, MINUTE_MS, Ints, Mark, Mask, Notes, Table
-from planning.readers.series.spelling import NUMBER, STAMP, TIME, TIME_WORDS, mostly, words
+from planning.readers.series.spelling import NUMBER, STAMP, TIME, TIME_WORDS, matches, mostly, words
 from planning.readers.series.titles import mark_in, zone_in
 from planning.readers.series.zones import parse_zone
 
@@ -97,7 +97,7 @@ def _holds_dates(table: Table, k: int, cells: list[str]) -> bool:
 
 
 def _may_be_time(table: Table, k: int) -> bool:
-    is_named = re.search(TIME_WORDS, words(table.headers[k])) is not None
+    is_named = re.search(TIME_WORDS, words(table.label(k))) is not None
     return len(table.columns) > 1 and (is_named or (k == 0 and not table.headers[k]))
 
 
@@ -183,7 +183,7 @@ def _with_times(
     numbered = [
         k
         for k, header in enumerate(table.headers)
-        if re.fullmatch("time|hhmm|(settlement )?period|interval", words(header))
+        if re.fullmatch("time|hour|hhmm|(settlement )?period|interval", words(header))
         and k not in stamps.fields
         and mostly(NUMBER, table.sample(k))
     ]
@@ -192,7 +192,7 @@ def _with_times(
         times = dates.parse_times(table.columns[k], table.lines, options.time_zone is not None)
         mark: Mark | None = "start" if times.is_range else None
         stamps = replace(stamps, ms=times.ms, offsets_ms=times.offsets_ms, mark=mark)
-    elif "hour" in parts:
+    elif "hour" in parts and not mostly(r"\d{3,4}", table.sample(parts["hour"])):
         k = parts["hour"]
         stamps = replace(stamps, ms=_from_hours(table, parts, options, notes))
     elif numbered:
@@ -237,14 +237,14 @@ def _closes_its_day(stamps: Stamps) -> Mask:
 
 def count_stamps(table: Table, year: int | None, notes: Notes) -> tuple[Table, Stamps]:
     """Stamps for a table that has none, and so must be one whole year."""
-    if len(table.lines) not in _YEAR_ROWS and len(table.columns) == 1:
-        filled = table.columns[0].to_numpy(zero_copy_only=False) != ""
-        table = replace(table, columns=[table.columns[0].filter(filled)], lines=table.lines[filled])
+    table = _without_spacing(table)
     count = len(table.lines)
     timed = [k for k in range(len(table.columns)) if _may_be_time(table, k) and table.headers[k]]
-    for k in timed:
-        if not mostly(f"{NUMBER}|{TIME}", table.sample(k)):
-            remedy = "write dates and times like 2024-03-31 14:00"
+    for k in range(len(table.columns)):  # stamps that are not understood must not be passed over
+        cells = table.sample(k)
+        is_stamps = k in timed or mostly(r"\D*(\d+\D+){2}\d.*", cells)
+        if is_stamps and not mostly(f"{NUMBER}|{TIME}", cells):
+            remedy = "write dates and times like 2024-03-31 14:00, or check --encoding"
             dates.refuse_stamps(np.array([True]), table.columns[k], table.lines, remedy)
     if count not in _YEAR_ROWS:
         raise InputError(
@@ -260,6 +260,17 @@ def count_stamps(table: Table, year: int | None, notes: Notes) -> tuple[Table, S
     days += np.datetime64(str(year), "D").astype(np.int64)
     counters = [k for k in range(len(table.columns)) if _counts(table, k)]
     return table, Stamps(days, ms, (*timed, *counters), "start", is_counted=True)
+
+
+def _without_spacing(table: Table) -> Table:
+    """Blank lines in a lone column are missing values if they complete a year, else spacing."""
+    if len(table.columns) > 1 or not pa.types.is_string(table.columns[0].type):
+        return table
+    filled = ~matches("", table.columns[0])
+    is_double_spaced = not (filled[1:] & filled[:-1]).any()
+    if len(filled) in _YEAR_ROWS and not is_double_spaced:
+        return table
+    return replace(table, columns=[table.columns[0].filter(filled)], lines=table.lines[filled])
 
 
 def _counts(table: Table, k: int) -> bool:

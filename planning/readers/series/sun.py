@@ -7,7 +7,7 @@ from montecarlo.series import Series, Site
 from montecarlo.timeline import Floats
 
 
-def clock_minutes(series: Series) -> Floats:
+def _clock_minutes(series: Series) -> Floats:
     """Since 1970, of the time that each value describes."""
     middle = series.step_minutes / 2 + series.offset_minutes
     return series.stamps().astype(np.int64).astype(np.float64) + middle
@@ -22,7 +22,7 @@ def _day_of_year(minutes: Floats) -> tuple[Floats, np.ndarray]:
 
 def hour_angle_rad(series: Series, site: Site | None) -> Floats:
     """From solar noon; with no site, from 12:00."""
-    minutes = clock_minutes(series)
+    minutes = _clock_minutes(series)
     if site:
         day_of_year, day = _day_of_year(minutes)
         minutes = minutes + solarposition.equation_of_time_spencer71(day_of_year)[day]
@@ -31,7 +31,7 @@ def hour_angle_rad(series: Series, site: Site | None) -> Floats:
 
 
 def cos_zenith(series: Series, site: Site) -> Floats:
-    day_of_year, day = _day_of_year(clock_minutes(series))
+    day_of_year, day = _day_of_year(_clock_minutes(series))
     declination = solarposition.declination_spencer71(day_of_year)[day]
     latitude, hour_angle = np.radians(site.latitude_deg), hour_angle_rad(series, site)
     return np.cos(solarposition.solar_zenith_analytical(latitude, hour_angle, declination))

@@ -20,7 +20,7 @@ _DEGREES = r"(deg(rees?)? ?|o)?"
 # The NAME's own unit is first. In a header, the longest match wins.
 _SPEED = {
     "m/s": Unit(r"m (per )?s(ec)?|ms( 1)?|mps|met(er|re)s? (per )?sec(ond)?", 1),
-    "km/h": Unit(r"km ?(per )?h(r|our)?|kph|kmph", 1 / 3.6),
+    "km/h": Unit(r"k ?m ?(per )?h(r|our)?|kph|kmph", 1 / 3.6),
     "mph": Unit(r"mph|mp h|mi h|miles? (per )?h(r|our)?", 0.44704),
     "knots": Unit(r"knots?|kts?|kn", 1852 / 3600),
     "ft/s": Unit(r"ft s|fps", 0.3048),
@@ -32,23 +32,23 @@ _TEMPERATURE = {
 }
 _IRRADIANCE = {
     "W/m2": Unit("w(atts?)?" + _M2, 1),
-    "kW/m2": Unit("kw" + _M2, 1000),
+    "kW/m2": Unit("k ?w" + _M2, 1000),
     "Wh/m2": Unit("w ?hr?" + _M2, 1, per_interval=True),
-    "kWh/m2": Unit("kw ?hr?" + _M2, 1000, per_interval=True),
+    "kWh/m2": Unit("k ?w ?hr?" + _M2, 1000, per_interval=True),
     "J/m2": Unit("j" + _M2, 1 / 3600, per_interval=True),
-    "kJ/m2": Unit("kj" + _M2, 1 / 3.6, per_interval=True),
-    "MJ/m2": Unit("mj" + _M2, 1000 / 3.6, per_interval=True),
+    "kJ/m2": Unit("k ?j" + _M2, 1 / 3.6, per_interval=True),
+    "MJ/m2": Unit("m ?j" + _M2, 1000 / 3.6, per_interval=True),
     "J/cm2": Unit("j cm ?2", 10 / 3.6, per_interval=True),
 }
 _POWER = {
-    "kW": Unit("kw(e|el|th)?|kilowatts?|kwh h", 1),
+    "kW": Unit("k ?w(e|el|th)?|kilo ?watts?|k ?w ?h h", 1),
     "W": Unit("w|watts?", 1e-3),
-    "MW": Unit("mw(e|el|th)?|megawatts?|mwh h", 1e3),
+    "MW": Unit("m ?w(e|el|th)?|mega ?watts?|m ?w ?h h", 1e3),
     "Btu/h": Unit("btu ?hr?", 0.29307107e-3),
     "kBtu/h": Unit("k ?btu ?hr?", 0.29307107),
-    "Wh": Unit("w ?h|watt ?hours?", 1e-3, per_interval=True),
-    "kWh": Unit("kw ?hr?|kilowatt ?hours?", 1, per_interval=True),
-    "MWh": Unit("mw ?h|megawatt ?hours?", 1e3, per_interval=True),
+    "Wh": Unit("w ?hr?|watt ?hours?", 1e-3, per_interval=True),
+    "kWh": Unit("k ?w ?hr?|kilo ?watt ?hours?", 1, per_interval=True),
+    "MWh": Unit("m ?w ?hr?|mega ?watt ?hours?", 1e3, per_interval=True),
     "MJ": Unit("mj", 1 / 3.6, per_interval=True),
     "GJ": Unit("gj", 1000 / 3.6, per_interval=True),
     "kBtu": Unit("k ?btu", 0.29307107, per_interval=True),
@@ -70,6 +70,9 @@ FOREIGN = (
 
 def unit_in(text: str, name: str) -> str | None:
     """The unit of `name` that a header states."""
+    for bracketed in re.findall(r"[(\[]([^()\[\]]*)[)\]]", text):
+        if unit := unit_in(bracketed, name):
+            return unit
     text = words(text)
     found = [
         (match.end(), len(match[0]), label)
@@ -78,7 +81,8 @@ def unit_in(text: str, name: str) -> str | None:
     ]
     if name in POWER_NAMES and unit_in(text, "ghi_w_m2"):
         return None
-    return max(found)[2] if found else None
+    # A lone letter may be that of a phase or a wing.
+    return max(found, key=lambda match: (match[1] > 1, *match))[2] if found else None
 
 
 def is_unit(cell: str) -> bool:

@@ -54,7 +54,7 @@ def read_values(
     if (wrong := (values < low) | (values > high)).any():
         raise InputError(
             f"line {table.lines[wrong][0]}: {name} is {raw[wrong][0]:g} {label}, which is not "
-            f"possible ({wrong.sum()} such values); mend it, give it with --missing if it marks a "
+            f"possible ({wrong.sum()} in all); mend it, give it with --missing if it marks a "
             f"missing value, or give --unit {name}=UNIT"
         )
     is_register = (
