@@ -10,17 +10,14 @@ from scipy import stats
 
 from montecarlo.copula_fit import fit_copula
 from montecarlo.dependence import Copula
-from montecarlo.model import GbmModel
+from montecarlo.model import PARTS, GbmModel
 from montecarlo.samplers import DEFAULT_MAX_GHI_W_M2, Load, Sun, Temperature, Wind
+from montecarlo.series import FitError, Series
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Seasons, Table, check_step, season_of_month
 
 MIN_VALUES = 10  # in each hour of each season
 CALM_M_S = 0.5  # anemometers read 0 below about this, and 0 has no logarithm
 MAX_CENSORED = 0.4  # an hour with more of its values at a bound is twilight, not a clipped normal
-
-
-class FitError(ValueError):
-    """The record cannot support the model; the message says why and what to do."""
 
 
 class _Cells:
@@ -82,6 +79,26 @@ def fit_gbm(
     for part, name in (("load", "load_kw"), ("heat", "heat_kw")):
         if name in series:
             parts[part] = Load(*cells.fit(name, series[name], lambda x: _clipped_normal(x, 0)))
+    return GbmModel(seasons, **parts)
+
+
+def fit_gbm_to_series(
+    series: Mapping[str, Series], *, seasons: Seasons = DEFAULT_SEASONS, wind_height_m: float = 10.0
+) -> GbmModel:
+    """For series that may differ in their times. Those that do are independent."""
+    groups: dict[tuple[Any, ...], list[str]] = {}
+    for name, own in series.items():
+        groups.setdefault((own.start, own.step_minutes, len(own.values), own.nominal), []).append(
+            name
+        )
+    parts: dict[str, Any] = {}
+    for names in groups.values():
+        first, values = series[names[0]], {name: series[name].values for name in names}
+        model = fit_gbm(
+            first.stamps(), values, first.step_minutes, seasons=seasons, wind_height_m=wind_height_m
+        )
+        parts |= {PARTS[name]: getattr(model, PARTS[name]) for name in model.names}
+        parts["copulas"] = model.copulas or parts.get("copulas", ())
     return GbmModel(seasons, **parts)
 
 

@@ -1,14 +1,27 @@
 """The `gbm` model: any subset of wind, sun, temperature and loads, by hour and season."""
 
+import dataclasses
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from montecarlo.dependence import Copula
 from montecarlo.samplers import Load, Sun, Temperature, Wind
+from montecarlo.source import draw_all
 from montecarlo.streams import Streams
 from montecarlo.timeline import DEFAULT_START, Floats, Seasons, Timeline, Window
+
+# The name of each quantity, and the field of a GbmModel that samples it.
+PARTS = {
+    "wind_speed_m_s": "wind",
+    "ghi_w_m2": "sun",
+    "temp_air_c": "temperature",
+    "load_kw": "load",
+    "heat_kw": "heat",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +34,18 @@ class GbmModel:
     load: Load | None = None
     heat: Load | None = None
 
+    @property
+    def names(self) -> list[str]:
+        return [name for name, part in PARTS.items() if getattr(self, part)]
+
+    @property
+    def wind_height_m(self) -> float | None:
+        return self.wind.height_m if self.wind else None
+
+    def only(self, names: Collection[str]) -> "GbmModel":
+        unused: dict[str, Any] = {part: None for name, part in PARTS.items() if name not in names}
+        return dataclasses.replace(self, **unused)
+
     def sample(
         self,
         *,
@@ -31,12 +56,8 @@ class GbmModel:
         start: dt.date = DEFAULT_START,
     ) -> dict[str, Floats]:
         """An array of shape (scenarios, steps) for each quantity in the model."""
-        if scenarios < 1:
-            raise ValueError(f"scenarios is {scenarios}; use 1 or more")
         timeline = Timeline(start, days, step_minutes)
-        streams = Streams(seed, range(scenarios))
-        parts = [self.draw(streams, window) for window in timeline.windows(self.seasons)]
-        return {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        return draw_all(self, Streams(seed, range(scenarios)), timeline, self.seasons)
 
     def draw(self, streams: Streams, window: Window) -> dict[str, Floats]:
         """The next window of each scenario in `streams`."""

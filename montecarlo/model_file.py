@@ -5,43 +5,71 @@ import json
 import os
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from montecarlo.dependence import Copula
 from montecarlo.model import GbmModel
+from montecarlo.persistent import stored
+from montecarlo.persistent.model import PersistentModel
 from montecarlo.samplers import Load, Sun, Temperature, Wind
 from montecarlo.timeline import season_of_month
+
+Model: TypeAlias = GbmModel | PersistentModel
 
 FORMAT_VERSION = 1
 _SAMPLERS = {"wind": Wind, "sun": Sun, "temperature": Temperature, "load": Load, "heat": Load}
 
 
-def load_model(path: str | os.PathLike[str]) -> GbmModel:
+def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a stored model. Raises ValueError, naming the file and the key, if it is not one."""
     try:
-        return parse_model(json.loads(Path(path).read_bytes()))
+        return parse_model(Path(path).read_bytes())
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def format_model(model: GbmModel) -> str:
-    parts = {key: value for key, value in dataclasses.asdict(model).items() if value}
-    document = {"format_version": FORMAT_VERSION, "model": "gbm", **parts}
+def kind_of(model: Model) -> str:
+    return "gbm" if isinstance(model, GbmModel) else "persistent"
+
+
+def format_model(model: Model) -> str:
+    if isinstance(model, GbmModel):
+        parts = {key: value for key, value in dataclasses.asdict(model).items() if value}
+    else:
+        parts = stored.to_document(model)
+    document = {"format_version": FORMAT_VERSION, "model": kind_of(model), **parts}
     text = json.dumps(document, indent=2, default=np.ndarray.tolist)
     # A row of numbers to a line.
     return re.sub(r"\[\n[-+\d\s.,e]+\]", lambda row: " ".join(row[0].split()), text) + "\n"
 
 
-def parse_model(document: Any) -> GbmModel:
-    if not isinstance(document, dict) or not {"format_version", "model"} <= document.keys():
-        raise ValueError("this is not a gridsizer model; give a result's weather-model.json")
-    parts = dict(document)
-    if (parts.pop("format_version"), parts.pop("model")) != (FORMAT_VERSION, "gbm"):
+def parse_model(text: str | bytes) -> Model:
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise ValueError(
-            f"this release reads format_version {FORMAT_VERSION} with model gbm; upgrade gridsizer"
+            f"not valid JSON ({error}); give a file that gridsizer fit wrote"
+        ) from None
+    if not isinstance(document, dict) or not {"format_version", "model"} <= document.keys():
+        raise ValueError("this is not a gridsizer model; give a file that gridsizer fit wrote")
+    parts = dict(document)
+    version, kind = parts.pop("format_version"), parts.pop("model")
+    if version != FORMAT_VERSION or kind not in ("gbm", "persistent"):
+        raise ValueError(
+            f"this release reads format_version {FORMAT_VERSION} with model persistent or gbm; "
+            "upgrade gridsizer"
         )
+    if kind == "gbm":
+        return _parse_gbm(parts)
+    try:
+        return stored.from_document(parts)
+    except ValueError as error:
+        raise ValueError(f"{error}; mend it, or fit the model again") from None
+
+
+def _parse_gbm(parts: dict[str, Any]) -> GbmModel:
     key = "seasons"
     try:
         seasons = parts.pop(key)

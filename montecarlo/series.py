@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from montecarlo.timeline import Floats
 
 
+class FitError(ValueError):
+    """The record cannot support the model; the message says why and what to do."""
+
+
 class Series(NamedTuple):
     """One quantity on an even grid, in the site's standard time. NaN is a missing value."""
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,8 @@ class Streams:
 
     def __init__(self, seed: int, scenarios: Sequence[int]) -> None:
         self._seed = seed
-        self._scenarios = scenarios
+        self.scenarios = scenarios
+        self.states: dict[str, Any] = {}  # what sources with memory carry from window to window
         self._generators: dict[str, list[np.random.Generator]] = {}
 
     def of(self, source: str) -> list[np.random.Generator]:
@@ -19,7 +21,7 @@ class Streams:
         if source not in self._generators:
             name = np.frombuffer(hashlib.sha256(source.encode()).digest()[:16], "<u4").tolist()
             seeds = [
-                np.random.SeedSequence(self._seed, spawn_key=(k, *name)) for k in self._scenarios
+                np.random.SeedSequence(self._seed, spawn_key=(k, *name)) for k in self.scenarios
             ]
             self._generators[source] = [np.random.Generator(np.random.PCG64DXSM(s)) for s in seeds]
         return self._generators[source]

@@ -50,10 +50,15 @@ class Window:
     season: int
     days: int
     step_minutes: int
+    start: dt.date = DEFAULT_START
+    elapsed_days: int = 0  # since the scenario began
 
     @property
     def steps(self) -> int:
         return self.days * 1440 // self.step_minutes
+
+    def stamps(self) -> NDArray[np.datetime64]:
+        return Timeline(self.start, self.days, self.step_minutes).stamps()
 
     @property
     def noise_h(self) -> float:
@@ -96,7 +101,9 @@ class Timeline:
         row = season_of_month(seasons)
         most_days = _WINDOW_STEPS * self.step_minutes // 1440
         months = ((self.start + dt.timedelta(day)).month for day in range(self.days))
+        end = 0
         for season, run in itertools.groupby(int(row[month - 1]) for month in months):
-            days = len(list(run))
-            for first in range(0, days, most_days):
-                yield Window(season, min(most_days, days - first), self.step_minutes)
+            begin, end = end, end + len(list(run))
+            for first in range(begin, end, most_days):
+                start = self.start + dt.timedelta(first)
+                yield Window(season, min(most_days, end - first), self.step_minutes, start, first)

@@ -1,12 +1,13 @@
 """Running a study: its variants, in blocks of scenarios, on worker processes."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from montecarlo import parallel
+from montecarlo.model import GbmModel
 from planning import simulation
 from planning.errors import InputError, suggest
 from planning.results import statistics
@@ -18,12 +19,13 @@ from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.study.variants import Expanded, expand
 from planning.system.build import Built, build
-from planning.system.chance import Fits
+from planning.system.inputs import Cache
 from powerflow.lanes import WIDTH
 
 _NO_MEMORY = (
-    "The gbm weather model has no memory from one hour to the next. Against measured weather it "
-    "overstates ramps, and so power, and understates lulls, and so energy."
+    "The gbm model has no memory from one hour to the next. Against measured weather it "
+    "overstates ramps, and so power, and understates lulls, and so energy. For a real site, give "
+    "--weather FILE and keep the persistent model."
 )
 
 
@@ -65,30 +67,60 @@ def run(
     """
     if not isinstance(study, Study):
         study = load_study(study)
-    changes = {k: v for k, v in {"scenarios": scenarios, "seed": seed}.items() if v is not None}
-    study = validate(overrides.apply(study.document(), changes), study._origin)
+    is_counted = scenarios is not None or "scenarios" in study.model_fields_set
+    study = _with(study, scenarios=scenarios, seed=seed)
+    check_jobs(jobs)
+    prepared = prepare(study)
+    if not is_counted and (years := _replayed_years(prepared)):
+        study = _with(study, scenarios=years)
+        variants = zip(expand(study), prepared.variants, strict=True)
+        prepared = Prepared(study, [(variant, built) for variant, (_, built) in variants])
     traced = sorted(set(trace)) if isinstance(trace, Iterable) else [trace]
     for k in traced:
         if k not in range(study.scenarios):
             raise InputError(f"trace: there is no scenario {k}; give 0 to {study.scenarios - 1}")
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: {jobs} is not valid; give 1 or more")
 
-    prepared = prepare(study)
     tables = _simulate(prepared, jobs, progress or (lambda done, total: None))
     outcomes = [
         Outcome(variant, built, table, {k: trace_scenario(built, k) for k in traced})
         for (variant, built), table in zip(prepared.variants, tables, strict=True)
     ]
     warnings = prepared.warnings(statistics.troubles(o.scenarios, o.percent) for o in outcomes)
-    if any(built.system.plants for _, built in prepared.variants):
-        warnings.append(_NO_MEMORY)
-    return Result(study, outcomes, warnings)
+    return Result(study, outcomes, [*warnings, *_about_sources(prepared)])
+
+
+def _with(study: Study, **keys: int | None) -> Study:
+    changes = {key: value for key, value in keys.items() if value is not None}
+    return validate(overrides.apply(study.document(), changes), study._origin)
+
+
+def _replayed_years(prepared: Prepared) -> int | None:
+    """The most that any variant has, if all of them replay."""
+    years = [built.chance.replayed_years for _, built in prepared.variants]
+    return max(filter(None, years)) if all(years) else None
+
+
+def _about_sources(prepared: Prepared) -> Iterator[str]:
+    chances = [built.chance for _, built in prepared.variants]
+    sources = [feed.source for own in chances for feed in own.feeds]
+    loads = [found.model for own in chances for found in own.inputs if found is not own.weather]
+    if any(isinstance(source, GbmModel) for source in [*sources, *loads]):
+        yield _NO_MEMORY
+    for years in {own.replayed_years for own in chances} - {None}:
+        yield (
+            f"The scenarios replay the record, which has {years} different "
+            f"year{'s' * (years != 1)}. The intervals leave out how other years would differ."
+        )
+
+
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: {jobs} is not valid; give 1 or more")
 
 
 def prepare(study: Study) -> Prepared:
     """Everything short of simulating: read the files, fit the weather, build the networks."""
-    fits: Fits = {}
+    cache: Cache = {}
     variants = expand(study)
     for variant in variants:
         for name in variant.published.keys() - simulation.COLUMNS:
@@ -96,7 +128,7 @@ def prepare(study: Study) -> Prepared:
                 f"{variant.study._origin.label}: published.{name}: no result has this name; "
                 f"{suggest(name, simulation.COLUMNS)}"
             )
-    return Prepared(study, [(variant, build(variant.study, fits)) for variant in variants])
+    return Prepared(study, [(variant, build(variant.study, cache)) for variant in variants])
 
 
 def _simulate(

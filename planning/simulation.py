@@ -1,16 +1,16 @@
 """Running a block of scenarios: sample, operate, reduce. This is all that a worker does."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from montecarlo.streams import Streams
-from montecarlo.timeline import Floats
+from montecarlo.timeline import Floats, Window
 from planning import sizing
 from planning.commitment.layout import STEP, Log, new_log, new_state
 from planning.commitment.operate import operate
-from planning.system.arrays import System
+from planning.system.arrays import Metered, System
 
 # Result column -> the field of a step that it sums over time, counts, or takes the extreme of.
 _INTEGRALS = {
@@ -49,26 +49,40 @@ def operate_windows(
     microgrid, rows, count = system.microgrid, system.microgrid.rows, len(scenarios)
     streams = Streams(system.seed, scenarios)
     state = new_state(microgrid, count)
-    windows = list(system.timeline.windows(system.weather.seasons))
+    windows = list(system.timeline.windows(system.seasons))
     space = new_log(microgrid, max(window.steps for window in windows), traced)
     for window in windows:
         log = Log(*(array[: window.steps] for array in space))
-        weather = system.weather.draw(streams, window)
+        weather: dict[str, Floats] = {}
+        for source, names in system.feeds:
+            drawn = source.draw(streams, window)
+            weather |= {ours: drawn[name] for ours, name in names.items()}
         for first, loads in ((0, system.loads), (rows.heat_loads, system.heat_loads)):
-            for row, (name, load) in enumerate(loads.items(), first):
-                log.kw[:, row, :count] = load.draw(streams.of(f"load.{name}"), window).T
+            for row, (key, load) in enumerate(loads.items(), first):
+                if isinstance(load, Metered):
+                    log.kw[:, row, :count] = load.scale * weather.pop(key).T
+                else:
+                    own = streams.of(key.removeprefix("heat_"))
+                    log.kw[:, row, :count] = load.draw(own, window).T
         for row, plant in enumerate(system.plants, rows.renewables):
-            log.kw[:, row, :count] = plant.power_kw(weather).T
+            log.kw[:, row, :count] = plant.power_kw(weather, window).T
         operate(microgrid, state, log)
         yield weather, log
 
 
-def simulate_block(system: System, scenarios: range) -> list[dict[str, float]]:
-    """A row of results for each scenario."""
+def simulate_block(
+    system: System,
+    scenarios: range,
+    watch: Callable[[Window, dict[str, Floats], Log], None] | None = None,
+) -> list[dict[str, float]]:
+    """A row of results for each scenario. `watch` is shown each window."""
     timeline, rows = system.timeline, system.microgrid.rows
     sizers = [sizing.Sizer(system.sizing, timeline.steps, timeline.step_h) for _ in scenarios]
     totals = _Totals(system)
-    for _, log in operate_windows(system, scenarios):
+    windows = timeline.windows(system.seasons)
+    for window, (weather, log) in zip(windows, operate_windows(system, scenarios), strict=True):
+        if watch:
+            watch(window, weather, log)
         totals.add(log)
         for sizer, battery_kw in zip(sizers, log.kw[:, rows.battery].T.copy(), strict=False):
             sizer.add(battery_kw)

@@ -1,5 +1,7 @@
 """How a solved power flow stands against the network's voltage and current limits."""
 
+import math
+
 from powerflow.blocks import load_pair
 from powerflow.compiled import kernel
 from powerflow.grid import Grid
@@ -18,6 +20,8 @@ def survey(grid: Grid, voltage: Floats, result: Floats) -> None:
     lowest, highest, violated = spread(1e30), spread(0.0), spread(0.0)
     for i in range(len(grid.buses)):
         bus = grid.buses[i]
+        if bus.max_pu == math.inf:  # an open branch end or a star point, not a bus
+            continue
         e, f = load_pair(voltage, i)
         squared = e * e + f * f
         lowest = where(squared < lowest, squared, lowest)

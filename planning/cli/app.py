@@ -2,15 +2,21 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from planning.cli import display
+from planning.cli import display, site_commands
+from planning.cli.options import (
+    JobsOption,
+    OverwriteOption,
+    ReadFlags,
+    SeedOption,
+    StudyFlags,
+    option,
+    with_flags,
+)
 from planning.errors import InputError
-
-if TYPE_CHECKING:
-    from planning.study.schema import Study
 
 _INTERRUPTED = 130  # what typer makes of Ctrl-C
 
@@ -21,20 +27,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-StudyArgument = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A bundled case, a study file, or its folder.")
-]
-SetOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Override a key, as in unit.gas.max_kw=60. Repeatable."
-    ),
-]
-WeatherOption = Annotated[
-    str | None,
-    typer.Option(metavar="FILE", help="Fit the weather to this TMY3 or EPW file."),
-]
 
 
 @app.command()
@@ -58,41 +50,34 @@ def init(
 
 
 @app.command()
-def check(study: StudyArgument, set_: SetOption = None, weather: WeatherOption = None) -> None:
+@with_flags
+def check(flags: StudyFlags, reading: ReadFlags) -> None:
     """Validate a study and its files, without running it."""
-    loaded = _load(study, set_, weather)
+    loaded = flags.loaded(reading)
     from planning.runner import prepare
 
     display.show_check(prepare(loaded))
 
 
 @app.command()
+@with_flags
 def run(
-    study: StudyArgument,
-    scenarios: Annotated[
-        int | None, typer.Option(metavar="N", help="How many; by default as the study says.")
-    ] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="Of the random numbers.")] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="J", help="Processes; by default one for each core.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="By default a new folder in results/.")
-    ] = None,
-    set_: SetOption = None,
-    weather: WeatherOption = None,
+    flags: StudyFlags,
+    *,
+    scenarios: Annotated[int | None, option("N", "How many; by default as the study says.")] = None,
+    seed: SeedOption = None,
+    jobs: JobsOption = None,
+    out: Annotated[Path | None, option("DIR", "By default a new folder in results/.")] = None,
     trace: Annotated[
-        list[int] | None,
-        typer.Option(metavar="K", help="Write every step of scenario K, from 0. Repeatable."),
+        list[int] | None, option("K", "Write every step of scenario K, from 0. Repeatable.")
     ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an earlier result in the folder.")
-    ] = False,
+    overwrite: OverwriteOption = False,
+    reading: ReadFlags,
 ) -> None:
     """Run a study and write its results."""
     from planning.results import folder
 
-    loaded = _load(study, set_, weather, scenarios=scenarios, seed=seed)
+    loaded = flags.loaded(reading, scenarios=scenarios, seed=seed)
     if out is None:
         out = folder.default(loaded.name)
         out = out if overwrite else folder.unused(out)
@@ -109,15 +94,7 @@ def run(
     display.say(f"Results are in {out}")
 
 
-def _load(study: str, assignments: list[str] | None, weather: str | None, **keys: Any) -> "Study":
-    from planning.study.loading import load_study
-    from planning.study.overrides import parse_assignments
-
-    changes = parse_assignments(assignments or [])
-    for key, value in keys.items():
-        if value is not None and changes.setdefault(key, value) != value:
-            raise InputError(f"{key}: both --{key} and --set give it; remove one")
-    return load_study(study, overrides=changes, weather=weather)
+app.add_typer(site_commands.app)
 
 
 def main(args: list[str] | None = None) -> None:

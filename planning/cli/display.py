@@ -2,7 +2,7 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -61,6 +61,15 @@ def complain(kind: str, text: str) -> None:
         _console(stderr=True).print(f"{kind}: {line}", soft_wrap=True)
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        complain("warning", warning)
+
+
+def show(*tables: Table) -> None:
+    _console().print(*tables)
+
+
 def show_cases(descriptions: dict[str, str]) -> None:
     width = max(map(len, descriptions))
     for name, description in descriptions.items():
@@ -68,8 +77,7 @@ def show_cases(descriptions: dict[str, str]) -> None:
 
 
 def show_check(prepared: "Prepared") -> None:
-    for warning in prepared.warnings():
-        complain("warning", warning)
+    warn(prepared.warnings())
     study, count = prepared.study, len(prepared.variants)
     timeline = prepared.variants[0][1].system.timeline
     say(
@@ -90,7 +98,9 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     )
     task = bar.add_task("preparing", total=None)
     notice = threading.Timer(
-        _COMPILING_AFTER_S, console.print, ["Still preparing. The first run compiles its kernels."]
+        _COMPILING_AFTER_S,
+        console.print,
+        ["Still preparing. Fits take seconds, and the first run compiles."],
     )
     tenths_shown = 0
 
@@ -111,19 +121,18 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 def show_result(result: "Result") -> None:
-    for warning in result.warnings:
-        complain("warning", warning)
+    warn(result.warnings)
     outcomes = result._outcomes
     if len(outcomes) == 1 and not outcomes[0].variant.published:
-        _console().print(_sizes_table(outcomes[0]), _totals_table(outcomes[0]))
+        show(_sizes_table(outcomes[0]), _totals_table(outcomes[0]))
         say(outcomes[0].sentence)
         return
-    _console().print(_variants_table(outcomes))
+    show(_variants_table(outcomes))
     for outcome in outcomes if len(outcomes) <= _MAX_SENTENCES else []:
         say(f"{outcome.variant.name}: {outcome.sentence}")
 
 
-def _table(first: str, *others: str) -> Table:
+def new_table(first: str, *others: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD)
     table.add_column(first, overflow="fold")
     for heading in others:
@@ -132,7 +141,7 @@ def _table(first: str, *others: str) -> Table:
 
 
 def _sizes_table(outcome: "Outcome") -> Table:
-    table = _table("battery", "median", f"covers {outcome.percent:g} %", "95 % interval")
+    table = new_table("battery", "median", f"covers {outcome.percent:g} %", "95 % interval")
     for column, label in _SIZES.items():
         size, median = outcome.covering(column), outcome.distributions[column]["p50"]
         places = 0 if column == "blocks" else decimals(size)
@@ -141,7 +150,7 @@ def _sizes_table(outcome: "Outcome") -> Table:
 
 
 def _totals_table(outcome: "Outcome") -> Table:
-    table = _table("in a scenario", "mean", "95 % interval")
+    table = new_table("in a scenario", "mean", "95 % interval")
     for column, label in _TOTALS.items():
         if column in outcome.distributions:
             mean = outcome.distributions[column]["mean"]
@@ -152,7 +161,7 @@ def _totals_table(outcome: "Outcome") -> Table:
 def _variants_table(outcomes: list["Outcome"]) -> Table:
     published = list(dict.fromkeys(name for o in outcomes for name in o.variant.published))
     headings = [f"published {_SIZES.get(name, name)}" for name in published]
-    table = _table(
+    table = new_table(
         "variant", "power, kW", "energy, kWh", "capacity, Ah", "95 % interval", *headings
     )
     for outcome in outcomes:

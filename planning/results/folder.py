@@ -15,7 +15,7 @@ from planning.errors import InputError
 MARK = "summary.json"
 _RESULT_NAME = re.compile(
     r"summary\.json|scenarios\.csv|variants\.csv|study\.toml"
-    r"|(variant-\d+\.)?(trace-\d+\.csv|network\.json|weather-model\.json)"
+    r"|(variant-\d+\.)?(trace-\d+\.csv|network\.json|(weather|load-\d+)-model\.json)"
 )
 
 
@@ -79,6 +79,25 @@ def write(folder: Path, files: Iterable[tuple[str, str]], overwrite: bool) -> No
             path.unlink()
         for name in sorted(os.listdir(stage), key=lambda name: name == MARK):
             shutil.move(stage / name, folder / name)
+
+
+@contextlib.contextmanager
+def replacing(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Where to write one file, which takes `path`'s place once it is whole."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; give a file's name with --out")
+        if path.exists() and not overwrite:
+            raise InputError(f"{path}: it exists; choose another name, or pass --overwrite")
+        stage = contextlib.ExitStack()
+        partial = stage.enter_context(_staging(path.parent)) / path.name
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); choose another place with --out"
+        ) from None
+    with stage:
+        yield partial
+        os.replace(partial, path)
 
 
 @contextlib.contextmanager

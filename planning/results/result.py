@@ -11,17 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from montecarlo.estimates import Estimate
-from montecarlo.model_file import format_model
-from planning.results import folder, phrasing, statistics
+from planning.results import folder, phrasing, rerun, statistics
 from planning.study.schema import Study
 from planning.study.variants import Expanded, has_variants
 from planning.system.build import Built
 
 FORMAT_VERSION = 1
-_MODEL_NAME = "weather-model.json"
 _PACKAGES = (
     "gridsizer", "numpy", "scipy", "numba", "pandas", "pandapower", "pvlib", "statsmodels",
     "copulas",
@@ -125,7 +122,7 @@ class Result:
         """What summary.json holds."""
         inputs = dict(self.study._origin.sha256)
         for outcome in self._outcomes:
-            inputs |= outcome.built.weather.sha256
+            inputs |= outcome.built.sha256
         versions = {name: _version(name) for name in _PACKAGES}
         summary = {
             "format_version": FORMAT_VERSION,
@@ -157,20 +154,13 @@ class Result:
         return stacked
 
     def _files(self) -> Iterator[tuple[str, str]]:
-        yield "scenarios.csv", _csv(self.scenarios)
-        yield "variants.csv", _csv(self.variants)
-        document, first = self.study.document(), self._outcomes[0].built.weather
-        one_fit = self.study.weather.file and all(o.built.weather is first for o in self._outcomes)
-        if one_fit:  # the folder then reruns anywhere, whatever becomes of the weather file
-            document["weather"]["file"] = _MODEL_NAME
-            yield _MODEL_NAME, format_model(first.model)
-        yield "study.toml", tomli_w.dumps(document)
+        yield "scenarios.csv", csv_text(self.scenarios)
+        yield "variants.csv", csv_text(self.variants)
+        yield from rerun.files(self.study, [outcome.built for outcome in self._outcomes])
         for number, outcome in enumerate(self._outcomes, 1):
             prefix = f"variant-{number}." if has_variants(self.study) else ""
-            if outcome.variant.study.weather.file and not one_fit:
-                yield prefix + _MODEL_NAME, format_model(outcome.built.weather.model)
             for k, trace in outcome.traces.items():
-                yield f"{prefix}trace-{k}.csv", _csv(trace, float_format="%.12g")
+                yield f"{prefix}trace-{k}.csv", csv_text(trace, float_format="%.12g")
             if outcome.traces and outcome.built.wiring:
                 yield f"{prefix}network.json", outcome.built.wiring.to_json()
         text = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False)
@@ -194,6 +184,6 @@ def _as_text(cell: Any) -> Any:
     return "'" + cell if is_risky else cell
 
 
-def _csv(frame: pd.DataFrame, **options: Any) -> str:
+def csv_text(frame: pd.DataFrame, **options: Any) -> str:
     safe = frame.assign(**{name: frame[name].map(_as_text) for name in frame.select_dtypes(object)})
     return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n", **options)

@@ -1,5 +1,6 @@
 """The parts of a microgrid. Every strategy reads the same description of them."""
 
+import itertools
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -16,18 +17,34 @@ from planning.study.fields import (
     Signed,
     VoltagePu,
 )
+from planning.study.files import FromFile
 
 DEFAULT_HEAT_NODE = "main"
+WRITTEN_DEMAND = ("demand_kw", "profile_pct", "sd_pct")
 
 
 class Asset(Section):
     enabled: bool = True
 
 
-class Demand(Asset):
-    demand_kw: Hourly
+class Demand(FromFile, Asset):
+    demand_kw: Hourly | None = None
     profile_pct: Hourly = 100.0
     sd_pct: Hourly = 0.0
+    scale: Positive | None = None
+    annual_kwh: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.file is not None:
+            self.refuse_changed(WRITTEN_DEMAND, "a file gives this load")
+        elif self.demand_kw is None:
+            raise ValueError("it needs demand_kw, or the file of a meter; add one")
+        else:
+            self.refuse_changed(("model", "scale", "annual_kwh"), "it applies only to a file")
+        if self.scale and self.annual_kwh:
+            raise ValueError("scale and annual_kwh both set its size; keep one")
+        return self
 
 
 class Load(Demand):
@@ -65,6 +82,27 @@ class Wind(Connection, Asset):
     rated_m_s: Positive = 10.0
     cut_out_m_s: Positive = 20.0
     shear_exponent: Annotated[float, Field(ge=0, le=1)] = 1 / 7  # open, level ground
+    curve_m_s: list[Annotated[float, Field(ge=0, le=100)]] | None = None
+    curve_kw: list[NonNegative] | None = None
+
+    @model_validator(mode="after")
+    def _check_curve(self) -> Self:
+        if self.curve_m_s is None and self.curve_kw is None:
+            return self
+        speeds, powers = self.curve_m_s or [], self.curve_kw or []
+        if len(speeds) != len(powers) or len(speeds) < 2:
+            raise ValueError(
+                f"curve_m_s has {len(speeds)} values and curve_kw {len(powers)}; "
+                "give both the same number, two or more"
+            )
+        if any(low >= high for low, high in itertools.pairwise(speeds)):
+            raise ValueError(
+                "curve_m_s does not rise throughout; put the speeds in order, once each"
+            )
+        if not any(powers):
+            raise ValueError("curve_kw is all zero; give the turbine's output at each speed")
+        self.refuse_changed(("cut_in_m_s", "rated_m_s", "cut_out_m_s"), "the curve takes its place")
+        return self
 
     @model_validator(mode="after")
     def _check_speeds(self) -> Self:
@@ -78,6 +116,15 @@ class Pv(Connection, Asset):
     converter_efficiency: Fraction = 0.96  # PVWatts' nominal inverter
     temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0)] = -0.0045
     noct_c: Annotated[float, Field(ge=20, le=100)] = 45.0
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
+    albedo: Annotated[float, Field(ge=0, le=1)] = 0.25  # pvlib's default
+
+    @model_validator(mode="after")
+    def _check_plane(self) -> Self:
+        if self.tilt_deg is None:
+            self.refuse_changed(("azimuth_deg", "albedo"), "it applies only with tilt_deg")
+        return self
 
 
 class Unit(Connection, Asset):

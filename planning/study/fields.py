@@ -1,9 +1,10 @@
 """The kinds of value that a study's tables are made of."""
 
+import datetime as dt
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 # Far above any real figure, and far enough below overflow to be cubed.
 LARGEST = 1e12
@@ -20,6 +21,12 @@ class Section(BaseModel):
                 f"lower {low} or raise {high}"
             )
 
+    def refuse_changed(self, keys: tuple[str, ...], why: str) -> None:
+        """A default is let pass, since a stored study has them all filled in."""
+        for key in keys:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"{key} would have no effect, since {why}; remove it")
+
 
 NonNegative: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
@@ -28,6 +35,16 @@ Fraction: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Celsius: TypeAlias = Annotated[float, Field(ge=-90, le=250)]
 Height: TypeAlias = Annotated[float, Field(ge=1, le=500)]
 VoltagePu: TypeAlias = Annotated[float, Field(ge=0.5, le=1.5)]
+
+
+def _date(value: Any) -> Any:
+    try:
+        return dt.date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date; write it as 2025-01-31") from None
+
+
+Date: TypeAlias = Annotated[dt.date, Field(le=dt.date(9000, 1, 1)), BeforeValidator(_date)]
 
 
 def _check_number(value: Any, low: float, high: float, where: str = "") -> None:

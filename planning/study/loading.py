@@ -2,9 +2,9 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import cases
 from planning.errors import InputError, suggest
@@ -15,30 +15,58 @@ from planning.study.schema import Origin, Study
 from planning.study.validation import validate
 from planning.study.variants import expand
 
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
 
 def load_study(
     name_or_path: str | os.PathLike[str],
     *,
     overrides: Mapping[str, Any] | None = None,
-    weather: str | os.PathLike[str] | None = None,
+    weather: Paths | None = None,
+    load: Paths | None = None,
 ) -> Study:
     """Read and validate a study. Raises InputError.
 
-    `overrides` maps dotted keys to values, as `--set` does. `weather` names a file that takes the
-    place of the study's own weather.
+    `overrides` maps dotted keys to values, as `--set` does. `weather` and `load` name a file, or
+    several, to take the place of the study's own.
     """
     path = locate(str(name_or_path), Path())
     hashes: dict[str, str] = {}
     document = _read(path, hashes)
     document.setdefault("name", path.resolve().parent.name if path.name == FILE_NAME else path.stem)
     changes = dict(overrides or {})
-    if weather is not None:
-        changes["weather.file"] = os.fspath(weather)
     origin = Origin(label=path.stem if path.parent == cases.FOLDER else str(path), sha256=hashes)
+    if weather is not None:
+        changes["weather.file"] = _one_or_more(weather)
+    if load is not None:
+        name = _only_load(changing.apply(document, changes), origin.label)
+        changes[f"load.{name}.file"] = _one_or_more(load)
     study = validate(changing.apply(document, _anchored(changes, Path())), origin)
     study._origin = origin.model_copy(update={"warnings": _shadowed(study, changes)})
     expand(study)
     return study
+
+
+def _one_or_more(paths: Paths) -> str | list[str]:
+    if isinstance(paths, str | os.PathLike):
+        return os.fspath(paths)
+    return os.fspath(paths[0]) if len(paths) == 1 else [os.fspath(path) for path in paths]
+
+
+def _only_load(document: dict[str, Any], label: str) -> str:
+    """The load that a meter's file is for; a new one if the study has none."""
+    loads = document.get("load")
+    names = [
+        name
+        for name, load in (loads.items() if isinstance(loads, dict) else [])
+        if isinstance(load, dict) and load.get("enabled", True)
+    ]
+    if len(names) > 1:
+        raise InputError(
+            f"{label}: --load: the study has the loads {', '.join(names)}; "
+            f"say which the file is for, as in --set load.{names[0]}.file=FILE"
+        )
+    return names[0] if names else "metered"
 
 
 def locate(name: str, folder: Path) -> Path:

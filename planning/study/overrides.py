@@ -1,16 +1,23 @@
 """Changing keys of a study: the one mechanism behind --set, variants, sweeps and `extends`."""
 
 import copy
+import functools
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from planning.errors import InputError
-from planning.study.weather import WRITTEN_OUT
+from planning.study.assets import WRITTEN_DEMAND
 
 # Merging would leave old seasons beside the new, so this table is replaced whole.
 _REPLACED_WHOLE = ("time", "seasons")
+_DISPLACED = {
+    ("load", "file"): WRITTEN_DEMAND,
+    ("load", "demand_kw"): ("file", "model", "read", "scale", "annual_kwh"),
+    ("network", "file"): ("case",),
+    ("network", "case"): ("file",),
+}
 
 
 def leaves(
@@ -26,11 +33,12 @@ def leaves(
 
 
 def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A changed copy. A weather file takes the place of weather that was written out."""
+    """A changed copy. A new source of a load or a network takes the place of the old one."""
     changed = copy.deepcopy(document)
-    weather = changed.get("weather")
-    if isinstance(weather, dict) and ("weather", "file") in dict(leaves(changes)):
-        changed["weather"] = {k: v for k, v in weather.items() if k not in WRITTEN_OUT}
+    for path, _ in leaves(changes):
+        table = functools.reduce(_inside, path[:-1], changed)
+        for key in _DISPLACED.get((path[0].removeprefix("heat_"), path[-1]), ()):
+            table.pop(key, None)
     for path, value in leaves(changes):
         table = changed
         for part in path[:-1]:
@@ -40,6 +48,10 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         if not isinstance(value, Mapping) or value or path[-1] not in table:
             table[path[-1]] = value.tolist() if hasattr(value, "tolist") else value  # from NumPy
     return changed
+
+
+def _inside(table: dict[str, Any], key: str) -> dict[str, Any]:
+    return table[key] if isinstance(table.get(key), dict) else {}
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -1,14 +1,14 @@
 """A study: the system, its weather, how it is operated, and what is to be compared."""
 
-import datetime as dt
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
+from pydantic import AfterValidator, Field, PrivateAttr
 
 from montecarlo import timeline
 from planning.study import assets
-from planning.study.fields import NonNegative, Section, Signed
+from planning.study.fields import Date, NonNegative, Section, Signed
+from planning.study.files import Reading, Site
 from planning.study.weather import Weather
 
 FORMAT_VERSION = 1
@@ -21,17 +21,8 @@ def _check_seasons(seasons: dict[str, list[int]]) -> dict[str, list[int]]:
     return seasons
 
 
-def _date(value: Any) -> Any:
-    try:
-        return dt.date.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        raise ValueError(f"{value!r} is not a date; write it as 2025-01-31") from None
-
-
 class Time(Section):
-    start: Annotated[dt.date, Field(le=dt.date(9000, 1, 1)), BeforeValidator(_date)] = (
-        timeline.DEFAULT_START
-    )
+    start: Date = timeline.DEFAULT_START
     days: Annotated[int, Field(ge=1, le=36_600)] = 365
     step_minutes: Annotated[int, AfterValidator(timeline.check_step)] = 15
     seasons: Annotated[dict[str, list[int]], AfterValidator(_check_seasons)] = (
@@ -69,6 +60,8 @@ class Study(Section):
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
     time: Time = Time()
     strategy: Commitment = Commitment()
+    site: Site = Site()
+    read: Reading = Reading()
     weather: Weather = Weather()
     network: assets.Network | None = None
     battery: assets.Battery = assets.Battery()

@@ -65,7 +65,10 @@ def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:
     if kind == "missing":
         return f"{key}: this key is required; add it{_misspelt_asset(path, document)}"
     if kind == "value_error":
-        return f"{key}: {detail['ctx']['error']}"
+        hint = _misspelt_asset(path, document) if "needs demand_kw" in detail["msg"] else ""
+        return f"{key}: {detail['ctx']['error']}{hint}"
+    if kind in ("dict_type", "model_type") and "read" in path[::2]:
+        return f"{key}: this must be a table; write it as {{ KEY = VALUE }}"
     if kind in ("dict_type", "model_type"):
         in_assets = path[0] in ASSET_KINDS
         heading = f"{path[0]}.NAME] with a name of your choice" if in_assets else f"{key}]"

@@ -1,6 +1,6 @@
-"""The [weather] table: a file to fit, or the samplers' parameters written out."""
+"""The [weather] table: files to fit or replay, and the samplers' parameters written out."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,8 +15,7 @@ from planning.study.fields import (
     Positive,
     Section,
 )
-
-WRITTEN_OUT = ("wind", "sun", "temperature", "copula")
+from planning.study.files import FromFile
 
 
 class Wind(Section):
@@ -57,22 +56,14 @@ class Copula(Section):
         return self
 
 
-class Weather(Section):
-    model: Literal["gbm"] = "gbm"
-    file: str | None = None
+class Weather(FromFile):
+    """The tables serve for whatever the files lack."""
+
     file_wind_height_m: Height | None = None
     wind: Wind | None = None
     sun: Sun | None = None
     temperature: Temperature | None = None
     copula: Copula | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _check_one_source(cls, table: Any) -> Any:
-        for key in WRITTEN_OUT:
-            if isinstance(table, dict) and {"file", key} <= table.keys():
-                raise ValueError(f"both a file and weather.{key} give the weather; remove one")
-        return table
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:

@@ -1,24 +1,22 @@
 """Assembling a System from a study."""
 
-import dataclasses
 import math
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from montecarlo.model import GbmModel
 from montecarlo.timeline import Timeline
 from planning.commitment.fleet import new_fleet
 from planning.commitment.layout import HOLDER, TAP, Microgrid, Rows, Rules
 from planning.errors import InputError
-from planning.plant import PvArray, Turbine
 from planning.sizing import Rule
 from planning.study import assets
 from planning.study.schema import Study
-from planning.system import chance, notes
+from planning.system import notes
 from planning.system.arrays import System
+from planning.system.chance import Chance, peak_kw, study_chance
 from planning.system.heating import build_heating
+from planning.system.inputs import Cache
 from powerflow.grid import no_grid
 
 if TYPE_CHECKING:
@@ -33,38 +31,50 @@ class Built(NamedTuple):
     system: System
     row_names: list[str]  # of Log.kw
     wiring: "Wiring | None"
-    weather: chance.StudyWeather
+    chance: Chance
     warnings: list[str]
 
+    @property
+    def sha256(self) -> dict[str, str]:
+        """Of each file that was read."""
+        files = [found.sha256 for found in self.chance.inputs]
+        files += [self.wiring.sha256] if self.wiring else []
+        return {path: digest for own in files for path, digest in own.items()}
 
-def build(study: Study, fits: chance.Fits) -> Built:
+
+def build(study: Study, cache: Cache) -> Built:
     try:
-        return _build(study, fits)
+        return _build(study, cache)
     except InputError as error:
         raise InputError(f"{study._origin.label}: {error}") from None
 
 
-def _build(study: Study, fits: chance.Fits) -> Built:
+def _build(study: Study, cache: Cache) -> Built:
     time, sizing = study.time, study.battery.sizing
     names = {kind: [name for _, name, _ in study.enabled(kind)] for kind in ROW_KINDS}
     if not names["load"]:
-        raise InputError("load: the study has no load; add a [load.NAME] table with demand_kw")
+        raise InputError(
+            "load: the study has no load; add a [load.NAME] table with demand_kw, or give --load"
+        )
     groups = [names["load"], names["wind"] + names["pv"], names["unit"], ["battery"]]
     groups += [names["heat_load"], names["boiler"]]
     rows = Rows(*np.cumsum([len(group) for group in groups]).tolist())
+    timeline, strategy = Timeline(time.start, time.days, time.step_minutes), study.strategy
+    chance = study_chance(study, timeline, cache)
     loads, heat_loads = (
-        {name: chance.load_sampler(load, time.seasons) for _, name, load in study.enabled(kind)}
+        {key: chance.loads[key] for key, _, _ in study.enabled(kind)}
         for kind in ("load", "heat_load")
     )
-    heating = build_heating(study, heat_loads)
+    heating = build_heating(
+        study, {name: peak_kw(heat_loads[key]) for key, name, _ in study.enabled("heat_load")}
+    )
     wiring = None
     if study.network and study.network.enabled:
         from planning.system.wiring import wire  # pandapower takes seconds to import
 
-        wiring = wire(study, study.network, loads, rows)
-    weather = chance.study_weather(study, fits)
+        mean_kw = {n: float(np.mean(loads[key].mean_kw)) for key, n, _ in study.enabled("load")}
+        wiring = wire(study, study.network, mean_kw, rows)
 
-    timeline, strategy = Timeline(time.start, time.days, time.step_minutes), study.strategy
     microgrid = Microgrid(
         rows=rows,
         rules=Rules(
@@ -86,7 +96,8 @@ def _build(study: Study, fits: chance.Fits) -> Built:
         nodes=heating.nodes,
         pipes=heating.pipes,
         heat_load_nodes=np.array(
-            [heating.node_index[study.heat_load[name].heat_node] for name in heat_loads], np.int64
+            [heating.node_index[study.heat_load[name].heat_node] for name in names["heat_load"]],
+            np.int64,
         ),
         grid=wiring.grid if wiring else no_grid(),
         taps=wiring.taps if wiring else np.zeros(0, TAP),
@@ -95,10 +106,11 @@ def _build(study: Study, fits: chance.Fits) -> Built:
     system = System(
         seed=study.seed,
         timeline=timeline,
-        weather=_only_needed(weather.model, wind=bool(names["wind"]), sun=bool(names["pv"])),
+        seasons=time.seasons,
+        feeds=chance.feeds,
         loads=loads,
         heat_loads=heat_loads,
-        plants=list(_plants(study, weather.model)),
+        plants=chance.plants,
         microgrid=microgrid,
         sizing=Rule(
             sizing.step_percentile,
@@ -109,29 +121,14 @@ def _build(study: Study, fits: chance.Fits) -> Built:
     )
     row_names = [name for group in groups for name in group]
     warnings = [
-        *weather.warnings,
-        *notes.wind_yield(study, system, weather),
-        *notes.likely_slips(study, system),
-        *notes.without_effect(study, wiring),
+        *chance.warnings,
+        *(wiring.warnings if wiring else []),
+        *notes.wind_yield(study, chance),
+        *notes.likely_slips(study, chance),
+        *notes.without_effect(study, chance, wiring),
         *notes.about_units(study),
     ]
-    return Built(system, row_names, wiring, weather, warnings)
-
-
-def _only_needed(model: GbmModel, *, wind: bool, sun: bool) -> GbmModel:
-    unused = ([] if wind else ["wind"]) + ([] if sun else ["sun", "temperature"])
-    return dataclasses.replace(model, **dict.fromkeys(unused))  # type: ignore[arg-type]
-
-
-def _plants(study: Study, weather: GbmModel) -> Iterator[Turbine | PvArray]:
-    for _, _, wind in study.enabled("wind"):
-        assert weather.wind is not None
-        ratio = (wind.hub_height_m / weather.wind.height_m) ** wind.shear_exponent
-        yield Turbine(wind.rated_kw, wind.cut_in_m_s, wind.rated_m_s, wind.cut_out_m_s, ratio)
-    for _, _, pv in study.enabled("pv"):
-        yield PvArray(
-            pv.rated_kw, pv.converter_efficiency, pv.temperature_coefficient_per_k, pv.noct_c
-        )
+    return Built(system, row_names, wiring, chance, warnings)
 
 
 def _unit(unit: assets.Unit, step_minutes: int, nodes: dict[str, int]) -> dict[str, Any]:

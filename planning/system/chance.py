@@ -1,125 +1,151 @@
-"""The samplers of a study: its weather, written out or fitted, and its loads."""
+"""Where each scenario's weather and loads come from: models, replays and written-out tables."""
 
-import json
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo import samplers
-from montecarlo.model import GbmModel
-from montecarlo.model_file import parse_model
-from montecarlo.timeline import Floats, Seasons, Table, season_of_month
+from montecarlo import replay, samplers
+from montecarlo.model import PARTS, GbmModel
+from montecarlo.persistent.model import PersistentModel
+from montecarlo.series import FitError, Site
+from montecarlo.timeline import Timeline
 from planning.errors import InputError
-from planning.readers.text import TextFile, read_text
+from planning.plant import Plant
 from planning.study.assets import Demand
 from planning.study.schema import Study
-from planning.study.weather import Weather
+from planning.system import written
+from planning.system.arrays import Feed, Metered
+from planning.system.inputs import LOAD_NAMES, Cache, Input, read_inputs, tables_with_files
+from planning.system.plants import build_plants, facts_of
 
-STANDARD_ANEMOMETER_M = 10.0
+_YEAR_H = 8760
+_PEAK_DEVIATIONS = 8  # a normal load this far above its mean is never drawn
 
 
-class StudyWeather(NamedTuple):
-    model: GbmModel
+class Chance(NamedTuple):
+    inputs: list[Input]
+    site: Site | None
+    plants: list[Plant]
+    feeds: list[Feed]
+    loads: dict[str, samplers.Load | Metered]  # by key, as in load.town
     warnings: list[str]
-    sha256: dict[str, str]
-    measured_wind_m_s: Floats | None = None
+
+    @property
+    def weather(self) -> Input | None:
+        return next((found for found in self.inputs if found.key == "weather"), None)
+
+    @property
+    def replayed_years(self) -> int | None:
+        sources = (feed.source for feed in self.feeds)
+        return next((own.years for own in sources if isinstance(own, replay.Replay)), None)
 
 
-# Variants that share a file share its fit.
-Fits = dict[tuple[str, float | None, str], StudyWeather]
+def study_chance(study: Study, timeline: Timeline, cache: Cache) -> Chance:
+    inputs = read_inputs(study, cache)
+    if study.weather.model not in (None, "gbm") and not any(tables_with_files(study)):
+        raise InputError(
+            f"weather.model: {study.weather.model} needs a measured record; "
+            "give a file with --weather or --load"
+        )
+    by_key = {found.key: found for found in inputs}
+    facts = facts_of(study, by_key.get("weather"))
+    plants = list(build_plants(study, facts))
+    loads = {
+        key: _load(study, key, own, by_key.get(key)) for key, _, own in study.enabled(*LOAD_NAMES)
+    }
+    weather = list(dict.fromkeys(name for plant in plants for name in plant.needs))
+    drawn = {*weather, *(key for key, load in loads.items() if isinstance(load, Metered))}
+    warnings = [note for found in inputs for note in found.warnings]
+
+    # Tables that name the same model draw from it once, and so move together.
+    groups: dict[int, list[Input]] = {}
+    for found in inputs:
+        names = {ours: name for ours, name in found.names.items() if ours in drawn}
+        if names:
+            groups.setdefault(id(found.model), []).append(found._replace(names=names))
+    feeds = [_feed(group, timeline, warnings) for group in groups.values()]
+    tables = written.weather_model(study.weather, study.time.seasons)
+    if lacking := [name for name in weather if name not in facts.names]:
+        _check_written(study, plants, set(lacking) - set(tables.names))
+        feeds.append(Feed(tables.only(lacking), {name: name for name in lacking}))
+        if study.weather.file:
+            parts = " and ".join(f"[weather.{PARTS[name]}]" for name in lacking)
+            warnings.append(
+                f"The weather file has no {' or '.join(lacking)}, so the study's own {parts} "
+                "is used. Check that it suits this site."
+            )
+    return Chance(inputs, facts.site, plants, feeds, loads, list(dict.fromkeys(warnings)))
 
 
-def table(hourly: Any, seasons: Seasons) -> Table:
-    days = [hourly[name] if isinstance(hourly, dict) else hourly for name in seasons]
-    return np.array([np.broadcast_to(day, 24) for day in days], float)
+def peak_kw(load: samplers.Load | Metered) -> float:
+    if isinstance(load, Metered):
+        return load.peak_kw
+    return float((load.mean_kw + _PEAK_DEVIATIONS * load.sd_kw).max())
 
 
-def load_sampler(demand: Demand, seasons: Seasons) -> samplers.Load:
-    mean_kw = table(demand.demand_kw, seasons) * table(demand.profile_pct, seasons) / 100
-    return samplers.Load(mean_kw, mean_kw * table(demand.sd_pct, seasons) / 100)
-
-
-def study_weather(study: Study, fits: Fits) -> StudyWeather:
-    weather, seasons = study.weather, study.time.seasons
-    if weather.file is None:
-        found = StudyWeather(_written_out(weather, seasons), [], {})
+def _load(study: Study, key: str, demand: Demand, found: Input | None) -> samplers.Load | Metered:
+    if found is None:
+        return written.load_sampler(demand, study.time.seasons)
+    name, model = found.names[key], found.model
+    if isinstance(model, GbmModel):
+        fitted = getattr(model, PARTS[name])
+        months = [len(months) for months in model.seasons.values()]
+        scale = _scale(key, demand, np.average(fitted.mean_kw.mean(axis=1), weights=months))
+        return samplers.Load(fitted.mean_kw * scale, fitted.sd_kw * scale)
+    if model is None:
+        assert found.record is not None
+        values = found.record.series[name].values
+        mean, peak = float(np.nanmean(values)), float(np.nanmax(values))
     else:
-        key = weather.file, weather.file_wind_height_m, repr(seasons)
-        if key not in fits:
-            try:
-                fits[key] = _from_file(*key[:2], seasons)
-            except InputError as error:
-                raise InputError(f"weather.file: {error}") from None
-        found = fits[key]
-    for kind, parts in (("wind", ["wind"]), ("pv", ["sun", "temperature"])):
-        for asset_key, _, _ in study.enabled(kind):
-            for part in parts:
-                if getattr(found.model, part) is None:
-                    remedy = (
-                        f"{weather.file} has none, so use another file"
-                        if weather.file
-                        else f"add [weather.{part}], or give a file with --weather"
-                    )
-                    raise InputError(f"{asset_key}: it needs weather with {part}; {remedy}")
-    return found
+        mean, peak = model.processes[name].annual_mean(), model.processes[name].highest()
+    scale = _scale(key, demand, mean)
+    return Metered(scale, scale * mean, scale * peak)
 
 
-def _written_out(weather: Weather, seasons: Seasons) -> GbmModel:
-    parts: dict[str, Any] = {}
-    if wind := weather.wind:
-        tables = table(wind.mean_m_s, seasons), table(wind.volatility, seasons)
-        parts["wind"] = samplers.Wind(*tables, wind.height_m)
-    if sun := weather.sun:
-        mean_w_m2 = table(sun.mean_w_m2, seasons)
-        if 0 < mean_w_m2.max() < 2:
-            raise InputError("weather.sun.mean_w_m2: these look like kW/m2; multiply them by 1000")
-        if mean_w_m2.max() > sun.max_w_m2:
-            raise InputError("weather.sun: mean_w_m2 is above max_w_m2; raise max_w_m2")
-        parts["sun"] = samplers.Sun(mean_w_m2, table(sun.volatility, seasons), sun.max_w_m2)
-    if air := weather.temperature:
-        mean_c = table(air.mean_c, seasons)
-        relative_k = np.abs(mean_c) * table(air.volatility or 0.0, seasons)
-        spread_k = relative_k + table(air.volatility_k or 0.0, seasons)
-        parts["temperature"] = samplers.Temperature(mean_c, spread_k)
-    if weather.copula:
-        parts["copulas"] = (weather.copula.sampler(),) * len(seasons)
-    return GbmModel(seasons, **parts)
+def _scale(key: str, demand: Demand, mean_kw: float) -> float:
+    if demand.annual_kwh is None:
+        return demand.scale or 1.0
+    if mean_kw <= 0:
+        raise InputError(f"{key}.annual_kwh: the file's mean load is not above 0; remove this key")
+    return demand.annual_kwh / (_YEAR_H * mean_kw)
 
 
-def _from_file(path: str, wind_height_m: float | None, seasons: Seasons) -> StudyWeather:
-    file = read_text(Path(path), any_code_page=True)
-    if file.text.lstrip().startswith("{"):
-        return StudyWeather(_stored(file, wind_height_m, seasons), [], {path: file.sha256})
-    # Imported here: pvlib, copulas and statsmodels take seconds, and only a fit needs them.
-    from montecarlo.fitting import FitError, fit_gbm
-    from planning.readers.weather import read_weather
-
-    record = read_weather(file)
-    height_m = wind_height_m or STANDARD_ANEMOMETER_M
+def _feed(group: list[Input], timeline: Timeline, warnings: list[str]) -> Feed:
+    model = group[0].model
+    names = {ours: name for found in group for ours, name in found.names.items()}
+    if isinstance(model, GbmModel):
+        return Feed(model.only(names.values()), names)
+    if isinstance(model, PersistentModel):
+        used = list(dict.fromkeys(names.values()))
+        warnings.extend(model.assumptions(timeline.step_minutes, used))
+        # A second model may hold the same names as the first, and must not share its numbers.
+        is_first = any(ours == name for ours, name in names.items())
+        label = "" if is_first else f"{group[0].key} "
+        return Feed(model.sampler(timeline.step_minutes, used, label), names)
+    series = {
+        ours: found.record.series[name]
+        for found in group
+        for ours, name in found.names.items()
+        if found.record
+    }
     try:
-        model = fit_gbm(record.stamps, record.series, 60, seasons=seasons, wind_height_m=height_m)
+        days = replay.whole_days(series)
+        warnings.extend(replay.notes(days, timeline))
+        return Feed(replay.replay(days, timeline), {ours: ours for ours in series})
     except FitError as error:
-        raise InputError(f"{path}: {error}") from None
-    wind = record.series.get("wind_speed_m_s")
-    known_wind = None if wind is None else wind[~np.isnan(wind)]
-    return StudyWeather(model, record.warnings, {path: file.sha256}, known_wind)
+        raise InputError(
+            f"{', '.join(p for found in group for p in found.sha256)}: {error}"
+        ) from None
 
 
-def _stored(file: TextFile, wind_height_m: float | None, seasons: Seasons) -> GbmModel:
-    try:
-        model = parse_model(json.loads(file.text))
-    except ValueError as error:
-        raise InputError(f"{file.path}: {error}") from None
-    if not np.array_equal(season_of_month(model.seasons), season_of_month(seasons)):
-        raise InputError(
-            f"{file.path}: it has the seasons {model.seasons}; set time.seasons to them"
-        )
-    if model.wind and wind_height_m not in (None, model.wind.height_m):
-        raise InputError(
-            f"{file.path}: its wind is at {model.wind.height_m:g} m; "
-            "remove weather.file_wind_height_m"
-        )
-    if model.load or model.heat:
-        raise InputError(f"{file.path}: it holds loads as well as weather; remove load and heat")
-    return model
+def _check_written(study: Study, plants: list[Plant], missing: set[str]) -> None:
+    for (key, _, _), plant in zip(study.enabled("wind", "pv"), plants, strict=True):
+        for name in filter(missing.__contains__, plant.needs):
+            table = f"[weather.{PARTS[name]}]"
+            remedy = f"add {table}, or give a file with --weather"
+            if study.weather.file:
+                remedy = (
+                    f"the file has no {name}, so name its column with --column, add a file or "
+                    f"{table}, or set {key}.enabled to false"
+                )
+            raise InputError(f"{key}: it needs weather with {PARTS[name]}; {remedy}")

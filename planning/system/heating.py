@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.samplers import Load
 from planning.errors import InputError, suggest
 from planning.study.assets import DEFAULT_HEAT_NODE, Heat, Pipe
 from planning.study.schema import Study
@@ -12,7 +11,6 @@ from powerflow.heat_network import NODE
 from powerflow.lanes import Records
 from powerflow.pipes import PIPE, losses_kw, max_wall_loss_kw
 
-_LOAD_DEVIATIONS = 8  # a load this far above its mean is never drawn
 _HEADROOM = 1.25  # for friction, in this pipe and those beyond it
 # Far above any real main. Friction grows as the cube of flow, so a much narrower pipe would set
 # a limit on heat, and the dispatch knows of none.
@@ -26,7 +24,7 @@ class Heating(NamedTuple):
     ample_heat_kw: float
 
 
-def build_heating(study: Study, loads: dict[str, Load]) -> Heating:
+def build_heating(study: Study, peak_loads_kw: dict[str, float]) -> Heating:
     sources = {
         key: asset.heat_node or DEFAULT_HEAT_NODE
         for key, _, asset in study.enabled("unit", "boiler")
@@ -44,9 +42,8 @@ def build_heating(study: Study, loads: dict[str, Load]) -> Heating:
 
     # Peak load and number of sources in the subtree under each node.
     peak_kw, suppliers = np.zeros(len(nodes)), np.zeros(len(nodes))
-    for name, load in loads.items():
-        node = index[study.heat_load[name].heat_node]
-        peak_kw[node] += (load.mean_kw + _LOAD_DEVIATIONS * load.sd_kw).max()
+    for name, load_kw in peak_loads_kw.items():
+        peak_kw[index[study.heat_load[name].heat_node]] += load_kw
     np.add.at(suppliers, [index[node] for node in sources.values()], 1)
     for i in range(len(nodes) - 1, 0, -1):
         peak_kw[nodes["parent"][i]] += peak_kw[i]

@@ -1,23 +1,28 @@
 """What is legal in a study, but that the planner should hear of before trusting the answer."""
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from montecarlo.model import GbmModel
-from planning.plant import Turbine
+from montecarlo.timeline import Window
 from planning.study.assets import Heat
+from planning.study.files import Reading
 from planning.study.schema import Study
-from planning.system.arrays import System
-from planning.system.chance import StudyWeather, table
+from planning.system.chance import Chance
+from planning.system.written import table
 
 if TYPE_CHECKING:
     from planning.system.wiring import Wiring
 
 _MANY_UNITS = 12
 _MAX_YIELD_ERROR = 0.05
+_POLEWARD = 15  # latitude times the cosine of the azimuth, beyond which the sun is seldom seen
 
 
-def without_effect(study: Study, wiring: "Wiring | None") -> Iterator[str]:
+def without_effect(study: Study, chance: Chance, wiring: "Wiring | None") -> Iterator[str]:
     if study.network is None:
         connected = [(key, asset) for key, _, asset in study.enabled("load", "wind", "pv", "unit")]
         keys = {"bus", "voltage_pu", "power_factor", "min_kvar", "max_kvar"}
@@ -36,14 +41,32 @@ def without_effect(study: Study, wiring: "Wiring | None") -> Iterator[str]:
         yield "The study has no pipes, so [heat] has no effect."
     if study.weather.file and not any(study.enabled("wind", "pv")):
         yield "The study has no wind or PV, so the weather file has no effect."
+    if study.read != Reading() and not any(found.record for found in chance.inputs):
+        yield "No measured file is read, so [read], and the flags that set it, have no effect."
 
 
-def likely_slips(study: Study, system: System) -> Iterator[str]:
+def likely_slips(study: Study, chance: Chance) -> Iterator[str]:
+    seasons = study.time.seasons
     for key, _, load in study.enabled("load", "heat_load"):
-        if 0 < table(load.profile_pct, study.time.seasons).max() <= 2:
+        if 0 < table(load.profile_pct, seasons).max() <= 2:
             yield f"{key}.profile_pct is never above 2. It is in percent: write 80, not 0.8."
-    if study.weather.sun and system.weather.sun and system.weather.sun.mean_w_m2.all():
+    if study.weather.sun and study.pv and table(study.weather.sun.mean_w_m2, seasons).all():
         yield "weather.sun.mean_w_m2 has sun all night. Give 24 values, with 0 for the dark hours."
+    for key, _, wind in study.enabled("wind"):
+        count = wind.rated_kw / max(wind.curve_kw) if wind.curve_kw else 0
+        if abs(count - round(count)) > 0.005 * count:
+            yield (
+                f"{key}.curve_kw peaks at {max(wind.curve_kw):g} kW, and is multiplied by "
+                f"{count:.3g} to peak at rated_kw."
+            )
+    site = chance.site
+    for key, _, pv in study.enabled("pv"):
+        northward = math.cos(math.radians(90 if pv.azimuth_deg is None else pv.azimuth_deg))
+        if site and pv.tilt_deg and northward * site.latitude_deg > _POLEWARD:
+            yield f"{key} faces away from the equator: an azimuth_deg of 0 is north, 180 south."
+    model = chance.weather.model if chance.weather else None
+    if model and "load_kw" in model.names and not any(load.file for load in study.load.values()):
+        yield "The weather's model holds a load too. To use it, give the same file with --load."
 
 
 def about_units(study: Study) -> Iterator[str]:
@@ -61,17 +84,17 @@ def about_units(study: Study) -> Iterator[str]:
         )
 
 
-def wind_yield(study: Study, system: System, weather: StudyWeather) -> Iterator[str]:
-    """The fit keeps the record's mean speed, but its log-normal shape need not keep the energy."""
-    if weather.measured_wind_m_s is None or system.weather.wind is None:
+def wind_yield(study: Study, chance: Chance) -> Iterator[str]:
+    """A gbm fit keeps the mean speed, but its log-normal shape need not keep the energy."""
+    name, found = "wind_speed_m_s", chance.weather
+    if not (found and found.record and isinstance(found.model, GbmModel) and found.model.wind):
         return
-    measured = {"wind_speed_m_s": weather.measured_wind_m_s}
+    speed = found.record.series[name].values
+    measured, window = {name: speed[np.isfinite(speed)]}, Window(0, 1, 60)
     step_minutes = max(study.time.step_minutes, 5)
-    wind_alone = GbmModel(system.weather.seasons, wind=system.weather.wind)
-    sampled = wind_alone.sample(scenarios=4, days=365, step_minutes=step_minutes)
-    turbines = [plant for plant in system.plants if isinstance(plant, Turbine)]
-    for (key, _, _), turbine in zip(study.enabled("wind"), turbines, strict=True):
-        model_kw, file_kw = (turbine.power_kw(wind).mean() for wind in (sampled, measured))
+    sampled = found.model.only([name]).sample(scenarios=4, days=365, step_minutes=step_minutes)
+    for (key, _, _), turbine in zip(study.enabled("wind"), chance.plants, strict=False):
+        model_kw, file_kw = (turbine.power_kw(wind, window).mean() for wind in (sampled, measured))
         if abs(model_kw - file_kw) > _MAX_YIELD_ERROR * file_kw:
             yield (
                 f"{key} averages {model_kw:.3g} kW in the fitted wind, and {file_kw:.3g} kW in the "

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandapower as pp
 
-from montecarlo.samplers import Load
 from planning.commitment.layout import HOLDER, TAP, Rows
 from planning.errors import InputError
 from planning.study import assets
@@ -40,9 +39,10 @@ class _Source(NamedTuple):
     row: int
 
 
-def wire(study: Study, settings: assets.Network, loads: dict[str, Load], rows: Rows) -> Wiring:
+def wire(
+    study: Study, settings: assets.Network, mean_load_kw: dict[str, float], rows: Rows
+) -> Wiring:
     """The network supplies buses, branches, shunts and a pattern of load; the study, all else."""
-    mean_load_kw = {name: float(load.mean_kw.mean()) for name, load in loads.items()}
     try:
         bare = bare_network(study, settings, sum(mean_load_kw.values()))
         net = bare.net

@@ -44,8 +44,7 @@ PIPE = (
         ("weather.sun.mean_w_m2=0.7", "look like kW/m2"),
         ("weather.copula={family='clayton',kendall_tau=-0.2}", "only positive dependence"),
         ("weather.copula.family=student", "weather.copula: the student family needs dof"),
-        ("weather={file='x.epw',wind.mean_m_s=9}", "both a file and weather.wind"),
-        ("battery.sizing.step_percentile=0.95", "give a value above 1"),
+            ("battery.sizing.step_percentile=0.95", "give a value above 1"),
         ("heat.supply_c=363", "heat.supply_c: 363 is not valid; give 250 or less"),
         ("unit.x.enabled=false", "If x is a misspelling, use one of: chp1, chp2, gas"),
         ("time.step_minutes=7", "time.step_minutes: a step of 7 minutes"),
@@ -94,8 +93,8 @@ def test_bad_input_exits_2_with_the_key_and_the_remedy(cli, tmp_path, assignment
         (b'extends = "site.toml"', "in a circle"),
         (b'extends = "ieee41"', "did you mean ieee14?"),
         (b"[load.a]\ndemand_kw=1\n[pv.b]\nrated_kw=1", "pv.b: it needs weather with sun"),
-        (b"[load.a]\ndemand_kw=1\n[weather]\nfile='no.epw'", "no.epw: no such file"),
-        (b"[load.a]\ndemand_kw=1\n[weather]\nfile='site.toml'", "not a TMY3 or EPW file"),
+        (b"[load.a]\nfile='no.csv'", "no.csv: no such file"),
+        (b"[load.a]\nfile='site.toml'", "load.a.file: "),
     ],
 )
 def test_a_bad_file_is_named(cli, tmp_path, content, message):
@@ -109,9 +108,9 @@ def test_a_bad_file_is_named(cli, tmp_path, content, message):
     [
         (["run", "missing.toml"], "missing.toml: no such file"),
         (["run", "ieee14", "--weather", "missing.epw"], "missing.epw: no such file"),
-        (["run", "ieee14", "--weather", "."], "cannot be read"),
+        (["run", "ieee14", "--weather", "."], "this is a folder"),
         (["run", "ieee14", "--trace", "1000"], "no scenario 1000; give 0 to 999"),
-        (["run", "ieee14", "--seed", "1", "--set", "seed=2"], "both --seed and --set"),
+        (["run", "ieee14", "--seed", "1", "--set", "seed=2"], "both a flag and --set"),
         (["run", "ieee14", "--jobs", "0"], "jobs: 0"),
         (["run", "ieee14", "--seed", "-1"], "seed: -1"),
         (["run", "ieee14", "--out", __file__], "not a folder"),
@@ -173,20 +172,18 @@ def test_what_has_no_effect_is_said(cli, write_study):
         assert note in err
 
 
-def test_a_network_without_voltage_limits_asks_for_them(cli, write_study):
-    status, _, err = cli("check", write_study(network={"case": "case11_iwamoto"}))
-    assert status == 2 and "network.min_voltage_pu" in err
-
-
 @pytest.mark.parametrize("case", ["case118", "case145"])
 def test_a_network_that_the_battery_alone_cannot_hold_is_refused(cli, write_study, case):
     status, _, err = cli("check", write_study(network={"case": case}))
     assert status == 2 and "hold the voltage at more buses" in err
 
 
-def test_a_weather_file_replaces_inherited_weather(write_study):
-    study = planning.load_study(write_study(extends="ieee14", weather={"file": "a.epw"}))
-    assert (study.weather.wind, study.unit["gas"].max_kw) == (None, 80)
+def test_a_new_source_displaces_the_inherited_one(write_study):
+    tables = {"load": {"town": {"file": "a.csv"}}, "network": {"file": "a.m"}}
+    study = planning.load_study(write_study(extends="ieee14", **tables))
+    town = study.load["town"]
+    assert (town.demand_kw, town.profile_pct, town.sd_pct) == (None, 100, 0)
+    assert (study.network.case, study.unit["gas"].max_kw) == (None, 80)
 
 
 def test_overrides_may_be_numpy_values():

@@ -1,0 +1,1 @@
+"""The `persistent` model: weather and load with memory."""

@@ -1,0 +1,131 @@
+"""A quantity's distribution by month and time of day: the map from a score to a value.
+
+value = reference x quantile. The reference is the clear sky, a load's curve for the weekday, or 1.
+Quantiles have the shape (MONTHS, DAY_PARTS, SCORES); the parts span the day, or its daylight.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from montecarlo.compiled import cached
+from montecarlo.series import Plane
+from montecarlo.sky import Sky, cells
+from montecarlo.timeline import Floats
+
+SCORES = np.linspace(-3.5, 3.5, 29)  # the standard normal scores at which quantiles are given
+MONTHS, DAY_PARTS = 12, 24
+_BLEND = 0.5  # two months' tables are blended over this much of a month
+_LOW_SUN_W_M2 = 20.0  # added to the clear sky, or the index at dawn is a ratio of two zeros
+
+
+class Frame(NamedTuple):
+    """Where each step lies in a marginal's table. A place of 2.25 is a quarter from 2 to 3."""
+
+    month: Floats
+    day_part: Floats
+    reference: Floats
+
+    def shares(self) -> tuple[Floats, Floats]:
+        """Of the day and of the year."""
+        return (self.day_part + 0.5) / DAY_PARTS, (self.month + 0.5) / MONTHS
+
+
+class Daylight(NamedTuple):
+    """What an irradiance needs of a Sky, flattened."""
+
+    day_part: Floats
+    reference_w_m2: Floats
+
+    @classmethod
+    def of(cls, sky: Sky, plane: Plane | None) -> "Daylight":
+        clear_w_m2 = sky.clear_on(plane) if plane else sky.clear_w_m2
+        day_part = np.clip(sky.day_share * DAY_PARTS - 0.5, 0, DAY_PARTS - 1)
+        return cls(day_part.ravel(), (clear_w_m2 + _LOW_SUN_W_M2 * sky.lit).ravel())
+
+
+def means(quantiles: Floats) -> Floats:
+    """Shape (MONTHS, DAY_PARTS)."""
+    return np.average(quantiles, axis=2, weights=np.exp(-(SCORES**2) / 2))
+
+
+def weekday(stamps: NDArray[np.datetime64]) -> NDArray[np.intp]:
+    """Monday is 0."""
+    return (stamps.astype("M8[D]").astype(np.intp) + 3) % 7
+
+
+def frame(
+    stamps: NDArray[np.datetime64],
+    step_minutes: int,
+    daylight: Daylight | None = None,
+    weekdays: Floats | None = None,
+) -> Frame:
+    """For intervals that start at `stamps`, which are in minutes."""
+    months = stamps.astype("M8[M]")
+    first, last = months.astype("M8[m]"), (months + 1).astype("M8[m]")
+    from_middle = (stamps - first) / (last - first) - 0.5
+    blend = np.maximum(np.abs(from_middle) - (1 - _BLEND) / 2, 0) / _BLEND
+    month = (months.astype(int) + np.sign(from_middle) * blend) % MONTHS
+    if daylight:
+        at = cells(stamps, step_minutes)
+        return Frame(month, daylight.day_part[at], daylight.reference_w_m2[at])
+    day_share = (stamps.astype(int) % 1440 + step_minutes / 2) / 1440
+    reference = np.ones(len(stamps))
+    if weekdays is not None:
+        # Straight between the curve's points, so that a finer step does not meet it as a jump.
+        week = weekdays.ravel()
+        place = (weekday(stamps) + day_share) * weekdays.shape[1] - 0.5
+        reference = np.interp(place, np.arange(len(week)), week, period=len(week))
+    return Frame(month, (day_share * DAY_PARTS - 0.5) % DAY_PARTS, reference)
+
+
+@cached
+def to_values(quantiles: Floats, at: Frame, scores: Floats) -> Floats:
+    """Shape (scenarios, steps), as `scores` has."""
+    values = np.zeros_like(scores)
+    row = np.empty(len(SCORES))
+    for t in range(scores.shape[1]):
+        if at.reference[t]:
+            _blend(quantiles, at.month[t], at.day_part[t], row)
+            for k in range(len(scores)):
+                place = (scores[k, t] - SCORES[0]) / (SCORES[1] - SCORES[0])
+                place = min(max(place, 0.0), len(row) - 1.0)
+                below = min(int(place), len(row) - 2)
+                quantile = row[below] + (place - below) * (row[below + 1] - row[below])
+                values[k, t] = at.reference[t] * quantile
+    return values
+
+
+@cached
+def to_scores(quantiles: Floats, at: Frame, values: Floats) -> Floats:
+    """The inverse, for one series. A run of equal quantiles, such as calms, gives its middle."""
+    scores = np.full_like(values, np.nan)
+    row = np.empty(len(SCORES))
+    for t in range(len(values)):
+        if at.reference[t] and np.isfinite(values[t]):
+            _blend(quantiles, at.month[t], at.day_part[t], row)
+            index = values[t] / at.reference[t]
+            scores[t] = (_score(row, index - 1e-9) + _score(row, index + 1e-9)) / 2
+    return scores
+
+
+@cached
+def _score(row: Floats, index: float) -> float:
+    above = int(np.searchsorted(row, index))
+    if above == 0 or above == len(row):
+        return SCORES[min(above, len(row) - 1)]
+    share = (index - row[above - 1]) / (row[above] - row[above - 1])
+    return SCORES[above - 1] + share * (SCORES[1] - SCORES[0])
+
+
+@cached
+def _blend(quantiles: Floats, month: float, day_part: float, row: Floats) -> None:
+    m, p = int(month), int(day_part)
+    to_month, to_part = month - m, day_part - p
+    this, following = quantiles[m % MONTHS], quantiles[(m + 1) % MONTHS]
+    p, q = p % DAY_PARTS, (p + 1) % DAY_PARTS
+    for i in range(len(row)):
+        now = this[p, i] + to_part * (this[q, i] - this[p, i])
+        later = following[p, i] + to_part * (following[q, i] - following[p, i])
+        row[i] = now + to_month * (later - now)

@@ -1,0 +1,159 @@
+"""Fitting a score's memory by simulated moments.
+
+Each round simulates the record's own times with the same random numbers, compares the moments of
+the two, and corrects the parameters by the closed forms that hold at constant volatility.
+"""
+
+import functools
+
+import numpy as np
+from numpy.random import Generator
+from scipy import optimize
+from statsmodels.regression.linear_model import WLS
+
+from montecarlo.persistent import score
+from montecarlo.persistent.marginal import to_values
+from montecarlo.persistent.moments import Moments, Probe
+from montecarlo.persistent.score import HARMONICS, LEVELS, YEARS_REVERSION_H, Memory
+from montecarlo.timeline import Floats
+
+_REVERSIONS_H = np.array([0.02, 0.08, 0.3, 1.0, 3.0, 9.0, 27.0, 81.0, 243.0, 729.0])
+_INERTIAS_H = (0.0, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 1.0, 1.5, 2.5, 4.0)
+_MIN_YEARS = 3  # to tell a difference between years from chance
+_YEAR_H = 8760
+_GAINS = (1.0,) * 10 + (0.6,) * 4  # of each round's correction
+_SIMULATED_STEPS, _SIMULATED_YEARS = 600_000, 40  # whichever is less, but the record at least
+_MAX_LOG_VOLATILITY = 1.5
+
+
+def fit_memory(values: Floats, scores: Floats, probe: Probe) -> Memory:
+    at, quantiles, step_minutes = probe.at, probe.quantiles, probe.step_minutes
+    steps, step_h = len(values), step_minutes / 60
+    scores = np.nan_to_num(scores)[None]
+    measured, swings = probe.moments(values[None], scores), probe.swings(scores * probe.weights)
+    yearly_variance = _yearly_variance(scores[0], probe.weights, round(_YEAR_H / step_h))
+    copies = max(1, round(min(_SIMULATED_STEPS, _SIMULATED_YEARS * _YEAR_H / step_h) / steps))
+    blocks, by_time = probe.blocks, score.harmonics(*at.shares())
+    inertias_h = [h for h in _INERTIAS_H if h == 0 or h > step_h / 5]
+    volatility, gusts = np.zeros(len(LEVELS) + HARMONICS), np.array([0.02, 0.05, 0.02])
+    for number, gain in enumerate((*_GAINS, None)):
+        shares, inertia_h = _best_shares(swings, blocks, step_h, steps, inertias_h)
+        if number == len(_GAINS) // 2:  # from here on, or the rounds may never settle
+            inertias_h = [inertia_h]
+        reversion_h, all_shares = _with_years(shares, yearly_variance)
+        by_level, by_harmonic = np.split(volatility, [len(LEVELS)])
+        memory = Memory(reversion_h, all_shares, inertia_h, by_level, by_harmonic, np.sqrt(gusts))
+        if gain is None:
+            break
+        generators = [np.random.default_rng(k) for k in range(copies)]
+        paths = np.array(
+            [simulate(g, memory, step_minutes, by_harmonic @ by_time) for g in generators]
+        )
+        got = probe.moments(to_values(quantiles, at, paths), paths)
+        short = measured.swings / got.swings
+        short[0] = measured.large_ramp / got.large_ramp
+        swings = _swing_basis(blocks, inertia_h, step_h) @ shares * short.clip(0.25, 4) ** gain
+        volatility = _next_volatility(volatility, measured, got, gain)
+        gusts = _next_gusts(gusts, measured, got, gain)
+    return memory
+
+
+def simulate(
+    rng: Generator, memory: Memory, step_minutes: int, by_time: Floats, shared: Floats | None = None
+) -> Floats:
+    """The score at each step of `by_time`; `shared` gives each hour's shared shocks."""
+    padded = np.pad(by_time, (0, -len(by_time) % (60 // step_minutes)))
+    if shared is None:
+        shared = rng.standard_normal((len(padded) * step_minutes // 60, 2))
+    tables = score.tables(memory, step_minutes)
+    # On a stream of its own, so that the shocks do not shift when a factor comes or goes.
+    state = score.first_state(rng.spawn(1)[0], tables)
+    return score.advance(rng, tables, state, shared, padded)[0][: len(by_time)]
+
+
+@functools.lru_cache(maxsize=32)
+def _swing_basis(blocks: tuple[int, ...], inertia_h: float, step_h: float) -> Floats:
+    """The swings of each factor alone. Shape (blocks, factors)."""
+    lengths = np.array(blocks)
+    lags = score.autocorrelations(_REVERSIONS_H, inertia_h, step_h, 2 * blocks[-1])
+    # The variance of a sum of n steps, less n squared, which cancels and would cost digits.
+    sums = np.pad(np.cumsum(2 * np.cumsum(lags - 1, axis=0), axis=0), ((1, 0), (0, 0)))
+    return (4 * sums[lengths] - sums[2 * lengths]) / lengths[:, None] ** 2
+
+
+def _best_shares(
+    swings: Floats, blocks: tuple[int, ...], step_h: float, steps: int, inertias_h: list[float]
+) -> tuple[Floats, float]:
+    """The shares that come nearest to these swings, and the least inertia that will do."""
+    # A swing weighs by the number of blocks behind it, and the ramp most of all.
+    weights = np.sqrt(np.minimum(steps / np.array(blocks), 3000)) * [5, *[1] * (len(blocks) - 1)]
+    usable = (step_h / 4 <= _REVERSIONS_H) & (max(blocks[-1] * step_h, 100) >= _REVERSIONS_H)
+    count = int(usable.sum())
+    sum_to_one, smooth = 300 * np.ones(count), 3 * np.diff(np.eye(count), axis=0)
+    best: tuple[float, Floats, float] | None = None
+    for inertia_h in inertias_h:
+        rows = (
+            _swing_basis(blocks, inertia_h, step_h)[:, usable]
+            * (weights / swings.clip(1e-7))[:, None]
+        )
+        wanted = np.concatenate([weights, [300], np.zeros(count - 1)])
+        found, miss = optimize.nnls(np.vstack([rows, sum_to_one, smooth]), wanted, maxiter=1000)
+        if best is None or miss < 0.8 * best[0]:
+            best = miss, found, inertia_h
+    assert best is not None
+    shares = np.zeros(len(_REVERSIONS_H))
+    shares[usable] = best[1] / best[1].sum()
+    return shares, best[2]
+
+
+def _yearly_variance(scores: Floats, weights: Floats, year_steps: int) -> float:
+    """Of the mean score of the years that are nearly whole; 0 if they are too few."""
+    year = np.arange(len(scores)) // year_steps
+    totals = np.bincount(year, weights)
+    whole = totals > 0.9 * totals.max()
+    if whole.sum() < _MIN_YEARS:
+        return 0.0
+    return float(np.var(np.bincount(year, scores * weights)[whole] / totals[whole], ddof=1))
+
+
+def _with_years(shares: Floats, yearly_variance: float) -> tuple[Floats, Floats]:
+    """The factors in use, with a slow one for what the others leave of the years' variance."""
+    reversion_h = np.append(_REVERSIONS_H, YEARS_REVERSION_H)
+    ratio = reversion_h / _YEAR_H
+    of_a_year = 2 * ratio * (1 + ratio * np.expm1(-1 / ratio))
+    slow = np.clip((yearly_variance - shares @ of_a_year[:-1]) / of_a_year[-1], 0, 0.9)
+    shares = np.append(shares * (1 - slow), slow)
+    return reversion_h[shares > 1e-5], shares[shares > 1e-5]
+
+
+def _next_volatility(volatility: Floats, measured: Moments, got: Moments, gain: float) -> Floats:
+    """Regress the cells' misses in mean square ramp on their level, time of day and season."""
+    used = (measured.counts > 0) & (got.ramp_squares > 0)
+    expected = got.ramp_squares[used] / got.counts[used] * measured.counts[used]
+    if not measured.ramp_squares[used].any():
+        return volatility
+    shares = expected / expected.sum()
+    misses = measured.ramp_squares[used] / measured.ramp_squares[used].sum() / shares - 1
+    count, levels = len(volatility), len(LEVELS)
+    by_level = [np.interp(got.mean_scores, LEVELS, hat) for hat in np.eye(levels)]
+    cells = np.vstack([*by_level, score.harmonics(*Probe.cell_times())]).T[used]
+    # The prior is small and smooth, and silent on a common factor, which is left to the shares.
+    small = np.eye(count)
+    small[:levels, :levels] -= 1 / levels
+    prior = np.vstack([0.1 * small, 0.2 * np.diff(np.eye(levels, count), 2, axis=0)])
+    wanted, weights = np.append(misses, -prior @ volatility), np.append(shares, [1] * len(prior))
+    change = WLS(wanted, np.vstack([1.5 * cells, prior]), weights).fit().params
+    volatility = (volatility + gain * change).clip(-_MAX_LOG_VOLATILITY, _MAX_LOG_VOLATILITY)
+    # To a mean square of 1, so that the factors keep the reversion times that they are named by.
+    level_square = np.average(np.exp(2 * volatility[:levels]), weights=np.exp(-(LEVELS**2) / 1.4))
+    volatility[:levels] -= (np.log(level_square) + np.sum(volatility[levels:] ** 2)) / 2
+    return volatility
+
+
+def _next_gusts(variances: Floats, measured: Moments, got: Moments, gain: float) -> Floats:
+    """The tail of the ramps sets the total; their clustering, how much of it lasts."""
+    over_hour, over_day = 1.5 * gain * (measured.clustering - got.clustering)
+    total = np.clip(variances.sum() + 1.1 * gain * (measured.tail - got.tail), 0, 1)
+    days = np.clip(variances[2] + over_day, 0, total)
+    hours = np.clip(variances[1] + over_hour - 1.5 * over_day, 0, total - days)
+    return np.array([max(total - days - hours, 0), hours, days])

@@ -1,0 +1,220 @@
+"""The `persistent` model: any set of quantities, each a score and a marginal, and their copula."""
+
+import calendar
+import dataclasses
+import datetime as dt
+import enum
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from montecarlo.persistent import finer, marginal, score
+from montecarlo.series import Plane, Site
+from montecarlo.sky import sky_at
+from montecarlo.source import draw_all, resample
+from montecarlo.streams import Streams
+from montecarlo.timeline import (
+    DEFAULT_SEASONS,
+    DEFAULT_START,
+    Floats,
+    Timeline,
+    Window,
+    season_of_month,
+)
+
+_CHUNK_STEPS = 20_000  # bounds the memory when fine steps are averaged into long ones
+
+
+class Kind(enum.Enum):
+    WIND = enum.auto()
+    SUN = enum.auto()
+    TEMPERATURE = enum.auto()
+    LOAD = enum.auto()
+
+    @classmethod
+    def of(cls, name: str) -> "Kind":
+        weather = {"wind_speed_m_s": cls.WIND, "temp_air_c": cls.TEMPERATURE}
+        return cls.SUN if name in ("ghi_w_m2", "poa_w_m2") else weather.get(name, cls.LOAD)
+
+
+@dataclass(frozen=True)
+class Process:
+    step_minutes: int  # of its record
+    record_days: float
+    record_mean: float
+    ramp_exponent: float  # for finer steps: ramps go as the step's length to this power
+    memory: score.Memory
+    quantiles: Floats
+    weekdays: Floats | None = None  # a load's curve for each, Monday first
+
+    def annual_mean(self) -> float:
+        """Of a load."""
+        assert self.weekdays is not None
+        curve = self.weekdays.reshape(7, marginal.DAY_PARTS, -1).mean(axis=(0, 2))
+        return float(np.mean(marginal.means(self.quantiles) * curve))
+
+    def highest(self) -> float:
+        """Of a load: no draw is above it."""
+        assert self.weekdays is not None
+        return float(self.quantiles.max() * self.weekdays.max())
+
+
+@dataclass(frozen=True)
+class PersistentModel:
+    processes: dict[str, Process]
+    correlations: Floats  # of the processes' shared shocks, in each of DEFAULT_SEASONS
+    site: Site | None = None
+    wind_height_m: float | None = None
+    plane: Plane | None = None  # of poa_w_m2, if known
+    diffuse_shares: Floats | None = None
+    notes: tuple[str, ...] = ()  # what the fit had to assume
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.processes)
+
+    def sample(
+        self,
+        *,
+        scenarios: int,
+        days: int,
+        step_minutes: int = 15,
+        seed: int = 0,
+        start: dt.date = DEFAULT_START,
+    ) -> dict[str, Floats]:
+        """An array of shape (scenarios, steps) for each quantity in the model."""
+        timeline = Timeline(start, days, step_minutes)
+        streams = Streams(seed, range(scenarios))
+        return draw_all(self.sampler(step_minutes), streams, timeline, DEFAULT_SEASONS)
+
+    def sampler(
+        self, step_minutes: int, names: Iterable[str] | None = None, label: str = ""
+    ) -> "Sampler":
+        """For some of the quantities. Models with different labels draw different numbers."""
+        tracks = {name: self._track(name, step_minutes) for name in names or self.processes}
+        # Gusts correlate by the square: opposed quantities are unsettled at the same times too.
+        factors = [np.linalg.cholesky(self.correlations**power) for power in (1, 2)]
+        mixing = np.stack(factors, axis=-1).astype(float)
+        return Sampler(label, self.names, mixing, tracks)
+
+    def assumptions(self, step_minutes: int, names: Iterable[str] | None = None) -> Iterator[str]:
+        """What sampling at this step adds to the record."""
+        parts = [
+            f"{name} {(step_minutes / own.step_minutes) ** own.ramp_exponent:.0%} of its "
+            f"{own.step_minutes}-minute ones"
+            for name in names or self.processes
+            if (own := self.processes[name]).step_minutes > step_minutes
+        ]
+        if parts:
+            yield (
+                f"The steps are finer than the record's, so ramps over {step_minutes} minutes are "
+                f"assumed, from how its longer ones scale: {'; '.join(parts)}. "
+                "Only finer data can confirm that."
+            )
+
+    def _track(self, name: str, step_minutes: int) -> "_Track":
+        process, kind = self.processes[name], Kind.of(name)
+        fine_minutes = math.gcd(step_minutes, process.step_minutes)
+        parts, daylight, refinement = process.step_minutes // fine_minutes, None, None
+        if kind is Kind.SUN:
+            assert self.site is not None
+            sky = sky_at(self.site, fine_minutes)
+            daylight = marginal.Daylight.of(sky, reference_plane(name, self.site, self.plane))
+        if parts > 1:
+            refinement = finer.refinement(
+                process.memory, process.step_minutes, parts, process.ramp_exponent
+            )
+        tables = score.tables(process.memory, process.step_minutes)
+        return _Track(process, tables, fine_minutes, daylight, refinement)
+
+
+def reference_plane(name: str, site: Site, plane: Plane | None) -> Plane | None:
+    """The plane whose clear sky an irradiance is an index of. Unknown, it faces the equator."""
+    if name == "ghi_w_m2":
+        return None
+    return plane or Plane(abs(site.latitude_deg), 180.0 if site.latitude_deg >= 0 else 0.0)
+
+
+def day_types(weekdays: Floats) -> list[str]:
+    """The groups of weekdays that share a curve, in words."""
+    groups: dict[bytes, list[str]] = {}
+    for name, curve in zip(calendar.day_abbr, weekdays, strict=True):
+        groups.setdefault(curve.tobytes(), []).append(name)
+    return [" ".join(group) for group in groups.values()]
+
+
+def season_of(stamps: NDArray[np.datetime64]) -> NDArray[np.intp]:
+    return season_of_month(DEFAULT_SEASONS)[stamps.astype("M8[M]").astype(int) % 12]
+
+
+class _Track(NamedTuple):
+    """A process, ready to be drawn at one step."""
+
+    process: Process
+    tables: score.Tables
+    fine_minutes: int  # divides both the record's step and the one asked for
+    daylight: marginal.Daylight | None
+    refinement: finer.Refinement | None
+
+    def draw(self, streams: Streams, source: str, shocks: Floats, window: Window) -> Floats:
+        own, fine = streams.of(source), streams.of(source + " finer")
+        if source not in streams.states:
+            states = [score.first_state(rng, self.tables) for rng in own]
+            streams.states[source] = [
+                (state, np.array([self.tables.weights @ state.values, rng.standard_normal()]))
+                for state, rng in zip(states, fine, strict=True)
+            ]
+        stamps = Timeline(window.start, window.days, self.fine_minutes).stamps()
+        at = marginal.frame(stamps, self.fine_minutes, self.daylight, self.process.weekdays)
+        parts = self.process.step_minutes // self.fine_minutes
+        shares = (share[parts // 2 :: parts] for share in at.shares())
+        by_time = self.process.memory.volatility_by_time @ score.harmonics(*shares)
+        scores = np.empty((len(own), len(stamps)))
+        for k, (state, last) in enumerate(streams.states[source]):
+            path, ramps = score.advance(own[k], self.tables, state, shocks[k], by_time)
+            by = self.refinement
+            scores[k] = finer.refine(fine[k], by, last, path, ramps) if by else path
+        values = marginal.to_values(self.process.quantiles, at, scores)
+        return resample(values, self.fine_minutes, window.step_minutes)
+
+
+class Sampler(NamedTuple):
+    """Plain arrays, so that a worker draws without pvlib."""
+
+    label: str
+    names: list[str]  # of every process, drawn or not: one's numbers never depend on the rest
+    mixing: Floats
+    tracks: dict[str, _Track]
+
+    def draw(self, streams: Streams, window: Window) -> dict[str, Floats]:
+        days = _CHUNK_STEPS * min(track.fine_minutes for track in self.tracks.values()) // 1440
+        chunks = [
+            self._draw_chunk(
+                streams,
+                dataclasses.replace(
+                    window,
+                    start=window.start + dt.timedelta(first),
+                    days=min(days, window.days - first),
+                ),
+            )
+            for first in range(0, window.days, days)
+        ]
+        return {name: np.hstack([chunk[name] for chunk in chunks]) for name in self.tracks}
+
+    def _draw_chunk(self, streams: Streams, window: Window) -> dict[str, Floats]:
+        hours = Timeline(window.start, window.days, 60).stamps()
+        mixing = self.mixing[season_of(hours)]
+        shocks = {name: np.zeros((len(streams.scenarios), len(hours), 2)) for name in self.tracks}
+        for column, other in enumerate(self.names):
+            generators = streams.of(f"{self.label}{other} shared")
+            normals = np.array([rng.standard_normal((len(hours), 2)) for rng in generators])
+            for name, total in shocks.items():
+                total += mixing[:, self.names.index(name), column] * normals
+        return {
+            name: track.draw(streams, self.label + name, shocks[name], window)
+            for name, track in self.tracks.items()
+        }

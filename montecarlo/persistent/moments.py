@@ -1,0 +1,126 @@
+"""The statistics by which a simulated series is compared with a record, in a fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from montecarlo.persistent.marginal import SCORES, Frame, means, to_values
+from montecarlo.persistent.model import Kind
+from montecarlo.timeline import Floats
+
+_LEVEL_CHANCES = ndtr(np.linspace(-2.1, 2.1, 8))
+_DAY_BINS, _YEAR_BINS = 8, 6
+_CELLS = (len(_LEVEL_CHANCES) + 1) * _DAY_BINS * _YEAR_BINS
+_LARGE, _EXTREME = (0.90, 0.97), (0.98, 0.997)  # slices of the ramps, about their P95 and P99
+_TURBINE_M_S = 8.5  # 1 - exp(-(v / this)^3) has the shape of any turbine's curve
+_TINY = 1e-30
+
+
+class Moments(NamedTuple):
+    swings: Floats  # mean square change from one block's mean to the next, for each block length
+    large_ramp: float  # a square, in the role of the shortest swing
+    tail: float  # the logarithm of extreme ramps over large ones
+    clustering: Floats  # log covariance of ramps an hour apart, and a day apart
+    # In cells of level, time of day and season:
+    ramp_squares: Floats
+    counts: Floats
+    mean_scores: Floats
+
+
+class Probe:
+    """Takes the moments of series that have a record's times and gaps, one in each row."""
+
+    def __init__(
+        self, values: Floats, at: Frame, quantiles: Floats, step_minutes: int, kind: Kind
+    ) -> None:
+        known = np.isfinite(values) & (at.reference > 0)
+        self.weights = np.where(known, at.reference, 0.0)
+        self.days = known.sum() / np.mean(at.reference > 0) * step_minutes / 1440
+        # The months' own tables hold what is slower, unless there are years to tell them apart.
+        longest_days = min(8 if self.days < 700 else 32, self.days / 8)
+        octaves = int(math.log2(longest_days * 1440 / step_minutes))
+        self.blocks = tuple(2**octave for octave in range(octaves + 1))
+        self.at, self.quantiles, self.step_minutes = at, quantiles, step_minutes
+        self._kind, self._known, self._pairs = kind, known, known[1:] & known[:-1]
+        self._given_pairs = np.isfinite(np.diff(values))  # by night too
+        self._lags = max(2, 60 // step_minutes), 1440 // step_minutes
+        flat = means(quantiles)[:, :, None].repeat(len(SCORES), axis=2)
+        self._mean = to_values(flat, at, np.zeros((1, len(values))))
+        self._edges = np.quantile(self._index(values)[known], _LEVEL_CHANCES) + 1e-7
+        day, year = (share[1:][self._pairs] % 1 for share in at.shares())
+        self._cell = (day * _DAY_BINS).astype(int) * _YEAR_BINS + (year * _YEAR_BINS).astype(int)
+
+    @staticmethod
+    def cell_times() -> tuple[Floats, Floats]:
+        """Each cell's share of the day and of the year."""
+        day, year = np.divmod(np.arange(_CELLS) % (_DAY_BINS * _YEAR_BINS), _YEAR_BINS)
+        return (day + 0.5) / _DAY_BINS, (year + 0.5) / _YEAR_BINS
+
+    def moments(self, values: Floats, scores: Floats) -> Moments:
+        anomaly = np.where(self._known, values - self._mean, 0.0)
+        ramps = np.abs(np.diff(self._index(anomaly)))
+        ramps *= np.sqrt(self.weights[1:] * self.weights[:-1])
+        clustering = np.array([self._clustering(ramps, lag) for lag in self._lags])
+        whole_ramps = np.abs(np.diff(values))  # with the daily curve's part, as a battery sees them
+        if self._kind is Kind.WIND:  # a gust matters as much as it moves a turbine
+            ramps = whole_ramps = np.abs(np.diff(np.exp(-((values / _TURBINE_M_S) ** 3))))
+        ramps = ramps[:, self._pairs].ravel()
+        level = np.searchsorted(self._edges, self._midway(self._index(values)))
+        cell = (level * _DAY_BINS * _YEAR_BINS + self._cell).ravel()
+        counts = np.bincount(cell, minlength=_CELLS).astype(float)
+        score_sums = np.bincount(cell, self._midway(scores).ravel(), _CELLS)
+        large, extreme = _slice_means(whole_ramps[:, self._given_pairs].ravel())
+        return Moments(
+            swings=self.swings(anomaly),
+            large_ramp=large**1.3 * extreme**0.7,
+            tail=math.log(extreme / large),
+            clustering=clustering,
+            ramp_squares=np.bincount(cell, ramps**2, _CELLS).astype(float),
+            counts=counts,
+            mean_scores=score_sums / np.maximum(counts, 1),
+        )
+
+    def ramp_exponent(self, values: Floats) -> float:
+        """How the change from block to block grows with their length, at the record's own step.
+
+        No more than Kolmogorov's 1/3, or a random walk's 1/2 for temperature: a record that is
+        smoother has been interpolated.
+        """
+        first, second = self.swings(np.where(self._known, values - self._mean, 0.0))[:2]
+        most = 1 / 2 if self._kind is Kind.TEMPERATURE else 1 / 3
+        return float(np.clip(np.log2(second / first) / 2, 0, most))
+
+    def swings(self, weighted: Floats) -> Floats:
+        """Allan variances: unlike autocorrelations, each speaks of one time scale alone."""
+        totals = np.pad(np.cumsum(weighted, axis=1), ((0, 0), (1, 0)))
+        total_weights = np.append(0, np.cumsum(self.weights))
+        found = []
+        for block in self.blocks:
+            hop = max(1, block // 4)
+            lag, sums, weights = block // hop, totals[:, ::hop], total_weights[::hop]
+            sums, weights = sums[:, lag:] - sums[:, :-lag], weights[lag:] - weights[:-lag]
+            levels, both = sums / np.maximum(weights, 1e-9), weights[lag:] * weights[:-lag]
+            squares = (levels[:, lag:] - levels[:, :-lag]) ** 2
+            found.append((squares @ both).mean() / (both.sum() + _TINY))
+        return np.array(found) + _TINY
+
+    def _index(self, values: Floats) -> Floats:
+        return np.where(self._known, values, 0.0) / np.maximum(self.weights, 1e-12)
+
+    def _midway(self, series: Floats) -> Floats:
+        return (series[:, 1:] + series[:, :-1])[:, self._pairs] / 2
+
+    def _clustering(self, ramps: Floats, lag: int) -> float:
+        both = self._pairs[lag:] & self._pairs[:-lag]
+        if not both.any():
+            return 0.0
+        first, second = ramps[:, :-lag][:, both], ramps[:, lag:][:, both]
+        return math.log((np.mean(first * second) + _TINY) / (first.mean() * second.mean() + _TINY))
+
+
+def _slice_means(ramps: Floats) -> list[float]:
+    ranks = [[int(share * len(ramps)) for share in ends] for ends in (_LARGE, _EXTREME)]
+    ordered = np.partition(ramps, np.ravel(ranks))
+    return [float(ordered[low : high + 1].mean()) + _TINY for low, high in ranks]

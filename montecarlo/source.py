@@ -1,0 +1,41 @@
+"""What every source of scenarios has in common, be it a model or a record that is replayed."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from montecarlo.streams import Streams
+from montecarlo.timeline import Floats, Seasons, Timeline, Window
+
+
+class Source(Protocol):
+    def draw(self, streams: Streams, window: Window) -> dict[str, Floats]:
+        """The next window of each scenario in `streams`: by name, shape (scenarios, steps)."""
+
+
+def draw_all(
+    source: Source, streams: Streams, timeline: Timeline, seasons: Seasons
+) -> dict[str, Floats]:
+    """Every window, side by side."""
+    if not streams.scenarios:
+        raise ValueError("there are no scenarios to draw; use 1 or more")
+    whole: dict[str, Floats] = {}
+    done = 0
+    for window in timeline.windows(seasons):
+        for name, values in source.draw(streams, window).items():
+            if name not in whole:
+                whole[name] = np.empty((len(values), timeline.steps))
+            whole[name][:, done : done + window.steps] = values
+        done += window.steps
+    return whole
+
+
+def resample(values: Floats, from_minutes: int, to_minutes: int) -> Floats:
+    """Along the last axis, keeping the energy: each value holds through its step."""
+    common = math.gcd(from_minutes, to_minutes)
+    if from_minutes > common:
+        values = values.repeat(from_minutes // common, axis=-1)
+    if to_minutes > common:
+        values = values.reshape(*values.shape[:-1], -1, to_minutes // common).mean(axis=-1)
+    return values

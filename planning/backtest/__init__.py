@@ -1,0 +1,1 @@
+"""The measured record and the synthetic years through the same study, side by side."""

@@ -1,0 +1,175 @@
+"""Running a study on its record and on its model, and judging each measure."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from montecarlo import parallel, replay
+from montecarlo.series import FitError
+from montecarlo.timeline import Floats
+from planning.backtest.measures import Measure, Row, measure_block
+from planning.errors import InputError
+from planning.runner import check_jobs
+from planning.simulation import warm_up
+from planning.study import overrides
+from planning.study.schema import Study
+from planning.study.validation import validate
+from planning.study.variants import has_variants
+from planning.system.build import Built, build
+from planning.system.inputs import Cache, read_inputs, tables_with_files
+from powerflow.lanes import WIDTH
+
+DEFAULT_SCENARIOS = 100
+PASSES = ("good", "within the spread")
+_YEAR_DAYS = 365
+
+
+class Backtest(NamedTuple):
+    table: pd.DataFrame  # subject, measure, measured, synthetic, low, high, ratio, verdict
+    days: int
+    step_minutes: int
+    measured_scenarios: int
+    scenarios: int
+    warnings: list[str]
+
+
+def backtest(
+    study: Study,
+    *,
+    scenarios: int = DEFAULT_SCENARIOS,
+    fitted: str | None = None,
+    jobs: int | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Backtest:
+    """`fitted` names a stored model to test, in place of one fitted to the record itself."""
+    check_jobs(jobs)
+    keys, cache = [key for key, _ in tables_with_files(study)], Cache()
+    as_measured = {f"{key}.model": "replay" for key in keys}
+    times = _record_times(study, _changed(study, as_measured), cache)
+    replayed = _changed(study, times | as_measured)
+    modelled = _changed(study, times | {"scenarios": scenarios})
+    if fitted:
+        modelled = _changed(modelled, {f"{key}.file": fitted for key in keys})
+    measured, synthetic = build(replayed, cache), build(modelled, cache)
+    if synthetic.chance.replayed_years:
+        raise InputError(
+            f"{study._origin.label}: model: a replay cannot be tested against itself; "
+            "use persistent or gbm"
+        )
+    years = measured.chance.replayed_years
+    if years is None:
+        raise _no_record(study)
+
+    plant_keys = [key for key, _, _ in study.enabled("wind", "pv")]
+    rows = _simulate([(measured, years), (synthetic, scenarios)], plant_keys, jobs, progress)
+    drawn = {
+        name
+        for feed in measured.system.feeds
+        if isinstance(feed.source, replay.Replay)
+        for name in feed.names
+    }
+    # What comes from the study's own tables is the same on both sides, and tests nothing.
+    needs = {
+        key: plant.needs[0] for key, plant in zip(plant_keys, measured.system.plants, strict=True)
+    }
+    table = pd.DataFrame(
+        _judged(
+            subject, measure, *(np.array([row[subject, measure] for row in own]) for own in rows)
+        )
+        for subject, measure in rows[0][0]
+        if (subject, measure) in rows[1][0]
+        and (needs.get(subject, subject) in drawn or subject in ("battery", "units"))
+    )
+    warnings = [*study._origin.warnings, *synthetic.warnings, *measured.warnings]
+    if has_variants(study):
+        warnings.append("A backtest runs the study itself, and leaves out its variants.")
+    time = replayed.time
+    return Backtest(
+        table, time.days, time.step_minutes, years, scenarios, list(dict.fromkeys(warnings))
+    )
+
+
+def _changed(study: Study, changes: dict[str, Any]) -> Study:
+    return validate(overrides.apply(study.document(), changes), study._origin)
+
+
+def _no_record(study: Study) -> InputError:
+    return InputError(
+        f"{study._origin.label}: a backtest needs a measured record that the study uses; give one "
+        "with --weather or --load, and any fitted model with --fitted"
+    )
+
+
+def _record_times(study: Study, replayed: Study, cache: Cache) -> dict[str, Any]:
+    """The record's own days, or a year of them if it has several; and a step that it can fill."""
+    try:
+        series = {
+            ours: found.record.series[name]
+            for found in read_inputs(replayed, cache)
+            for ours, name in found.names.items()
+            if found.record
+        }
+        days = list(replay.whole_days(series).values()) if series else []
+    except (InputError, FitError) as error:
+        hint = (
+            "\nA backtest takes a fitted model with --fitted."
+            if "is a fitted" in str(error)
+            else ""
+        )
+        raise InputError(f"{study._origin.label}: {error}{hint}") from None
+    if not days:
+        raise _no_record(study)
+    # The shortest leads, as the others can lend any dates; among equals a load, for its weekdays.
+    dates = min(reversed(days), key=lambda own: len(own.dates)).dates
+    step_minutes = math.lcm(*(own.step_minutes for own in days))
+    if study.time.step_minutes % step_minutes == 0:
+        step_minutes = study.time.step_minutes
+    return {
+        "time.start": dates[0].item(),
+        "time.days": len(dates) if len(dates) < 2 * _YEAR_DAYS else _YEAR_DAYS,
+        "time.step_minutes": step_minutes,
+    }
+
+
+def _simulate(
+    runs: list[tuple[Built, int]],
+    plant_keys: list[str],
+    jobs: int | None,
+    progress: Callable[[int, int], None],
+) -> tuple[list[Row], list[Row]]:
+    tasks = []
+    for built, count in runs:
+        warm_up(built.system)
+        tasks += [(built.system, plant_keys, block) for block in parallel.blocks(count, WIDTH)]
+    rows: list[Row] = []
+    for block in parallel.run_tasks(measure_block, tasks, jobs):
+        rows += block
+        progress(len(rows), sum(count for _, count in runs))
+    return rows[: runs[0][1]], rows[runs[0][1] :]
+
+
+def _judged(subject: str, measure: Measure, measured: Floats, synthetic: Floats) -> dict[str, Any]:
+    ours, theirs = float(synthetic.mean()), float(measured.mean())
+    low, high = np.percentile(synthetic, [5, 95]).tolist()
+    allowed = (measure.tolerance or 0) * (1 if measure.is_difference else abs(theirs))
+    # The mean of several measured years strays less than one year does.
+    strayed = ours + (theirs - ours) * math.sqrt(len(measured))
+    if abs(ours - theirs) <= allowed + 1e-9:
+        verdict = "good"
+    elif low <= strayed <= high:
+        verdict = "within the spread"
+    else:
+        verdict = "too high" if ours > theirs else "too low"
+    return {
+        "subject": subject,
+        "measure": measure.label,
+        "measured": theirs,
+        "synthetic": ours,
+        "low": low,
+        "high": high,
+        "ratio": ours / theirs if theirs and not measure.is_difference else math.nan,
+        "verdict": verdict,
+    }

@@ -1,0 +1,133 @@
+"""The commands for a site's own files: inspect, fit, sample and backtest."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from planning.cli import display, site_display
+from planning.cli.options import (
+    FilesArgument,
+    JobsOption,
+    JsonOption,
+    OverwriteOption,
+    ReadFlags,
+    SeedOption,
+    StudyFlags,
+    checked,
+    option,
+    with_flags,
+)
+from planning.errors import InputError, suggest
+
+app = typer.Typer()
+
+
+@app.command()
+@with_flags
+def inspect(files: FilesArgument, *, as_json: JsonOption = False, reading: ReadFlags) -> None:
+    """Show what is read from files of weather or load, or from a fitted model."""
+    from planning import modelling
+
+    paths, options = modelling.expanded(files), reading.options()
+    if len(paths) == 1 and modelling.is_model(paths[0]) and not as_json:
+        site_display.show_model(modelling.open_model(paths[0])[0])
+        return
+    from planning.readers.series import describe, read_record
+
+    found = describe(read_record(paths, options))
+    display.warn(found["warnings"])
+    (site_display.show_json if as_json else site_display.show_record)(found)
+
+
+@app.command()
+@with_flags
+def fit(
+    files: FilesArgument,
+    out: Annotated[Path, option("MODEL.json", "Where the model goes.")],
+    *,
+    model: Annotated[str, option("persistent|gbm", "By default persistent.")] = "persistent",
+    overwrite: OverwriteOption = False,
+    reading: ReadFlags,
+) -> None:
+    """Fit a model of weather and load to a site's files."""
+    from montecarlo.model_file import format_model
+    from planning import modelling
+    from planning.results import folder
+
+    if model not in ("persistent", "gbm"):
+        raise InputError(
+            f"--model: {model} cannot be fitted; {suggest(model, ['persistent', 'gbm'])}"
+        )
+    options = reading.options()
+    with folder.replacing(out, overwrite or modelling.is_model(out)) as partial:
+        from planning.readers.series import read_record
+
+        fitted, warnings = modelling.fit(read_record(modelling.expanded(files), options), model)
+        partial.write_text(format_model(fitted), encoding="utf-8")
+    display.warn(warnings)
+    site_display.show_model(fitted)
+    display.say(f"Wrote {out}")
+
+
+@app.command()
+def sample(
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL.json", help="From gridsizer fit.")],
+    out: Annotated[Path, option("FILE", "A .csv or .parquet file.")],
+    scenarios: Annotated[int, option("N", "How many; by default 1.")] = 1,
+    days: Annotated[int, option("D", "The length of each; by default 365.")] = 365,
+    step_minutes: Annotated[int, option("M", "By default 15.")] = 15,
+    start: Annotated[str, option("DATE", "By default 2025-01-01.")] = "2025-01-01",
+    seed: SeedOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Write synthetic weather and load from a fitted model."""
+    from montecarlo.persistent.model import PersistentModel
+    from montecarlo.timeline import Timeline
+    from planning import modelling
+    from planning.results import folder, samples
+
+    time = {"start": start, "days": days, "step_minutes": step_minutes}
+    study = checked({"scenarios": scenarios, "seed": seed or 0, "time": time})
+    timeline = Timeline(study.time.start, days, step_minutes)
+    samples.check_name(out)
+    model, _ = modelling.open_model(model_file)
+    with folder.replacing(out, overwrite or samples.is_sample(out)) as partial:
+        samples.write(model, timeline, scenarios, study.seed, partial)
+    if isinstance(model, PersistentModel):
+        display.warn(model.assumptions(step_minutes))
+    display.say(f"Wrote {scenarios * timeline.steps:,} rows of {', '.join(model.names)} to {out}")
+
+
+@app.command()
+@with_flags
+def backtest(
+    flags: StudyFlags,
+    *,
+    fitted: Annotated[
+        str | None, option("MODEL.json", "Test this model, not one fitted to the record itself.")
+    ] = None,
+    scenarios: Annotated[int, option("N", "Synthetic years; by default 100.")] = 100,
+    seed: SeedOption = None,
+    jobs: JobsOption = None,
+    as_json: JsonOption = False,
+    out: Annotated[Path | None, option("FILE", "Write the table as CSV too.")] = None,
+    overwrite: OverwriteOption = False,
+    reading: ReadFlags,
+) -> None:
+    """Run the measured record and synthetic years through a study, and compare them."""
+    study = flags.loaded(reading, seed=seed)
+    from planning.backtest import compare
+    from planning.results import folder
+    from planning.results.result import csv_text
+
+    with folder.replacing(out, overwrite) if out else contextlib.nullcontext() as partial:
+        with display.progress_bar() as progress:
+            found = compare.backtest(
+                study, scenarios=scenarios, fitted=fitted, jobs=jobs, progress=progress
+            )
+        if partial:
+            partial.write_text(csv_text(found.table), encoding="utf-8")
+    display.warn(found.warnings)
+    site_display.show_backtest(found, as_json)

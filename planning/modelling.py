@@ -1,0 +1,80 @@
+"""From a planner's files to a model: fitting a record, or opening a stored fit."""
+
+import dataclasses
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from montecarlo.model import PARTS
+from montecarlo.model_file import Model, parse_model
+from montecarlo.series import FitError
+from montecarlo.timeline import DEFAULT_SEASONS, Seasons
+from planning.errors import InputError
+from planning.readers.record import Record
+from planning.readers.text import read_text
+
+STANDARD_ANEMOMETER_M = 10.0
+
+
+def expanded(patterns: Sequence[str]) -> list[Path]:
+    """With each pattern such as 20*.csv replaced by its files, as not every shell does that."""
+    found = (
+        [pattern] if os.path.exists(pattern) else sorted(glob.glob(pattern)) or [pattern]
+        for pattern in patterns
+    )
+    return [Path(path) for paths in found for path in paths]
+
+
+def is_model(path: Path) -> bool:
+    """Whether the file is JSON that is not a weather service's."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    except OSError:
+        return False
+    keys = rb'"(format_version|model|seasons|correlations|quantities|copulas|diffuse_shares)"'
+    return head.startswith(b"{") and re.search(keys, head) is not None
+
+
+def open_model(path: Path) -> tuple[Model, str]:
+    """The model, and the file's SHA-256."""
+    file = read_text(path)
+    try:
+        return parse_model(file.text), file.sha256
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def fit(record: Record, kind: str, seasons: Seasons = DEFAULT_SEASONS) -> tuple[Model, list[str]]:
+    """The model, and what the planner should hear of the record and the fit."""
+    # Imported here: copulas and statsmodels take seconds, and only a fit needs them.
+    height_m, files = record.wind_height_m or STANDARD_ANEMOMETER_M, ", ".join(record.sha256)
+    notes = [*record.warnings, *assumed_height(record)]
+    try:
+        if kind == "persistent":
+            from montecarlo.persistent.fitting import fit_persistent
+
+            model = fit_persistent(
+                record.series, site=record.site, wind_height_m=height_m, plane=record.plane
+            )
+            model = dataclasses.replace(model, notes=(*notes, *model.notes))
+            return model, list(model.notes)
+        from montecarlo.fitting import fit_gbm_to_series
+
+        series = {name: own for name, own in record.series.items() if name in PARTS}
+        if "poa_w_m2" in record.series and "ghi_w_m2" not in series:
+            raise FitError("the gbm model has no plane-of-array irradiance; use --model persistent")
+        return fit_gbm_to_series(series, seasons=seasons, wind_height_m=height_m), notes
+    except FitError as error:
+        raise InputError(f"{files}: {error}") from None
+
+
+def assumed_height(record: Record) -> list[str]:
+    if "wind_speed_m_s" not in record.series or record.wind_height_m:
+        return []
+    return [
+        f"The height of the wind is not stated, and is taken as {STANDARD_ANEMOMETER_M:g} m. "
+        "Give it with --wind-height: the yield at the hub depends on it."
+    ]

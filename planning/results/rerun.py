@@ -1,0 +1,51 @@
+"""The files by which a result's folder runs again anywhere: its study, and its fitted models."""
+
+import functools
+import operator
+from collections.abc import Iterator
+
+import tomli_w
+
+from montecarlo.model import GbmModel
+from montecarlo.model_file import Model, format_model
+from planning.study.schema import Study
+from planning.system.build import Built
+from planning.system.inputs import tables_with_files
+
+
+def files(study: Study, variants: list[Built]) -> Iterator[tuple[str, str]]:
+    """A model that all variants share takes its record's place. The others keep their paths."""
+    document = study.document()
+    each = [{found.key: found.model for found in built.chance.inputs} for built in variants]
+    shared = {
+        key: model
+        for key, _ in tables_with_files(study)
+        if (model := each[0].get(key)) and all(own.get(key) is model for own in each)
+    }
+    # Of a model that joins several tables, all or none: else the rerun would fit them apart.
+    split = [model for own in each for key, model in own.items() if key not in shared]
+    shared = {key: model for key, model in shared.items() if all(model is not m for m in split)}
+    names = _file_names(shared)
+    for key, model in shared.items():
+        table = functools.reduce(operator.getitem, key.split("."), document)
+        table["file"] = names[id(model)][0]
+        table.pop("read", None)
+    if all(key in shared for own in each for key in own):
+        document.pop("read", None)
+    if isinstance(shared.get("weather"), GbmModel) and (site := variants[0].chance.site):
+        document["site"] = {k: v for k, v in site._asdict().items() if k != "altitude_m"}
+    yield "study.toml", tomli_w.dumps(document)
+    yield from ((name, format_model(model)) for name, model in names.values())
+    for number, own in enumerate(each, 1):
+        apart = {key: model for key, model in own.items() if model and key not in shared}
+        for name, model in _file_names(apart).values():
+            yield f"variant-{number}.{name}", format_model(model)
+
+
+def _file_names(models: dict[str, Model]) -> dict[int, tuple[str, Model]]:
+    """By the model's id, so that tables which share a model share its file."""
+    names: dict[int, tuple[str, Model]] = {}
+    for key in sorted(models, key=lambda key: key != "weather"):
+        name = "weather" if key == "weather" else f"load-{len(names) + ('weather' not in models)}"
+        names.setdefault(id(models[key]), (f"{name}-model.json", models[key]))
+    return names

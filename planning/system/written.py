@@ -1,0 +1,44 @@
+"""The samplers of the weather and loads that a study writes out."""
+
+from typing import Any
+
+import numpy as np
+
+from montecarlo import samplers
+from montecarlo.model import GbmModel
+from montecarlo.timeline import Seasons, Table
+from planning.errors import InputError
+from planning.study.assets import Demand
+from planning.study.weather import Weather
+
+
+def table(hourly: Any, seasons: Seasons) -> Table:
+    days = [hourly[name] if isinstance(hourly, dict) else hourly for name in seasons]
+    return np.array([np.broadcast_to(day, 24) for day in days], float)
+
+
+def load_sampler(demand: Demand, seasons: Seasons) -> samplers.Load:
+    mean_kw = table(demand.demand_kw, seasons) * table(demand.profile_pct, seasons) / 100
+    return samplers.Load(mean_kw, mean_kw * table(demand.sd_pct, seasons) / 100)
+
+
+def weather_model(weather: Weather, seasons: Seasons) -> GbmModel:
+    parts: dict[str, Any] = {}
+    if wind := weather.wind:
+        tables = table(wind.mean_m_s, seasons), table(wind.volatility, seasons)
+        parts["wind"] = samplers.Wind(*tables, wind.height_m)
+    if sun := weather.sun:
+        mean_w_m2 = table(sun.mean_w_m2, seasons)
+        if 0 < mean_w_m2.max() < 2:
+            raise InputError("weather.sun.mean_w_m2: these look like kW/m2; multiply them by 1000")
+        if mean_w_m2.max() > sun.max_w_m2:
+            raise InputError("weather.sun: mean_w_m2 is above max_w_m2; raise max_w_m2")
+        parts["sun"] = samplers.Sun(mean_w_m2, table(sun.volatility, seasons), sun.max_w_m2)
+    if air := weather.temperature:
+        mean_c = table(air.mean_c, seasons)
+        relative_k = np.abs(mean_c) * table(air.volatility or 0.0, seasons)
+        spread_k = relative_k + table(air.volatility_k or 0.0, seasons)
+        parts["temperature"] = samplers.Temperature(mean_c, spread_k)
+    if weather.copula:
+        parts["copulas"] = (weather.copula.sampler(),) * len(seasons)
+    return GbmModel(seasons, **parts)
