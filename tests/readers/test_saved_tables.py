@@ -163,6 +163,7 @@ def test_a_bare_column_is_one_year(read, count, step):
     [
         lambda lines: "Load\n" + "\n".join(lines).replace(".", ","),
         lambda lines: "Load, kW\n" + "\n".join(lines).replace(".", ","),
+        lambda lines: "Load,\n" + ",\n".join(lines) + ",",
         lambda lines: "Hour,Load\n" + "\n".join(f"{k},{v}" for k, v in enumerate(lines, 1)),
         lambda lines: "\n".join(f"{k},{v}" for k, v in enumerate(lines)),
         lambda lines: "A site\n\nLoad\nkW\n\n" + "\n\n".join(lines) + "\n\nEnd of file\n",

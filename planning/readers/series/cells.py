@@ -78,7 +78,7 @@ def _separator(text: bytes) -> str:
             return separator
     if mostly(".*,.*", fullest):
         return _NO_SEPARATOR if _commas_are_in_numbers(text) else ","
-    if mostly(r"[-+]?\d{1,3}(( \d{3})+(\.\d+)?|\.\d+)?", fullest) or mostly(STAMP, fullest):
+    if mostly(r"[-+]?\d{1,3}( \d{3})+(\.\d+)?", fullest) or mostly(STAMP, fullest):
         return _NO_SEPARATOR
     return " " if mostly(".* .*", fullest) else ","
 
