@@ -1,13 +1,17 @@
 """The docs' examples run, and their tables leave nothing out."""
 
 import re
+import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import planning
 from planning import simulation
-from planning.study import assets, schema, weather
+from planning.study import assets, files, schema, weather
 from planning.study.fields import Section
 
 ROOT = Path(__file__).parents[1]
@@ -38,10 +42,29 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     assert (tmp_path / "results/curtailed/summary.json").exists()
 
 
+def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
+    monkeypatch.setattr("montecarlo.persistent.memory_fit._SIMULATED_STEPS", 20_000)
+    shutil.copy(sand_point, tmp_path / "weather.epw")  # formats go by content
+    times = pd.date_range("2024-04-01", periods=17_520, freq="30min")
+    kwh = 35 + 10 * np.sin(times.hour / 4) + np.random.default_rng(0).normal(0, 2, len(times))
+    meter = pd.DataFrame({"Date": times.strftime("%d.%m.%Y %H:%M"), "Consumption (kWh)": kwh})
+    meter.to_csv(tmp_path / "meter.csv", sep=";", decimal=",", index=False)
+    (study,) = examples("docs/your-site.md", "toml")
+    (tmp_path / "village.toml").write_text(study)
+    for line in "".join(examples("docs/your-site.md", "sh")).splitlines():
+        command = shlex.split(re.sub(r"--scenarios \d+", "--scenarios 2", line))[1:]
+        few = {"backtest": ["--scenarios", 2, "--jobs", 1], "run": ["--jobs", 1]}
+        status, _, err = cli(*command, *few.get(command[0], []))
+        assert status == 0, err
+    for folder in ("village", "village-2", "village-3"):
+        totals = pd.read_csv(tmp_path / "results" / folder / "scenarios.csv")
+        assert totals.load_kwh.mean() == pytest.approx(1.2 * meter.iloc[:, 1].sum(), rel=0.01)
+
+
 def test_every_key_and_column_is_documented():
     tables = [
         table
-        for module in (assets, schema, weather)
+        for module in (assets, files, schema, weather)
         for table in vars(module).values()
         if isinstance(table, type) and issubclass(table, Section) and table is not schema.Origin
     ]

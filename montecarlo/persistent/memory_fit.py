@@ -22,7 +22,7 @@ _INERTIAS_H = (0.0, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 1.0, 1.5, 2.5, 4.0)
 _MIN_YEARS = 3  # to tell a difference between years from chance
 _YEAR_H = 8760
 _GAINS = (1.0,) * 10 + (0.6,) * 4  # of each round's correction
-_SIMULATED_STEPS, _SIMULATED_YEARS = 600_000, 40  # whichever is less, but the record at least
+_SIMULATED_STEPS, _SIMULATED_YEARS = 800_000, 40  # whichever is less, but the record at least
 _MAX_LOG_VOLATILITY = 1.5
 
 
@@ -36,25 +36,37 @@ def fit_memory(values: Floats, scores: Floats, probe: Probe) -> Memory:
     blocks, by_time = probe.blocks, score.harmonics(*at.shares())
     inertias_h = [h for h in _INERTIAS_H if h == 0 or h > step_h / 5]
     volatility, gusts = np.zeros(len(LEVELS) + HARMONICS), np.array([0.02, 0.05, 0.02])
+    floor = 0.3
     for number, gain in enumerate((*_GAINS, None)):
         shares, inertia_h = _best_shares(swings, blocks, step_h, steps, inertias_h)
         if number == len(_GAINS) // 2:  # from here on, or the rounds may never settle
             inertias_h = [inertia_h]
         reversion_h, all_shares = _with_years(shares, yearly_variance)
         by_level, by_harmonic = np.split(volatility, [len(LEVELS)])
-        memory = Memory(reversion_h, all_shares, inertia_h, by_level, by_harmonic, np.sqrt(gusts))
+        memory = Memory(
+            reversion_h, all_shares, inertia_h, by_level, by_harmonic, np.sqrt(gusts), floor
+        )
         if gain is None:
             break
         generators = [np.random.default_rng(k) for k in range(copies)]
         paths = np.array(
             [simulate(g, memory, step_minutes, by_harmonic @ by_time) for g in generators]
         )
+        paths = (paths - paths.mean()) / paths.std()  # less luck, for the same simulated years
         got = probe.moments(to_values(quantiles, at, paths), paths)
         short = measured.swings / got.swings
         short[0] = measured.large_ramp / got.large_ramp
         swings = _swing_basis(blocks, inertia_h, step_h) @ shares * short.clip(0.25, 4) ** gain
         volatility = _next_volatility(volatility, measured, got, gain)
-        gusts = _next_gusts(gusts, measured, got, gain)
+        gusts = _next_gusts(gusts, measured, got, gain / (1 - floor))
+        floor = float(
+            np.clip(
+                floor
+                + gain * (3 * (measured.body - got.body) - 2 * max(measured.tail - got.tail, 0)),
+                0,
+                0.7,
+            )
+        )
     return memory
 
 
@@ -86,17 +98,17 @@ def _best_shares(
 ) -> tuple[Floats, float]:
     """The shares that come nearest to these swings, and the least inertia that will do."""
     # A swing weighs by the number of blocks behind it, and the ramp most of all.
-    weights = np.sqrt(np.minimum(steps / np.array(blocks), 3000)) * [5, *[1] * (len(blocks) - 1)]
+    weights = np.sqrt(np.minimum(steps / np.array(blocks), 3000)) * [15, *[1] * (len(blocks) - 1)]
     usable = (step_h / 4 <= _REVERSIONS_H) & (max(blocks[-1] * step_h, 100) >= _REVERSIONS_H)
     count = int(usable.sum())
-    sum_to_one, smooth = 300 * np.ones(count), 3 * np.diff(np.eye(count), axis=0)
+    sum_to_one, smooth = 1500 * np.ones(count), 3 * np.diff(np.eye(count), axis=0)
     best: tuple[float, Floats, float] | None = None
     for inertia_h in inertias_h:
         rows = (
             _swing_basis(blocks, inertia_h, step_h)[:, usable]
             * (weights / swings.clip(1e-7))[:, None]
         )
-        wanted = np.concatenate([weights, [300], np.zeros(count - 1)])
+        wanted = np.concatenate([weights, [1500], np.zeros(count - 1)])
         found, miss = optimize.nnls(np.vstack([rows, sum_to_one, smooth]), wanted, maxiter=1000)
         if best is None or miss < 0.8 * best[0]:
             best = miss, found, inertia_h

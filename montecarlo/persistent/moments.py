@@ -13,8 +13,8 @@ from montecarlo.timeline import Floats
 _LEVEL_CHANCES = ndtr(np.linspace(-2.1, 2.1, 8))
 _DAY_BINS, _YEAR_BINS = 8, 6
 _CELLS = (len(_LEVEL_CHANCES) + 1) * _DAY_BINS * _YEAR_BINS
-_LARGE, _EXTREME = (0.90, 0.97), (0.98, 0.997)  # slices of the ramps, about their P95 and P99
-_TURBINE_M_S = 8.5  # 1 - exp(-(v / this)^3) has the shape of any turbine's curve
+_LARGE, _EXTREME = (0.93, 0.97), (0.985, 0.995)  # slices of the ramps, about their P95 and P99
+_CUT_IN_M_S, _KNEE_M_S = 2.0, 8.5
 _TINY = 1e-30
 
 
@@ -22,6 +22,7 @@ class Moments(NamedTuple):
     swings: Floats  # mean square change from one block's mean to the next, for each block length
     large_ramp: float  # a square, in the role of the shortest swing
     tail: float  # the logarithm of extreme ramps over large ones
+    body: float  # the logarithm of the mean ramp over the root mean square
     clustering: Floats  # log covariance of ramps an hour apart, and a day apart
     # In cells of level, time of day and season:
     ramp_squares: Floats
@@ -45,6 +46,7 @@ class Probe:
         self.at, self.quantiles, self.step_minutes = at, quantiles, step_minutes
         self._kind, self._known, self._pairs = kind, known, known[1:] & known[:-1]
         self._given_pairs = np.isfinite(np.diff(values))  # by night too
+        self._per_m_s = np.nanstd(_turbine_output(values)) / (np.nanstd(values) + _TINY)
         self._lags = max(2, 60 // step_minutes), 1440 // step_minutes
         flat = means(quantiles)[:, :, None].repeat(len(SCORES), axis=2)
         self._mean = to_values(flat, at, np.zeros((1, len(values))))
@@ -63,9 +65,13 @@ class Probe:
         ramps = np.abs(np.diff(self._index(anomaly)))
         ramps *= np.sqrt(self.weights[1:] * self.weights[:-1])
         clustering = np.array([self._clustering(ramps, lag) for lag in self._lags])
+        own = ramps[:, self._pairs]
+        body = math.log((own.mean() ** 2 + _TINY) / (np.mean(own**2) + _TINY)) / 2
         whole_ramps = np.abs(np.diff(values))  # with the daily curve's part, as a battery sees them
-        if self._kind is Kind.WIND:  # a gust matters as much as it moves a turbine
-            ramps = whole_ramps = np.abs(np.diff(np.exp(-((values / _TURBINE_M_S) ** 3))))
+        if self._kind is Kind.WIND:  # a gust matters most where it moves a turbine
+            output = _turbine_output(values)
+            whole_ramps = np.abs(np.diff(output))
+            ramps = np.abs(np.diff(output + values * self._per_m_s))
         ramps = ramps[:, self._pairs].ravel()
         level = np.searchsorted(self._edges, self._midway(self._index(values)))
         cell = (level * _DAY_BINS * _YEAR_BINS + self._cell).ravel()
@@ -74,8 +80,9 @@ class Probe:
         large, extreme = _slice_means(whole_ramps[:, self._given_pairs].ravel())
         return Moments(
             swings=self.swings(anomaly),
-            large_ramp=large**1.3 * extreme**0.7,
+            large_ramp=large**1.2 * extreme**0.8,
             tail=math.log(extreme / large),
+            body=body,
             clustering=clustering,
             ramp_squares=np.bincount(cell, ramps**2, _CELLS).astype(float),
             counts=counts,
@@ -118,6 +125,12 @@ class Probe:
             return 0.0
         first, second = ramps[:, :-lag][:, both], ramps[:, lag:][:, both]
         return math.log((np.mean(first * second) + _TINY) / (first.mean() * second.mean() + _TINY))
+
+
+def _turbine_output(speed_m_s: Floats) -> Floats:
+    """From 0 to 1: a smooth curve with the shape of any turbine's."""
+    cube = speed_m_s * speed_m_s * speed_m_s
+    return -np.expm1(np.minimum(_CUT_IN_M_S**3 - cube, 0) / _KNEE_M_S**3)
 
 
 def _slice_means(ramps: Floats) -> list[float]:

@@ -23,6 +23,7 @@ _SHARED_H = 12.0  # the time scale at which quantities move together
 
 # Log volatility and the level are rounded to grids, so that a step needs no exponential.
 _LOG_LOW, _LOG_STEP, _LOG_POINTS = -5.0, 1 / 32, 288
+_GUST_POINTS = 321
 _LEVEL_LOW, _LEVEL_STEP, _LEVEL_POINTS = -4.0, 1 / 16, 129
 
 
@@ -36,6 +37,7 @@ class Memory:
     volatility_by_level: Floats  # logarithms, as are the next two; at each of LEVELS
     volatility_by_time: Floats  # of each of HARMONICS
     volatility_spread: Floats  # standard deviation, for each of GUST_REVERSION_H
+    volatility_floor: float  # the share of the mean square that no gust takes away
 
     @property
     def years_differ(self) -> bool:
@@ -51,6 +53,7 @@ class Tables(NamedTuple):
     keep: Floats  # of its velocity, what a factor keeps over a step
     turns: Floats  # (factor, log volatility): the cosine and sine of a step's turn
     by_level: Floats  # in grid points of log volatility, as is the next
+    by_gust: Floats
     gust_push: Floats
     gust_keep: Floats
 
@@ -91,7 +94,9 @@ def tables(memory: Memory, step_minutes: int) -> Tables:
     cosine = _turn_cosine(keep[:, None], pace * step_h / reversion_h[:, None])
     levels = _LEVEL_LOW + _LEVEL_STEP * np.arange(_LEVEL_POINTS)
     by_level = np.interp(levels, LEVELS, memory.volatility_by_level)
-    by_level -= np.sum(memory.volatility_spread**2)  # so that gusts keep the mean square
+    gusts = _LOG_LOW + _LOG_STEP * np.arange(_GUST_POINTS)
+    mean_one = np.exp(2 * (gusts - np.sum(memory.volatility_spread**2)))
+    floor = memory.volatility_floor
     gust_keep = np.exp(-step_h / GUST_REVERSION_H)
     shared_gusts = memory.volatility_spread + 1e-9
     return Tables(
@@ -101,6 +106,7 @@ def tables(memory: Memory, step_minutes: int) -> Tables:
         keep=keep,
         turns=np.stack([cosine, np.sqrt(1 - cosine**2)], axis=2),
         by_level=(by_level - _LOG_LOW) / _LOG_STEP + 0.5,
+        by_gust=np.log(floor + (1 - floor) * mean_one) / 2 / _LOG_STEP,
         gust_push=memory.volatility_spread * np.sqrt(1 - gust_keep**2) / _LOG_STEP,
         gust_keep=gust_keep,
     )
@@ -141,10 +147,11 @@ def advance(
             score += of.weights[k] * values[k]
         for step in range(len(shocks)):
             t = hour * len(shocks) + step
-            log_volatility, ramp_variance = by_time[t] / _LOG_STEP, 0.0
+            gust, ramp_variance = 0.5 - _LOG_LOW / _LOG_STEP, 0.0
             for k in range(len(gusts)):
                 gusts[k] = of.gust_keep[k] * gusts[k] + of.gust_push[k] * gust_shocks[step, k]
-                log_volatility += gusts[k]
+                gust += gusts[k]
+            log_volatility = by_time[t] / _LOG_STEP + of.by_gust[_point(gust, _GUST_POINTS)]
             for k in range(len(values)):
                 # A factor's pace depends on the others alone, or its law would not stay normal.
                 others = score - of.weights[k] * values[k]

@@ -159,4 +159,5 @@ def _memory(table: _Table) -> score.Memory:
             table.numbers("volatility_by_level", score.LEVELS.shape, -20, 20),
             table.numbers("volatility_by_time", (score.HARMONICS,), -5, 5),
             table.numbers("volatility_spread", score.GUST_REVERSION_H.shape, 0, 2),
+            table.number("volatility_floor", 0, 1),
         )

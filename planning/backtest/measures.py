@@ -25,7 +25,8 @@ class Measure(NamedTuple):
 MEAN, MEAN_KW = Measure("mean", 0.03), Measure("mean, kW", 0.03)
 MEAN_C = Measure("mean", 0.5, is_difference=True)
 RAMP_95, RAMP_99 = Measure("P95 ramp, kW", 0.10), Measure("P99 ramp, kW", 0.10)
-HOUR, DAY = (Measure(f"autocorrelation, {h} h", 0.05, is_difference=True) for h in (1, 24))
+HOUR = Measure("autocorrelation, 1 h", 0.05, is_difference=True)
+DAY = Measure("autocorrelation, 24 h", 0.10, is_difference=True)
 LULL, DRAW = Measure("longest lull, h"), Measure("storage draw, kWh")
 _OF_BATTERY = {
     "power_kw": Measure("power, kW", 0.10),

@@ -25,7 +25,13 @@ WIND, SUN, AIR = "wind_speed_m_s", "ghi_w_m2", "temp_air_c"
 def memory(reversion_h, shares, inertia_h=0.0, by_level=0.0, spread=(0, 0, 0)):
     by_level = by_level * score.LEVELS
     return score.Memory(
-        np.array(reversion_h, float), np.array(shares), inertia_h, by_level, None, np.array(spread)
+        np.array(reversion_h, float),
+        np.array(shares),
+        inertia_h,
+        by_level,
+        None,
+        np.array(spread),
+        0.1,
     )
 
 

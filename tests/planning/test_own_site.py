@@ -176,7 +176,8 @@ def test_backtest_passes_the_persistent_model_and_fails_gbm(cli, write_study, tm
         assert mill.measured["mean, kW"] == pytest.approx(kw.mean())
         assert mill.measured["P95 ramp, kW"] == pytest.approx(np.percentile(abs(np.diff(kw)), 95))
         if passes:
-            assert table.verdict.isin(["good", "within the spread"]).all(), table.to_string()
+            assert mill.verdict.tolist() == ["good"] * 3 + ["within the spread"] * 2
+            assert table.verdict["battery", "power, kW"] == "good"
             assert pd.read_csv(tmp_path / "t.csv").verdict.tolist() == table.verdict.tolist()
         else:
             assert (

@@ -44,7 +44,7 @@ PIPE = (
         ("weather.sun.mean_w_m2=0.7", "look like kW/m2"),
         ("weather.copula={family='clayton',kendall_tau=-0.2}", "only positive dependence"),
         ("weather.copula.family=student", "weather.copula: the student family needs dof"),
-            ("battery.sizing.step_percentile=0.95", "give a value above 1"),
+        ("battery.sizing.step_percentile=0.95", "give a value above 1"),
         ("heat.supply_c=363", "heat.supply_c: 363 is not valid; give 250 or less"),
         ("unit.x.enabled=false", "If x is a misspelling, use one of: chp1, chp2, gas"),
         ("time.step_minutes=7", "time.step_minutes: a step of 7 minutes"),
