@@ -42,6 +42,13 @@ class GbmModel:
     def wind_height_m(self) -> float | None:
         return self.wind.height_m if self.wind else None
 
+    @property
+    def is_random(self) -> bool:
+        spreads = [part.volatility for part in (self.wind, self.sun) if part]
+        spreads += [self.temperature.volatility_k] if self.temperature else []
+        spreads += [part.sd_kw for part in (self.load, self.heat) if part]
+        return any(spread.any() for spread in spreads)
+
     def only(self, names: Collection[str]) -> "GbmModel":
         unused: dict[str, Any] = {part: None for name, part in PARTS.items() if name not in names}
         return dataclasses.replace(self, **unused)

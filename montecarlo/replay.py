@@ -54,17 +54,17 @@ class Replay(NamedTuple):
 
 
 def whole_days(series: Mapping[str, Series]) -> dict[str, Days]:
-    """Series that share a year or more are cut to the days they share, to stay simultaneous."""
+    """Simultaneous series that share a year or more are cut to the days that they share."""
     days = {name: _whole_days(name, values) for name, values in series.items()}
-    first = max(own.dates[0] for own in days.values())
-    last = min(own.dates[-1] for own in days.values())
-    if last - first + 1 < _YEAR_DAYS:
-        return days
-    shared = {name: (first <= own.dates) & (own.dates <= last) for name, own in days.items()}
-    return {
-        name: own._replace(dates=own.dates[shared[name]], values=own.values[shared[name]])
-        for name, own in days.items()
-    }
+    for nominal in {own.nominal for own in series.values()}:
+        group = [name for name in series if series[name].nominal == nominal]
+        first = max(days[name].dates[0] for name in group)
+        last = min(days[name].dates[-1] for name in group)
+        for name in group if last - first + 1 >= _YEAR_DAYS else ():
+            dates, values, filled = days[name]
+            shared = (first <= dates) & (dates <= last)
+            days[name] = Days(dates[shared], values[shared], filled)
+    return days
 
 
 def replay(days: Mapping[str, Days], timeline: Timeline) -> Replay:
@@ -141,9 +141,8 @@ def _track(name: str, days: Days, timeline: Timeline) -> _Track:
     # The study's own dates come first, if the record has them.
     own = np.argmax(days.dates[starts] == np.datetime64(start))
     starts = np.roll(starts, -own)[: max(years, 1)]
-    period_days = (
-        min(count, _YEAR_DAYS * years + int((month_days == 229).sum())) if years else count
-    )
+    leap_days = int(np.sum(month_days[-_YEAR_DAYS * years :] == 229))
+    period_days = min(count, _YEAR_DAYS * years + leap_days) if years else count
     values = days.values
     if days.step_minutes < timeline.step_minutes:  # now, since every worker is sent a copy
         values = resample(values, days.step_minutes, timeline.step_minutes)

@@ -38,6 +38,14 @@ def is_model(path: Path) -> bool:
     return head.startswith(b"{") and re.search(keys, head) is not None
 
 
+def is_own_model(path: Path) -> bool:
+    """Whether gridsizer wrote the file, so that a new fit may replace it."""
+    try:
+        return is_model(path) and bool(open_model(path))
+    except InputError:
+        return False
+
+
 def open_model(path: Path) -> tuple[Model, str]:
     """The model, and the file's SHA-256."""
     file = read_text(path)

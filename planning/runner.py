@@ -71,8 +71,8 @@ def run(
     study = _with(study, scenarios=scenarios, seed=seed)
     check_jobs(jobs)
     prepared = prepare(study)
-    if not is_counted and (years := _replayed_years(prepared)):
-        study = _with(study, scenarios=years)
+    if not is_counted and (count := _distinct_scenarios(prepared)):
+        study = _with(study, scenarios=count)
         variants = zip(expand(study), prepared.variants, strict=True)
         prepared = Prepared(study, [(variant, built) for variant, (_, built) in variants])
     traced = sorted(set(trace)) if isinstance(trace, Iterable) else [trace]
@@ -94,17 +94,18 @@ def _with(study: Study, **keys: int | None) -> Study:
     return validate(overrides.apply(study.document(), changes), study._origin)
 
 
-def _replayed_years(prepared: Prepared) -> int | None:
-    """The most that any variant has, if all of them replay."""
-    years = [built.chance.replayed_years for _, built in prepared.variants]
-    return max(filter(None, years)) if all(years) else None
+def _distinct_scenarios(prepared: Prepared) -> int | None:
+    """How many scenarios can differ; None if chance plays a part."""
+    if any(built.is_random for _, built in prepared.variants):
+        return None
+    return max(built.chance.replayed_years or 1 for _, built in prepared.variants)
 
 
 def _about_sources(prepared: Prepared) -> Iterator[str]:
     chances = [built.chance for _, built in prepared.variants]
     sources = [feed.source for own in chances for feed in own.feeds]
     loads = [found.model for own in chances for found in own.inputs if found is not own.weather]
-    if any(isinstance(source, GbmModel) for source in [*sources, *loads]):
+    if any(isinstance(source, GbmModel) and source.is_random for source in [*sources, *loads]):
         yield _NO_MEMORY
     for years in {own.replayed_years for own in chances} - {None}:
         yield (

@@ -17,9 +17,11 @@ from montecarlo.persistent.moments import Probe
 from montecarlo.persistent.weekdays import fit_weekdays
 from montecarlo.series import FitError, Plane, Series, Site
 from montecarlo.sky import sky_at
+from montecarlo.timeline import Floats
 
 MIN_DAYS = 13  # of values: two weeks, less some gaps
 _DIGITS = 5
+_NET_METER_SHARE = 0.002  # of its values below zero, beyond which a load is shifted
 # The mean square change over two steps, over that over one: 2 for a random walk, 4 for a line.
 _SMOOTH_WIND = 2.9
 
@@ -78,9 +80,16 @@ def _fit_quantity(name: str, series: Series, site: Site | None, plane: Plane | N
         daylight = marginal.Daylight.of(sky, reference_plane(name, site, plane))
     at = marginal.frame(series.stamps(), step_minutes, daylight)
     _check_length(name, series, at.reference > 0)
-    weekdays = None
+    notes = list(_notes(name, series, at.reference > 0))
+    if kind is not Kind.SUN:  # whose index has a sharp top, and is nothing at night
+        values = _without_spikes(name, values, notes)
+    low, high = np.nanmin(values), np.nanmax(values)
+    mean, shift, weekdays = np.nanmean(values), 0.0, None
     if kind is Kind.LOAD:
-        weekdays = _rounded(fit_weekdays(series))
+        if np.mean(values < 0) > _NET_METER_SHARE:
+            shift = _rounded(high - 2 * low)
+        values = values + shift
+        weekdays = _rounded(fit_weekdays(series._replace(values=values)))
         at = marginal.frame(series.stamps(), step_minutes, weekdays=weekdays)
     quantiles = _rounded(fit_quantiles(values, at, step_minutes, kind))
     scores = marginal.to_scores(quantiles, at, values)
@@ -89,15 +98,27 @@ def _fit_quantity(name: str, series: Series, site: Site | None, plane: Plane | N
     process = Process(
         step_minutes,
         record_days=round(float(np.isfinite(values).sum()) * step_minutes / 1440, 1),
-        record_mean=_rounded(np.nanmean(values)),
+        record_mean=_rounded(mean),
+        record_range=_rounded([low, high]),
+        shift=shift,
         ramp_exponent=round(probe.ramp_exponent(values), 3),
         memory=type(memory)(*map(_rounded, dataclasses.astuple(memory))),
         quantiles=quantiles,
         weekdays=weekdays,
     )
-    return _Fitted(
-        process, series._replace(values=scores), list(_notes(name, series, at.reference > 0))
-    )
+    return _Fitted(process, series._replace(values=scores), notes)
+
+
+def _without_spikes(name: str, values: Floats, notes: list[str]) -> Floats:
+    """One wild value would rule every mean square of the fit."""
+    low, high = np.nanpercentile(values, [0.1, 99.9])
+    reach = (high - low) / 2 or np.inf
+    if count := int(np.sum((values < low - reach) | (values > high + reach))):
+        notes.append(
+            f"{name} has {count} value{'s' * (count > 1)} far beyond the rest, which the fit holds "
+            f"within {low - reach:.3g} to {high + reach:.3g}. If they are real, use --model replay."
+        )
+    return values.clip(low - reach, high + reach)
 
 
 def _rounded(numbers: Any) -> Any:

@@ -5,7 +5,7 @@ import dataclasses
 import datetime as dt
 import enum
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +46,8 @@ class Process:
     step_minutes: int  # of its record
     record_days: float
     record_mean: float
+    record_range: Floats  # no draw of a load lies outside it
+    shift: float  # added to a load that goes negative, so that it has a ratio to its curve
     ramp_exponent: float  # for finer steps: ramps go as the step's length to this power
     memory: score.Memory
     quantiles: Floats
@@ -55,12 +57,7 @@ class Process:
         """Of a load."""
         assert self.weekdays is not None
         curve = self.weekdays.reshape(7, marginal.DAY_PARTS, -1).mean(axis=(0, 2))
-        return float(np.mean(marginal.means(self.quantiles) * curve))
-
-    def highest(self) -> float:
-        """Of a load: no draw is above it."""
-        assert self.weekdays is not None
-        return float(self.quantiles.max() * self.weekdays.max())
+        return float(np.mean(marginal.means(self.quantiles) * curve)) - self.shift
 
 
 @dataclass(frozen=True)
@@ -92,28 +89,32 @@ class PersistentModel:
         return draw_all(self.sampler(step_minutes), streams, timeline, DEFAULT_SEASONS)
 
     def sampler(
-        self, step_minutes: int, names: Iterable[str] | None = None, label: str = ""
+        self,
+        step_minutes: int,
+        names: Iterable[str] | None = None,
+        streams: Mapping[str, str] | None = None,
     ) -> "Sampler":
-        """For some of the quantities. Models with different labels draw different numbers."""
+        """For some of the quantities. `streams` gives any a name other than its own to draw by."""
         tracks = {name: self._track(name, step_minutes) for name in names or self.processes}
         # Gusts correlate by the square: opposed quantities are unsettled at the same times too.
         factors = [np.linalg.cholesky(self.correlations**power) for power in (1, 2)]
         mixing = np.stack(factors, axis=-1).astype(float)
-        return Sampler(label, self.names, mixing, tracks)
+        return Sampler(
+            {name: (streams or {}).get(name, name) for name in self.names}, mixing, tracks
+        )
 
     def assumptions(self, step_minutes: int, names: Iterable[str] | None = None) -> Iterator[str]:
         """What sampling at this step adds to the record."""
-        parts = [
-            f"{name} {(step_minutes / own.step_minutes) ** own.ramp_exponent:.0%} of its "
-            f"{own.step_minutes}-minute ones"
-            for name in names or self.processes
-            if (own := self.processes[name]).step_minutes > step_minutes
-        ]
+        parts = []
+        for name in names or self.processes:
+            own = self.processes[name]
+            if (fine := math.gcd(step_minutes, own.step_minutes)) < own.step_minutes:
+                share = (fine / own.step_minutes) ** own.ramp_exponent
+                parts.append(f"{name} {share:.0%} in {fine} minutes of those in {own.step_minutes}")
         if parts:
             yield (
-                f"The steps are finer than the record's, so ramps over {step_minutes} minutes are "
-                f"assumed, from how its longer ones scale: {'; '.join(parts)}. "
-                "Only finer data can confirm that."
+                "The record's steps are cut into finer ones, whose ramps are assumed from how its "
+                f"longer ones scale: {'; '.join(parts)}. Only finer data can confirm that."
             )
 
     def _track(self, name: str, step_minutes: int) -> "_Track":
@@ -179,14 +180,17 @@ class _Track(NamedTuple):
             by = self.refinement
             scores[k] = finer.refine(fine[k], by, last, path, ramps) if by else path
         values = marginal.to_values(self.process.quantiles, at, scores)
+        if self.process.weekdays is not None:
+            values = np.clip(values - self.process.shift, *self.process.record_range)
         return resample(values, self.fine_minutes, window.step_minutes)
 
 
 class Sampler(NamedTuple):
     """Plain arrays, so that a worker draws without pvlib."""
 
-    label: str
-    names: list[str]  # of every process, drawn or not: one's numbers never depend on the rest
+    sources: dict[
+        str, str
+    ]  # the stream of every process, drawn or not: one's numbers never depend on the rest
     mixing: Floats
     tracks: dict[str, _Track]
 
@@ -207,14 +211,15 @@ class Sampler(NamedTuple):
 
     def _draw_chunk(self, streams: Streams, window: Window) -> dict[str, Floats]:
         hours = Timeline(window.start, window.days, 60).stamps()
-        mixing = self.mixing[season_of(hours)]
+        mixing, reader = self.mixing[season_of(hours)], self.sources[next(iter(self.tracks))]
+        rows = {name: row for row, name in enumerate(self.sources)}
         shocks = {name: np.zeros((len(streams.scenarios), len(hours), 2)) for name in self.tracks}
-        for column, other in enumerate(self.names):
-            generators = streams.of(f"{self.label}{other} shared")
+        for column, other in enumerate(self.sources.values()):
+            generators = streams.of(f"{other} shared", reader)
             normals = np.array([rng.standard_normal((len(hours), 2)) for rng in generators])
             for name, total in shocks.items():
-                total += mixing[:, self.names.index(name), column] * normals
+                total += mixing[:, rows[name], column] * normals
         return {
-            name: track.draw(streams, self.label + name, shocks[name], window)
+            name: track.draw(streams, self.sources[name], shocks[name], window)
             for name, track in self.tracks.items()
         }

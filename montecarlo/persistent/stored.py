@@ -137,6 +137,8 @@ def _process(name: str, table: _Table) -> Process:
             int(step_minutes),
             record_days=table.number("record_days", 0, _LARGEST),
             record_mean=table.number("record_mean", low, _LARGEST),
+            record_range=table.numbers("record_range", (2,), low, _LARGEST),
+            shift=table.number("shift", 0, _LARGEST if kind is Kind.LOAD else 0),
             ramp_exponent=table.number("ramp_exponent", 0, 1),
             memory=_memory(table.table("memory")),
             quantiles=table.numbers("quantiles", shape, low, _LARGEST),

@@ -1,7 +1,9 @@
 """Running a study on its record and on its model, and judging each measure."""
 
+import functools
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from montecarlo.series import FitError
 from montecarlo.timeline import Floats
 from planning.backtest.measures import Measure, Row, measure_block
 from planning.errors import InputError
+from planning.modelling import open_model
+from planning.readers.record import WEATHER_NAMES
 from planning.runner import check_jobs
 from planning.simulation import warm_up
 from planning.study import overrides
@@ -19,7 +23,7 @@ from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.study.variants import has_variants
 from planning.system.build import Built, build
-from planning.system.inputs import Cache, read_inputs, tables_with_files
+from planning.system.inputs import LOAD_NAMES, Cache, read_inputs, tables_with_files
 from powerflow.lanes import WIDTH
 
 DEFAULT_SCENARIOS = 100
@@ -52,12 +56,12 @@ def backtest(
     replayed = _changed(study, times | as_measured)
     modelled = _changed(study, times | {"scenarios": scenarios})
     if fitted:
-        modelled = _changed(modelled, {f"{key}.file": fitted for key in keys})
+        modelled = _with_model(modelled, fitted)
     measured, synthetic = build(replayed, cache), build(modelled, cache)
     if synthetic.chance.replayed_years:
         raise InputError(
-            f"{study._origin.label}: model: a replay cannot be tested against itself; "
-            "use persistent or gbm"
+            f"{study._origin.label}: a replay cannot be tested against itself; set --model, "
+            "weather.model and each load's model to persistent or gbm"
         )
     years = measured.chance.replayed_years
     if years is None:
@@ -96,6 +100,30 @@ def _changed(study: Study, changes: dict[str, Any]) -> Study:
     return validate(overrides.apply(study.document(), changes), study._origin)
 
 
+def _with_model(study: Study, path: str) -> Study:
+    """With the stored model in place of each file whose quantities it holds."""
+    names, document = set(open_model(Path(path))[0].names), study.document()
+    keys = [key for key, _ in tables_with_files(study)]
+    taken = [
+        key
+        for key in keys
+        if names.intersection(
+            WEATHER_NAMES if key == "weather" else (key, LOAD_NAMES[key.split(".")[0]])
+        )
+    ]
+    if not taken:
+        raise InputError(
+            f"--fitted {path}: the study reads none of its quantities from a file; give another model"
+        )
+    # What says how to read a record does not apply to a model.
+    if "weather" in taken:
+        document["weather"].pop("file_wind_height_m", None)
+    if taken == keys:
+        document.pop("read", None)
+    changes = {f"{key}.file": path for key in taken}
+    return validate(overrides.apply(document, changes), study._origin)
+
+
 def _no_record(study: Study) -> InputError:
     return InputError(
         f"{study._origin.label}: a backtest needs a measured record that the study uses; give one "
@@ -124,6 +152,9 @@ def _record_times(study: Study, replayed: Study, cache: Cache) -> dict[str, Any]
         raise _no_record(study)
     # The shortest leads, as the others can lend any dates; among equals a load, for its weekdays.
     dates = min(reversed(days), key=lambda own: len(own.dates)).dates
+    short = [own.dates for own in days if len(own.dates) < _YEAR_DAYS]
+    shared = functools.reduce(np.intersect1d, short, dates)
+    dates = shared if len(shared) else dates
     step_minutes = math.lcm(*(own.step_minutes for own in days))
     if study.time.step_minutes % step_minutes == 0:
         step_minutes = study.time.step_minutes

@@ -8,7 +8,7 @@ import numpy as np
 from montecarlo.timeline import Floats, Window
 from planning.commitment.layout import Log
 from planning.simulation import simulate_block
-from planning.system.arrays import Metered, System
+from planning.system.arrays import System
 
 _WEATHER = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c")
 _FIRM_SHARE = 0.5  # of a plant's mean output
@@ -45,7 +45,6 @@ def measure_block(system: System, plant_keys: list[str], scenarios: range) -> li
         key: row
         for first, own in ((0, system.loads), (rows.heat_loads, system.heat_loads))
         for row, (key, load) in enumerate(own.items(), first)
-        if isinstance(load, Metered)
     }
     parts = collections.defaultdict(list)
 
@@ -71,6 +70,8 @@ def measure_block(system: System, plant_keys: list[str], scenarios: range) -> li
 
 def _measures(subject: str, series: Floats, step_h: float, is_plant: bool) -> dict[Measure, float]:
     memory = {HOUR: autocorrelation(series, 1 / step_h), DAY: autocorrelation(series, 24 / step_h)}
+    if step_h > 1:
+        del memory[HOUR]
     if subject in _WEATHER:
         return {MEAN_C if subject == "temp_air_c" else MEAN: float(series.mean()), **memory}
     p95, p99 = np.percentile(np.abs(np.diff(series, prepend=series[0])), [95, 99])

@@ -61,7 +61,7 @@ def fit(
             f"--model: {model} cannot be fitted; {suggest(model, ['persistent', 'gbm'])}"
         )
     options = reading.options()
-    with folder.replacing(out, overwrite or modelling.is_model(out)) as partial:
+    with folder.replacing(out, overwrite or modelling.is_own_model(out)) as partial:
         from planning.readers.series import read_record
 
         fitted, warnings = modelling.fit(read_record(modelling.expanded(files), options), model)

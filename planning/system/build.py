@@ -35,6 +35,10 @@ class Built(NamedTuple):
     warnings: list[str]
 
     @property
+    def is_random(self) -> bool:
+        return self.chance.is_random
+
+    @property
     def sha256(self) -> dict[str, str]:
         """Of each file that was read."""
         files = [found.sha256 for found in self.chance.inputs]

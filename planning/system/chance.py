@@ -6,7 +6,7 @@ import numpy as np
 
 from montecarlo import replay, samplers
 from montecarlo.model import PARTS, GbmModel
-from montecarlo.persistent.model import PersistentModel
+from montecarlo.persistent.model import PersistentModel, Sampler
 from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
 from planning.errors import InputError
@@ -33,6 +33,16 @@ class Chance(NamedTuple):
     @property
     def weather(self) -> Input | None:
         return next((found for found in self.inputs if found.key == "weather"), None)
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two scenarios can differ, other than by the years of a replay."""
+        spreads = [load.sd_kw for load in self.loads.values() if isinstance(load, samplers.Load)]
+        sources = [feed.source for feed in self.feeds]
+        return any(spread.any() for spread in spreads) or any(
+            own.is_random if isinstance(own, GbmModel) else isinstance(own, Sampler)
+            for own in sources
+        )
 
     @property
     def replayed_years(self) -> int | None:
@@ -97,7 +107,7 @@ def _load(study: Study, key: str, demand: Demand, found: Input | None) -> sample
         values = found.record.series[name].values
         mean, peak = float(np.nanmean(values)), float(np.nanmax(values))
     else:
-        mean, peak = model.processes[name].annual_mean(), model.processes[name].highest()
+        mean, peak = model.processes[name].annual_mean(), model.processes[name].record_range[1]
     scale = _scale(key, demand, mean)
     return Metered(scale, scale * mean, scale * peak)
 
@@ -118,10 +128,10 @@ def _feed(group: list[Input], timeline: Timeline, warnings: list[str]) -> Feed:
     if isinstance(model, PersistentModel):
         used = list(dict.fromkeys(names.values()))
         warnings.extend(model.assumptions(timeline.step_minutes, used))
-        # A second model may hold the same names as the first, and must not share its numbers.
-        is_first = any(ours == name for ours, name in names.items())
-        label = "" if is_first else f"{group[0].key} "
-        return Feed(model.sampler(timeline.step_minutes, used, label), names)
+        streams = {name: ours for ours, name in reversed(names.items())}
+        if twins := [f"{streams[n]} and {ours}" for ours, n in names.items() if ours != streams[n]]:
+            warnings.append(f"{'; '.join(twins)} are one series of one model, and move as one.")
+        return Feed(model.sampler(timeline.step_minutes, used, streams), names)
     series = {
         ours: found.record.series[name]
         for found in group

@@ -43,11 +43,13 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
     """Every record for the persistent model goes into one fit, which joins them by its copula."""
     inputs: list[Input] = []
     together: list[Input] = []
+    hours = study.site.utc_offset_hours  # or else the weather's, so that all keep one clock
     for key, table in tables_with_files(study):
         if key == "weather" and not (study.wind or study.pv):
             continue
         try:
-            found = _read(study, key, table, cache)
+            found = _read(study, key, table, hours, cache)
+            hours = _utc_offset_hours(found) if hours is None else hours
             kind = table.model or study.weather.model or "persistent"
             if found.record and kind == "gbm":
                 found = _fit_gbm(study, found, found.record, cache)
@@ -55,6 +57,11 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
             raise InputError(f"{key}.file: {error}{_as_keys(str(error), key)}") from None
         (together if found.record and kind == "persistent" else inputs).append(found)
     return [*_fit_together(together, cache), *inputs] if together else inputs
+
+
+def _utc_offset_hours(found: Input) -> float | None:
+    site = getattr(found.model, "site", None)
+    return found.record.utc_offset_hours if found.record else site and site.utc_offset_hours
 
 
 def _once(cache: Cache, key: Any, make: Callable[[], T]) -> T:
@@ -70,7 +77,7 @@ def _as_keys(message: str, key: str) -> str:
     return f"\nIn a study file, such flags are keys of [{key}.read] and of [site]."
 
 
-def _read(study: Study, key: str, table: FromFile, cache: Cache) -> Input:
+def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: Cache) -> Input:
     paths = modelling.expanded(table.paths)
     own_name = LOAD_NAMES.get(key.partition(".")[0])
     if any(map(modelling.is_model, paths)):
@@ -79,7 +86,7 @@ def _read(study: Study, key: str, table: FromFile, cache: Cache) -> Input:
         model, sha256 = _once(cache, paths[0], lambda: modelling.open_model(paths[0]))
         try:
             names = _names_in(model, key, own_name)
-            _check_stored(study, model, table.model, key)
+            _check_stored(study, model, table.model or study.weather.model, key)
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from None
         notes = [] if isinstance(model, GbmModel) else list(model.notes)
@@ -89,7 +96,8 @@ def _read(study: Study, key: str, table: FromFile, cache: Cache) -> Input:
 
     # Plants that are turned off count too, so that variants without them share the fit.
     by_plants = [name for kind, names in _WANTED.items() if getattr(study, kind) for name in names]
-    wanted, options = [own_name] if own_name else by_plants, read_options(study, key, table)
+    wanted = [own_name] if own_name else by_plants
+    options = dataclasses.replace(read_options(study, key, table), utc_offset=hours)
     record = _once(
         cache, (*paths, repr(options), *wanted), lambda: read_record(paths, options, wanted)
     )

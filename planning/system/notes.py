@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _MANY_UNITS = 12
 _MAX_YIELD_ERROR = 0.05
+_LONGEST_TILTED_MINUTES = 120
 _POLEWARD = 15  # latitude times the cosine of the azimuth, beyond which the sun is seldom seen
 
 
@@ -64,6 +65,14 @@ def likely_slips(study: Study, chance: Chance) -> Iterator[str]:
         northward = math.cos(math.radians(90 if pv.azimuth_deg is None else pv.azimuth_deg))
         if site and pv.tilt_deg and northward * site.latitude_deg > _POLEWARD:
             yield f"{key} faces away from the equator: an azimuth_deg of 0 is north, 180 south."
+    tilted = ", ".join(key for key, _, pv in study.enabled("pv") if pv.tilt_deg)
+    if tilted and study.time.step_minutes > _LONGEST_TILTED_MINUTES:
+        yield f"{tilted}: over steps this long, the sun moves too far for a tilt to be right."
+    if tilted and any(isinstance(f.source, GbmModel) and f.source.sun for f in chance.feeds):
+        yield (
+            f"{tilted}: gbm sun does not follow the sun's height within a season, so a tilted "
+            "array's yield and peaks can be far too high. Use a file's persistent model."
+        )
     model = chance.weather.model if chance.weather else None
     if model and "load_kw" in model.names and not any(load.file for load in study.load.values()):
         yield "The weather's model holds a load too. To use it, give the same file with --load."

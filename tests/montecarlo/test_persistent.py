@@ -160,7 +160,7 @@ def test_other_steps_keep_the_yield_and_follow_the_stated_ramp(model, years):
     assert fine[SUN].mean() == pytest.approx(years[SUN][:20].mean(), rel=0.02)
     stated = 0.25 ** model.processes[WIND].ramp_exponent
     assert np.diff(fine[WIND]).std() / np.diff(hourly).std() == pytest.approx(stated, rel=0.15)
-    assert f"{WIND} {stated:.0%} of its 60-minute" in next(model.assumptions(15))
+    assert f"{WIND} {stated:.0%} in 15 minutes of those in 60" in next(model.assumptions(15))
     assert not list(model.assumptions(60))
 
 
@@ -240,6 +240,19 @@ def test_a_load_keeps_its_own_weekend_and_its_sharp_edges():
     assert drawn.mean(axis=0)[[31, 32, 96 + 32]] == pytest.approx([40, 100, 40], rel=0.06)
     assert np.corrcoef(drawn[:, 40], drawn[:, 44])[0, 1] == pytest.approx(0.98**4, abs=0.06)
     assert model.processes["load_kw"].annual_mean() == pytest.approx(load.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("trouble", ["net of PV", "one spike"])
+def test_an_awkward_meter_keeps_its_ramps_and_its_curve(record, trouble):
+    load = 40 + 3 * red_noise(np.random.default_rng(0), 8760, 0.9)
+    load -= 0.12 * record[SUN].values * (trouble == "net of PV")
+    given = np.where((np.arange(8760) == 99) & (trouble == "one spike"), 4000, load)
+    model = fit_persistent({"load_kw": Series(START, 60, given)})
+    drawn = model.sample(scenarios=20, days=365, step_minutes=60)["load_kw"]
+    assert ramps(drawn) == pytest.approx(ramps(load), rel=0.12)
+    by_hour = [values.reshape(-1, 24).mean(axis=0) for values in (drawn, load)]
+    assert by_hour[0] == pytest.approx(by_hour[1], abs=1) and drawn.max() < 1.3 * load.max()
+    assert bool(model.notes) == (trouble == "one spike")
 
 
 ODD = {

@@ -51,6 +51,17 @@ def test_overlapping_records_stay_simultaneous():
     assert np.array_equal(found["a"], found["b"])
 
 
+def test_a_typical_year_does_not_cut_a_dated_record():
+    typical = dated("2025-01-01", "2025-12-31")._replace(nominal="tmy")
+    found = draw({"sun": typical, "load": dated("2023-01-01", "2025-12-31")}, scenarios=3)
+    assert found["load"][:, 0].tolist() == [20250101, 20230101, 20240101]
+
+
+def test_a_leap_day_before_the_repeated_year_does_not_move_the_wrap():
+    (year,) = draw({"x": dated("2020-01-01", "2021-06-30")}, "2021-01-01")["x"]
+    assert year[180:182].tolist() == [20210630, 20200701]
+
+
 @pytest.mark.parametrize("step_minutes", [1, 15, 20, 60, 120])
 def test_energy_is_the_same_at_any_step(step_minutes):
     values = np.random.default_rng(0).random(48 * 3)

@@ -40,7 +40,7 @@ def test_fit_then_sample_gives_the_models_own_numbers_in_either_format(cli, tmp_
     for name, read in (("s.csv", pd.read_csv), ("s.parquet", pd.read_parquet)) * 2:
         flags = "--scenarios", 3, "--days", 2, "--step-minutes", 30, "--seed", 4
         status, _, err = cli("sample", "m.json", *flags, "--out", name)
-        assert status == 0 and "finer than the record's" in err
+        assert status == 0 and "cut into finer ones" in err
         table = read(tmp_path / name)
         assert list(table) == ["scenario", "time", "wind_speed_m_s", "load_kw"]
         assert (table.scenario[97], str(table.time[97])) == (1, "2025-01-01 00:30:00")
@@ -138,6 +138,43 @@ def test_weather_and_load_move_together_from_files_or_from_their_model(cli, writ
     assert "holds a load too" in cli("check", path, "--weather", "m.json")[2]
     status, _, err = cli("check", path, "--weather", "m.json", "--model", "replay")
     assert status == 2 and "give the measured files" in err
+
+
+def test_a_meter_in_utc_keeps_the_weathers_clock(simulate, tmp_path, sand_point):
+    times = pd.date_range("2025", periods=72, freq="h", tz="UTC", name="time")
+    pd.DataFrame({"load_kw": 1 + 9 * (times.hour == 3)}, times).to_csv(tmp_path / "meter.csv")
+    _, trace = simulate(
+        time={"days": 1, "step_minutes": 60},
+        wind=WIND,
+        weather={"file": str(sand_point), "model": "replay"},
+        load={"town": {"file": "meter.csv"}},
+    )
+    assert trace.town_kw.argmax() == 18  # Sand Point is at UTC-9
+
+
+def test_two_models_of_one_load_do_not_disturb_each_other(write_study, tmp_path, logger):
+    files = {"weather": {"file": "logger.csv"}, "load": {"town": {"file": "logger.csv"}}}
+    path = write_study(scenarios=2, time=HOURLY, wind=WIND, **files)
+    stored = planning.run(path, jobs=1).save(tmp_path / "first") / "weather-model.json"
+    mixed = planning.run(planning.load_study(path, weather=stored), jobs=1)
+    assert planning.run(mixed.save(tmp_path / "second"), jobs=1).scenarios.equals(mixed.scenarios)
+    sweep = {"sweep": {"wind.mill.enabled": [True, False]}}
+    study = planning.load_study(path, weather=stored, load=stored, overrides=sweep)
+    assert planning.run(study, jobs=1).variants.load_kwh.nunique() == 1
+
+
+def test_a_replayed_load_leaves_random_weather_its_scenarios(write_study, logger):
+    weather = {"wind": {"height_m": 10, "mean_m_s": 5, "volatility": 0.2}}
+    load = {"town": {"file": "logger.csv", "model": "replay"}}
+    path = write_study(wind=WIND, weather=weather, load=load)
+    path.write_text(path.read_text().replace("scenarios = 1\n", ""))
+    assert len(planning.run(path, jobs=1).scenarios) == 1000
+
+
+def test_fit_replaces_only_a_model(cli, tmp_path, logger):
+    (tmp_path / "turbine.json").write_text('{"make": "any", "model": "V27"}')
+    for out, expected in (("turbine.json", 2), ("m.json", 0), ("m.json", 0)):
+        assert cli("fit", "logger.csv", "--model", "gbm", "--out", out)[0] == expected
 
 
 def test_what_a_file_lacks_comes_from_the_study_or_is_asked_for(cli, write_study, logger):
