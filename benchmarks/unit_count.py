@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import planning
-from planning.simulation import simulate_block
+from planning.strategies import run_block
 from planning.system.build import build
 
 STEPS = 14 * 96
@@ -41,7 +41,7 @@ def step_us(count: int, reserve_pct: float, identical: bool) -> float:
     times = []
     for _ in range(3):
         began = time.perf_counter()
-        simulate_block(system, range(2))
+        run_block(system, range(2))
         times.append(time.perf_counter() - began)
     return 1e6 * min(times) / (2 * STEPS)
 

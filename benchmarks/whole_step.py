@@ -21,7 +21,8 @@ from threadpoolctl import threadpool_limits
 
 import planning
 from planning.results.trace import trace
-from planning.simulation import simulate_block
+from planning.strategies import run_block
+from planning.system.arrays import System
 from planning.system.build import build
 from powerflow.lanes import WIDTH
 from powerflow.newton import TOLERANCE_PU
@@ -64,10 +65,10 @@ def peer_batch(net: Any, steps: Any, algorithm: str) -> Callable[[], None]:
 
 def main() -> None:
     built = build(planning.load_study("ieee14"), {})
-    assert built.wiring is not None
-    year = trace(built, 0)
+    assert built.wiring is not None and isinstance(built.system, System)
+    year = trace(built, built.system, 0)
     contenders: dict[str, tuple[list[Callable[[], Any]], int]] = {
-        "gridsizer, whole step": ([lambda: simulate_block(built.system, range(WIDTH))], WIDTH)
+        "gridsizer, whole step": ([lambda: run_block(built.system, range(WIDTH))], WIDTH)
     }
     for algorithm in ALGORITHMS:
         batches = [peer_batch(built.wiring.net, s, algorithm) for _, s in year.groupby("gas_on")]

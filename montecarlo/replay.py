@@ -31,6 +31,7 @@ class Days(NamedTuple):
 class _Track(NamedTuple):
     values: Floats  # (days, steps of a day)
     starts: NDArray[np.intp]  # the day on which each scenario begins, in turn
+    first_date: np.datetime64  # in the record, of the first scenario
     period_days: int  # past the record's end, a scenario goes back by this many
 
 
@@ -44,7 +45,7 @@ class Replay(NamedTuple):
 
     def draw(self, streams: Streams, window: Window) -> dict[str, Floats]:
         drawn = {}
-        for name, (values, starts, period_days) in self.tracks.items():
+        for name, (values, starts, _, period_days) in self.tracks.items():
             first = starts[np.array(streams.scenarios) % len(starts)] + window.elapsed_days
             days = first[:, None] + np.arange(window.days)
             again = len(values) - period_days + (days - len(values)) % period_days
@@ -67,9 +68,16 @@ def whole_days(series: Mapping[str, Series]) -> dict[str, Days]:
     return days
 
 
-def replay(days: Mapping[str, Days], timeline: Timeline) -> Replay:
+def replay(series: Mapping[str, Series], days: Mapping[str, Days], timeline: Timeline) -> Replay:
     """Raises FitError if a record is shorter than a year and lacks the timeline's dates."""
-    return Replay({name: _track(name, own, timeline) for name, own in days.items()})
+    moved = {name: moved_minutes(series[name], timeline.step_minutes) for name in days}
+    return Replay({name: _track(name, own, moved[name], timeline) for name, own in days.items()})
+
+
+def moved_minutes(series: Series, step_minutes: int) -> int:
+    """How far whole steps, finer than its own, can move a series to the time that it describes."""
+    is_finer = step_minutes < series.step_minutes
+    return round(series.offset_minutes / step_minutes) * step_minutes * is_finer
 
 
 def notes(days: Mapping[str, Days], timeline: Timeline) -> Iterator[str]:
@@ -125,7 +133,7 @@ def _filled(days: Floats, step_minutes: int) -> Floats:
     return np.interp(np.arange(len(flat)), known, flat[known]).reshape(days.shape)
 
 
-def _track(name: str, days: Days, timeline: Timeline) -> _Track:
+def _track(name: str, days: Days, later_minutes: int, timeline: Timeline) -> _Track:
     count, month_days = len(days.dates), _month_days(days.dates)
     years = count // _YEAR_DAYS
     start = timeline.start
@@ -146,4 +154,7 @@ def _track(name: str, days: Days, timeline: Timeline) -> _Track:
     values = days.values
     if days.step_minutes < timeline.step_minutes:  # now, since every worker is sent a copy
         values = resample(values, days.step_minutes, timeline.step_minutes)
-    return _Track(values, starts, period_days)
+    if later_minutes:
+        values = resample(values, days.step_minutes, timeline.step_minutes)
+        values = np.roll(values, later_minutes // timeline.step_minutes)
+    return _Track(values, starts, days.dates[starts[0]], period_days)

@@ -8,20 +8,23 @@ import pandas as pd
 
 from montecarlo import parallel
 from montecarlo.model import GbmModel
-from planning import simulation
+from planning.dispatch.scenarios import solved
 from planning.errors import InputError, suggest
-from planning.results import statistics
+from planning.results import schedules, statistics
 from planning.results.result import Outcome, Result
 from planning.results.trace import trace as trace_scenario
+from planning.strategies import columns, run_block, warm_up
 from planning.study import overrides
 from planning.study.loading import load_study
 from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.study.variants import Expanded, expand
+from planning.system.arrays import System
 from planning.system.build import Built, build
 from planning.system.inputs import Cache
 from powerflow.lanes import WIDTH
 
+_LP_BLOCK = 4
 _NO_MEMORY = (
     "The gbm model has no memory from one hour to the next. Against measured weather it "
     "overstates ramps, and so power, and understates lulls, and so energy. For a real site, give "
@@ -82,11 +85,26 @@ def run(
 
     tables = _simulate(prepared, jobs, progress or (lambda done, total: None))
     outcomes = [
-        Outcome(variant, built, table, {k: trace_scenario(built, k) for k in traced})
+        _outcome(variant, built, table, traced)
         for (variant, built), table in zip(prepared.variants, tables, strict=True)
     ]
-    warnings = prepared.warnings(statistics.troubles(o.scenarios, o.percent) for o in outcomes)
+    warnings = prepared.warnings(
+        statistics.troubles(o.scenarios, o.percent, o.built.is_random) for o in outcomes
+    )
     return Result(study, outcomes, [*warnings, *_about_sources(prepared)])
+
+
+def _outcome(variant: Expanded, built: Built, table: pd.DataFrame, traced: list[int]) -> Outcome:
+    system = built.system
+    if isinstance(system, System):
+        return Outcome(
+            variant, built, table, {k: trace_scenario(built, system, k) for k in traced}, {}
+        )
+    traces = {plan.scenario: schedules.steps(system, plan) for plan in solved(system, traced)}
+    points = variant.study.strategy.front_points
+    return Outcome(
+        variant, built, table, traces, schedules.tables(system, not built.chance.is_random, points)
+    )
 
 
 def _with(study: Study, **keys: int | None) -> Study:
@@ -122,14 +140,15 @@ def check_jobs(jobs: int | None) -> None:
 def prepare(study: Study) -> Prepared:
     """Everything short of simulating: read the files, fit the weather, build the networks."""
     cache: Cache = {}
-    variants = expand(study)
-    for variant in variants:
-        for name in variant.published.keys() - simulation.COLUMNS:
+    built = [(variant, build(variant.study, cache)) for variant in expand(study)]
+    for variant, own in built:
+        known = columns(own.system)
+        for name in variant.published.keys() - known:
             raise InputError(
                 f"{variant.study._origin.label}: published.{name}: no result has this name; "
-                f"{suggest(name, simulation.COLUMNS)}"
+                f"{suggest(name, known)}"
             )
-    return Prepared(study, [(variant, build(variant.study, cache)) for variant in variants])
+    return Prepared(study, built)
 
 
 def _simulate(
@@ -138,11 +157,13 @@ def _simulate(
     """A table for each variant, indexed by scenario."""
     count = prepared.study.scenarios
     systems = [built.system for _, built in prepared.variants]
-    simulation.warm_up(systems[0])
-    tasks = [(system, block) for system in systems for block in parallel.blocks(count, WIDTH)]
+    warm_up(systems[0])
+    # An LP's scenarios are solved one by one, so small blocks share the work out better.
+    size = WIDTH if any(isinstance(system, System) for system in systems) else _LP_BLOCK
+    tasks = [(system, block) for system in systems for block in parallel.blocks(count, size)]
     done, parts = 0, []
     progress(done, count * len(systems))
-    for rows in parallel.run_tasks(simulation.simulate_block, tasks, jobs):
+    for rows in parallel.run_tasks(run_block, tasks, jobs):
         parts.append(pd.DataFrame(rows))
         done += len(rows)
         progress(done, count * len(systems))

@@ -1,16 +1,14 @@
 """Running a block of scenarios: sample, operate, reduce. This is all that a worker does."""
 
-import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from montecarlo.streams import Streams
-from montecarlo.timeline import Floats, Window
 from planning import sizing
 from planning.commitment.layout import STEP, Log, new_log, new_state
 from planning.commitment.operate import operate
-from planning.system.arrays import Metered, System
+from planning.drawing import Drawn
+from planning.system.arrays import System
 
 # Result column -> the field of a step that it sums over time, counts, or takes the extreme of.
 _INTEGRALS = {
@@ -31,58 +29,41 @@ _NETWORK_COUNTS = {
 }
 _EXTREMES = {"min_voltage_pu": np.fmin, "max_voltage_pu": np.fmax, "max_loading_pct": np.fmax}
 COLUMNS = (
-    *sizing.COLUMNS, "operating_cost", "starts", "load_kwh", "renewable_kwh", "unit_kwh",
+    *sizing.COLUMNS, "operating_cost", "co2_kg", "starts", "load_kwh", "renewable_kwh", "unit_kwh",
     *_INTEGRALS, "heat_load_kwh", "boiler_heat_kwh", *_NETWORK_COUNTS, *_EXTREMES,
 )  # fmt: skip
 
 
-def warm_up(system: System) -> None:
-    """Run one day here, so that the workers find the kernels compiled."""
-    day = dataclasses.replace(system.timeline, days=1)
-    simulate_block(system._replace(timeline=day), range(1))
-
-
 def operate_windows(
     system: System, scenarios: Sequence[int], *, traced: bool = False
-) -> Iterator[tuple[dict[str, Floats], Log]]:
-    """Each window's weather and log, in turn. The next window overwrites the log."""
-    microgrid, rows, count = system.microgrid, system.microgrid.rows, len(scenarios)
-    streams = Streams(system.seed, scenarios)
+) -> Iterator[tuple[Drawn, Log]]:
+    """Each window's draw and log, in turn. The next window overwrites the log."""
+    microgrid, drawing, count = system.microgrid, system.drawing, len(scenarios)
     state = new_state(microgrid, count)
-    windows = list(system.timeline.windows(system.seasons))
-    space = new_log(microgrid, max(window.steps for window in windows), traced)
-    for window in windows:
+    longest = max(window.steps for window in drawing.timeline.windows(drawing.seasons))
+    space = new_log(microgrid, longest, traced)
+    rows = {key: row for row, key in enumerate([*drawing.loads, *drawing.plants])}
+    rows |= {key: row for row, key in enumerate(drawing.heat_loads, microgrid.rows.heat_loads)}
+    for window, drawn in drawing.windows(scenarios):
         log = Log(*(array[: window.steps] for array in space))
-        weather: dict[str, Floats] = {}
-        for source, names in system.feeds:
-            drawn = source.draw(streams, window)
-            weather |= {ours: drawn[name] for ours, name in names.items()}
-        for first, loads in ((0, system.loads), (rows.heat_loads, system.heat_loads)):
-            for row, (key, load) in enumerate(loads.items(), first):
-                if isinstance(load, Metered):
-                    log.kw[:, row, :count] = load.scale * weather.pop(key).T
-                else:
-                    own = streams.of(key.removeprefix("heat_"))
-                    log.kw[:, row, :count] = load.draw(own, window).T
-        for row, plant in enumerate(system.plants, rows.renewables):
-            log.kw[:, row, :count] = plant.power_kw(weather, window).T
+        for key, kw in (drawn.loads_kw | drawn.plants_kw).items():
+            log.kw[:, rows[key], :count] = kw.T
         operate(microgrid, state, log)
-        yield weather, log
+        yield drawn, log
 
 
 def simulate_block(
     system: System,
     scenarios: range,
-    watch: Callable[[Window, dict[str, Floats], Log], None] | None = None,
+    watch: Callable[[Drawn], None] | None = None,
 ) -> list[dict[str, float]]:
     """A row of results for each scenario. `watch` is shown each window."""
-    timeline, rows = system.timeline, system.microgrid.rows
+    timeline, rows = system.drawing.timeline, system.microgrid.rows
     sizers = [sizing.Sizer(system.sizing, timeline.steps, timeline.step_h) for _ in scenarios]
     totals = _Totals(system)
-    windows = timeline.windows(system.seasons)
-    for window, (weather, log) in zip(windows, operate_windows(system, scenarios), strict=True):
+    for drawn, log in operate_windows(system, scenarios):
         if watch:
-            watch(window, weather, log)
+            watch(drawn)
         totals.add(log)
         for sizer, battery_kw in zip(sizers, log.kw[:, rows.battery].T.copy(), strict=False):
             sizer.add(battery_kw)
@@ -103,12 +84,13 @@ class _Totals:
             self._extremes[name] = extreme(self._extremes[name], extreme.reduce(log.steps[name]))
 
     def of_lane(self, k: int) -> dict[str, float]:
-        microgrid, timeline = self._system.microgrid, self._system.timeline
+        microgrid, timeline = self._system.microgrid, self._system.drawing.timeline
         rows = microgrid.rows
         kwh = (self._kw[:, k] * timeline.step_h).tolist()
         sums = dict(zip(STEP.names or (), self._steps[k].item(), strict=True))
         totals = {
             "operating_cost": sums["operating_cost"],
+            "co2_kg": float(self._system.co2_kg_per_kwh @ kwh),
             "starts": int(sums["starts"]),
             "load_kwh": sum(kwh[: rows.renewables], 0.0),
             "renewable_kwh": sum(kwh[rows.renewables : rows.units], 0.0),

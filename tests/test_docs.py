@@ -11,7 +11,8 @@ import pytest
 
 import planning
 from planning import simulation
-from planning.study import assets, files, schema, weather
+from planning.dispatch import scenarios
+from planning.study import assets, files, grid, schema, weather
 from planning.study.fields import Section
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +34,12 @@ def test_example_studies_run(tmp_path, text):
     (tmp_path / "study.toml").write_text(text)
     study = planning.load_study(tmp_path, overrides={"time.days": 5})
     assert planning.run(study, scenarios=1, jobs=1).variants.power_kw.max() > 0
+
+
+def test_the_dispatch_example_runs(tmp_path):
+    (tmp_path / "study.toml").write_text(*examples("docs/dispatch.md", "toml"))
+    tables = planning.run(tmp_path, jobs=1).tables
+    assert [len(table) for table in tables.values()] == [336, 45, 5]
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
@@ -64,10 +71,10 @@ def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
 def test_every_key_and_column_is_documented():
     tables = [
         table
-        for module in (assets, files, schema, weather)
+        for module in (assets, files, grid, schema, weather)
         for table in vars(module).values()
         if isinstance(table, type) and issubclass(table, Section) and table is not schema.Origin
     ]
     keys = {key for table in tables for key in table.model_fields}
     assert keys <= quoted_words("docs/study.md")
-    assert set(simulation.COLUMNS) <= quoted_words("docs/results.md")
+    assert {*simulation.COLUMNS, *scenarios.COLUMNS} <= quoted_words("docs/results.md")

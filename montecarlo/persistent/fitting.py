@@ -21,6 +21,7 @@ from montecarlo.timeline import Floats
 
 MIN_DAYS = 13  # of values: two weeks, less some gaps
 _DIGITS = 5
+_POOR_FIT = 3.0  # a mean square that is this many times off
 _NET_METER_SHARE = 0.002  # of its values below zero, beyond which a load is shifted
 # The mean square change over two steps, over that over one: 2 for a random walk, 4 for a line.
 _SMOOTH_WIND = 2.9
@@ -94,7 +95,13 @@ def _fit_quantity(name: str, series: Series, site: Site | None, plane: Plane | N
     quantiles = _rounded(fit_quantiles(values, at, step_minutes, kind))
     scores = marginal.to_scores(quantiles, at, values)
     probe = Probe(values, at, quantiles, step_minutes, kind)
-    memory = fit_memory(values, scores, probe)
+    memory, short = fit_memory(values, scores, probe)
+    worst = int(np.argmax(np.abs(np.log(short))))
+    if not 1 / _POOR_FIT < short[worst] < _POOR_FIT and np.nanstd(scores) > 0.5:
+        notes.append(
+            f"{name} fits poorly: over {probe.blocks[worst] * step_minutes / 60:.3g} hours, the "
+            f"model changes {short[worst] ** -0.5:.2g} times as much as the record."
+        )
     process = Process(
         step_minutes,
         record_days=round(float(np.isfinite(values).sum()) * step_minutes / 1440, 1),

@@ -26,7 +26,8 @@ _SIMULATED_STEPS, _SIMULATED_YEARS = 800_000, 40  # whichever is less, but the r
 _MAX_LOG_VOLATILITY = 1.5
 
 
-def fit_memory(values: Floats, scores: Floats, probe: Probe) -> Memory:
+def fit_memory(values: Floats, scores: Floats, probe: Probe) -> tuple[Memory, Floats]:
+    """With the record's swings over the model's, for each of the probe's blocks."""
     at, quantiles, step_minutes = probe.at, probe.quantiles, probe.step_minutes
     steps, step_h = len(values), step_minutes / 60
     scores = np.nan_to_num(scores)[None]
@@ -67,7 +68,7 @@ def fit_memory(values: Floats, scores: Floats, probe: Probe) -> Memory:
                 0.7,
             )
         )
-    return memory
+    return memory, short
 
 
 def simulate(

@@ -17,7 +17,7 @@ from planning.errors import InputError
 from planning.modelling import open_model
 from planning.readers.record import WEATHER_NAMES
 from planning.runner import check_jobs
-from planning.simulation import warm_up
+from planning.strategies import warm_up
 from planning.study import overrides
 from planning.study.schema import Study
 from planning.study.validation import validate
@@ -27,7 +27,7 @@ from planning.system.inputs import LOAD_NAMES, Cache, read_inputs, tables_with_f
 from powerflow.lanes import WIDTH
 
 DEFAULT_SCENARIOS = 100
-PASSES = ("good", "within the spread")
+MISSES, NOT_TESTED = ("too high", "too low"), "not tested"
 _YEAR_DAYS = 365
 
 
@@ -67,18 +67,15 @@ def backtest(
     if years is None:
         raise _no_record(study)
 
-    plant_keys = [key for key, _, _ in study.enabled("wind", "pv")]
-    rows = _simulate([(measured, years), (synthetic, scenarios)], plant_keys, jobs, progress)
+    rows = _simulate([(measured, years), (synthetic, scenarios)], jobs, progress)
     drawn = {
         name
-        for feed in measured.system.feeds
+        for feed in measured.chance.feeds
         if isinstance(feed.source, replay.Replay)
         for name in feed.names
     }
     # What comes from the study's own tables is the same on both sides, and tests nothing.
-    needs = {
-        key: plant.needs[0] for key, plant in zip(plant_keys, measured.system.plants, strict=True)
-    }
+    needs = {key: plant.needs[0] for key, plant in measured.system.drawing.plants.items()}
     table = pd.DataFrame(
         _judged(
             subject, measure, *(np.array([row[subject, measure] for row in own]) for own in rows)
@@ -91,6 +88,11 @@ def backtest(
     if has_variants(study):
         warnings.append("A backtest runs the study itself, and leaves out its variants.")
     time = replayed.time
+    if time.step_minutes != study.time.step_minutes:
+        warnings.append(
+            f"The backtest runs at {time.step_minutes}-minute steps, as the record does, and the "
+            f"study at {study.time.step_minutes}. Its battery is not the study's."
+        )
     return Backtest(
         table, time.days, time.step_minutes, years, scenarios, list(dict.fromkeys(warnings))
     )
@@ -113,7 +115,7 @@ def _with_model(study: Study, path: str) -> Study:
     ]
     if not taken:
         raise InputError(
-            f"--fitted {path}: the study reads none of its quantities from a file; give another model"
+            f"--fitted {path}: the study reads none of its quantities from a file; give another"
         )
     # What says how to read a record does not apply to a model.
     if "weather" in taken:
@@ -167,14 +169,13 @@ def _record_times(study: Study, replayed: Study, cache: Cache) -> dict[str, Any]
 
 def _simulate(
     runs: list[tuple[Built, int]],
-    plant_keys: list[str],
     jobs: int | None,
     progress: Callable[[int, int], None],
 ) -> tuple[list[Row], list[Row]]:
     tasks = []
     for built, count in runs:
         warm_up(built.system)
-        tasks += [(built.system, plant_keys, block) for block in parallel.blocks(count, WIDTH)]
+        tasks += [(built.system, block) for block in parallel.blocks(count, WIDTH)]
     rows: list[Row] = []
     for block in parallel.run_tasks(measure_block, tasks, jobs):
         rows += block
@@ -188,7 +189,9 @@ def _judged(subject: str, measure: Measure, measured: Floats, synthetic: Floats)
     allowed = (measure.tolerance or 0) * (1 if measure.is_difference else abs(theirs))
     # The mean of several measured years strays less than one year does.
     strayed = ours + (theirs - ours) * math.sqrt(len(measured))
-    if abs(ours - theirs) <= allowed + 1e-9:
+    if not (measured.any() or synthetic.any()):
+        verdict = NOT_TESTED
+    elif abs(ours - theirs) <= allowed + 1e-9:
         verdict = "good"
     elif low <= strayed <= high:
         verdict = "within the spread"

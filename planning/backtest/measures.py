@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.timeline import Floats, Window
-from planning.commitment.layout import Log
-from planning.simulation import simulate_block
-from planning.system.arrays import System
+from montecarlo.timeline import Floats
+from planning.drawing import Drawn
+from planning.strategies import AnySystem, run_block
 
 _WEATHER = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c")
 _FIRM_SHARE = 0.5  # of a plant's mean output
@@ -38,32 +37,27 @@ COST = Measure("operating cost", 0.03)
 Row = dict[tuple[str, Measure], float]
 
 
-def measure_block(system: System, plant_keys: list[str], scenarios: range) -> list[Row]:
+def measure_block(system: AnySystem, scenarios: range) -> list[Row]:
     """For each scenario, (subject, measure) -> value."""
-    rows = system.microgrid.rows
-    loads = {
-        key: row
-        for first, own in ((0, system.loads), (rows.heat_loads, system.heat_loads))
-        for row, (key, load) in enumerate(own.items(), first)
-    }
-    parts = collections.defaultdict(list)
+    drawing, parts = system.drawing, collections.defaultdict(list)
 
-    def keep(window: Window, weather: dict[str, Floats], log: Log) -> None:
-        for name in filter(weather.__contains__, _WEATHER):
-            parts[name].append(weather[name])
-        for key, plant in zip(plant_keys, system.plants, strict=True):
-            parts[key].append(plant.power_kw(weather, window))  # before any curtailment
-        for key, row in loads.items():
-            parts[key].append(log.kw[:, row, : len(scenarios)].T.copy())
+    def keep(drawn: Drawn) -> None:
+        weather = {name: drawn.weather[name] for name in _WEATHER if name in drawn.weather}
+        for subject, values in (weather | drawn.plants_kw | drawn.loads_kw).items():
+            parts[subject].append(values)
 
     found = []
-    for k, totals in enumerate(simulate_block(system, scenarios, keep)):
+    for k, totals in enumerate(run_block(system, scenarios, keep)):
         row: Row = {}
         for subject, windows in parts.items():
             series = np.concatenate([window[k] for window in windows])
-            own = _measures(subject, series, system.timeline.step_h, subject in plant_keys)
+            own = _measures(subject, series, drawing.timeline.step_h, subject in drawing.plants)
             row |= {(subject, measure): value for measure, value in own.items()}
-        row |= {("battery", measure): totals[name] for name, measure in _OF_BATTERY.items()}
+        row |= {
+            ("battery", measure): totals[name]
+            for name, measure in _OF_BATTERY.items()
+            if name in totals
+        }
         found.append(row | {("units", COST): totals["operating_cost"]})
     return found
 

@@ -1,6 +1,7 @@
 """What the commands print: answers to standard output, progress and warnings to standard error."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -42,6 +43,16 @@ _TOTALS = {
     "pipe_loss_kwh": "pipe losses, kWh",
     "failed_steps": "failed power flows",
 }
+_OF_DISPATCH = {
+    "operating_cost": "operating cost",
+    "co2_kg": "CO2, kg",
+    "import_kwh": "import, kWh",
+    "export_kwh": "export, kWh",
+    "peak_import_kw": "peak import, kW",
+    "discharged_kwh": "battery, kWh",
+    "unserved_kwh": "unserved, kWh",
+    "interruption_cost": "interruptions",
+}
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -79,7 +90,7 @@ def show_cases(descriptions: dict[str, str]) -> None:
 def show_check(prepared: "Prepared") -> None:
     warn(prepared.warnings())
     study, count = prepared.study, len(prepared.variants)
-    timeline = prepared.variants[0][1].system.timeline
+    timeline = prepared.variants[0][1].system.drawing.timeline
     say(
         f"{study.name} is valid: {study.scenarios:,} scenarios of {timeline.steps:,} steps of "
         f"{timeline.step_minutes} minutes" + (f", in {count} variants." if count > 1 else ".")
@@ -122,14 +133,17 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 def show_result(result: "Result") -> None:
     warn(result.warnings)
+    from planning.study.variants import has_variants
+
     outcomes = result._outcomes
-    if len(outcomes) == 1 and not outcomes[0].variant.published:
+    if not all(outcome.sizes for outcome in outcomes):
+        show(*_dispatch_tables(result))
+    elif len(outcomes) == 1 and not outcomes[0].variant.published:
         show(_sizes_table(outcomes[0]), _totals_table(outcomes[0]))
-        say(outcomes[0].sentence)
-        return
-    show(_variants_table(outcomes))
+    else:
+        show(_variants_table(outcomes))
     for outcome in outcomes if len(outcomes) <= _MAX_SENTENCES else []:
-        say(f"{outcome.variant.name}: {outcome.sentence}")
+        say(f"{outcome.variant.name}: " * has_variants(result.study) + outcome.sentence)
 
 
 def new_table(first: str, *others: str) -> Table:
@@ -156,6 +170,33 @@ def _totals_table(outcome: "Outcome") -> Table:
             mean = outcome.distributions[column]["mean"]
             table.add_row(label, number(mean), interval(mean))
     return table
+
+
+def _dispatch_tables(result: "Result") -> Iterator[Table]:
+    """Means by variant, and any published figures beside their own."""
+    means = result.variants.set_index("variant")
+    shown = [column for column in _OF_DISPATCH if column in means and means[column].any()]
+    table = new_table("variant", *(_OF_DISPATCH[column] for column in shown))
+    for name, row in means.iterrows():
+        table.add_row(name, *(figure(row[column]) for column in shown))
+    yield table
+    table = new_table("variant", "result", "computed", "published", "difference")
+    for outcome in result._outcomes:
+        for k, (column, published) in enumerate(outcome.variant.published.items()):
+            ours = means.loc[outcome.variant.name].get(column, math.nan)
+            gap = f"{100 * (ours / published - 1):+.2f} %" if published else ""
+            table.add_row(
+                "" if k else outcome.variant.name, column, figure(ours), f"{published:,.12g}", gap
+            )
+    if table.rows:
+        yield table
+
+
+def figure(value: float | None) -> str:
+    """Three digits, or all that stand before the point."""
+    if value is None or math.isnan(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}" if value else "0"
 
 
 def _variants_table(outcomes: list["Outcome"]) -> Table:

@@ -4,7 +4,7 @@ import json
 import math
 from typing import TYPE_CHECKING, Any
 
-from planning.cli.display import new_table, say, show
+from planning.cli.display import figure, new_table, say, show
 
 if TYPE_CHECKING:
     from montecarlo.model_file import Model
@@ -17,20 +17,13 @@ def show_json(document: dict[str, Any]) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def _figure(value: float | None) -> str:
-    """Three digits, with no exponent unless it is tiny."""
-    if value is None or math.isnan(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:#.3g}" if value else "0"
-
-
 def show_record(found: dict[str, Any]) -> None:
     for line in found["understood"]:
         say(line)
     table = new_table("column", "start", "step, min", "rows", "missing", "mean", "min", "max")
     for name, column in found["columns"].items():
         counts = (f"{column[key]:,}" for key in ("step_minutes", "rows", "missing"))
-        figures = (_figure(column[key]) for key in ("mean", "min", "max"))
+        figures = (figure(column[key]) for key in ("mean", "min", "max"))
         table.add_row(name, column["start"][:16].replace("T", " "), *counts, *figures)
     show(table)
     hours = found["utc_offset_hours"]
@@ -48,9 +41,9 @@ def show_model(model: "Model") -> None:
     for name, process in model.processes.items():
         table.add_row(
             name,
-            _figure(process.record_days),
+            figure(process.record_days),
             str(process.step_minutes),
-            _figure(process.record_mean),
+            figure(process.record_mean),
             "beyond chance" if process.memory.years_differ else "by chance",
             "" if process.weekdays is None else ", ".join(day_types(process.weekdays)),
         )
@@ -58,7 +51,7 @@ def show_model(model: "Model") -> None:
 
 
 def show_backtest(found: "Backtest", as_json: bool) -> None:
-    from planning.backtest.compare import PASSES
+    from planning.backtest.compare import MISSES, NOT_TESTED
 
     if as_json:
         rows = json.loads(found.table.to_json(orient="records", double_precision=15))
@@ -70,8 +63,8 @@ def show_backtest(found: "Backtest", as_json: bool) -> None:
     for row, repeats in zip(
         found.table.itertuples(), found.table.subject.duplicated(), strict=True
     ):
-        figures = _figure(row.measured), _figure(row.synthetic)
-        band = f"{_figure(row.low)} to {_figure(row.high)}"
+        figures = figure(row.measured), figure(row.synthetic)
+        band = f"{figure(row.low)} to {figure(row.high)}"
         ratio = "" if math.isnan(row.ratio) else f"{row.ratio:.2f}"
         table.add_row(
             "" if repeats else row.subject, row.measure, *figures, band, ratio, row.verdict
@@ -81,9 +74,11 @@ def show_backtest(found: "Backtest", as_json: bool) -> None:
         f"{found.measured_scenarios} measured and {found.scenarios:,} synthetic periods of "
         f"{found.days} days, at {found.step_minutes}-minute steps."
     )
-    misses = found.table[~found.table.verdict.isin(PASSES)]
+    misses = found.table[found.table.verdict.isin(MISSES)]
+    if idle := found.table.subject[found.table.verdict == NOT_TESTED].unique().tolist():
+        say(f"Some measures of {', '.join(idle)} are zero on both sides, and test nothing.")
     if misses.empty:
-        say("The model agrees with the record on every measure.")
+        say("The model agrees with the record on every measure that was tested.")
     else:
         named = "; ".join(f"{row.subject} {row.measure}" for row in misses.itertuples())
         say(

@@ -47,3 +47,23 @@ def sentence(sizes: dict[str, Estimate], study: Study) -> str:
         f"{number(sizes['capacity_ah'], 0)} Ah, or {number(sizes['blocks'], 0)} blocks, "
         f"with events of {number(sizes['energy_kwh'])} kWh."
     )
+
+
+def cost_sentence(distributions: dict[str, dict[str, Estimate]], study: Study) -> str:
+    def said(column: str) -> str:
+        mean = distributions[column]["mean"]
+        return number(mean) + (f" (95 % interval: {interval(mean)})" if study.scenarios > 1 else "")
+
+    days = f"{study.time.days} day{'s' * (study.time.days > 1)}"
+    on_average = (
+        f"On average over {study.scenarios:,} scenarios of" if study.scenarios > 1 else "In"
+    )
+    text = f"{on_average} {days}, operation costs {said('operating_cost')}"
+    text += f" and emits {said('co2_kg')} kg of CO2."
+    if "interruption_cost" not in distributions:
+        return text
+    text += f" Interruptions cost {said('interruption_cost')}"
+    has_battery = study.battery.enabled and study.battery.energy_kwh
+    return text + (
+        f", or {said('interruption_cost_no_battery')} with no battery." if has_battery else "."
+    )

@@ -21,7 +21,7 @@ from planning.system.build import Built
 FORMAT_VERSION = 1
 _PACKAGES = (
     "gridsizer", "numpy", "scipy", "numba", "pandas", "pandapower", "pvlib", "statsmodels",
-    "copulas",
+    "copulas", "highspy",
 )  # fmt: skip
 
 
@@ -33,6 +33,7 @@ class Outcome:
     built: Built
     scenarios: pd.DataFrame  # indexed by scenario
     traces: dict[int, pd.DataFrame]
+    tables: dict[str, pd.DataFrame]  # of an LP's first scenario: schedule, fault, front
 
     @property
     def percent(self) -> float:
@@ -43,7 +44,9 @@ class Outcome:
 
     @functools.cached_property
     def sizes(self) -> dict[str, Estimate]:
-        return {column: self.covering(column) for column in statistics.SIZES}
+        return {
+            column: self.covering(column) for column in statistics.SIZES if column in self.scenarios
+        }
 
     @functools.cached_property
     def distributions(self) -> dict[str, dict[str, Estimate]]:
@@ -51,10 +54,12 @@ class Outcome:
 
     @property
     def sentence(self) -> str:
-        return phrasing.sentence(self.sizes, self.variant.study)
+        if self.sizes:
+            return phrasing.sentence(self.sizes, self.variant.study)
+        return phrasing.cost_sentence(self.distributions, self.variant.study)
 
     def summary(self) -> dict[str, Any]:
-        timeline = self.built.system.timeline
+        timeline = self.built.system.drawing.timeline
         return {
             "steps": timeline.steps,
             "step_minutes": timeline.step_minutes,
@@ -118,6 +123,15 @@ class Result:
         return {k: self._stack([outcome.traces[k] for outcome in self._outcomes]) for k in asked}
 
     @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Of the LP's first scenario, those that apply: `schedule`, `fault` and `front`."""
+        names = dict.fromkeys(name for outcome in self._outcomes for name in outcome.tables)
+        none = pd.DataFrame()
+        return {
+            name: self._stack([o.tables.get(name, none) for o in self._outcomes]) for name in names
+        }
+
+    @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
         inputs = dict(self.study._origin.sha256)
@@ -156,6 +170,8 @@ class Result:
     def _files(self) -> Iterator[tuple[str, str]]:
         yield "scenarios.csv", csv_text(self.scenarios)
         yield "variants.csv", csv_text(self.variants)
+        for name, table in self.tables.items():
+            yield f"{name}.csv", csv_text(table, float_format="%.12g")
         yield from rerun.files(self.study, [outcome.built for outcome in self._outcomes])
         for number, outcome in enumerate(self._outcomes, 1):
             prefix = f"variant-{number}." if has_variants(self.study) else ""

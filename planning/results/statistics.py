@@ -25,6 +25,7 @@ _TROUBLES = {
     "{} steps.",
     "heat_unserved_kwh": "{} kWh of heat was not served. Add CHP capacity or a boiler.",
     "reserve_short_kwh": "spinning reserve fell short by {} kWh.",
+    "unserved_kwh": "{} kWh of load was shed, since nothing could supply it.",
 }
 
 
@@ -52,23 +53,30 @@ def variant_row(scenarios: pd.DataFrame, sizes: dict[str, Estimate]) -> dict[str
     row: dict[str, Any] = {}
     for name, size in sizes.items():
         row |= {name: size.value, f"{name}_low": size.low, f"{name}_high": size.high}
-    return row | scenarios.drop(columns=list(SIZES)).mean().to_dict()
+    return row | scenarios.drop(columns=list(sizes)).mean().to_dict()
 
 
-def troubles(scenarios: pd.DataFrame, percent: float) -> Iterator[str]:
+def troubles(scenarios: pd.DataFrame, percent: float, is_random: bool) -> Iterator[str]:
     for column, text in _TROUBLES.items():
         if column in scenarios and (mean := scenarios[column].mean()) > 0:
             amount = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
             yield "In an average scenario, " + text.format(amount)
+    if "unproven" in scenarios and scenarios.unproven.any():
+        yield (
+            "At many steps it would pay to charge and discharge, or import and export, at once. "
+            "That was forbidden by rule, so the schedule is valid but may not be the best."
+        )
+    if "power_kw" not in scenarios:
+        return
     yield from _implausible(scenarios.mean())
-    if len(scenarios) < (needed := estimates.scenarios_for_interval(percent)):
+    if is_random and len(scenarios) < (needed := estimates.scenarios_for_interval(percent)):
         yield f"Too few scenarios to bound the answer on both sides: run at least {needed}."
 
 
 def _implausible(mean: pd.Series) -> Iterator[str]:
     """Answers that are right for the study as written, when that is probably not what was meant."""
     load_kwh = mean["load_kwh"]
-    if mean["losses_kwh"] > _HIGH_LOSSES * load_kwh > 0:
+    if mean.get("losses_kwh", 0) > _HIGH_LOSSES * load_kwh > 0:
         yield (
             f"Network losses are {100 * mean['losses_kwh'] / load_kwh:.0f} % of the load, and are "
             "part of the answer. Check network.power_scale, and that sources near one another, "

@@ -6,23 +6,27 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.timeline import Floats
-from planning.commitment.layout import NETWORK_FIELDS, STEP, Log
+from planning.commitment.layout import NETWORK_FIELDS, STEP, Log, Microgrid
 from planning.simulation import operate_windows
+from planning.system.arrays import System
 from planning.system.build import Built
 
 if TYPE_CHECKING:
     from planning.system.wiring import Wiring
 
 
-def trace(built: Built, scenario: int) -> pd.DataFrame:
-    windows = operate_windows(built.system, [scenario], traced=True)
-    frame = pd.concat([_window(built, *window) for window in windows], ignore_index=True)
-    frame.insert(0, "time", built.system.timeline.stamps().astype("M8[s]"))
+def trace(built: Built, system: System, scenario: int) -> pd.DataFrame:
+    windows = operate_windows(system, [scenario], traced=True)
+    frames = [_window(built, system.microgrid, drawn.weather, log) for drawn, log in windows]
+    frame = pd.concat(frames, ignore_index=True)
+    frame.insert(0, "time", system.drawing.timeline.stamps().astype("M8[s]"))
     return frame
 
 
-def _window(built: Built, weather: dict[str, Floats], log: Log) -> pd.DataFrame:
-    rows, steps = built.system.microgrid.rows, log.steps[:, 0]
+def _window(
+    built: Built, microgrid: Microgrid, weather: dict[str, Floats], log: Log
+) -> pd.DataFrame:
+    rows, steps = microgrid.rows, log.steps[:, 0]
     columns = {f"{name}_kw": log.kw[:, row, 0] for row, name in enumerate(built.row_names)}
     for i, name in enumerate(built.row_names[rows.units : rows.battery]):
         columns[f"{name}_on"] = log.on[:, i, 0].astype(int)
@@ -32,7 +36,7 @@ def _window(built: Built, weather: dict[str, Floats], log: Log) -> pd.DataFrame:
     if built.wiring:
         buses = np.where(steps["failed"][:, None] > 0, np.nan, log.buses[:, :, 0])
         power, voltage = np.split(np.ascontiguousarray(buses).view(complex), 2, axis=1)
-        power = power * built.system.microgrid.rules.base_kva
+        power = power * microgrid.rules.base_kva
         columns |= _bus_columns(built.wiring, power, np.abs(voltage))
     return pd.DataFrame(columns, copy=True)
 

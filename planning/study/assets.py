@@ -1,7 +1,7 @@
 """The parts of a microgrid. Every strategy reads the same description of them."""
 
 import itertools
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,7 +10,10 @@ from planning.study.fields import (
     Fraction,
     Height,
     Hourly,
+    HourlyPct,
+    Monthly,
     NonNegative,
+    Percent,
     Positive,
     Ratings,
     Section,
@@ -47,9 +50,17 @@ class Demand(FromFile, Asset):
         return self
 
 
+class Feeder(Section):
+    share_pct: HourlyPct
+    opens: bool = False
+    shed_cost_per_kwh: Positive | None = None
+
+
 class Load(Demand):
     bus: int | None = None
     power_factor: Fraction | None = None
+    shed_cost_per_kwh: Positive | None = None
+    feeder: dict[str, Feeder] = Field(default_factory=dict)
 
 
 class HeatLoad(Demand):
@@ -78,6 +89,7 @@ class Connection(Section):
 class Wind(Connection, Asset):
     rated_kw: NonNegative
     hub_height_m: Height
+    cost_per_kwh: NonNegative = 0.0
     cut_in_m_s: NonNegative = 2.5
     rated_m_s: Positive = 10.0
     cut_out_m_s: Positive = 20.0
@@ -113,6 +125,7 @@ class Wind(Connection, Asset):
 
 class Pv(Connection, Asset):
     rated_kw: NonNegative
+    cost_per_kwh: NonNegative = 0.0
     converter_efficiency: Fraction = 0.96  # PVWatts' nominal inverter
     temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0)] = -0.0045
     noct_c: Annotated[float, Field(ge=20, le=100)] = 45.0
@@ -148,6 +161,18 @@ class Unit(Connection, Asset):
     fuel_kw_per_kw2: NonNegative = 0.0
     heat_recovery: Fraction | None = None
     heat_node: str | None = None
+    co2_kg_per_kwh: NonNegative = 0.0
+    black_start: bool = True
+
+    @property
+    def fuel_curve(self) -> tuple[float, float, float]:
+        return self.fuel_idle_kw, self.fuel_kw_per_kw or 0.0, self.fuel_kw_per_kw2
+
+    @property
+    def heat_curve(self) -> tuple[float, float, float]:
+        """Useful heat is the recovered part of the fuel that does not become power."""
+        (idle, per_kw, per_kw2), share = self.fuel_curve, self.heat_recovery or 0.0
+        return share * idle, share * max(0.0, per_kw - 1), share * per_kw2
 
     @model_validator(mode="after")
     def _check_limits(self) -> Self:
@@ -166,9 +191,32 @@ class Unit(Connection, Asset):
         return self
 
 
+class Hydro(Asset):
+    max_kw: Hourly
+    min_kw: NonNegative = 0.0
+    cost_per_kwh: NonNegative = 0.0
+    ramp_kw_per_min: Positive | None = None
+    budget_kwh: Monthly | None = None
+    budget_period: Literal["day", "month", "horizon"] | None = None
+    spill: bool = False
+    black_start: bool = True
+    fault_kw: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_budget(self) -> Self:
+        if self.budget_kwh is None:
+            self.refuse_changed(("budget_period", "spill"), "there is no budget_kwh")
+        elif self.budget_period is None:
+            raise ValueError('budget_kwh needs budget_period; add "day", "month" or "horizon"')
+        if self.budget_period == "horizon" and isinstance(self.budget_kwh, list):
+            raise ValueError("budget_kwh is for the whole horizon; give a single number")
+        return self
+
+
 class Boiler(Asset):
     max_kw: NonNegative
     cost_per_kwh: NonNegative
+    co2_kg_per_kwh: NonNegative = 0.0
     efficiency: Annotated[float, Field(gt=0, le=1.2)] = 0.9
     heat_node: str = DEFAULT_HEAT_NODE
 
@@ -220,11 +268,40 @@ class Sizing(Section):
     block_ah: Positive = 260.0
 
 
-class Battery(Connection):
-    """It forms the grid: its bus is the slack."""
+class Battery(Connection, Asset):
+    """It forms the grid: its bus is the slack. With no size it is sized, and with one simulated."""
 
     voltage_pu: VoltagePu = 1.0
     sizing: Sizing = Sizing()
+    power_kw: NonNegative | None = None
+    energy_kwh: NonNegative | None = None
+    min_charge_pct: Percent = 0.0
+    max_charge_pct: Percent = 100.0
+    initial_charge_pct: Percent | None = None
+    round_trip_efficiency: Annotated[float, Field(ge=0.01, le=1)] = 0.85
+    self_discharge_pct_per_day: Annotated[float, Field(ge=0, le=50)] = 0.0
+    cost_per_kwh: NonNegative = 0.0
+    fault_floor_pct: Percent = 0.0
+    overload_pct: Annotated[float, Field(ge=0, le=300)] = 0.0
+
+    @property
+    def is_sized(self) -> bool:
+        return self.energy_kwh is not None
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if (self.power_kw is None) != (self.energy_kwh is None):
+            raise ValueError(
+                "give both power_kw and energy_kwh to simulate it, or neither to size it"
+            )
+        keys = list(type(self).model_fields)
+        if not self.is_sized:
+            self.refuse_changed(tuple(keys[keys.index("min_charge_pct") :]), "it has no size")
+        self.require_order("fault_floor_pct", "min_charge_pct")
+        self.require_order("min_charge_pct", "max_charge_pct")
+        self.require_order("min_charge_pct", "initial_charge_pct")
+        self.require_order("initial_charge_pct", "max_charge_pct")
+        return self
 
 
 class Network(Asset):

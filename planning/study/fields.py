@@ -32,6 +32,7 @@ NonNegative: TypeAlias = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive: TypeAlias = Annotated[float, Field(gt=0, le=LARGEST)]
 Signed: TypeAlias = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Fraction: TypeAlias = Annotated[float, Field(gt=0, le=1)]
+Percent: TypeAlias = Annotated[float, Field(ge=0, le=100)]
 Celsius: TypeAlias = Annotated[float, Field(ge=-90, le=250)]
 Height: TypeAlias = Annotated[float, Field(ge=1, le=500)]
 VoltagePu: TypeAlias = Annotated[float, Field(ge=0.5, le=1.5)]
@@ -49,8 +50,9 @@ Date: TypeAlias = Annotated[dt.date, Field(le=dt.date(9000, 1, 1)), BeforeValida
 
 def _check_number(value: Any, low: float, high: float, where: str = "") -> None:
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-        limits = f"of {low:g} or more" if high == LARGEST else f"from {low:g} to {high:g}"
-        raise ValueError(f"{where}{value!r} is not valid; give a finite number {limits}")
+        limits = f" of {low:g} or more" if high == LARGEST else f" from {low:g} to {high:g}"
+        limits = "" if low == -LARGEST else limits
+        raise ValueError(f"{where}{value!r} is not valid; give a finite number{limits}")
 
 
 def _hourly(low: float, high: float) -> Callable[[Any], Any]:
@@ -75,10 +77,23 @@ class IsHourly:
 
 
 Hourly: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, LARGEST))]
+HourlyPrice: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(-LARGEST, LARGEST))]
+HourlyPct: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 100))]
 HourlySpeed: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 75))]
 HourlyIrradiance: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 1600))]
 HourlyCelsius: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(-90, 70))]
 HourlyVolatility: TypeAlias = Annotated[Any, IsHourly, AfterValidator(_hourly(0, 20))]
+
+
+def _monthly(value: Any) -> Any:
+    if isinstance(value, list) and len(value) != 12:
+        raise ValueError(f"the list has {len(value)} values; give 12, or a single number")
+    for number in value if isinstance(value, list) else [value]:
+        _check_number(number, 0, LARGEST)
+    return value
+
+
+Monthly: TypeAlias = Annotated[Any, AfterValidator(_monthly)]  # one for all, or one each
 
 
 def _ratings(value: Any) -> Any:

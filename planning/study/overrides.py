@@ -15,6 +15,8 @@ _REPLACED_WHOLE = ("time", "seasons")
 _DISPLACED = {
     ("load", "file"): WRITTEN_DEMAND,
     ("load", "demand_kw"): ("file", "model", "read", "scale", "annual_kwh"),
+    ("fault", "time"): ("rate_per_year",),
+    ("fault", "rate_per_year"): ("time", "followed_min"),
     ("network", "file"): ("case",),
     ("network", "case"): ("file",),
 }
@@ -33,7 +35,7 @@ def leaves(
 
 
 def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A changed copy. A new source of a load or a network takes the place of the old one."""
+    """A changed copy. Of two keys that exclude each other, the new takes the old one's place."""
     changed = copy.deepcopy(document)
     for path, _ in leaves(changes):
         table = functools.reduce(_inside, path[:-1], changed)

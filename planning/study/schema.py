@@ -1,19 +1,19 @@
 """A study: the system, its weather, how it is operated, and what is to be compared."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from montecarlo import timeline
-from planning.study import assets
+from planning.study import assets, grid
 from planning.study.fields import Date, NonNegative, Section, Signed
-from planning.study.files import Reading, Site
+from planning.study.files import FromFile, Reading, Site
 from planning.study.weather import Weather
 
 FORMAT_VERSION = 1
 MAX_SCENARIOS = 1_000_000
-ASSET_KINDS = ("load", "wind", "pv", "unit", "heat_load", "boiler", "pipe")
+ASSET_KINDS = ("load", "wind", "pv", "hydro", "unit", "tie", "heat_load", "boiler", "pipe")
 
 
 def _check_seasons(seasons: dict[str, list[int]]) -> dict[str, list[int]]:
@@ -28,14 +28,42 @@ class Time(Section):
     seasons: Annotated[dict[str, list[int]], AfterValidator(_check_seasons)] = (
         timeline.DEFAULT_SEASONS
     )
+    holidays: list[Date] = Field(default_factory=list)
 
 
-class Commitment(Section):
-    kind: Literal["commitment"] = "commitment"
+class Strategy(Section):
+    kind: Literal["commitment", "lp"] = "commitment"
     surplus: Literal["store", "curtail"] = "store"
     reserve_kw: NonNegative = 0.0
     reserve_load_pct: NonNegative = 0.0
     reserve_renewable_pct: NonNegative = 0.0
+    co2_weight: Annotated[float, Field(ge=0, le=1)] = 0.0
+    max_co2_kg: NonNegative | None = None
+    front_points: Annotated[int, Field(ge=2, le=200)] | None = None
+    gentle_battery: bool = False
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        if self.kind == "lp":
+            keys = "reserve_kw", "reserve_load_pct", "reserve_renewable_pct"
+            self.refuse_changed(keys, "the LP has no on and off, and so no spinning reserve")
+        else:
+            of_lp = "co2_weight", "max_co2_kg", "front_points", "gentle_battery"
+            self.refuse_changed(of_lp, 'it applies only to kind = "lp"')
+        return self
+
+
+class Schedule(FromFile):
+    """Powers that are given, to be priced."""
+
+    columns: Annotated[dict[str, str], Field(min_length=1)]  # an asset's name -> its header
+
+    @model_validator(mode="after")
+    def _check_parts(self) -> Self:
+        if self.file is None:
+            raise ValueError("it needs the schedule's file; add file")
+        self.refuse_changed(("model",), "a schedule is taken as it stands")
+        return self
 
 
 class Variant(Section):
@@ -59,7 +87,9 @@ class Study(Section):
     scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] = 1000
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
     time: Time = Time()
-    strategy: Commitment = Commitment()
+    strategy: Strategy = Strategy()
+    schedule: Schedule | None = None
+    fault: grid.Fault | None = None
     site: Site = Site()
     read: Reading = Reading()
     weather: Weather = Weather()
@@ -68,6 +98,8 @@ class Study(Section):
     load: dict[str, assets.Load] = Field(default_factory=dict)
     wind: dict[str, assets.Wind] = Field(default_factory=dict)
     pv: dict[str, assets.Pv] = Field(default_factory=dict)
+    hydro: dict[str, assets.Hydro] = Field(default_factory=dict)
+    tie: dict[str, grid.Tie] = Field(default_factory=dict)
     unit: dict[str, assets.Unit] = Field(default_factory=dict)
     heat: assets.Heat = assets.Heat()
     heat_load: dict[str, assets.HeatLoad] = Field(default_factory=dict)
@@ -80,7 +112,16 @@ class Study(Section):
 
     def document(self) -> dict[str, Any]:
         """The study as a TOML document, with its defaults filled in."""
-        return {k: v for k, v in self.model_dump(exclude_none=True).items() if v not in ({}, [])}
+        document = {
+            k: v for k, v in self.model_dump(exclude_none=True).items() if v not in ({}, [])
+        }
+        for table in (
+            document["time"],
+            *(t for kind in ("load", "tie") for t in document.get(kind, {}).values()),
+        ):
+            for key in [key for key, value in table.items() if value in ({}, [])]:
+                del table[key]
+        return document
 
     def enabled(self, *kinds: str) -> Iterator[tuple[str, str, Any]]:
         """(key, name, asset) for each asset of these kinds that takes part."""

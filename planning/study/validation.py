@@ -15,7 +15,8 @@ from planning.study.schema import ASSET_KINDS, FORMAT_VERSION, Origin, Study
 _MAX_SHOWN = 12
 # An asset's trace column is NAME_kw, so these would clash with columns that are always there.
 _RESERVED = re.compile(
-    r"battery|losses|fuel|curtailed|reserve_short|chp_heat|pipe_loss|heat_dumped|heat_unserved|bus\d+_p"
+    r"battery|losses|fuel|curtailed|reserve_short|chp_heat|pipe_loss|heat_dumped|heat_unserved|"
+    r"unserved|import|export|opened|over_inverter|bus\d+_p"
 )
 _REMEDIES = {
     "finite_number": "give a finite number",
@@ -96,7 +97,7 @@ def _keys_at(path: tuple[int | str, ...]) -> list[str]:
 
 def _misspelt_asset(path: tuple[int | str, ...], document: dict[str, Any]) -> str:
     """An override with a misspelt name makes a new asset, which then lacks its required keys."""
-    if path[0] not in ASSET_KINDS:
+    if path[0] not in ASSET_KINDS or len(path) > 3:
         return ""
     others = [name for name in document[str(path[0])] if name != path[1]]
     return f". If {path[1]} is a misspelling, {suggest(str(path[1]), others)}" if others else ""
@@ -113,6 +114,10 @@ def _check_names(study: Study) -> Iterator[str]:
             elif name in seen:
                 yield f"{kind}.{name}: {seen[name]}.{name} has the same name; rename one"
             seen[name] = kind
+    for load, name in ((key, own) for key, table in study.load.items() for own in table.feeder):
+        if name in seen or "." in name or not name.isprintable():
+            yield f"load.{load}.feeder.{name}: its name is taken, or is not plain text; rename it"
+        seen[name] = "feeder"
 
 
 def _check_seasons(study: Study, key: str, table: Any) -> Iterator[str]:

@@ -9,12 +9,12 @@ from montecarlo.model import PARTS, GbmModel
 from montecarlo.persistent.model import PersistentModel, Sampler
 from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
+from planning.drawing import Feed, Metered
 from planning.errors import InputError
 from planning.plant import Plant
 from planning.study.assets import Demand
 from planning.study.schema import Study
 from planning.system import written
-from planning.system.arrays import Feed, Metered
 from planning.system.inputs import LOAD_NAMES, Cache, Input, read_inputs, tables_with_files
 from planning.system.plants import build_plants, facts_of
 
@@ -141,7 +141,7 @@ def _feed(group: list[Input], timeline: Timeline, warnings: list[str]) -> Feed:
     try:
         days = replay.whole_days(series)
         warnings.extend(replay.notes(days, timeline))
-        return Feed(replay.replay(days, timeline), {ours: ours for ours in series})
+        return Feed(replay.replay(series, days, timeline), {ours: ours for ours in series})
     except FitError as error:
         raise InputError(
             f"{', '.join(p for found in group for p in found.sha256)}: {error}"

@@ -141,7 +141,9 @@ def _check_stored(study: Study, model: Model, asked: str | None, key: str) -> No
         raise InputError(f"it has the seasons {model.seasons}; set time.seasons to them")
     height_m = model.wind_height_m
     if key == "weather" and height_m and study.weather.file_wind_height_m not in (None, height_m):
-        raise InputError(f"its wind is at {height_m:g} m; remove weather.file_wind_height_m")
+        raise InputError(
+            f"its wind is at {height_m:g} m; remove --wind-height or file_wind_height_m"
+        )
 
 
 def _fit_gbm(study: Study, found: Input, record: Record, cache: Cache) -> Input:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from montecarlo.model import GbmModel
+from montecarlo.replay import Replay
 from montecarlo.timeline import Window
 from planning.study.assets import Heat
 from planning.study.files import Reading
@@ -38,11 +39,17 @@ def without_effect(study: Study, chance: Chance, wiring: "Wiring | None") -> Ite
             )
     elif wiring and study.network.transformer_rating_kva and wiring.net.trafo.empty:
         yield "The network has no transformers, so transformer_rating_kva has no effect."
+    if study.time.holidays and not any(tie.period for _, _, tie in study.enabled("tie")):
+        yield "No tie has a tariff with periods, so time.holidays has no effect."
+    shed = [key for key, _, load in study.enabled("load") if load.shed_cost_per_kwh or load.feeder]
+    if shed and study.strategy.kind == "commitment":
+        yield f"{', '.join(shed)}: feeders and shedding have no effect in unit commitment."
     if study.heat != Heat() and not study.pipe:
         yield "The study has no pipes, so [heat] has no effect."
     if study.weather.file and not any(study.enabled("wind", "pv")):
         yield "The study has no wind or PV, so the weather file has no effect."
-    if study.read != Reading() and not any(found.record for found in chance.inputs):
+    reads = study.schedule or any(found.record for found in chance.inputs)
+    if study.read != Reading() and not reads:
         yield "No measured file is read, so [read], and the flags that set it, have no effect."
 
 
@@ -73,6 +80,15 @@ def likely_slips(study: Study, chance: Chance) -> Iterator[str]:
             f"{tilted}: gbm sun does not follow the sun's height within a season, so a tilted "
             "array's yield and peaks can be far too high. Use a file's persistent model."
         )
+    by_weekday = any(p.days for _, _, tie in study.enabled("tie") for p in tie.period.values())
+    for source in (feed.source for feed in chance.feeds if by_weekday):
+        for key, track in source.tracks.items() if isinstance(source, Replay) else ():
+            days_apart = (track.first_date - np.datetime64(study.time.start)).astype(int)
+            if key in chance.loads and days_apart % 7:
+                yield (
+                    f"{key} is replayed on other weekdays than the tariff's. "
+                    f"Set time.start to {track.first_date}."
+                )
     model = chance.weather.model if chance.weather else None
     if model and "load_kw" in model.names and not any(load.file for load in study.load.values()):
         yield "The weather's model holds a load too. To use it, give the same file with --load."

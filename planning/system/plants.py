@@ -8,6 +8,7 @@ import numpy as np
 
 from montecarlo import diffuse
 from montecarlo.persistent.model import PersistentModel
+from montecarlo.replay import moved_minutes
 from montecarlo.series import Plane, Site
 from montecarlo.sky import sky_at
 from montecarlo.timeline import Floats
@@ -50,8 +51,11 @@ def facts_of(study: Study, weather: Input | None) -> Facts:
         return Facts(names, model.wind_height_m, record.site if record else site)
     assert record is not None
     sun = record.series.get("ghi_w_m2")
+    offset_minutes = 0.0
+    if sun:  # what the replay cannot take up by whole steps
+        offset_minutes = sun.offset_minutes - moved_minutes(sun, study.time.step_minutes)
     height_m = record.wind_height_m or STANDARD_ANEMOMETER_M
-    return Facts(names, height_m, record.site, record.plane, None, sun.offset_minutes if sun else 0)
+    return Facts(names, height_m, record.site, record.plane, None, offset_minutes)
 
 
 def _check_same_site(study: Study, site: Site | None) -> None:
@@ -97,6 +101,8 @@ def _exposure(pv: assets.Pv, facts: Facts, step_minutes: int) -> tuple[str, Tilt
     plane = Plane(
         pv.tilt_deg, (0.0 if north else 180.0) if pv.azimuth_deg is None else pv.azimuth_deg
     )
+    if facts.plane and pv.azimuth_deg is None:
+        plane = plane._replace(azimuth_deg=facts.plane.azimuth_deg)
     if (
         has_poa
         and facts.plane

@@ -6,7 +6,7 @@ import numpy as np
 
 from montecarlo import samplers
 from montecarlo.model import GbmModel
-from montecarlo.timeline import Seasons, Table
+from montecarlo.timeline import Floats, Seasons, Table, Timeline
 from planning.errors import InputError
 from planning.study.assets import Demand
 from planning.study.weather import Weather
@@ -15,6 +15,11 @@ from planning.study.weather import Weather
 def table(hourly: Any, seasons: Seasons) -> Table:
     days = [hourly[name] if isinstance(hourly, dict) else hourly for name in seasons]
     return np.array([np.broadcast_to(day, 24) for day in days], float)
+
+
+def at_steps(hourly: Any, seasons: Seasons, timeline: Timeline) -> Floats:
+    values = table(hourly, seasons)
+    return np.concatenate([np.tile(w.day(values), w.days) for w in timeline.windows(seasons)])
 
 
 def load_sampler(demand: Demand, seasons: Seasons) -> samplers.Load:

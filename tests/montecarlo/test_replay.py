@@ -19,7 +19,7 @@ def dated(first, last):
 
 def draw(series, start="2025-01-01", days=365, step_minutes=1440, scenarios=1):
     timeline = Timeline(dt.date.fromisoformat(start), days, step_minutes)
-    source = replay.replay(replay.whole_days(series), timeline)
+    source = replay.replay(series, replay.whole_days(series), timeline)
     return draw_all(source, Streams(0, range(scenarios)), timeline, DEFAULT_SEASONS)
 
 
@@ -68,6 +68,12 @@ def test_energy_is_the_same_at_any_step(step_minutes):
     record = {"x": Series(np.datetime64("2025-01-01T00:00"), 30, values)}
     found = draw(record, days=3, step_minutes=step_minutes)["x"]
     assert found.sum() * step_minutes == pytest.approx(values.sum() * 30)
+
+
+def test_finer_steps_put_a_value_at_the_time_that_it_describes():
+    on_the_hour = Series(np.datetime64("2025-01-01T00:00"), 60, np.arange(48.0), -30.0)
+    (found,) = draw({"x": on_the_hour}, days=1, step_minutes=15)["x"]
+    assert found[45:51].tolist() == [11, 12, 12, 12, 12, 13]  # 12 from 11:30 to 12:30
 
 
 def test_short_gaps_are_bridged_and_long_ones_borrowed():

@@ -1,0 +1,1 @@
+"""Optimal dispatch by linear programming, and the faults that interrupt it."""

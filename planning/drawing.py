@@ -1,0 +1,59 @@
+"""What every strategy is given: each scenario's loads, and the power of its wind and PV."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from montecarlo.samplers import Load
+from montecarlo.source import Source
+from montecarlo.streams import Streams
+from montecarlo.timeline import Floats, Seasons, Timeline, Window
+from planning.plant import Plant
+
+
+class Feed(NamedTuple):
+    source: Source
+    names: dict[str, str]  # a weather quantity's name, or a load's key -> its name in the source
+
+
+class Metered(NamedTuple):
+    """A load that a feed gives, under the load's key."""
+
+    scale: float
+    mean_kw: float  # once scaled, as is the peak
+    peak_kw: float
+
+
+class Drawn(NamedTuple):
+    """One window. Each array has the shape (scenarios, steps)."""
+
+    weather: dict[str, Floats]
+    loads_kw: dict[str, Floats]  # electric, then heat
+    plants_kw: dict[str, Floats]
+
+
+class Drawing(NamedTuple):
+    """Loads and plants are by key, as in load.town."""
+
+    seed: int
+    timeline: Timeline
+    seasons: Seasons
+    feeds: list[Feed]
+    loads: dict[str, Load | Metered]
+    heat_loads: dict[str, Load | Metered]
+    plants: dict[str, Plant]
+
+    def windows(self, scenarios: Sequence[int]) -> Iterator[tuple[Window, Drawn]]:
+        streams = Streams(self.seed, scenarios)
+        for window in self.timeline.windows(self.seasons):
+            weather: dict[str, Floats] = {}
+            for source, names in self.feeds:
+                drawn = source.draw(streams, window)
+                weather |= {ours: drawn[name] for ours, name in names.items()}
+            loads_kw = {
+                key: load.scale * weather.pop(key)
+                if isinstance(load, Metered)
+                else load.draw(streams.of(key.removeprefix("heat_")), window)
+                for key, load in (self.loads | self.heat_loads).items()
+            }
+            plants_kw = {key: plant.power_kw(weather, window) for key, plant in self.plants.items()}
+            yield window, Drawn(weather, loads_kw, plants_kw)

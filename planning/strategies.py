@@ -1,0 +1,35 @@
+"""The one door to every strategy, for those who run blocks of scenarios."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import TypeAlias
+
+from planning.dispatch.scenarios import Dispatch, dispatch_block, dispatch_columns
+from planning.drawing import Drawn
+from planning.simulation import COLUMNS, simulate_block
+from planning.system.arrays import System
+
+AnySystem: TypeAlias = System | Dispatch
+
+
+def run_block(
+    system: AnySystem, scenarios: range, watch: Callable[[Drawn], None] | None = None
+) -> list[dict[str, float]]:
+    """A row of results for each scenario. `watch` is shown each window's draw."""
+    if isinstance(system, Dispatch):
+        return dispatch_block(system, scenarios, watch)
+    return simulate_block(system, scenarios, watch)
+
+
+def columns(system: AnySystem) -> list[str]:
+    """Those that a row may have."""
+    return list(COLUMNS) if isinstance(system, System) else dispatch_columns(system)
+
+
+def warm_up(system: AnySystem) -> None:
+    """Run one day here, so that the workers find the kernels compiled."""
+    day = system.drawing._replace(timeline=dataclasses.replace(system.drawing.timeline, days=1))
+    if isinstance(system, System):
+        simulate_block(system._replace(drawing=day), range(1))
+    else:
+        next(day.windows([0]))
