@@ -98,8 +98,9 @@ def _best_shares(
     swings: Floats, blocks: tuple[int, ...], step_h: float, steps: int, inertias_h: list[float]
 ) -> tuple[Floats, float]:
     """The shares that come nearest to these swings, and the least inertia that will do."""
-    # A swing weighs by the number of blocks behind it, and the ramp most of all.
-    weights = np.sqrt(np.minimum(steps / np.array(blocks), 3000)) * [15, *[1] * (len(blocks) - 1)]
+    # A swing with few blocks behind it weighs less, though not by much: lulls depend on those.
+    weights = 55 * np.minimum(steps / np.array(blocks) / 3000, 1) ** 0.2
+    weights[0] *= 15  # the ramp
     usable = (step_h / 4 <= _REVERSIONS_H) & (max(blocks[-1] * step_h, 100) >= _REVERSIONS_H)
     count = int(usable.sum())
     sum_to_one, smooth = 1500 * np.ones(count), 3 * np.diff(np.eye(count), axis=0)
