@@ -11,19 +11,22 @@ import numpy as np
 from numpy.random import Generator
 
 from montecarlo.compiled import cached
-from montecarlo.persistent.score import Memory, autocorrelations
+from montecarlo.persistent import score
 from montecarlo.timeline import Floats
+
+_SIMULATED_STEPS = 120_000
 
 
 class Refinement(NamedTuple):
     parts: int  # into which each of the record's steps is cut
     keep: float  # the noise's correlation from one part to the next
     variance: float  # of the noise, over the variance of a whole step's ramp
+    level_slope: float  # of the logarithm of that ramp's variance, against the score
 
 
-def refinement(memory: Memory, step_minutes: int, parts: int, exponent: float) -> Refinement:
+def refinement(memory: score.Memory, step_minutes: int, parts: int, exponent: float) -> Refinement:
     """The noise that gives the assumed fine ramp and, averaged, the record's own ramp."""
-    lags = autocorrelations(memory.reversion_h, memory.inertia_h, step_minutes / 60, 2)
+    lags = score.autocorrelations(memory.reversion_h, memory.inertia_h, step_minutes / 60, 2)
     _, one, two = 1 - lags @ memory.shares / memory.shares.sum()
     lost_by_line = 1 - two / (4 * one)
     keeps = np.linspace(0, 0.995, 200)
@@ -32,7 +35,15 @@ def refinement(memory: Memory, step_minutes: int, parts: int, exponent: float) -
     gaps = np.abs(np.arange(1 - 2 * parts, 2 * parts))
     added = variances * (keeps[:, None] ** gaps @ np.correlate(change, change, "full"))
     best = np.argmin(np.abs(np.maximum.accumulate(added) - lost_by_line))
-    return Refinement(parts, keeps[best], variances[best])
+    return Refinement(parts, keeps[best], variances[best], _level_slope(memory, step_minutes))
+
+
+def _level_slope(memory: score.Memory, step_minutes: int) -> float:
+    rng, tables = np.random.default_rng(0), score.tables(memory, step_minutes)
+    shared = rng.standard_normal((_SIMULATED_STEPS * step_minutes // 60, 2))
+    state, by_time = score.first_state(rng, tables), np.zeros(_SIMULATED_STEPS)
+    scores, ramp_variances = score.advance(rng, tables, state, shared, by_time)
+    return float(np.cov(scores, ramp_variances)[0, 1] / ramp_variances.mean())
 
 
 @cached
@@ -52,7 +63,8 @@ def refine(
             value = before + along * (scores[t] - before) + noise_sd * noise
             # Back to unit variance, so that every step has the record's distribution and yield.
             variance = 1 - along * (1 - along) * ramp_variances[t] + noise_variance
-            fine[t * by.parts + part] = value / math.sqrt(variance)
+            drift = by.level_slope * (variance - 1) / 2  # Ito's, as the noise varies with the level
+            fine[t * by.parts + part] = (value + drift) / math.sqrt(variance)
         before = scores[t]
     last[0], last[1] = before, noise
     return fine
