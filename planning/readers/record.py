@@ -18,8 +18,8 @@ class ReadOptions:
     lat: float | None = None
     lon: float | None = None
     utc_offset: float | None = None  # hours: the site's standard time, to which stamps are moved
-    column: Mapping[str, str] = field(default_factory=dict)  # NAME -> header, or number from 1
-    unit: Mapping[str, str] = field(default_factory=dict)  # NAME -> unit
+    column: Mapping[str, str] = field(default_factory=dict)  # NAME -> header or number, or A+B
+    unit: Mapping[str, str] = field(default_factory=dict)  # NAME -> unit, as kWh or 0.1 kWh
     wind_height: float | None = None  # m
     time_zone: str | None = None  # of the stamps: UTC, an offset, or a name such as Europe/Paris
     stamps: Literal["start", "middle", "end"] | None = None  # their place in the interval

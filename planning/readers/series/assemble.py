@@ -13,9 +13,9 @@ from planning.readers.record import NAMES, ReadOptions, Record
 from planning.readers.series.clock import find_saving, to_standard
 from planning.readers.series.grid import to_series
 from planning.readers.series.merge import Piece, merge
-from planning.readers.series.naming import field_named, listing
+from planning.readers.series.naming import fields_named, listing
 from planning.readers.series.options import checked
-from planning.readers.series.parts import MAX_BYTES, Notes, blame
+from planning.readers.series.parts import HOUR_MS, MAX_BYTES, Ints, Notes, blame
 from planning.readers.series.place import find_site
 from planning.readers.series.plausible import doubts
 from planning.readers.series.reading import Reading, read_table
@@ -25,6 +25,7 @@ from planning.readers.series.unpack import unpack
 from planning.readers.text import read_bytes
 
 _NO_OPTIONS = ReadOptions()
+_FOR_ONE_FILE = "to give it for one file only, put it in that file's `read` table in a study"
 
 
 def read_record(
@@ -35,6 +36,7 @@ def read_record(
     options = checked(options, wanted)
     record = Record({}, None, None, None, None, [], [], {})
     readings = _read_files(paths, options, wanted, record)
+    _warn_of_shared_flags(readings)
     site, hours = find_site(readings, options)
     pieces = _pieces(readings, site, hours)
     record = replace(record, site=site, utc_offset_hours=hours)
@@ -47,6 +49,8 @@ def read_record(
             record.series[name], sources[name] = merge(name, found, options.wind_height)
         elif name in options.unit:
             readings[0].notes.warn(f"--unit {name} is not applied, since no column is {name}.")
+    if options.wind_height and "wind_speed_m_s" in set(wanted) - sources.keys():
+        readings[0].notes.warn("--wind-height is not applied, since no column is wind_speed_m_s.")
     record = replace(
         record,
         wind_height_m=_wind_height(readings, sources.get("wind_speed_m_s"), options.wind_height),
@@ -93,7 +97,7 @@ def _check_headers(tables: list[Opened], options: ReadOptions) -> None:
         lacking = []
         for table, _, notes, _ in tables:
             with blame(notes.file):
-                lacking += [notes] if field_named(table, header) is None else []
+                lacking += [notes] if not fields_named(table, header) else []
         if len(lacking) == len(tables):
             table = tables[0].table
             nearest = suggest(header, [h for opened in tables for h in opened.table.headers])
@@ -107,7 +111,9 @@ def _check_headers(tables: list[Opened], options: ReadOptions) -> None:
 
 def _for_known_format(options: ReadOptions) -> ReadOptions:
     """Beside a general table, units and column numbers are meant for that table."""
-    column = {name: "" if h.isdecimal() else h for name, h in options.column.items()}
+    column = {
+        name: "" if h.replace("+", "").isdecimal() else h for name, h in options.column.items()
+    }
     return replace(options, unit={}, column=column)
 
 
@@ -119,7 +125,10 @@ def _pieces(
     pieces: dict[str, list[Piece]] = {}
     for reading in readings:
         with blame(reading.notes.file):
-            found = to_series(reading, *to_standard(reading, savings[reading.kind], hours))
+            shift_ms, exists = to_standard(reading, savings[reading.kind], hours)
+            found = to_series(reading, shift_ms, exists)
+        if "--time-zone" in reading.flags and shift_ms.any():
+            _warn_of_shift(reading, shift_ms)
         _derive_diffuse(found, site, reading.notes)
         for name, series in found.items():
             if np.isnan(series.values).all():
@@ -129,6 +138,25 @@ def _pieces(
             piece = Piece(reading, series, height_m if is_wind_or_high else None)
             pieces.setdefault(name, []).append(piece)
     return pieces
+
+
+def _warn_of_shared_flags(readings: list[Reading]) -> None:
+    for flag in dict.fromkeys(flag for reading in readings for flag in reading.flags):
+        kinds = {r.kind: r.notes for r in readings if flag in r.flags and not r.facts.format}
+        if len(kinds) > 1:
+            first, *others = kinds.values()
+            first.warn(
+                f"{flag} is applied both to it and to {', '.join(n.file for n in others)}, whose "
+                f"columns differ; {_FOR_ONE_FILE}."
+            )
+
+
+def _warn_of_shift(reading: Reading, shift_ms: Ints) -> None:
+    amounts = " or ".join(f"{ms / HOUR_MS:+g}" if ms else "0" for ms in np.unique(shift_ms))
+    reading.notes.warn(
+        f"--time-zone moves its stamps by {amounts} hours, from {reading.facts.zone} to the "
+        f"site's standard time. The flag reaches every table; {_FOR_ONE_FILE}."
+    )
 
 
 def _derive_diffuse(found: dict[str, Series], site: Site | None, notes: Notes) -> None:

@@ -18,7 +18,7 @@ from planning.readers.series.parts import (
     runs,
 )
 from planning.readers.series.reading import Reading
-from planning.readers.series.units import ALL_UNITS
+from planning.readers.series.units import worth
 from planning.readers.series.values import Values
 
 _TO_MIDDLE = {"start": 1, "middle": 0, "end": -1}  # half steps
@@ -59,10 +59,10 @@ def _without_repeats(reading: Reading, rows: Ints, ms: Ints) -> tuple[Ints, dict
         differs = values < np.repeat(numbers[name], lengths)
         if differs.any() and name not in DIFFUSE_NAMES:
             lines = sorted(reading.lines[rows[ms == ms[differs.argmax()]]])
+            advice = "" if reading.facts.zone else ", or if the clocks changed, give --time-zone"
             raise InputError(
                 f"lines {', '.join(map(str, lines[:-1][:3]))} and {lines[-1]} have the same time "
-                f"but different {name}; keep one row for each time, or if the clocks changed, "
-                "give --time-zone"
+                f"but different {name}; keep one row for each time{advice}"
             )
     reading.notes.warn(
         f"{len(rows) - len(starts)} repeated rows are dropped, the first on line "
@@ -96,7 +96,7 @@ def _on_grid(reading: Reading, values: Values, ms: Ints, numbers: Floats, step_m
         gridded = _differences(readings * (step_ms / grid_ms), column.name, reading.notes)
     else:
         # Two rows that fall in one step share its energy between them.
-        adds_up = ALL_UNITS[column.unit or ""].per_interval and step_ms == grid_ms
+        adds_up = worth(column.unit or "").per_interval and step_ms == grid_ms
         shares = np.minimum(counts, 1) if adds_up else counts
         gridded = np.bincount(slots, numbers, size) / np.where(counts, shares, np.nan)
     step = grid_ms // MINUTE_MS

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 from planning.errors import InputError
 from planning.readers.record import ReadOptions
-from planning.readers.series.parts import DIFFUSE_NAMES, Column, Facts, Notes, Table
+from planning.readers.series.parts import DIFFUSE_NAMES, POWER_NAMES, Column, Facts, Notes, Table
 from planning.readers.series.spelling import MISSING, NUMBER, mostly, words
 from planning.readers.series.units import FOREIGN, UNITS, unit_in
 
@@ -23,6 +23,11 @@ _SUPPLY = (
     r"pv\w*|ppv\w*|solar|wind|gen|generat\w+|produc\w+|yield|export(s|ed(?! data))?|batt\w*|"
     r"diesel|soc"
 )
+_OWN_USE = r"self ?consum\w+|self use\w*|auto ?conso\w+|eigenverbrauch|direktverbrauch|directly"
+_INVERTER = r"p ?[ad]c\d?|[ad]c|e ?day|inverter|wechselrichter|output|feed\w*|turbine"
+_POWER = r"(?<!import )(power|energy|\w*leistung|puissance|potencia)(?! import)"
+_PLANT_WEATHER = ("ghi_w_m2", "poa_w_m2", "wind_speed_m_s")
+_SUM_HINT = ", or sum several with HEADER+HEADER"
 # For each NAME: the words that name it, those that may, and those that rule it out.
 _WORDS = {
     "wind_speed_m_s": (
@@ -94,8 +99,18 @@ def recognise(table: Table, fields: Sequence[int], name: str) -> list[Column]:
     return [column_at(table, name, k) for k, claim in claims.items() if claim == best > 0]
 
 
-def field_named(table: Table, header: str) -> int | None:
-    """The column that --column means."""
+def fields_named(table: Table, header: str) -> tuple[int, ...]:
+    """The column that --column means, or those of HEADER+HEADER. Empty if one is lacking."""
+    parts = [part.strip() for part in header.split("+")]
+    if header.strip() in table.headers or not all(parts):
+        parts = [header]
+    found = tuple(k for part in parts if (k := _field_named(table, part)) is not None)
+    if len(set(found)) < len(found):
+        raise InputError(f"--column {header} names one column twice; give their numbers, as 2+3")
+    return found if len(found) == len(parts) else ()
+
+
+def _field_named(table: Table, header: str) -> int | None:
     for form in (str.strip, words, lambda text: words(re.split(r"[(\[]", text)[0])):
         found = [k for k, cell in enumerate(table.headers) if form(cell) == form(header) != ""]
         if len(found) > 1:
@@ -116,19 +131,24 @@ def choose_columns(
     notes: Notes,
 ) -> dict[str, list[Column]]:
     """For each NAME found, its column and then any at other heights."""
-    given = {name: field_named(table, header) for name, header in options.column.items()}
-    taken = {*stamp_fields, *given.values()}
+    given = {name: fields_named(table, header) for name, header in options.column.items()}
+    taken = {*stamp_fields, *(k for named in given.values() for k in named)}
     fields = [k for k in range(len(table.headers)) if k not in taken]
     chosen = {}
     for name in (*wanted, *(["dni_w_m2"] if "dhi_w_m2" in wanted else [])):
         if name in given:
-            found = [] if (k := given[name]) is None else [_given(table, facts, name, k)]
+            found = [_given(table, facts, name, given[name])] if given[name] else []
         elif facts.format:
             found = [c for c in facts.columns if c.name == name and c.fields[0] not in taken]
         else:
             found = recognise(table, fields, name)
         if found := _rank(table, found, options.wind_height, notes):
             chosen[name] = found
+    if "load_kw" in chosen.keys() - given.keys() and not facts.format:
+        _drop_generation(table, chosen, notes)
+    if "wind_speed_m_s" in chosen and not chosen["wind_speed_m_s"][0].height_m:
+        wind = chosen["wind_speed_m_s"]
+        wind[0] = wind[0]._replace(height_m=facts.wind_height_m)
     if "ghi_w_m2" not in chosen:
         chosen = {name: found for name, found in chosen.items() if name not in DIFFUSE_NAMES}
     if not facts.format and not chosen:
@@ -139,8 +159,27 @@ def choose_columns(
         raise InputError(
             f"no column is recognised as {' or '.join(names)}. The columns are {listing(table)}; "
             f"choose one with --column {names[0] if len(names) == 1 else 'NAME'}=HEADER"
+            + (_SUM_HINT if "load_kw" in names else "")
         )
     return chosen
+
+
+def _drop_generation(table: Table, chosen: dict[str, list[Column]], notes: Notes) -> None:
+    """A plant's log has columns of power too, and none of them is the load."""
+    (k,) = chosen["load_kw"][0].fields
+    label, fields = table.label(k), range(len(table.headers))
+    has_weather = any(recognise(table, fields, name) for name in _PLANT_WEATHER)
+    is_plant = _has(_INVERTER, words(label)) or (has_weather and _has(_POWER, words(label)))
+    if not _has(_OWN_USE, words(label)) and not (is_plant and _claim(label, "load_kw") < 2):
+        return
+    del chosen["load_kw"]
+    doubt = (
+        f"{table.name(k)} may be generation, or only the part of the load that generation meets, "
+        f"so it is not taken as load_kw; name the load with --column load_kw=HEADER{_SUM_HINT}"
+    )
+    if not chosen.keys() - set(DIFFUSE_NAMES):
+        raise InputError(f"{doubt}. The columns are {listing(table)}")
+    notes.warn(f"{doubt}.")
 
 
 def listing(table: Table, fields: Sequence[int] | None = None) -> str:
@@ -149,9 +188,12 @@ def listing(table: Table, fields: Sequence[int] | None = None) -> str:
     return ", ".join(shown) + (", ..." if len(fields) > 80 else "")
 
 
-def _given(table: Table, facts: Facts, name: str, k: int) -> Column:
-    known = [c for c in facts.columns if c.fields == (k,) and UNITS[c.name] is UNITS[name]]
-    return known[0]._replace(name=name) if known else column_at(table, name, k)
+def _given(table: Table, facts: Facts, name: str, fields: tuple[int, ...]) -> Column:
+    if len(fields) > 1 and name not in POWER_NAMES:
+        raise InputError(f"--column {name}: only loads can be summed; name one column")
+    known = [c for c in facts.columns if c.fields == fields and UNITS[c.name] is UNITS[name]]
+    column = known[0] if known else column_at(table, name, fields[0])
+    return column._replace(name=name, fields=fields)
 
 
 def _rank(table: Table, found: list[Column], wind_m: float | None, notes: Notes) -> list[Column]:
@@ -166,7 +208,8 @@ def _rank(table: Table, found: list[Column], wind_m: float | None, notes: Notes)
             return ranked
     doubt = f"columns {listing(table, [column.fields[0] for column in found])} may each be {name}"
     if name not in DIFFUSE_NAMES:
-        raise InputError(f"{doubt}; choose one with --column {name}=HEADER, or its number")
+        hint = _SUM_HINT if name in POWER_NAMES else ""
+        raise InputError(f"{doubt}; choose one with --column {name}=HEADER, or its number{hint}")
     if name == "dhi_w_m2":
         notes.warn(f"{doubt}, so none is read; choose one with --column {name}=HEADER.")
     return []
@@ -179,6 +222,8 @@ def _lone_column(
     filled = {k: [c for c in table.sample(k) if c.lower() not in MISSING] for k in fields}
     numeric = [k for k in fields if mostly(NUMBER, filled[k])]
     numeric = [k for k in numeric if not _has("record|id|flag|status", words(table.label(k)))]
+    if len(numeric) > 1:  # a meter's number never changes
+        numeric = [k for k in numeric if len(set(filled[k])) > 1]
     if len(numeric) != 1:
         return {}
     (k,), label = numeric, table.label(numeric[0])

@@ -12,7 +12,7 @@ from montecarlo.timeline import Floats
 from planning.errors import InputError
 from planning.readers.record import ReadOptions
 from planning.readers.series.parts import Cells, Notes, Table
-from planning.readers.series.spelling import GROUPERS, MINUS, MISSING, fits, matches
+from planning.readers.series.spelling import GROUPERS, MINUS, MISSING, NUMBER, STAMP, fits, matches
 
 
 def _spelling(decimal: str, group: str) -> str:
@@ -89,5 +89,14 @@ def _settle(table: Table, k: int, distinct: Cells, notes: Notes) -> str:
     if "." in example and table.separator != ";" and len(marked) == len(distinct):
         notes.warn(f"{doubt}. It is taken as a decimal point; if not, give --decimal comma.")
         return "point"
+    # Beside 1,012 a whole number such as 987 points to thousands.
+    if table.separator == ";" and matches(r".*,.*|0", distinct).all() and not _has_points(table):
+        notes.say(f"the comma in {table.name(k)} is a decimal mark, as is usual with semicolons")
+        return "comma"
     line = table.lines[pc.index(table.columns[k], example).as_py()]
     raise InputError(f"line {line}: {doubt}; give --decimal point or --decimal comma")
+
+
+def _has_points(table: Table) -> bool:
+    cells = (cell for k in range(len(table.columns)) for cell in table.sample(k))
+    return any("." in cell and fits(NUMBER, cell) and not fits(STAMP, cell) for cell in cells)

@@ -84,6 +84,7 @@ class Facts:
     lat: float | None = None
     lon: float | None = None
     altitude_m: float | None = None
+    wind_height_m: float | None = None  # of a column that states none
     utc_offset_hours: float | None = None  # of the site's standard time
     zone: dt.tzinfo | None = None  # of the stamps
     mark: Mark | None = None

@@ -11,6 +11,7 @@ from planning.readers.series.sun import cos_zenith, hour_angle_rad, noon_error_m
 
 _MAX_NOON_ERROR_MINUTES = 30
 _STUCK_DAYS = 2
+_OUTAGE_MINUTES = 120
 _MAX_MEAN_WIND_M_S = 13
 _MAX_JUMPS = {"wind_speed_m_s": 20, "temp_air_c": 15}  # up and straight back
 _CLOCK_FLAGS = "check --stamps, --time-zone, --utc-offset and --lon"
@@ -48,6 +49,7 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
     yield from _stuck(name, series, site)
     if name in POWER_NAMES:
         yield from _power(name, series)
+        yield from _idle(series) if name == "load_kw" else ()
     elif name in _MAX_JUMPS:
         yield from _spikes(name, series)
     elif series.step_minutes <= 180:
@@ -113,6 +115,30 @@ def _power(name: str, series: Series) -> Iterator[str]:
         yield (
             f"{name} spikes to {np.nanmax(values):g} at {_time(series, int(np.nanargmax(values)))}"
             ", over five times its usual peak; if that is a fault, give it with --missing."
+        )
+
+
+def _idle(series: Series) -> Iterator[str]:
+    """A load that stops may be a solar plant's output, or a record of outages."""
+    values = np.nan_to_num(series.values)
+    hours = series.stamps().astype("M8[h]").astype(np.int64) % 24
+    by_hour = np.bincount(hours, abs(values), 24)
+    is_dark = by_hour[[22, 23, 0, 1, 2, 3]].max() < 0.01 * by_hour.max()
+    if is_dark and 10 <= by_hour.argmax() <= 14 and len(values) * series.step_minutes >= 1440:
+        yield (
+            "load_kw is zero every night and peaks near noon, like the output of solar panels; "
+            "if it is not the load, choose another column with --column."
+        )
+        return
+    starts, lengths = runs(series.values)
+    is_outage = (series.values[starts] == 0) & (lengths * series.step_minutes >= _OUTAGE_MINUTES)
+    if is_outage.any():
+        starts, lengths = starts[is_outage], lengths[is_outage]
+        yield (
+            f"load_kw is 0 for {_duration(series, lengths.sum())} in {_count(len(starts), 'spell')}"
+            f". The longest is {_duration(series, lengths.max())} from "
+            f"{_time(series, starts[lengths.argmax()])}; if they are outages, which hide the "
+            "demand, give --missing 0."
         )
 
 

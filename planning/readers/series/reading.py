@@ -43,6 +43,7 @@ class Reading:
     nominal: str
     zone_hours: float | None  # the standard offset of the stamps' zone
     wind_heights_m: set[float]  # all that the file offers
+    flags: list[str]  # those of zone, stamps and unit that it obeyed
 
 
 def read_table(opened: Opened, label: str, options: ReadOptions, wanted: Sequence[str]) -> Reading:
@@ -60,7 +61,7 @@ def read_table(opened: Opened, label: str, options: ReadOptions, wanted: Sequenc
     mark = mark or _usual_mark(pace, round(site_hours * HOUR_MS), notes)
     notes.say(
         f"{facts.format or 'a table'} of {len(ms):,} rows from line {table.lines[0]}, stamped at "
-        f"the {mark} of each step, in {zone or 'local time'}"
+        f"the {mark} of each step, in {_zones_shown(stamps) or zone or 'local time'}"
         + (", on a nominal year" if is_nominal else "")
     )
     chosen = choose_columns(table, facts, stamps.fields, wanted, options, notes)
@@ -77,7 +78,17 @@ def read_table(opened: Opened, label: str, options: ReadOptions, wanted: Sequenc
         label if is_nominal else "",
         zone_hours,
         {c.height_m for c in chosen.get("wind_speed_m_s", []) if c.height_m},
+        [
+            *(["--time-zone"] if options.time_zone and stamps.offsets_ms is None else []),
+            *(["--stamps"] if options.stamps and not stamps.is_counted else []),
+            *(f"--unit {name}" for name in values if name in options.unit),
+        ],
     )
+
+
+def _zones_shown(stamps: Stamps) -> str:
+    offsets_ms = [] if stamps.offsets_ms is None else np.unique(stamps.offsets_ms).tolist()
+    return " and ".join(str(fixed_zone(ms / HOUR_MS)) for ms in offsets_ms)
 
 
 def _without_table_flags(options: ReadOptions, format_name: str, notes: Notes) -> ReadOptions:
@@ -109,7 +120,7 @@ def _stamps(
 ) -> tuple[Table, Stamps, bool]:
     """The table with a row for each time, its stamps, and whether their year is nominal."""
     if stamps := read_stamps(table, options, notes):
-        table, stamps = stack_days(table, stamps)
+        table, stamps = stack_days(table, stamps, options)
         if options.first_day:
             notes.warn("--first-day is not applied, since the file has dates.")
     else:

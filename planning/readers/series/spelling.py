@@ -36,7 +36,7 @@ _DATE = "|".join(
     ]
 )
 _AFTER_TIME = (
-    r"(?P<fraction>[.,]\d+)? ?(?P<half>[ap]\.? ?m\.?)? ?"
+    r"(?P<fraction>[.,]\d+)? ?(?P<half>[ap]\.? ?m\.?|[ap]\b)? ?"
     r"(?P<zone>[a-z]{1,5}|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?(?P<until> (?:-|to) .*)?"
 )
 _CLOCK = r"\d\d?[:.h]\d\d(?:[:.]\d\d)?"
@@ -48,6 +48,15 @@ TIME_WORDS = (
     r"\b(date\w*|time\w*|ts|stamp|epoch|unix\w*|utc|datum|zeit\w*|uhrzeit|fecha|hora|heure|"
     r"horodat\w*|period|interval|start|end|from|to)\b"
 )
+UNIT_WORDS = r"units?|uom|unit of measure\w*|einheit|eenheid|unit[ea]|unidade?|enhe[td]"
+_CYRILLIC_UNITS = {
+    r"\bк(?=вт)": "k",
+    r"\bм(?=вт)": "M",
+    r"(\b|(?<=[km]))вт\W{0,3}(ч|год)\w*": "Wh",
+    r"(\b|(?<=[km]))вт\b": "W",
+    r"\bм/с\b": "m/s",  # noqa: RUF001
+    r"/(кв\.? ?м|м[2²])": "/m2",
+}
 
 
 def fits(pattern: str, cell: str) -> bool:
@@ -65,6 +74,8 @@ def matches(pattern: str, cells: Cells) -> Mask:
 
 def words(header: str) -> str:
     """'WindSpeed_80m [m/s]' as 'wind speed 80m m s'."""
+    for cyrillic, latin in () if header.isascii() else _CYRILLIC_UNITS.items():
+        header = re.sub(cyrillic, latin, header, flags=re.I)
     text = unicodedata.normalize("NFKD", header.replace("Â", "").replace("%", " percent "))
     text = "".join(letter for letter in text if not unicodedata.combining(letter))
     text = re.sub(r"(?<=[a-z])(?=k[WV])|(?<=[a-jl-z])(?=[A-Z])|(?<=k)(?=[A-IK-U])", " ", text)

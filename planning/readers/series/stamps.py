@@ -17,7 +17,7 @@ from planning.readers.series.numbers import read_numbers
 from planning.readers.series.parts import DAY_MS, HOUR_MS, MINUTE_MS, Ints, Mark, Mask, Notes, Table
 from planning.readers.series.spelling import NUMBER, STAMP, TIME, TIME_WORDS, matches, mostly, words
 from planning.readers.series.titles import mark_in, zone_in
-from planning.readers.series.zones import parse_zone
+from planning.readers.series.zones import counted_to_clock, parse_zone
 
 _PARTS = {
     "year": "year|yr|yyyy|yy|jahr|ano|annee",
@@ -28,6 +28,7 @@ _PARTS = {
     "minute": "minutes?|min|mn|mi",
     "second": "seconds?|sec",
 }
+_BOOKKEEPING = r"\b(revis|modif|updat|creat|download|publi|insert)"
 _EXCEL_1970 = 25569
 _YEAR_ROWS = {
     days * 1440 // step: (days, step) for days in (365, 366) for step in STEP_MINUTES if step <= 60
@@ -101,9 +102,13 @@ def _may_be_time(table: Table, k: int) -> bool:
     return len(table.columns) > 1 and (is_named or (k == 0 and not table.headers[k]))
 
 
-def _is_first_choice(table: Table, k: int, samples: list[list[str]]) -> tuple[bool, bool]:
-    """A column with times beats one of dates, and a start beats an end."""
-    return any(":" in cell for cell in samples[k]), mark_in(table.label(k)) != "end"
+def _is_first_choice(table: Table, k: int, samples: list[list[str]]) -> tuple[bool, ...]:
+    """The date of a revision comes last. Times beat dates, and a start beats an end."""
+    return (
+        not re.search(_BOOKKEEPING, words(table.label(k))),
+        any(":" in cell for cell in samples[k]),
+        mark_in(table.label(k)) != "end",
+    )
 
 
 def _from_column(table: Table, k: int, options: ReadOptions) -> Stamps:
@@ -200,11 +205,19 @@ def _with_times(
         stamps = replace(stamps, ms=_from_numbered(_part(table, k, 2400, options, notes)))
     else:
         return stamps, []
+    if not timed and stamps.ms.max() > DAY_MS:
+        zone = parse_zone(options.time_zone) if options.time_zone else None
+        stamps = replace(stamps, ms=counted_to_clock(stamps.days, stamps.ms, zone))
+        remedy = (
+            "a day has 25 hours only where clocks go back; mend the line, or give --time-zone as "
+            "a name such as Europe/Madrid"
+        )
+        dates.refuse_stamps(stamps.ms > DAY_MS, table.columns[k], table.lines, remedy)
     return replace(stamps, ms=stamps.ms + DAY_MS * _closes_its_day(stamps)), [k]
 
 
 def _from_hours(table: Table, parts: dict[str, int], options: ReadOptions, notes: Notes) -> Ints:
-    hours = _part(table, parts["hour"], 24, options, notes)
+    hours = _part(table, parts["hour"], 25, options, notes)
     minutes = np.zeros_like(hours)
     for part, per_minute in (("minute", 1), ("second", 60)):
         if part in parts:
@@ -221,6 +234,8 @@ def _from_numbered(values: Floats) -> Ints:
         hours = values * 24
     elif top <= 24:
         hours = values
+    elif top in (25, 50, 100) and values.min() >= 1:  # the day on which clocks go back
+        hours = values * 25 / top
     elif top < 300:
         hours = values * 24 / (top + (values.min() == 0))
     else:

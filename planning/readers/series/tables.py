@@ -12,6 +12,7 @@ from planning.readers.series.cells import Sheet, split
 from planning.readers.series.formats import pvgis_facts, read_known
 from planning.readers.series.layout import find_table
 from planning.readers.series.naming import recognise
+from planning.readers.series.nem12 import read_nem12
 from planning.readers.series.parts import Facts, Notes, Table
 from planning.readers.series.titles import read_title
 from planning.readers.series.unpack import Content
@@ -33,7 +34,7 @@ def open_tables(
             typed.read_workbook(content.data, options.sheet), options, wanted, notes
         )
     if options.sheet is not None:
-        notes.say("not a workbook, so --sheet does not apply")
+        notes.warn("--sheet is not applied, since it is not a workbook.")
     if content.data.startswith(b"PAR1"):
         notes.say("Parquet; a line is a row, counted from 1")
         return [Opened(typed.read_parquet(content.data), Facts(), notes)]
@@ -47,6 +48,8 @@ def open_tables(
 
 
 def _from_sheet(sheet: Sheet, options: ReadOptions, notes: Notes) -> Opened:
+    if sheet.head and sheet.head[0].cells[:2] == ["100", "NEM12"]:
+        return Opened(read_nem12(sheet, notes), Facts(mark="start"), notes, sheet.name)
     if known := read_known(sheet, notes):
         return Opened(*known, notes, sheet.name)
     table = find_table(sheet, options.missing, notes)

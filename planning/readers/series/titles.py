@@ -9,6 +9,9 @@ from planning.readers.series.zones import fixed_zone, offset_hours, parse_zone
 
 DECIMAL = r"[-+]?\d+(?:\.\d+)?"
 _IS = r"(?: ?[(\[][^)\]]*[)\]])?[ :=]*"  # between a key and its value
+_WIND_HEIGHT = (
+    r"(?:anemometer|wind(?: speed| sensor| measurement)?) height|height of (?:the )?anemometer"
+)
 _ZONE = r"(?:utc|gmt)(?: ?[-+] ?\d\d?(?::?\d\d|\.\d+)?)?"
 
 
@@ -27,7 +30,8 @@ def read_title(title: list[list[str]]) -> Facts:
     facts = Facts(
         lat=_degrees("latitude|lat", "ns", 90, text),
         lon=_degrees("longitude|long?", "ew", 180, text),
-        altitude_m=_altitude_m(text),
+        altitude_m=_metres("elevation|altitude", text),
+        wind_height_m=_metres(_WIND_HEIGHT, text),
     )
     stamp_lines = [line for line in text.split("\n") if re.search("stamp|interval|hour", line)]
     facts.mark = next(filter(None, map(_stated_mark, stamp_lines)), None)
@@ -41,19 +45,27 @@ def read_title(title: list[list[str]]) -> Facts:
 
 
 def _degrees(key: str, sides: str, limit: float, text: str) -> float | None:
-    side = rf"([{sides}])(?:orth|outh|ast|est)?\b"
-    sexagesimal = r"(?: ?°(?: ?(\d+\.?\d*) ?['\u2032](?: ?(\d+\.?\d*) ?[\"\u2033]?)?)?| deg\w*)?"
-    pattern = rf"\b(?:{key})\.?{_IS}(?:([{sides}]) ?)?({DECIMAL}){sexagesimal} ?(?:{side})?"
-    if not (found := re.search(pattern, text)):
+    side = rf"([{sides}])(?:orth|outh|ast|est)?"
+    sixtieths = r"([0-5]?\d(?:\.\d+)?)(?![\d.])"
+    found = re.search(
+        rf"\b(?:{key})\.?(?: ?[(\[](?:° ?|(?:decimal )?deg(?:rees?)?[ ._,]+)?{side}[)\]])?{_IS}"
+        rf"(?:{side}[ :=]*)?({DECIMAL}) ?(?:[°º:]|deg\w*)? ?"
+        rf"(?:{sixtieths} ?(?:['\u2019\u2032:]|min\w*)? ?"
+        rf"(?:{sixtieths} ?(?:[\"\u2033]|''|sec\w*)? ?)?)?(?:{side}\b)?",
+        text,
+    )
+    if not found:
         return None
-    before, degrees, minutes, seconds, after = found.groups()
-    size = abs(float(degrees)) + float(minutes or 0) / 60 + float(seconds or 0) / 3600
-    is_negative = degrees.startswith("-") or sides[1] in (before, after)
+    in_key, before, degrees, minutes, seconds, after = found.groups()
+    size = abs(float(degrees))
+    if size.is_integer():
+        size += float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    is_negative = degrees.startswith("-") or sides[1] == (after or before or in_key)
     return (-size if is_negative else size) if size <= limit else None
 
 
-def _altitude_m(text: str) -> float | None:
-    found = re.search(rf"\b(?:elevation|altitude){_IS}({DECIMAL}).*", text)
+def _metres(key: str, text: str) -> float | None:
+    found = re.search(rf"\b(?:{key}){_IS}({DECIMAL}).*", text)
     if not found:
         return None
     in_feet = re.search(r"\b(ft|feet)\b|\dft", found[0])

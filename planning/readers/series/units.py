@@ -27,7 +27,7 @@ _SPEED = {
 }
 _TEMPERATURE = {
     "C": Unit(_DEGREES + "(c|celsius)", 1),
-    "F": Unit(_DEGREES + "(f|fahrenheit)", 5 / 9, 32),
+    "F": Unit(r"(?!of\b)" + _DEGREES + "(f|fahrenheit)", 5 / 9, 32),
     "K": Unit(_DEGREES + "(k|kelvin)", 1, 273.15),
 }
 _IRRADIANCE = {
@@ -92,10 +92,29 @@ def is_unit(cell: str) -> bool:
 
 
 def parse_unit(name: str, given: str) -> str:
+    """A unit under its usual spelling, after its factor if it has one."""
+    found = re.fullmatch(r"\s*(\d*\.?\d+(?:e[-+]?\d+)?)[ *x]*(.*)", given)
+    factor, text = (float(found[1]), found[2]) if found else (1, given)
     for label, unit in UNITS[name].items():
-        if re.fullmatch(unit.spelling, words(given.lower())):
-            return label
-    raise InputError(f"--unit {name}={given}: no such unit; {suggest(given, UNITS[name])}")
+        if re.fullmatch(unit.spelling, words(text.lower())) and text.strip()[0] not in "-/":
+            if not 1e-9 <= factor <= 1e9:
+                raise InputError(f"--unit {name}={given}: give a factor from 1e-9 to 1e9")
+            return scaled(factor, label)
+    raise InputError(
+        f"--unit {name}={given}: no such unit; {suggest(text, UNITS[name])}"
+        + (" (a factor goes first, as in '0.1 kWh')" if re.search(r"\d", text) else "")
+    )
+
+
+def scaled(factor: float, label: str) -> str:
+    return label if factor == 1 else f"{factor:.12g} {label}"
+
+
+def worth(text: str) -> Unit:
+    """The unit that `scaled` wrote."""
+    factor, _, label = text.rpartition(" ")
+    unit, times = ALL_UNITS[label], float(factor or 1)
+    return unit._replace(factor=unit.factor * times, zero=unit.zero / times)
 
 
 def units_in_title(title: list[list[str]], name: str) -> set[str]:

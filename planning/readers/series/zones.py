@@ -104,6 +104,22 @@ def _offsets(changes: _Changes, clock_ms: Ints) -> tuple[Ints, Mask]:
     return changes.offsets_ms[period], skipped
 
 
+def counted_to_clock(days: Ints, ms: Ints, given: dt.tzinfo | None) -> Ints:
+    """Times counted from midnight, up to 25 hours in autumn, as the clocks showed them.
+
+    They are left as they are if no zone puts its clocks back on their long days.
+    """
+    counted_ms = days * DAY_MS + ms
+    for zone in [given] if given else map(zoneinfo.ZoneInfo, _SAVING_RULES):
+        offsets_ms, from_ms, until_ms = _changes(zone, counted_ms)
+        shown = ms.copy()
+        for jump, start, end in zip(np.diff(offsets_ms), from_ms, until_ms, strict=True):
+            shown[(days == start // DAY_MS) & (counted_ms > (start if jump > 0 else end))] += jump
+        if shown.max() <= DAY_MS:
+            return shown
+    return ms
+
+
 def saving_rule(clock_ms: Ints, step_ms: int) -> tuple[dt.tzinfo | None, bool]:
     """A zone whose changes the stamps show, and whether that is beyond chance."""
     clock_ms = np.sort(clock_ms)
