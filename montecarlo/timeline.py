@@ -100,9 +100,10 @@ class Timeline:
     def windows(self, seasons: Seasons) -> Iterator[Window]:
         row = season_of_month(seasons)
         most_days = _WINDOW_STEPS * self.step_minutes // 1440
-        months = ((self.start + dt.timedelta(day)).month for day in range(self.days))
+        dates = np.datetime64(self.start) + np.arange(self.days)
+        of_days = row[dates.astype("M8[M]").astype(int) % 12].tolist()
         end = 0
-        for season, run in itertools.groupby(int(row[month - 1]) for month in months):
+        for season, run in itertools.groupby(of_days):
             begin, end = end, end + len(list(run))
             for first in range(begin, end, most_days):
                 start = self.start + dt.timedelta(first)

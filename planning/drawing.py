@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from montecarlo.samplers import Load
 from montecarlo.source import Source
 from montecarlo.streams import Streams
@@ -52,8 +54,14 @@ class Drawing(NamedTuple):
             loads_kw = {
                 key: load.scale * weather.pop(key)
                 if isinstance(load, Metered)
-                else load.draw(streams.of(key.removeprefix("heat_")), window)
+                else _written_kw(key, load, streams, window)
                 for key, load in (self.loads | self.heat_loads).items()
             }
             plants_kw = {key: plant.power_kw(weather, window) for key, plant in self.plants.items()}
             yield window, Drawn(weather, loads_kw, plants_kw)
+
+
+def _written_kw(key: str, load: Load, streams: Streams, window: Window) -> Floats:
+    if not load.sd_kw.any():
+        return np.tile(window.day(load.mean_kw), (len(streams.scenarios), window.days))
+    return load.draw(streams.of(key.removeprefix("heat_")), window)

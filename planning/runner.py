@@ -1,5 +1,6 @@
 """Running a study: its variants, in blocks of scenarios, on worker processes."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -8,18 +9,17 @@ import pandas as pd
 
 from montecarlo import parallel
 from montecarlo.model import GbmModel
-from planning.dispatch.scenarios import solved
+from planning.dispatch.scenarios import Dispatch
 from planning.errors import InputError, suggest
-from planning.results import schedules, statistics
+from planning.results import statistics
 from planning.results.result import Outcome, Result
-from planning.results.trace import trace as trace_scenario
+from planning.results.tables import tables
 from planning.strategies import columns, run_block, warm_up
 from planning.study import overrides
 from planning.study.loading import load_study
 from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.study.variants import Expanded, expand
-from planning.system.arrays import System
 from planning.system.build import Built, build
 from planning.system.inputs import Cache
 from powerflow.lanes import WIDTH
@@ -83,28 +83,11 @@ def run(
         if k not in range(study.scenarios):
             raise InputError(f"trace: there is no scenario {k}; give 0 to {study.scenarios - 1}")
 
-    tables = _simulate(prepared, jobs, progress or (lambda done, total: None))
-    outcomes = [
-        _outcome(variant, built, table, traced)
-        for (variant, built), table in zip(prepared.variants, tables, strict=True)
-    ]
+    outcomes = _simulate(prepared, traced, jobs, progress or (lambda done, total: None))
     warnings = prepared.warnings(
         statistics.troubles(o.scenarios, o.percent, o.built.is_random) for o in outcomes
     )
     return Result(study, outcomes, [*warnings, *_about_sources(prepared)])
-
-
-def _outcome(variant: Expanded, built: Built, table: pd.DataFrame, traced: list[int]) -> Outcome:
-    system = built.system
-    if isinstance(system, System):
-        return Outcome(
-            variant, built, table, {k: trace_scenario(built, system, k) for k in traced}, {}
-        )
-    traces = {plan.scenario: schedules.steps(system, plan) for plan in solved(system, traced)}
-    points = variant.study.strategy.front_points
-    return Outcome(
-        variant, built, table, traces, schedules.tables(system, not built.chance.is_random, points)
-    )
 
 
 def _with(study: Study, **keys: int | None) -> Study:
@@ -143,32 +126,42 @@ def prepare(study: Study) -> Prepared:
     built = [(variant, build(variant.study, cache)) for variant in expand(study)]
     for variant, own in built:
         known = columns(own.system)
-        for name in variant.published.keys() - known:
+        named = [("published", name) for name in variant.published]
+        for key, name in [*named, *(("rank_by", name) for name in study.rank_by)]:
+            if name in known:
+                continue
             raise InputError(
-                f"{variant.study._origin.label}: published.{name}: no result has this name; "
+                f"{variant.study._origin.label}: {key}.{name}: no result has this name; "
                 f"{suggest(name, known)}"
             )
     return Prepared(study, built)
 
 
 def _simulate(
-    prepared: Prepared, jobs: int | None, progress: Callable[[int, int], None]
-) -> list[pd.DataFrame]:
-    """A table for each variant, indexed by scenario."""
+    prepared: Prepared, traced: list[int], jobs: int | None, progress: Callable[[int, int], None]
+) -> list[Outcome]:
     count = prepared.study.scenarios
     systems = [built.system for _, built in prepared.variants]
-    warm_up(systems[0])
+    for system in {type(system): system for system in systems}.values():
+        warm_up(system)
+    total = count * len(systems)
+    progress(0, total)
     # An LP's scenarios are solved one by one, so small blocks share the work out better.
-    size = WIDTH if any(isinstance(system, System) for system in systems) else _LP_BLOCK
-    tasks = [(system, block) for system in systems for block in parallel.blocks(count, size)]
-    done, parts = 0, []
-    progress(done, count * len(systems))
-    for rows in parallel.run_tasks(run_block, tasks, jobs):
-        parts.append(pd.DataFrame(rows))
-        done += len(rows)
-        progress(done, count * len(systems))
-    each = len(parts) // len(systems)
-    return [
-        pd.concat(parts[first : first + each], ignore_index=True).rename_axis("scenario")
-        for first in range(0, len(parts), each)
-    ]
+    size = _LP_BLOCK if all(isinstance(system, Dispatch) for system in systems) else WIDTH
+    blocks = list(parallel.blocks(count, size)) if count > 1 else []
+    rows: list[dict[str, float]] = []
+    for block in (
+        parallel.run_tasks(run_block, list(itertools.product(systems, blocks)), jobs)
+        if blocks
+        else ()
+    ):
+        rows += block
+        progress(len(rows), total)
+    outcomes = []
+    for k, (variant, built) in enumerate(prepared.variants):
+        first_row, traces, others = tables(variant.study, built, traced)
+        own = pd.DataFrame(rows[k * count : (k + 1) * count] or [first_row]).rename_axis("scenario")
+        outcomes.append(Outcome(variant, built, own, traces, others))
+        if not blocks:
+            progress(k + 1, total)
+    return outcomes

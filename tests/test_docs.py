@@ -12,7 +12,8 @@ import pytest
 import planning
 from planning import simulation
 from planning.dispatch import scenarios
-from planning.study import assets, files, grid, schema, weather
+from planning.rules.scenarios import COLUMNS as RULE_COLUMNS
+from planning.study import assets, files, grid, schema, strategy, weather
 from planning.study.fields import Section
 
 ROOT = Path(__file__).parents[1]
@@ -40,6 +41,12 @@ def test_the_dispatch_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/dispatch.md", "toml"))
     tables = planning.run(tmp_path, jobs=1).tables
     assert [len(table) for table in tables.values()] == [336, 45, 5]
+
+
+def test_the_rules_example_runs(tmp_path):
+    (tmp_path / "study.toml").write_text(*examples("docs/rules.md", "toml"))
+    table = planning.run(tmp_path, jobs=1).variants
+    assert len(table) == 9 and table.unserved_kwh.round(6).is_monotonic_increasing
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
@@ -71,10 +78,12 @@ def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
 def test_every_key_and_column_is_documented():
     tables = [
         table
-        for module in (assets, files, grid, schema, weather)
+        for module in (assets, files, grid, schema, strategy, weather)
         for table in vars(module).values()
         if isinstance(table, type) and issubclass(table, Section) and table is not schema.Origin
     ]
     keys = {key for table in tables for key in table.model_fields}
     assert keys <= quoted_words("docs/study.md")
-    assert {*simulation.COLUMNS, *scenarios.COLUMNS} <= quoted_words("docs/results.md")
+    assert {*simulation.COLUMNS, *scenarios.COLUMNS, *RULE_COLUMNS} <= quoted_words(
+        "docs/results.md"
+    )

@@ -52,6 +52,8 @@ _OF_DISPATCH = {
     "discharged_kwh": "battery, kWh",
     "unserved_kwh": "unserved, kWh",
     "interruption_cost": "interruptions",
+    "outage_h": "outage, h",
+    "diesel_on_h": "diesel, h",
 }
 
 

@@ -48,12 +48,12 @@ class ReadFlags(NamedTuple):
         option(
             "NAME=HEADER",
             "Which column holds wind_speed_m_s, ghi_w_m2, poa_w_m2, dhi_w_m2, temp_air_c, load_kw "
-            "or heat_kw. Repeatable.",
+            "or heat_kw; A+B adds two. Repeatable.",
         ),
     ] = None
     unit: Annotated[
         list[str] | None,
-        option("NAME=UNIT", "As in wind_speed_m_s=mph or load_kw=kWh. Repeatable."),
+        option("NAME=UNIT", "As in wind_speed_m_s=mph or 'load_kw=0.1 kWh'. Repeatable."),
     ] = None
     wind_height: Annotated[float | None, option("M", "At which the wind was measured.")] = None
     time_zone: Annotated[str | None, option("ZONE", "Of the stamps: UTC, Europe/Paris...")] = None

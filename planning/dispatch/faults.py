@@ -16,6 +16,7 @@ from planning.dispatch.solving import solve_with_shedding
 MAX_MINUTES = 31 * 1440  # that one fault is followed for
 _YEAR_MINUTES = 525_600
 _ZERO_KW = 1e-6
+_LEAST_ISLAND = 0.1  # of the connected load: a battery that cannot carry this holds no grid
 
 
 class Fault(NamedTuple):
@@ -28,7 +29,7 @@ class Fault(NamedTuple):
     black_start_min: int
     load_fluctuation: float
     renewable_fluctuation: float
-    opened: list[str]  # the tiers whose feeders open in an island
+    opened: dict[str, float | None]  # the tiers that open in an island, and the price of that
 
 
 class Reserve(NamedTuple):
@@ -83,10 +84,10 @@ def events(
         storage = plan.storage
         if storage:
             # It regains the plan's charge only by charging.
-            regained_kwh = storage.power_kw * storage.efficiency * (start - free_at) / 60
+            regained_kwh = storage.charge_kw * storage.charge_efficiency * (start - free_at) / 60
             along = np.arange(len(planned.stored_kwh)) * step_minutes
             start_kwh = min(np.interp(start, along, planned.stored_kwh), left_kwh + regained_kwh)
-            storage = _in_fault(storage, float(start_kwh), reserve, plan)
+            storage = _in_fault(storage, float(start_kwh), reserve)
         event = _event(plan, planned, fault, storage, clock, steps, lost_min, rng)
         free_at, left_kwh = start + minutes, event.schedule.stored_kwh[-1]
         yield event
@@ -108,23 +109,13 @@ def _times(fault: Fault, plan_minutes: int, rng: Generator) -> Iterator[tuple[in
         now += minutes
 
 
-def _in_fault(storage: Storage, start_kwh: float, reserve: Reserve, plan: Problem) -> Storage:
-    # Its charge is kept for what would otherwise be shed: just dearer than any other supply.
-    prices = [
-        s.on_curve(s.cost, np.array(s.rated_kw)) / s.rated_kw + s.cost[2] * s.rated_kw
-        for s in plan.sources
-        if s.rated_kw
-    ]
-    prices += [tie.import_cost_per_kwh.max() for tie in plan.ties]
-    dearest_shed = max(tier.cost_per_kwh or 0 for tier in plan.tiers)
-    price = min(1.01 * max([0.0, *map(float, prices)]) + 1e-3, 0.99 * dearest_shed)
+def _in_fault(storage: Storage, start_kwh: float, reserve: Reserve) -> Storage:
     return dataclasses.replace(
         storage,
         power_kw=reserve.power_kw,
         low_kwh=min(reserve.floor_kwh, start_kwh),
         start_kwh=start_kwh,
         is_cyclic=False,
-        discharge_cost_per_kwh=price,
         is_gentle=False,
         fixed_kw=None,
     )
@@ -152,36 +143,61 @@ def _event(
     for tier in plan.tiers:
         kw, is_open = tier.kw[steps] * load_noise, is_island & (tier.name in fault.opened)
         tiers.append(tier._replace(kw=kw * ~is_open))
-        opened.append(tier._replace(kw=kw * is_open))
+        opened.append(Tier(tier.name, kw * is_open, fault.opened.get(tier.name)))
 
-    # With no battery to hold the voltage, a source that can start alone must raise it first.
-    is_live = (
-        storage is not None
-        and storage.start_kwh is not None
-        and storage.start_kwh > storage.low_kwh
-    )
-    can_restart = any(s.black_start and s.high_kw[steps[0]] > 0 for s in plan.sources)
-    dark_min = 0 if is_live else fault.black_start_min if can_restart else lost_min
-    sources = []
-    for source, planned_kw in zip(plan.sources, planned.source_kw, strict=True):
-        if source.kind == "boiler":
-            continue
-        wait_min = fault.clearing_min + (0 if source.black_start else dark_min)
-        high_kw = source.high_kw[steps] * ~(is_island & (minute < wait_min))
-        high_kw = high_kw * (renewable_noise if source.kind in ("wind", "pv") else 1.0)
-        sources.append(
-            dataclasses.replace(
-                source,
-                low_kw=0 * high_kw,
-                high_kw=high_kw,
-                always_on=False,
-                ramp_down_kw_per_min=np.inf,  # a breaker is quicker than any ramp
-                initial_kw=0.0 if is_island[0] else float(planned_kw[steps[0]]),
-                budget=_water(source, planned_kw[steps], plan.step_h * len(planned_kw)),
-            )
+    sources = [
+        dataclasses.replace(
+            source,
+            low_kw=np.zeros(len(steps)),
+            high_kw=source.high_kw[steps]
+            * (renewable_noise if source.kind in ("wind", "pv") else 1),
+            always_on=False,
+            ramp_down_kw_per_min=np.inf,  # a breaker is quicker than any ramp
+            initial_kw=0.0 if is_island[0] else float(planned_kw[steps[0]]),
+            budget=_water(source, planned_kw[steps], plan.step_h * len(planned_kw)),
         )
+        for source, planned_kw in zip(plan.sources, planned.source_kw, strict=True)
+        if source.kind != "boiler"
+    ]
     problem = Problem(1 / 60, tiers, sources, ties, storage)
+    live_min = _live_from_min(problem, fault)
+    for k, source in enumerate(sources):
+        is_off = is_island & (minute < (fault.clearing_min if source.black_start else live_min))
+        sources[k] = dataclasses.replace(source, high_kw=source.high_kw * ~is_off)
+    if storage:
+        kept = dataclasses.replace(storage, discharge_cost_per_kwh=_reserve_price(problem))
+        problem = dataclasses.replace(problem, storage=kept)
     return Event(int(clock[0]), problem, solve_with_shedding(problem), opened)
+
+
+def _live_from_min(problem: Problem, fault: Fault) -> float:
+    """When a source that cannot start a dead grid finds it live."""
+    storage, least_kw = problem.storage, _LEAST_ISLAND * max(problem.load_kw[0], _ZERO_KW)
+    if storage and storage.start_kwh is not None and storage.power_kw >= least_kw:
+        usable_kwh = (storage.start_kwh - storage.low_kwh) * storage.discharge_efficiency
+        if usable_kwh >= least_kw * max(fault.clearing_min, 1) / 60:
+            return fault.clearing_min
+    firsts = [
+        np.flatnonzero(source.high_kw[fault.clearing_min :])[:1]
+        for source in problem.sources
+        if source.black_start and (source.budget is None or source.budget.kwh.any())
+    ]
+    first_min = np.concatenate([[np.inf], *firsts]).min()
+    return fault.clearing_min + first_min + fault.black_start_min
+
+
+def _reserve_price(problem: Problem) -> float:
+    """Of the battery's charge: just above that of any other supply, so that it is used last."""
+    prices = [
+        source.cost[0] / source.rated_kw + source.cost[1] + 2 * source.cost[2] * source.rated_kw
+        for source in problem.sources
+        if source.high_kw.any()
+    ]
+    prices += [
+        tie.import_cost_per_kwh[tie.max_import_kw > 0].max(initial=0) for tie in problem.ties
+    ]
+    dearest_shed = max(tier.cost_per_kwh or 0 for tier in problem.tiers)
+    return min(1.01 * max([0.0, *prices]) + 1e-3, 0.99 * dearest_shed)
 
 
 def _tie(tie: Tie, steps: NDArray[np.intp], is_lost: NDArray[np.bool_]) -> Tie:
@@ -219,7 +235,8 @@ def maintaining_min(plan: Problem, planned: Schedule, reserve: Reserve) -> Float
     """How long the battery's energy alone carries the whole load, for a fault at each step."""
     assert plan.storage is not None
     usable_kwh = (
-        np.maximum(planned.stored_kwh[:-1] - reserve.floor_kwh, 0) * plan.storage.efficiency
+        np.maximum(planned.stored_kwh[:-1] - reserve.floor_kwh, 0)
+        * plan.storage.discharge_efficiency
     )
     used_kwh = np.append(0, np.cumsum(np.maximum(plan.load_kw, 1e-9))) * plan.step_h
     rounds, rest_kwh = np.divmod(used_kwh[:-1] + usable_kwh, used_kwh[-1])  # the plan repeats

@@ -118,7 +118,8 @@ class Formulation:
             return
         self.program.rows([(kw[1:], 1.0), (kw[:-1], -1.0)], -down, up, self._steps - 1)
         if source.initial_kw is not None:
-            self.program.rows([(kw[:1], 1.0)], source.initial_kw - down, source.initial_kw + up, 1)
+            most_kw = max(source.initial_kw + up, source.low_kw[0])  # a unit can always start
+            self.program.rows([(kw[:1], 1.0)], source.initial_kw - down, most_kw, 1)
 
     def _add_tie(self, tie: Tie) -> tuple[Columns, Columns | None]:
         inward, outward = self._each_step(0.0, tie.max_import_kw), None
@@ -151,9 +152,11 @@ class Formulation:
         return shed
 
     def _add_storage(self, storage: Storage) -> None:
-        step_h, efficiency = self._step_h, storage.efficiency
+        step_h = self._step_h
         if storage.fixed_kw is None:
-            discharge, charge = (self._each_step(0.0, storage.power_kw) for _ in range(2))
+            discharge, charge = (
+                self._each_step(0.0, kw) for kw in (storage.power_kw, storage.charge_kw)
+            )
         else:
             parts = np.maximum([storage.fixed_kw, -storage.fixed_kw], 0.0)
             discharge, charge = (self._each_step(kw, kw) for kw in parts)
@@ -171,7 +174,8 @@ class Formulation:
             (stored[1:], 1.0),
             (stored[:-1], -math.pow(storage.kept_per_h, step_h)),
         ]
-        terms += [(charge, -efficiency * step_h), (discharge, step_h / efficiency)]
+        terms.append((charge, -storage.charge_efficiency * step_h))
+        terms.append((discharge, step_h / storage.discharge_efficiency))
         terms += self._give("battery", "empty", -1.0) + self._give("battery", "full", 1.0)
         self.program.rows(terms, 0.0, 0.0, self._steps)
         if storage.is_cyclic:

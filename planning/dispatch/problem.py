@@ -1,6 +1,5 @@
 """A dispatch problem and its schedule, as plain arrays. Those of `Floats` have a value a step."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -79,7 +78,9 @@ class Storage:
     power_kw: float
     low_kwh: float
     high_kwh: float
-    efficiency: float  # each way
+    charge_kw: float
+    charge_efficiency: float
+    discharge_efficiency: float
     start_kwh: float | None = None  # None leaves it to the optimum
     is_cyclic: bool = True  # it ends as it began
     charge_cost_per_kwh: float = 0.0
@@ -110,9 +111,6 @@ class Problem:
     @property
     def load_kw(self) -> Floats:
         return sum((tier.kw for tier in self.tiers[1:]), self.tiers[0].kw)
-
-    def without_battery(self) -> "Problem":
-        return dataclasses.replace(self, storage=None)
 
 
 class Schedule(NamedTuple):

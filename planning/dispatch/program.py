@@ -13,7 +13,7 @@ Columns: TypeAlias = NDArray[np.int32]
 Term: TypeAlias = tuple[Columns, Floats | float]  # columns, and their coefficients
 
 _ZERO_KW = 1e-6
-_MAX_BINARIES, _MAX_NODES = 500, 2000  # a count and not a time, so that one seed gives one result
+_MAX_BINARIES, _MAX_NODES = 100, 100  # a count and not a time, so that one seed gives one result
 
 
 class InfeasibleError(Exception):

@@ -10,7 +10,7 @@ from montecarlo.streams import Streams
 from montecarlo.timeline import Floats
 from planning import sizing
 from planning.dispatch import accounts, faults
-from planning.dispatch.problem import Objective, Problem, Schedule
+from planning.dispatch.problem import Objective, Problem, Schedule, Source
 from planning.dispatch.solving import solve
 from planning.drawing import Drawing, Drawn
 from planning.errors import InputError
@@ -29,6 +29,7 @@ class Dispatch(NamedTuple):
     drawing: Drawing
     # Each tier's kW is here its share of a load, and wind and PV are the first sources.
     template: Problem
+    unscheduled: dict[str, Source]  # by key: as a fault finds those that have a given schedule
     tier_loads: list[str]  # the key of the load that each tier is a part of
     must_take: bool  # wind and PV may not be curtailed
     objective: Objective
@@ -88,7 +89,9 @@ def fault_events(system: Dispatch, plan: Solved, *, battery: bool = True) -> lis
     if system.fault is None:
         return []
     (rng,) = Streams(system.drawing.seed, [plan.scenario]).of("faults")
-    problem = plan.problem if battery else plan.problem.without_battery()
+    sources = [system.unscheduled.get(source.key, source) for source in plan.problem.sources]
+    storage = plan.problem.storage if battery else None
+    problem = dataclasses.replace(plan.problem, sources=sources, storage=storage)
     return list(faults.events(problem, plan.schedule, system.fault, system.reserve, rng))
 
 
@@ -114,10 +117,10 @@ def dispatch_block(
     system: Dispatch, scenarios: range, watch: Callable[[Drawn], None] | None = None
 ) -> list[dict[str, float]]:
     """A row of results for each scenario."""
-    return [_row(system, plan) for plan in solved(system, scenarios, watch)]
+    return [results_row(system, plan) for plan in solved(system, scenarios, watch)]
 
 
-def _row(system: Dispatch, plan: Solved) -> dict[str, float]:
+def results_row(system: Dispatch, plan: Solved) -> dict[str, float]:
     row: dict[str, float] = {}
     timeline = system.drawing.timeline
     if plan.problem.has_slack:

@@ -53,10 +53,11 @@ def solve(problem: Problem, objective: Objective, stamps: NDArray[np.datetime64]
 
 
 def solve_with_shedding(problem: Problem) -> Schedule:
-    """For the least cost with shedding counted in. What cannot be used is dumped."""
+    """For the least cost with shedding counted in. Only a negative load is ever dumped."""
     form = Formulation(problem, may_shed=True, elastic=True)
-    dear = 10 * max(1.0, *(tier.cost_per_kwh or 0 for tier in problem.tiers))
-    gives = [(columns, 1e-3 if how == "over" else dear) for (_, how), columns in form.gives.items()]
+    prices = [-tie.import_cost_per_kwh.min() for tie in problem.ties]
+    dear = 10 * max(1.0, *prices, *(tier.cost_per_kwh or 0 for tier in problem.tiers))
+    gives = [(columns, dear) for columns in form.gives.values()]
     solver = form.program.solver()
     found = solver.minimise(form.program.vector([*form.cost, *form.shedding, *gives]))
     return form.schedule(found, solver.is_proven)
@@ -68,11 +69,11 @@ def _solve(form: Formulation, objective: Objective) -> Schedule:
     def best(*aims: Floats) -> tuple[Floats, Solver]:
         """Each aim in turn, among the optima of those before."""
         solver = form.program.solver()
-        if objective.max_co2_kg < math.inf:
-            solver.limit(co2, objective.max_co2_kg)
         for needs in filter(None, (form.shedding, form.slack_use)):
             solver.minimise(form.program.vector(needs), one_way=False)
             solver.keep_optimal()
+        if objective.max_co2_kg < math.inf:  # only now, or it would be met by shedding
+            solver.limit(co2, objective.max_co2_kg)
         for aim in aims[:-1]:
             solver.minimise(aim, one_way=aim is not co2)  # running both ways never saves CO2
             solver.keep_optimal()
@@ -95,8 +96,9 @@ def _solve(form: Formulation, objective: Objective) -> Schedule:
 def _diagnosis(problem: Problem, objective: Objective, stamps: NDArray[np.datetime64]) -> str:
     form = Formulation(problem, may_shed=True, elastic=True)
     step_h = problem.step_h
+    # A little less as time goes on, so that it gives way when it must, and no earlier.
     blame = [
-        (columns, _BLAME[how] * (1.0 if key else step_h))
+        (columns, _BLAME[how] * (1.0 if key else step_h) * np.linspace(1.001, 1, len(columns)))
         for (key, how), columns in form.gives.items()
     ]
     try:

@@ -14,7 +14,7 @@ from planning.errors import InputError
 # Written last and removed first, so a folder that has it is complete.
 MARK = "summary.json"
 _RESULT_NAME = re.compile(
-    r"summary\.json|scenarios\.csv|variants\.csv|(schedule|fault|front)\.csv|study\.toml"
+    r"summary\.json|scenarios\.csv|variants\.csv|(schedule|fault|front|events(-\d+)?)\.csv|study\.toml"
     r"|(variant-\d+\.)?(trace-\d+\.csv|network\.json|(weather|load-\d+)-model\.json)"
 )
 

@@ -58,6 +58,11 @@ def cost_sentence(distributions: dict[str, dict[str, Estimate]], study: Study) -
     on_average = (
         f"On average over {study.scenarios:,} scenarios of" if study.scenarios > 1 else "In"
     )
+    if "diesel_on_h" in distributions:
+        return (
+            f"{on_average} {days}, some load is off for {said('outage_h')} h, "
+            f"{said('unserved_kwh')} kWh is unserved, and diesel runs {said('diesel_on_h')} h."
+        )
     text = f"{on_average} {days}, operation costs {said('operating_cost')}"
     text += f" and emits {said('co2_kg')} kg of CO2."
     if "interruption_cost" not in distributions:

@@ -33,7 +33,7 @@ class Outcome:
     built: Built
     scenarios: pd.DataFrame  # indexed by scenario
     traces: dict[int, pd.DataFrame]
-    tables: dict[str, pd.DataFrame]  # of an LP's first scenario: schedule, fault, front
+    tables: dict[str, pd.DataFrame]  # by their files' names
 
     @property
     def percent(self) -> float:
@@ -100,7 +100,13 @@ class Result:
             | {f"published_{name}": value for name, value in outcome.variant.published.items()}
             for outcome in self._outcomes
         ]
-        return pd.DataFrame(rows)
+        table = pd.DataFrame(rows)
+        if keys := [key for key in self.study.rank_by if key in table]:
+            table = table.sort_values(
+                keys, kind="stable", key=lambda column: column.round(9), ignore_index=True
+            )
+            table.insert(1, "rank", table.index + 1)
+        return table
 
     @property
     def distributions(self) -> pd.DataFrame:
@@ -124,7 +130,7 @@ class Result:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Of the LP's first scenario, those that apply: `schedule`, `fault` and `front`."""
+        """Those that apply: `schedule`, `fault`, `front`, `events` and `events-K`."""
         names = dict.fromkeys(name for outcome in self._outcomes for name in outcome.tables)
         none = pd.DataFrame()
         return {
@@ -162,7 +168,7 @@ class Result:
     def _stack(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
         if not has_variants(self.study):
             return frames[0]
-        stacked = pd.concat(frames, ignore_index=True)
+        stacked = pd.concat([own for own in frames if len(own)] or frames, ignore_index=True)
         names = pd.Index(outcome.variant.name for outcome in self._outcomes)
         stacked.insert(1, "variant", names.repeat([len(frame) for frame in frames]))
         return stacked

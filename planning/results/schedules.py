@@ -6,20 +6,19 @@ import pandas as pd
 from montecarlo.timeline import Floats
 from planning.dispatch import accounts
 from planning.dispatch.problem import Objective, Problem, Schedule
-from planning.dispatch.scenarios import Dispatch, Solved, fault_events, resilience, solved
+from planning.dispatch.scenarios import Dispatch, Solved, fault_events, resilience
 from planning.dispatch.solving import solve
 
 _SUMS = ("unserved", "curtailed", "fuel", "import", "export", "chp_heat", "heat_dumped")
 
 
-def tables(system: Dispatch, is_certain: bool, front_points: int | None) -> dict[str, pd.DataFrame]:
+def tables(
+    system: Dispatch, plan: Solved, is_certain: bool, front_points: int | None
+) -> dict[str, pd.DataFrame]:
     """Of the first scenario. Its schedule is the study's only if nothing is random."""
-    has_one_fault = system.fault is not None and system.fault.start_min is not None
-    if not (is_certain or has_one_fault or front_points):
-        return {}
-    (plan,) = solved(system, [0])
     found = {"schedule": steps(system, plan)} if is_certain else {}
-    found |= {"fault": fault_minutes(system, plan)} if has_one_fault else {}
+    if system.fault and system.fault.start_min is not None:
+        found["fault"] = fault_minutes(system, plan)
     return found | ({"front": front(system, plan, front_points)} if front_points else {})
 
 

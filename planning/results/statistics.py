@@ -25,7 +25,6 @@ _TROUBLES = {
     "{} steps.",
     "heat_unserved_kwh": "{} kWh of heat was not served. Add CHP capacity or a boiler.",
     "reserve_short_kwh": "spinning reserve fell short by {} kWh.",
-    "unserved_kwh": "{} kWh of load was shed, since nothing could supply it.",
 }
 
 
@@ -61,6 +60,8 @@ def troubles(scenarios: pd.DataFrame, percent: float, is_random: bool) -> Iterat
         if column in scenarios and (mean := scenarios[column].mean()) > 0:
             amount = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
             yield "In an average scenario, " + text.format(amount)
+    if "unproven" in scenarios and (mean := scenarios.unserved_kwh.mean()) > 0:
+        yield f"In an average scenario, {mean:,.4g} kWh was shed, since nothing could supply it."
     if "unproven" in scenarios and scenarios.unproven.any():
         yield (
             "At many steps it would pay to charge and discharge, or import and export, at once. "
@@ -83,9 +84,10 @@ def _implausible(mean: pd.Series) -> Iterator[str]:
             "the battery among them, do not hold different voltages (voltage_pu)."
         )
     net_kwh = mean["discharged_kwh"] - mean["charged_kwh"]
-    if net_kwh > _HIGH_NET_DISCHARGE * load_kwh > 0:
+    allowed = 1e-9 if "unproven" in mean else _HIGH_NET_DISCHARGE  # the LP had the choice
+    if net_kwh > allowed * load_kwh > 0:
         yield (
-            f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.0f} % of "
+            f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.2g} % of "
             "the load, which no battery can. Add generation, or check the load."
         )
     if mean.get("max_loading_pct", math.inf) < _LOW_LOADING_PCT:

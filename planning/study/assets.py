@@ -1,6 +1,7 @@
 """The parts of a microgrid. Every strategy reads the same description of them."""
 
 import itertools
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -60,6 +61,8 @@ class Load(Demand):
     bus: int | None = None
     power_factor: Fraction | None = None
     shed_cost_per_kwh: Positive | None = None
+    essential: bool = True
+    priority: int = 0
     feeder: dict[str, Feeder] = Field(default_factory=dict)
 
 
@@ -192,7 +195,10 @@ class Unit(Connection, Asset):
 
 
 class Hydro(Asset):
-    max_kw: Hourly
+    max_kw: Hourly | None = None
+    flow_m3_s: Hourly | None = None
+    head_m: Hourly | None = None
+    efficiency: Fraction = 0.7  # from water to wire, for a small plant
     min_kw: NonNegative = 0.0
     cost_per_kwh: NonNegative = 0.0
     ramp_kw_per_min: Positive | None = None
@@ -201,6 +207,16 @@ class Hydro(Asset):
     spill: bool = False
     black_start: bool = True
     fault_kw: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_rating(self) -> Self:
+        if (self.flow_m3_s is None) != (self.head_m is None):
+            raise ValueError("flow_m3_s and head_m go together; give both, or neither")
+        if self.flow_m3_s is None:
+            self.refuse_changed(("efficiency",), "it applies only with flow_m3_s and head_m")
+            if self.max_kw is None:
+                raise ValueError("it needs max_kw, or flow_m3_s and head_m; add them")
+        return self
 
     @model_validator(mode="after")
     def _check_budget(self) -> Self:
@@ -279,6 +295,9 @@ class Battery(Connection, Asset):
     max_charge_pct: Percent = 100.0
     initial_charge_pct: Percent | None = None
     round_trip_efficiency: Annotated[float, Field(ge=0.01, le=1)] = 0.85
+    charge_efficiency: Annotated[float, Field(ge=0.1, le=1)] | None = None
+    discharge_efficiency: Annotated[float, Field(ge=0.1, le=1)] | None = None
+    charge_power_kw: NonNegative | None = None
     self_discharge_pct_per_day: Annotated[float, Field(ge=0, le=50)] = 0.0
     cost_per_kwh: NonNegative = 0.0
     fault_floor_pct: Percent = 0.0
@@ -287,6 +306,20 @@ class Battery(Connection, Asset):
     @property
     def is_sized(self) -> bool:
         return self.energy_kwh is not None
+
+    @property
+    def efficiencies(self) -> tuple[float, float]:
+        """Of charge and of discharge."""
+        even = math.sqrt(self.round_trip_efficiency)
+        return self.charge_efficiency or even, self.discharge_efficiency or even
+
+    @property
+    def charging_kw(self) -> float:
+        return (self.power_kw or 0.0) if self.charge_power_kw is None else self.charge_power_kw
+
+    @property
+    def kept_per_h(self) -> float:
+        return (1 - self.self_discharge_pct_per_day / 100) ** (1 / 24)
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
@@ -297,6 +330,10 @@ class Battery(Connection, Asset):
         keys = list(type(self).model_fields)
         if not self.is_sized:
             self.refuse_changed(tuple(keys[keys.index("min_charge_pct") :]), "it has no size")
+        if (self.charge_efficiency is None) != (self.discharge_efficiency is None):
+            raise ValueError("charge_efficiency and discharge_efficiency go together; give both")
+        if self.charge_efficiency:
+            self.refuse_changed(("round_trip_efficiency",), "each direction has its own")
         self.require_order("fault_floor_pct", "min_charge_pct")
         self.require_order("min_charge_pct", "max_charge_pct")
         self.require_order("min_charge_pct", "initial_charge_pct")

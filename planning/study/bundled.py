@@ -17,15 +17,25 @@ def descriptions() -> dict[str, str]:
 def write_copy(name: str, folder: Path) -> Path:
     if name not in cases.names():
         raise InputError(f"{name}: no such bundled case; {suggest(name, cases.names())}")
-    path = folder / FILE_NAME
+    # With no name of its own, the study and its results take the folder's.
+    files = {FILE_NAME: re.sub(r"^name = .*\n", "", _standalone(name), count=1, flags=re.M)}
+    try:
+        tomllib.loads(files[FILE_NAME])
+    except tomllib.TOMLDecodeError:  # it changes tables of the case that it extends
+        base = tomllib.loads(_text(name))["extends"]
+        own = _text(name).replace(f'extends = "{base}"', f'extends = "{base}.toml"')
+        files = {
+            FILE_NAME: own.replace(f'name = "{name}"\n', ""),
+            f"{base}.toml": _standalone(base),
+        }
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            # With no name of its own, the study and its results take the folder's.
-            file.write(re.sub(r"^name = .*\n", "", _standalone(name), count=1, flags=re.M))
+        for file_name, text in files.items():
+            with (folder / file_name).open("x", encoding="utf-8") as file:
+                file.write(text)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}; choose another folder") from None
-    return path
+    return folder / FILE_NAME
 
 
 def _text(name: str) -> str:
@@ -33,7 +43,7 @@ def _text(name: str) -> str:
 
 
 def _standalone(name: str) -> str:
-    """With the case that it extends written in. Such a case adds tables, and changes none."""
+    """With the case that it extends written in, which is valid if it only adds tables."""
     text = _text(name)
     extends = re.search(r'^extends = "(.+)"\n', text, re.M)
     if not extends:

@@ -7,8 +7,9 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from montecarlo import timeline
 from planning.study import assets, grid
-from planning.study.fields import Date, NonNegative, Section, Signed
+from planning.study.fields import Date, Section, Signed
 from planning.study.files import FromFile, Reading, Site
+from planning.study.strategy import Strategy
 from planning.study.weather import Weather
 
 FORMAT_VERSION = 1
@@ -29,28 +30,6 @@ class Time(Section):
         timeline.DEFAULT_SEASONS
     )
     holidays: list[Date] = Field(default_factory=list)
-
-
-class Strategy(Section):
-    kind: Literal["commitment", "lp"] = "commitment"
-    surplus: Literal["store", "curtail"] = "store"
-    reserve_kw: NonNegative = 0.0
-    reserve_load_pct: NonNegative = 0.0
-    reserve_renewable_pct: NonNegative = 0.0
-    co2_weight: Annotated[float, Field(ge=0, le=1)] = 0.0
-    max_co2_kg: NonNegative | None = None
-    front_points: Annotated[int, Field(ge=2, le=200)] | None = None
-    gentle_battery: bool = False
-
-    @model_validator(mode="after")
-    def _check_kind(self) -> Self:
-        if self.kind == "lp":
-            keys = "reserve_kw", "reserve_load_pct", "reserve_renewable_pct"
-            self.refuse_changed(keys, "the LP has no on and off, and so no spinning reserve")
-        else:
-            of_lp = "co2_weight", "max_co2_kg", "front_points", "gentle_battery"
-            self.refuse_changed(of_lp, 'it applies only to kind = "lp"')
-        return self
 
 
 class Schedule(FromFile):
@@ -106,6 +85,7 @@ class Study(Section):
     boiler: dict[str, assets.Boiler] = Field(default_factory=dict)
     pipe: dict[str, assets.Pipe] = Field(default_factory=dict)
     variant: list[Variant] = Field(default_factory=list)
+    rank_by: list[str] = Field(default_factory=list)
     sweep: dict[str, Any] = Field(default_factory=dict)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)

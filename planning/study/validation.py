@@ -16,7 +16,7 @@ _MAX_SHOWN = 12
 # An asset's trace column is NAME_kw, so these would clash with columns that are always there.
 _RESERVED = re.compile(
     r"battery|losses|fuel|curtailed|reserve_short|chp_heat|pipe_loss|heat_dumped|heat_unserved|"
-    r"unserved|import|export|opened|over_inverter|bus\d+_p"
+    r"connected_load|shed_.*|.*_unserved|unserved|spilled|dumped|import|export|opened|over_inverter|bus\d+_p"
 )
 _REMEDIES = {
     "finite_number": "give a finite number",

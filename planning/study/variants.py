@@ -10,7 +10,7 @@ from planning.study.schema import Study, Variant
 from planning.study.validation import validate
 
 MAX_VARIANTS = 10_000
-_SHARED = ("format_version", "name", "scenarios", "seed", "variant", "sweep")
+_SHARED = ("format_version", "name", "scenarios", "seed", "variant", "sweep", "rank_by")
 
 
 class Expanded(NamedTuple):

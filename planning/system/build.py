@@ -6,6 +6,7 @@ from montecarlo.timeline import Timeline
 from planning.dispatch.scenarios import Dispatch
 from planning.drawing import Drawing
 from planning.errors import InputError
+from planning.rules.scenarios import Ruled
 from planning.sizing import Rule
 from planning.study.schema import Study
 from planning.system import limits, notes
@@ -13,6 +14,7 @@ from planning.system.arrays import System
 from planning.system.chance import Chance, study_chance
 from planning.system.for_commitment import build_system
 from planning.system.for_dispatch import build_dispatch
+from planning.system.for_rules import build_ruled
 from planning.system.given import check_given, read_given
 from planning.system.inputs import Cache
 from planning.system.tariffs import idle_periods
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 class Built(NamedTuple):
     """A system, with what the results need to know of it."""
 
-    system: System | Dispatch
+    system: System | Dispatch | Ruled
     row_names: list[str]  # of a commitment's Log.kw
     wiring: "Wiring | None"
     chance: Chance
@@ -52,6 +54,8 @@ def _build(study: Study, cache: Cache) -> Built:
         )
     if study.strategy.kind == "commitment":
         limits.refuse_for_commitment(study)
+    elif study.strategy.kind != "lp":
+        limits.refuse_for_rules(study)
     timeline = Timeline(time.start, time.days, time.step_minutes)
     chance = study_chance(study, timeline, cache)
     loads, heat_loads = (
@@ -78,6 +82,9 @@ def _build(study: Study, cache: Cache) -> Built:
         return Built(
             system, row_names, wiring, chance, warnings, sha256 | (wiring.sha256 if wiring else {})
         )
+    if study.strategy.kind != "lp":
+        warnings += [*limits.rule_approximations(study), *notes.without_effect(study, chance, None)]
+        return Built(build_ruled(study, drawing), [], None, chance, warnings, sha256)
     dispatch, given = build_dispatch(study, drawing, rule, {}), read_given(study, timeline)
     if given.kw:
         warnings += check_given(given, dispatch.template, timeline)

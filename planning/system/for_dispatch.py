@@ -15,8 +15,9 @@ from planning.errors import InputError, suggest
 from planning.sizing import Rule
 from planning.study import assets
 from planning.study.schema import Study
+from planning.system.given import ROUNDING
 from planning.system.tariffs import build_tie
-from planning.system.written import at_steps
+from planning.system.written import at_steps, hydro_kw
 
 MAX_STEPS = 200_000
 
@@ -36,11 +37,11 @@ def build_dispatch(
         for key, name, load in study.enabled("load")
         for tier in _tiers(study, name, load, timeline)
     ]
-    sources = [_as_given(source, given_kw) for source in _sources(study, timeline)]
+    free = list(_sources(study, timeline))
     template = Problem(
         timeline.step_h,
         [tier for _, tier in tiers],
-        sources,
+        [_as_given(source, given_kw) for source in free],
         [build_tie(key, tie, study.time, timeline) for key, _, tie in study.enabled("tie")],
         _storage(study, given_kw.get("battery")),
         has_slack=battery.enabled and not battery.is_sized,
@@ -50,6 +51,7 @@ def build_dispatch(
         label=study._origin.label,
         drawing=drawing,
         template=template,
+        unscheduled={source.key: source for source in free if source.name in given_kw},
         tier_loads=[key for key, _ in tiers],
         must_take=template.has_slack and strategy.surplus == "store",
         objective=Objective(
@@ -69,9 +71,7 @@ def _tiers(study: Study, name: str, load: assets.Load, timeline: Timeline) -> It
     for own_name, feeder in load.feeder.items():
         share = at_steps(feeder.share_pct, study.time.seasons, timeline) / 100
         rest = rest - share
-        inherited = None if feeder.opens else load.shed_cost_per_kwh
-        price = inherited if feeder.shed_cost_per_kwh is None else feeder.shed_cost_per_kwh
-        yield Tier(own_name, share, price)
+        yield Tier(own_name, share, feeder.shed_cost_per_kwh or load.shed_cost_per_kwh)
     if rest.min() < -1e-9:
         raise InputError(
             f"load.{name}.feeder: the shares add up to {100 - 100 * rest.min():g} %; lower them"
@@ -87,7 +87,7 @@ def _sources(study: Study, timeline: Timeline) -> Iterator[Source]:
     for key, _, plant in study.enabled("wind", "pv"):
         yield Source(key, steady(0), steady(0), plant.rated_kw, cost=(0, plant.cost_per_kwh, 0))
     for key, _, hydro in study.enabled("hydro"):
-        high_kw = at_steps(hydro.max_kw, study.time.seasons, timeline)
+        high_kw = at_steps(hydro_kw(hydro, study.time.seasons), study.time.seasons, timeline)
         if hydro.min_kw > high_kw.min():
             raise InputError(
                 f"{key}.min_kw: it is above max_kw, which falls to {high_kw.min():g}; lower it"
@@ -162,15 +162,18 @@ def _storage(study: Study, given_kw: Floats | None) -> Storage | None:
     if not (battery.enabled and battery.power_kw and battery.energy_kwh):
         return None
     kwh_per_pct, start_pct = battery.energy_kwh / 100, battery.initial_charge_pct
+    slack_pct = 0 if given_kw is None else 100 * ROUNDING
     return Storage(
         power_kw=battery.power_kw,
-        low_kwh=battery.min_charge_pct * kwh_per_pct,
-        high_kwh=battery.max_charge_pct * kwh_per_pct,
-        efficiency=math.sqrt(battery.round_trip_efficiency),
+        low_kwh=(battery.min_charge_pct - slack_pct) * kwh_per_pct,
+        high_kwh=(battery.max_charge_pct + slack_pct) * kwh_per_pct,
+        charge_kw=battery.charging_kw,
+        charge_efficiency=battery.efficiencies[0],
+        discharge_efficiency=battery.efficiencies[1],
         start_kwh=None if start_pct is None else start_pct * kwh_per_pct,
         is_cyclic=given_kw is None,
         charge_cost_per_kwh=battery.cost_per_kwh,
-        kept_per_h=(1 - battery.self_discharge_pct_per_day / 100) ** (1 / 24),
+        kept_per_h=battery.kept_per_h,
         is_gentle=study.strategy.gentle_battery,
         fixed_kw=given_kw,
     )
@@ -190,10 +193,10 @@ def _fault(study: Study, template: Problem, timeline: Timeline) -> faults.Fault 
             "fault: it needs to know the battery; give battery.power_kw and battery.energy_kwh, "
             "or set battery.enabled to false"
         )
-    opened = [n for _, _, load in study.enabled("load") for n, f in load.feeder.items() if f.opens]
-    for key, _, load in study.enabled("load"):
-        own = {key.partition(".")[2], *load.feeder} - set(opened)
-        if any(tier.name in own and tier.cost_per_kwh is None for tier in template.tiers):
+    opened: dict[str, float | None] = {}
+    for key, name, load in study.enabled("load"):
+        opened |= {n: own.shed_cost_per_kwh for n, own in load.feeder.items() if own.opens}
+        if any(t.name in (name, *load.feeder) and t.cost_per_kwh is None for t in template.tiers):
             raise InputError(
                 f"{key}.shed_cost_per_kwh: a fault needs the price of shedding; add it"
             )

@@ -13,7 +13,7 @@ from planning.errors import InputError, suggest
 from planning.study.schema import Study
 from planning.system.inputs import read_options
 
-_SLACK = 0.005  # a schedule may be this far off its limits, for rounding
+ROUNDING = 0.005  # a schedule may be this far off its limits, for rounding
 
 
 class Given(NamedTuple):
@@ -28,7 +28,8 @@ def read_given(study: Study, timeline: Timeline) -> Given:
     from planning.readers.series import read_record  # pandas and pvlib take a second to import
 
     names = [name for _, name, _ in study.enabled("hydro", "unit")]
-    names += ["battery"] if study.battery.enabled and study.battery.energy_kwh else []
+    battery = study.battery
+    names += ["battery"] if battery.enabled and battery.energy_kwh and battery.power_kw else []
     options, paths = read_options(study, "schedule", schedule), modelling.expanded(schedule.paths)
     for name, header in schedule.columns.items():
         if name not in names:
@@ -59,11 +60,11 @@ def check_given(given: Given, free: Problem, timeline: Timeline) -> list[str]:
     """Refuse what no plant could do, and warn of what breaks the study's other rules."""
     limits = {s.name: (0 * s.high_kw, s.high_kw) for s in free.sources}
     if free.storage:
-        power_kw = np.full(timeline.steps, free.storage.power_kw)
-        limits["battery"] = -power_kw, power_kw
+        ones = np.ones(timeline.steps)
+        limits["battery"] = -free.storage.charge_kw * ones, free.storage.power_kw * ones
     for name, kw in given.kw.items():
         low, high = limits[name]
-        if len(at := np.flatnonzero((kw < low - _SLACK * high) | (kw > high * (1 + _SLACK)))):
+        if len(at := np.flatnonzero((kw < low - ROUNDING * high) | (kw > high * (1 + ROUNDING)))):
             raise InputError(
                 f"schedule.columns.{name}: it is {kw[at[0]]:g} kW at {timeline.stamps()[at[0]]}, "
                 f"outside {low[at[0]]:g} to {high[at[0]]:g}; mend the file or the limit"
@@ -72,13 +73,16 @@ def check_given(given: Given, free: Problem, timeline: Timeline) -> list[str]:
     for source in (source for source in free.sources if source.name in given.kw):
         kw, minutes = given.kw[source.name], timeline.step_minutes
         up, down = source.ramp_up_kw_per_min * minutes, source.ramp_down_kw_per_min * minutes
-        if (np.diff(kw) > up * (1 + _SLACK)).any() or (-np.diff(kw) > down * (1 + _SLACK)).any():
+        if (np.diff(kw) > up * (1 + ROUNDING)).any() or (
+            -np.diff(kw) > down * (1 + ROUNDING)
+        ).any():
             notes.append(f"{source.key}: the given schedule ramps faster than its limit.")
-        if (kw < source.low_kw * (1 - _SLACK)).any():
+        if (kw < source.low_kw * (1 - ROUNDING)).any():
             notes.append(f"{source.key}: the given schedule goes below its min_kw.")
         if budget := source.budget:
             used = np.bincount(budget.period, kw) * timeline.step_h
-            if (np.abs(used - budget.kwh) > _SLACK * budget.kwh).any():
+            gap_kwh = used - budget.kwh if budget.may_spill else np.abs(used - budget.kwh)
+            if (gap_kwh > ROUNDING * budget.kwh).any():
                 notes.append(
                     f"{source.key}: the given schedule uses {used.sum():,.0f} kWh of water, "
                     f"against a budget of {budget.kwh.sum():,.0f}, or uses it in other periods."

@@ -6,8 +6,6 @@ from planning.dispatch.formulation import SEGMENTS
 from planning.errors import InputError
 from planning.study.schema import Study
 
-_SLOW_STEPS = 2_000_000  # over all scenarios
-
 
 def refuse_for_commitment(study: Study) -> None:
     keys = [key for key, _, _ in study.enabled("hydro", "tie")]
@@ -23,6 +21,35 @@ def refuse_for_commitment(study: Study) -> None:
             f'{", ".join(keys)}: unit commitment does not model this; set strategy.kind to "lp", '
             "or remove it"
         )
+
+
+def refuse_for_rules(study: Study) -> None:
+    keys = [key for key, _, _ in study.enabled("tie", "heat_load", "boiler", "pipe")]
+    for key, _, own in study.enabled("wind", "pv", "hydro"):
+        names = "cost_per_kwh", "budget_kwh", "min_kw"
+        keys += [f"{key}.{name}" for name in names if getattr(own, name, None)]
+    keys += ["fault"] if study.fault and study.fault.enabled else []
+    keys += ["schedule"] if study.schedule else []
+    if keys:
+        raise InputError(
+            f"{', '.join(keys)}: {study.strategy.kind} does not model this; remove it, or set "
+            'strategy.kind to "lp"'
+        )
+
+
+def rule_approximations(study: Study) -> Iterator[str]:
+    ramps = "ramp_kw_per_min", "ramp_down_kw_per_min"
+    if ramped := [
+        key
+        for key, _, own in study.enabled("unit", "hydro")
+        if any(getattr(own, name, None) for name in ramps)
+    ]:
+        yield f"{', '.join(ramped)}: rule-based operation has no ramp limits."
+    if study.network and study.network.enabled:
+        yield "network: rule-based operation has one bus, with no losses, voltages or loading."
+    if study.strategy.kind == "full_power":
+        for key in (key for key, _, unit in study.enabled("unit") if not unit.min_up_h):
+            yield f"{key} has no min_up_h, so it may start and stop at every step."
 
 
 def lp_approximations(study: Study) -> Iterator[str]:
@@ -60,6 +87,27 @@ def lp_approximations(study: Study) -> Iterator[str]:
         )
     if study.fault and study.fault.enabled and any(study.enabled("heat_load")):
         yield "fault: heat is not followed during a fault."
-    steps = study.scenarios * study.time.days * 1440 // study.time.step_minutes
-    if steps > _SLOW_STEPS and "scenarios" in study.model_fields_set:
-        yield f"The LP has {steps:,} steps to solve, which may take hours. Try fewer first."
+    yield from _lp_without_effect(study)
+
+
+def _lp_without_effect(study: Study) -> Iterator[str]:
+    fault = study.fault if study.fault and study.fault.enabled else None
+    idle = [
+        f"{key}: its export prices, since max_export_kw is 0"
+        for key, _, tie in study.enabled("tie")
+        if not tie.max_export_kw
+        and (tie.export_price_per_kwh or any(p.export_price_per_kwh for p in tie.period.values()))
+    ]
+    if study.strategy.gentle_battery and not study.battery.is_sized:
+        idle.append("strategy.gentle_battery, since the battery has no size")
+    if not fault:
+        idle += [
+            f"{key}.fault_kw, since there is no fault"
+            for key, _, own in study.enabled("hydro")
+            if own.fault_kw
+        ]
+    elif study.time.step_minutes == 1 and (
+        fault.load_fluctuation_pct or fault.renewable_fluctuation_pct
+    ):
+        idle.append("the fault's fluctuation, since each minute keeps the plan's energy")
+    yield from (f"This has no effect: {what}." for what in idle)

@@ -42,8 +42,11 @@ def without_effect(study: Study, chance: Chance, wiring: "Wiring | None") -> Ite
     if study.time.holidays and not any(tie.period for _, _, tie in study.enabled("tie")):
         yield "No tie has a tariff with periods, so time.holidays has no effect."
     shed = [key for key, _, load in study.enabled("load") if load.shed_cost_per_kwh or load.feeder]
-    if shed and study.strategy.kind == "commitment":
-        yield f"{', '.join(shed)}: feeders and shedding have no effect in unit commitment."
+    if shed and study.strategy.kind != "lp":
+        yield f"{', '.join(shed)}: feeders and shed_cost_per_kwh have effect only in the LP."
+    ranked = [key for key, _, load in study.enabled("load") if load.priority or not load.essential]
+    if ranked and study.strategy.kind in ("commitment", "lp"):
+        yield f"{', '.join(ranked)}: priority and essential have effect only under rules."
     if study.heat != Heat() and not study.pipe:
         yield "The study has no pipes, so [heat] has no effect."
     if study.weather.file and not any(study.enabled("wind", "pv")):

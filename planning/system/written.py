@@ -1,5 +1,6 @@
 """The samplers of the weather and loads that a study writes out."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from montecarlo import samplers
 from montecarlo.model import GbmModel
 from montecarlo.timeline import Floats, Seasons, Table, Timeline
 from planning.errors import InputError
-from planning.study.assets import Demand
+from planning.study.assets import Demand, Hydro
 from planning.study.weather import Weather
+
+_WATER_KN_PER_M3 = 9.81
 
 
 def table(hourly: Any, seasons: Seasons) -> Table:
@@ -18,8 +21,18 @@ def table(hourly: Any, seasons: Seasons) -> Table:
 
 
 def at_steps(hourly: Any, seasons: Seasons, timeline: Timeline) -> Floats:
-    values = table(hourly, seasons)
+    """Of an hourly value, or of its Table."""
+    values = hourly if isinstance(hourly, np.ndarray) else table(hourly, seasons)
     return np.concatenate([np.tile(w.day(values), w.days) for w in timeline.windows(seasons)])
+
+
+def hydro_kw(hydro: Hydro, seasons: Seasons) -> Table:
+    """P = efficiency rho g Q H, up to its rating."""
+    rated_kw = table(math.inf if hydro.max_kw is None else hydro.max_kw, seasons)
+    if hydro.flow_m3_s is None:
+        return rated_kw
+    flow_times_head = table(hydro.flow_m3_s, seasons) * table(hydro.head_m, seasons)
+    return np.minimum(hydro.efficiency * _WATER_KN_PER_M3 * flow_times_head, rated_kw)
 
 
 def load_sampler(demand: Demand, seasons: Seasons) -> samplers.Load:

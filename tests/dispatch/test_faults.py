@@ -91,6 +91,39 @@ def test_losing_one_tie_trips_nothing(fault):
     assert totals.interruption_cost == 0 and minutes.main_kw.eq(60).all()
 
 
+def test_a_feeder_that_has_not_opened_is_shed_at_its_loads_price(fault):
+    feeders = {"far": {"share_pct": 80, "opens": True}}
+    totals, _ = fault(fault__ties=["main"], load__town__feeder=feeders, unit__diesel__enabled=False)
+    assert (totals.fault_shed_kwh, totals.interruption_cost) == pytest.approx((10, 100))
+
+
+@pytest.mark.parametrize(
+    "helper",
+    [
+        with_battery(power_kw=1),
+        with_battery(energy_kwh=0.01),
+        {"hydro": {"dam": {"max_kw": 50, "budget_kwh": 0, "budget_period": "day"}}},
+    ],
+)
+def test_a_token_battery_or_a_dry_dam_raises_no_grid(fault, helper):
+    assert not fault(unit__diesel__black_start=False, **helper)[1].diesel_kw.any()
+
+
+def test_prices_elsewhere_neither_withhold_the_battery_nor_buy_waste(fault):
+    feeders = {"cheap": {"share_pct": 50, "shed_cost_per_kwh": 1.2}}
+    alone = {"load__town__feeder": feeders, "unit__diesel__enabled": False}
+    assert fault(**with_battery(), **alone)[0].fault_shed_kwh == pytest.approx(0)
+    _, minutes = fault(fault__ties=["spare"], tie__main__price_per_kwh=-1)
+    assert minutes.main_kw.eq(60).all()
+
+
+def test_a_unit_with_a_given_schedule_still_starts_in_a_fault(fault, tmp_path):
+    rows = "".join(f"2025-01-01 {hour:02}:00,0\n" for hour in range(24))
+    (tmp_path / "log.csv").write_text("time,Diesel (kW)\n" + rows)
+    given = {"file": str(tmp_path / "log.csv"), "columns": {"diesel": "Diesel (kW)"}}
+    assert fault(schedule=given)[0].interruption_cost == pytest.approx(60)
+
+
 def test_feeders_open_cheap_tiers_are_shed_and_all_come_back(fault):
     feeders = {
         "far": {"share_pct": 25, "opens": True},

@@ -249,7 +249,7 @@ DAM = {"max_kw": 10, "budget_period": "day"}
         ({"hydro": {"dam": {"max_kw": 1, "budget_kwh": 1}}}, "needs budget_period"),
         ({"battery": {"energy_kwh": 5}}, "both power_kw and energy_kwh"),
         ({"battery": {"min_charge_pct": 5}}, "it has no size"),
-        ({"strategy": LP | {"reserve_kw": 5}}, "no spinning reserve"),
+        ({"strategy": LP | {"reserve_kw": 5}}, 'only to kind = "commitment"'),
         ({"strategy": {}}, r"tie\.grid, battery\.enabled: unit commitment does not"),
         ({"strategy": {"co2_weight": 1}}, 'only to kind = "lp"'),
         ({"schedule": {"file": "x.csv", "columns": {"dam": "a"}}}, r"schedule\.columns\.dam"),
@@ -258,6 +258,22 @@ DAM = {"max_kw": 10, "budget_period": "day"}
 def test_what_cannot_be_met_is_named(lp, tables, message):
     with pytest.raises(planning.InputError, match=message):
         lp(**tables)
+
+
+def test_a_limit_on_co2_is_not_met_by_shedding(lp):
+    load = {"town": {"demand_kw": 10, "shed_cost_per_kwh": 5}}
+    with pytest.raises(planning.InputError, match="the least that can be emitted is 240"):
+        lp(load=load, strategy=LP | {"max_co2_kg": 99}, tie={"g": GRID | {"co2_kg_per_kwh": 1}})
+
+
+def test_a_unit_that_must_run_starts_past_its_ramp(lp):
+    unit = {"max_kw": 30, "min_kw": 8, "must_run": True, "initial_kw": 0, "cost_per_kwh": 9}
+    assert set(lp(unit={"d": unit | {"ramp_kw_per_min": 0.1}})[1].d_kw) == {8}
+
+
+def test_energy_from_a_battery_with_no_size_is_pointed_out(write_study):
+    path = write_study(strategy=LP, tie={"grid": GRID | {"max_import_kw": 9.9}})
+    assert "gives out more than it takes in" in planning.run(path, jobs=1).warnings[-1]
 
 
 def test_spill_lets_water_go_unused(lp):
@@ -284,3 +300,9 @@ def test_scenarios_do_not_depend_on_the_workers_or_their_number():
 def test_commitment_reports_co2(simulate):
     totals, _ = simulate(unit={"d": {"max_kw": 20, "cost_per_kwh": 1, "co2_kg_per_kwh": 0.8}})
     assert totals.co2_kg == pytest.approx(0.8 * 240)
+
+
+def test_commitment_exports_its_schedule_if_nothing_is_random(write_study):
+    for sd_pct, tables in ((0, ["schedule"]), (5, [])):
+        path = write_study(load={"town": {"demand_kw": 10, "sd_pct": sd_pct}})
+        assert list(planning.run(path, jobs=1).tables) == tables

@@ -1,0 +1,119 @@
+"""Running a block of scenarios by rule. This is all that a worker does."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from montecarlo.timeline import Floats, Table
+from planning.drawing import Drawing, Drawn
+from planning.rules.layout import LANE, LOAD, STEP
+from planning.rules.operate import Log, State, operate
+from powerflow.lanes import Records
+
+COLUMNS = (
+    "outage_h", "diesel_on_h", "unserved_kwh", "load_kwh", "operating_cost", "fuel_kwh", "co2_kg",
+    "starts", "unit_hours", "unit_kwh", "renewable_kwh", "hydro_kwh", "spilled_kwh", "dumped_kwh",
+    "charged_kwh", "discharged_kwh", "battery_loss_kwh", "stored_change_kwh", "least_stored_kwh",
+    "battery_full_h", "battery_empty_h", "battery_limit_h",
+)  # fmt: skip
+
+
+class Prices(NamedTuple):
+    """For each unit, what multiplies its hours on, kWh, kW2 h, starts and stops."""
+
+    cost: Floats
+    fuel: Floats
+    co2: Floats
+    per_charged_kwh: float
+
+
+class Ruled(NamedTuple):
+    """A study for a rule-based strategy, ready to send to a worker."""
+
+    drawing: Drawing
+    rules: Records  # one
+    start_kwh: float
+    unit_names: list[str]
+    units: Records
+    prices: Prices
+    shedding_order: list[str]  # the loads' keys
+    hydro_kw: dict[str, Table]  # by name: what each can give
+
+    def columns(self) -> list[str]:
+        names = [key.partition(".")[2] for key in self.shedding_order]
+        return [*COLUMNS, *(c for n in names for c in (f"outage_{n}_h", f"unserved_{n}_kwh"))]
+
+
+def new_state(system: Ruled, count: int) -> State:
+    lanes = np.zeros(count, LANE)
+    lanes["stored_kwh"] = lanes["least_kwh"] = system.start_kwh
+    lanes["running"] = system.units["is_on"].sum()
+    loads = np.zeros((count, len(system.shedding_order)), LOAD)
+    return State(lanes, np.tile(system.units, (count, 1)), loads)
+
+
+def operate_windows(
+    system: Ruled, state: State, scenarios: Sequence[int], *, traced: bool = False
+) -> Iterator[tuple[Drawn, dict[str, Floats], Log]]:
+    """Each window's draw, what each hydro plant can give, and the log."""
+    for window, drawn in system.drawing.windows(scenarios):
+        loads_kw = np.array([drawn.loads_kw[key] for key in system.shedding_order])
+        plants_kw = list(drawn.plants_kw.values()) or [np.zeros(loads_kw.shape[1:])]
+        variable_kw = np.ascontiguousarray(sum(plants_kw[1:], plants_kw[0]))
+        water = {name: np.tile(window.day(kw), window.days) for name, kw in system.hydro_kw.items()}
+        rows = window.steps * traced
+        units, loads = (np.zeros((rows, own.shape[1]), own.dtype) for own in state[1:])
+        log = Log(np.zeros(rows, STEP), units, loads)
+        hydro_kw = sum(water.values(), np.zeros(window.steps))
+        state.lanes["load_kw"] += loads_kw.sum(axis=2).sum(axis=0)
+        state.lanes["variable_kw"] += variable_kw.sum(axis=1)
+        state.lanes["hydro_kw"] += hydro_kw.sum()
+        operate(system.rules, state, loads_kw, variable_kw, hydro_kw, log)
+        yield drawn, water, log
+
+
+def rule_block(
+    system: Ruled, scenarios: range, watch: Callable[[Drawn], None] | None = None
+) -> list[dict[str, float]]:
+    """A row of results for each scenario."""
+    state = new_state(system, len(scenarios))
+    for drawn, _, _ in operate_windows(system, state, scenarios):
+        if watch:
+            watch(drawn)
+    lanes, units, loads = state
+    step_h, prices = system.drawing.timeline.step_h, system.prices
+    timed = [units[name] * step_h for name in ("on_steps", "total_kw", "total_kw2")]
+    used = np.stack([*timed, units["starts"], units["stops"]], axis=2)
+    charged, discharged = lanes["charged_kw"] * step_h, lanes["discharged_kw"] * step_h
+    change_kwh = lanes["stored_kwh"] - system.start_kwh
+    spilled_variable_kw = lanes["spilled_kw"] - lanes["spilled_hydro_kw"]
+    found = {
+        "outage_h": lanes["outage_steps"] * step_h,
+        "diesel_on_h": lanes["running_steps"] * step_h,
+        "unserved_kwh": loads["total_unserved_kw"].sum(axis=1) * step_h,
+        "load_kwh": lanes["load_kw"] * step_h,
+        "operating_cost": (used * prices.cost).sum(axis=(1, 2)) + charged * prices.per_charged_kwh,
+        "fuel_kwh": (used * prices.fuel).sum(axis=(1, 2)),
+        "co2_kg": (used * prices.co2).sum(axis=(1, 2)),
+        "starts": units["starts"].sum(axis=1),
+        "unit_hours": timed[0].sum(axis=1),
+        "unit_kwh": timed[1].sum(axis=1),
+        "renewable_kwh": (lanes["variable_kw"] - spilled_variable_kw) * step_h,
+        "hydro_kwh": (lanes["hydro_kw"] - lanes["spilled_hydro_kw"]) * step_h,
+        **{f"{name}_kwh": lanes[f"{name}_kw"] * step_h for name in ("spilled", "dumped")},
+        "charged_kwh": charged,
+        "discharged_kwh": discharged,
+        "battery_loss_kwh": charged - discharged - change_kwh,
+        "stored_change_kwh": change_kwh,
+        "least_stored_kwh": lanes["least_kwh"],
+        **{f"battery_{n}_h": lanes[f"{n}_steps"] * step_h for n in ("full", "empty", "limit")},
+    }
+    for key, own in zip(system.shedding_order, loads.T, strict=True):
+        name = key.partition(".")[2]
+        found[f"outage_{name}_h"] = own["outage_steps"] * step_h
+        found[f"unserved_{name}_kwh"] = own["total_unserved_kw"] * step_h
+    return [
+        dict(zip(found, row, strict=True))
+        for row in zip(*(v.tolist() for v in found.values()), strict=True)
+    ]

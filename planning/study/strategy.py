@@ -1,0 +1,56 @@
+"""The [strategy] table: how the system is operated."""
+
+import itertools
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from planning.study.fields import NonNegative, Percent, Section
+
+BANDS = ("critical", "low", "recovered", "pv_resume", "pv_follow", "hydro_follow")  # rising
+_KEYS_OF = {
+    "commitment": ("surplus", "reserve_kw", "reserve_load_pct", "reserve_renewable_pct"),
+    "lp": ("surplus", "co2_weight", "max_co2_kg", "front_points", "gentle_battery"),
+    "soc_controller": (*(f"{band}_pct" for band in BANDS), "switch_delay_min"),
+    "cycle_charging": ("set_point_pct",),
+    "frugal": ("threshold_kw",),
+    "peak_shaving": ("set_point_pct", "threshold_kw"),
+}
+
+
+class Strategy(Section):
+    kind: Literal[
+        "commitment", "lp", "soc_controller", "load_following", "cycle_charging", "frugal",
+        "full_power", "peak_shaving",
+    ] = "commitment"  # fmt: skip
+    surplus: Literal["store", "curtail"] = "store"
+    reserve_kw: NonNegative = 0.0
+    reserve_load_pct: NonNegative = 0.0
+    reserve_renewable_pct: NonNegative = 0.0
+    co2_weight: Annotated[float, Field(ge=0, le=1)] = 0.0
+    max_co2_kg: NonNegative | None = None
+    front_points: Annotated[int, Field(ge=2, le=200)] | None = None
+    gentle_battery: bool = False
+    critical_pct: Percent = 10.0
+    low_pct: Percent = 30.0
+    recovered_pct: Percent = 50.0
+    pv_resume_pct: Percent = 85.0
+    pv_follow_pct: Percent = 90.0
+    hydro_follow_pct: Percent = 95.0
+    switch_delay_min: Annotated[float, Field(ge=0.1, le=10_080)] = 5.0
+    set_point_pct: Percent = 80.0
+    threshold_kw: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> Self:
+        for key in [key for key in type(self).model_fields if key != "kind"]:
+            kinds = [f'"{kind}"' for kind, keys in _KEYS_OF.items() if key in keys]
+            if f'"{self.kind}"' not in kinds:
+                self.refuse_changed((key,), f"it applies only to kind = {' or '.join(kinds)}")
+        for lower, higher in itertools.pairwise(BANDS):
+            self.require_order(f"{lower}_pct", f"{higher}_pct")
+        if self.kind == "frugal" and self.threshold_kw is None:
+            raise ValueError(
+                "frugal needs the load above which diesel is cheaper; add threshold_kw"
+            )
+        return self
