@@ -1,4 +1,4 @@
-"""Building and solving Mae Hong Son's LP, against PyPSA with the same solver on one thread."""
+"""Building and solving Mae Hong Son's LP, against PyPSA with the same solver and options."""
 
 import logging
 import statistics
@@ -11,6 +11,7 @@ import pandas as pd
 import pypsa
 
 import planning
+from planning.dispatch.program import OPTIONS
 from planning.strategies import run_block
 from planning.study.schema import Study
 from planning.system.build import build
@@ -65,7 +66,7 @@ def peer(study: Study, steps: Any) -> float:
         peak = model.add_variables(0, coords=[pd.Index(times.month.unique(), name="month")])
         model.add_constraints(model["Generator-p"].sel(name=name) - peak.sel(month=month) <= 0)
         model.objective += (peak * (tie.demand_cost_per_kw_month * shares)).sum()
-    model.solve(solver_name="highs", io_api="direct", output_flag=False, threads=1)
+    model.solve(solver_name="highs", io_api="direct", **OPTIONS)
     return model.objective.value
 
 
