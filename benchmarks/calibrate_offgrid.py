@@ -71,7 +71,15 @@ def run(variants: list[Any], found: dict[str, Any]) -> Iterator[tuple[Any, Any]]
         peak_kw = pv.rated_kw * found["most" if pv.converter_efficiency > 0.5 else "least"]
         hydro_kw = np.full(len(sun), float(variant.study.hydro["hydro"].max_kw))
         log = Log(np.zeros(rows, STEP), units, each)
-        operate(rules, state, loads_kw, sun[None] * (peak_kw / 1000), hydro_kw, log)
+        operate(
+            rules,
+            state,
+            loads_kw,
+            loads_kw.sum(axis=0),
+            sun[None] * (peak_kw / 1000),
+            hydro_kw,
+            log,
+        )
         yield state.lanes[0], log.steps
 
 

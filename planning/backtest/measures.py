@@ -31,6 +31,8 @@ _OF_BATTERY = {
     "power_kw": Measure("power, kW", 0.10),
     "energy_kwh": Measure("event energy, kWh", 0.10),
     "max_energy_kwh": Measure("largest event, kWh"),
+    "unserved_kwh": Measure("unserved, kWh"),
+    "outage_h": Measure("outage, h"),
 }
 COST = Measure("operating cost", 0.03)
 

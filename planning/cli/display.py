@@ -49,11 +49,12 @@ _OF_DISPATCH = {
     "import_kwh": "import, kWh",
     "export_kwh": "export, kWh",
     "peak_import_kw": "peak import, kW",
-    "discharged_kwh": "battery, kWh",
+    "discharged_kwh": "discharged, kWh",
     "unserved_kwh": "unserved, kWh",
     "interruption_cost": "interruptions",
     "outage_h": "outage, h",
     "diesel_on_h": "diesel, h",
+    "starts": "starts",
 }
 
 

@@ -11,23 +11,26 @@ from powerflow.lanes import Floats, Records
 
 
 @inline
-def connected_kw(lane: Any, loads_kw: Floats, k: int, t: int) -> float:
+def shed_kw(lane: Any, loads_kw: Floats, k: int, t: int) -> float:
     total_kw = 0.0
-    for j in range(np.uint64(lane.shed), np.uint64(len(loads_kw))):
-        total_kw += loads_kw[j, k, t]
+    for j in range(np.uint64(lane.shed)):
+        total_kw += max(loads_kw[j, k, t], 0.0)  # a meter that feeds in is not shed
     return total_kw
 
 
 @inline
 def supervise(
-    rules: Any, lane: Any, units: Records, loads_kw: Floats, k: int, t: int, renewable_kw: float
+    rules: Any, lane: Any, units: Records, loads_kw: Floats, k: int, t: int, spare_kw: float
 ) -> None:
-    """Switch one thing in each delay. Only the bottom band starts diesels at once."""
+    """Switch one thing in each delay. Only the bottom band starts diesels at once.
+
+    `spare_kw` is what the renewables can give, less all the loads.
+    """
     if lane.stored_kwh < rules.critical_kwh:
         for i in range(len(units)):
             diesels.switch(lane, units[i], True)
     for _ in range(rules.switches_per_step if lane.step >= lane.next_switch else 0):
-        surplus_kw = renewable_kw - connected_kw(lane, loads_kw, k, t)
+        surplus_kw = spare_kw + shed_kw(lane, loads_kw, k, t)
         for i in range(len(units)):
             surplus_kw += units[i].max_kw * units[i].is_on
         if not _switch_one(rules, lane, units, len(loads_kw), surplus_kw):
@@ -39,19 +42,23 @@ def supervise(
 def _switch_one(rules: Any, lane: Any, units: Records, loads: int, surplus_kw: float) -> bool:
     """The charge is rising or falling as the surplus, with all sources at full power, makes it."""
     is_rising, is_falling = surplus_kw > ZERO_KW, surplus_kw < -ZERO_KW
-    change = 0
-    if lane.stored_kwh >= rules.recovered_kwh:
+    # The published table would leave a village dark for good once every load is off, or once a
+    # long step has carried the charge past the band in which essential loads return.
+    is_dark, change = lane.shed == loads, 0
+    if lane.stored_kwh >= rules.low_kwh and lane.shed > rules.non_essential:
+        change = -1
+    elif lane.stored_kwh >= rules.recovered_kwh:
         for i in range(len(units) - 1, -1, -1):
             if diesels.switch(lane, units[i], False):
                 return True
-        change = -1 if is_rising and lane.shed > 0 else 0
-    elif lane.stored_kwh >= rules.low_kwh:
+        change = -1 if (is_rising or is_dark) and lane.shed > 0 else 0
+    elif lane.stored_kwh >= rules.low_kwh and not is_dark:
         pass
     elif is_falling and lane.shed < rules.non_essential:
         change = 1
     elif lane.stored_kwh < rules.critical_kwh:
-        change = 1 if is_falling and lane.shed < loads else 0
-    elif is_falling:
+        change = 1 if is_falling and not is_dark else 0
+    elif is_falling or (is_dark and not is_rising):
         for i in range(len(units)):
             if diesels.switch(lane, units[i], True):
                 return True

@@ -23,16 +23,27 @@ def switch(lane: Any, unit: Any, on: bool) -> bool:
 
 @inline
 def _commit(lane: Any, units: Records, required_kw: float, keeps_on: bool) -> None:
-    """Those that must stay on, and then others in their order until the need is covered."""
+    """Those that must stay on, then those running, then the rest, until the need is covered."""
     for i in range(len(units)):
         unit = units[i]
+        unit.was_on = unit.is_on
         if unit.is_on and (keeps_on or unit.must_run or lane.step < unit.free_at):
             required_kw -= unit.max_kw
-    for i in range(len(units)):
-        unit = units[i]
-        if not (unit.is_on and (keeps_on or unit.must_run or lane.step < unit.free_at)):
-            switch(lane, unit, required_kw > ZERO_KW)
-            required_kw -= unit.max_kw * unit.is_on
+            unit.was_on = -1
+    for was_on in range(1, -1, -1):
+        for i in range(len(units)):
+            if units[i].was_on == was_on:
+                switch(lane, units[i], required_kw > ZERO_KW)
+                required_kw -= units[i].max_kw * units[i].is_on
+
+
+@inline
+def _run(unit: Any, kw: float) -> float:
+    unit.kw = kw
+    unit.on_steps += 1
+    unit.total_kw += kw
+    unit.total_kw2 += kw * kw
+    return kw
 
 
 @inline
@@ -48,10 +59,7 @@ def load(lane: Any, units: Records, target_kw: float) -> float:
     for i in range(len(units)):
         unit = units[i]
         if unit.is_on:
-            unit.kw = unit.min_kw + share * (unit.max_kw - unit.min_kw)
-            unit.on_steps += 1
-            unit.total_kw += unit.kw
-            unit.total_kw2 += unit.kw * unit.kw
+            _run(unit, unit.min_kw + share * (unit.max_kw - unit.min_kw))
     return output_kw
 
 
@@ -76,6 +84,8 @@ def by_rule(
         target_kw = max(required_kw, min(net_kw + min(wanted_kw, can_take_kw), rules.threshold_kw))
     if not lane.running and required_kw <= ZERO_KW:
         return 0.0
-    if not (lane.running == 1 and units[0].is_on and ZERO_KW < required_kw <= units[0].max_kw):
-        _commit(lane, units, required_kw, keeps_on)  # else the first unit alone is just right
+    if lane.running == 1 and units[0].is_on and ZERO_KW < required_kw <= units[0].max_kw:
+        lane.running_steps += 1  # the usual case, with nothing to switch or to share
+        return _run(units[0], min(max(target_kw, units[0].min_kw), units[0].max_kw))
+    _commit(lane, units, required_kw, keeps_on)
     return load(lane, units, target_kw)

@@ -37,7 +37,7 @@ LANE = _record(
 
 # A fuelled unit in one scenario: its limits, its state, and its sums.
 UNIT = _record(
-    i8="must_run min_up_steps min_down_steps is_on free_at on_steps starts stops",
+    i8="must_run min_up_steps min_down_steps is_on was_on free_at on_steps starts stops",
     f8="min_kw max_kw kw total_kw total_kw2",
 )
 

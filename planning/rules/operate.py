@@ -35,17 +35,19 @@ def operate(
     settings: Records,
     state: State,
     loads_kw: Floats,
+    total_kw: Floats,
     variable_kw: Floats,
     hydro_kw: Floats,
     log: Log,
 ) -> None:
-    """Shapes: loads (load, scenario, step), wind with PV (scenario, step), and hydro (step)."""
+    """Shapes: loads (load, scenario, step); their total, and wind with PV (scenario, step)."""
     rules = settings[0]
     for t in range(np.uint64(len(hydro_kw))):  # unsigned, or each index is tested for its sign
         # Scenarios innermost: they are independent, so the processor overlaps their steps.
         for k in range(np.uint64(len(state.lanes))):
             lane, units, loads = state.lanes[k], state.units[k], state.loads[k]
-            flows = _step(rules, lane, units, loads, loads_kw, k, t, variable_kw[k, t], hydro_kw[t])
+            powers_kw = total_kw[k, t], variable_kw[k, t], hydro_kw[t]
+            flows = _step(rules, lane, units, loads, loads_kw, k, t, powers_kw)
             if len(log.steps):
                 _record(log, t, lane, units, loads, flows)
 
@@ -59,9 +61,9 @@ def _step(
     loads_kw: Floats,
     k: int,
     t: int,
-    variable_kw: float,
-    hydro_kw: float,
+    powers_kw: tuple[float, float, float],
 ) -> tuple[float, ...]:
+    demand_kw, variable_kw, hydro_kw = powers_kw
     start_kwh, water_kw, available_kw = lane.stored_kwh, hydro_kw, variable_kw + hydro_kw
     kept_kwh = start_kwh * rules.kept
     can_give_kw = min(
@@ -69,13 +71,12 @@ def _step(
     )
     can_take_kw = min(max(rules.full_kwh - kept_kwh, 0.0) * rules.kw_in_per_kwh, rules.charge_kw)
     if rules.kind == SOC_CONTROLLER:
-        controller.supervise(rules, lane, units, loads_kw, k, t, available_kw)
-        demand_kw = controller.connected_kw(lane, loads_kw, k, t)
+        controller.supervise(rules, lane, units, loads_kw, k, t, available_kw - demand_kw)
+        demand_kw -= controller.shed_kw(lane, loads_kw, k, t)
         unit_kw = diesels.load(lane, units, 1e300) if lane.running else 0.0
         wanted_kw = demand_kw - unit_kw
         variable_kw, hydro_kw = controller.references(rules, lane, wanted_kw, variable_kw, hydro_kw)
     else:
-        demand_kw = controller.connected_kw(lane, loads_kw, k, t)
         unit_kw = diesels.by_rule(
             rules, lane, units, demand_kw - available_kw, can_give_kw, can_take_kw
         )
@@ -117,9 +118,9 @@ def _leave_unserved(
     """Those that are switched off, then the shortfall in the same order."""
     lane.was_out = False
     for j in range(len(loads)):
-        load, kw = loads[j], loads_kw[j, k, t]
+        load, kw = loads[j], max(loads_kw[j, k, t], 0.0)
         if j >= lane.shed:
-            kw = max(min(kw, short_kw), 0.0) if short_kw > ZERO_KW else 0.0
+            kw = min(kw, short_kw) if short_kw > ZERO_KW else 0.0
             short_kw -= kw
         load.unserved_kw = kw
         load.total_unserved_kw += kw

@@ -66,10 +66,11 @@ def operate_windows(
         units, loads = (np.zeros((rows, own.shape[1]), own.dtype) for own in state[1:])
         log = Log(np.zeros(rows, STEP), units, loads)
         hydro_kw = sum(water.values(), np.zeros(window.steps))
-        state.lanes["load_kw"] += loads_kw.sum(axis=2).sum(axis=0)
+        total_kw = sum(loads_kw[1:], loads_kw[0])
+        state.lanes["load_kw"] += total_kw.sum(axis=1)
         state.lanes["variable_kw"] += variable_kw.sum(axis=1)
         state.lanes["hydro_kw"] += hydro_kw.sum()
-        operate(system.rules, state, loads_kw, variable_kw, hydro_kw, log)
+        operate(system.rules, state, loads_kw, total_kw, variable_kw, hydro_kw, log)
         yield drawn, water, log
 
 

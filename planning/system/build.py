@@ -22,6 +22,8 @@ from planning.system.tariffs import idle_periods
 if TYPE_CHECKING:
     from planning.system.wiring import Wiring
 
+_SLOW_LP_STEPS = 2_000_000  # over all scenarios
+
 
 class Built(NamedTuple):
     """A system, with what the results need to know of it."""
@@ -90,6 +92,8 @@ def _build(study: Study, cache: Cache) -> Built:
         warnings += check_given(given, dispatch.template, timeline)
         dispatch = build_dispatch(study, drawing, rule, given.kw)
     warnings += [*limits.lp_approximations(study), *notes.without_effect(study, chance, None)]
+    if chance.is_random and (steps := study.scenarios * timeline.steps) > _SLOW_LP_STEPS:
+        warnings.append(f"The LP has {steps:,} steps to solve, which is slow. Try fewer first.")
     for key, _, tie in study.enabled("tie"):
         warnings += idle_periods(key, tie, time, timeline)
     return Built(dispatch, [], None, chance, warnings, sha256 | given.sha256)

@@ -47,9 +47,21 @@ def rule_approximations(study: Study) -> Iterator[str]:
         yield f"{', '.join(ramped)}: rule-based operation has no ramp limits."
     if study.network and study.network.enabled:
         yield "network: rule-based operation has one bus, with no losses, voltages or loading."
-    if study.strategy.kind == "full_power":
-        for key in (key for key, _, unit in study.enabled("unit") if not unit.min_up_h):
+    strategy, battery = study.strategy, study.battery
+    for key, _, unit in study.enabled("unit"):
+        overshoots = unit.min_kw and strategy.kind in ("load_following", "frugal")
+        if (overshoots or strategy.kind == "full_power") and not unit.min_up_h:
             yield f"{key} has no min_up_h, so it may start and stop at every step."
+    idle = [
+        f"battery.{key}" for key in ("overload_pct", "fault_floor_pct") if getattr(battery, key)
+    ]
+    for key, _, own in study.enabled("unit", "hydro"):
+        idle += [f"{key}.{n}" for n in ("heat_recovery", "fault_kw") if getattr(own, n, None)]
+    level = {"soc_controller": "critical_pct", "peak_shaving": "set_point_pct"}.get(strategy.kind)
+    if level and 0 < getattr(strategy, level) <= battery.min_charge_pct:
+        yield f"strategy.{level} has no effect: the charge never goes below battery.min_charge_pct."
+    if idle:
+        yield f"{', '.join(idle)}: no effect under rules, which have no faults and no heat."
 
 
 def lp_approximations(study: Study) -> Iterator[str]:

@@ -141,6 +141,32 @@ def test_essential_loads_go_only_below_the_critical_level_and_return_first(write
     assert events.asset.tolist().count("homes") == 1
 
 
+@pytest.mark.parametrize(("demand_kw", "essential"), [(60, True), (30, False)])
+def test_a_village_is_never_left_dark_for_good(ruled, demand_kw, essential):
+    load = {"town": {"demand_kw": demand_kw, "essential": essential}}
+    battery = {"initial_charge_pct": 40, "power_kw": 100}
+    time = HOURLY | {"days": 10}
+    _, trace = ruled("soc_controller", diesel={"max_kw": 50}, battery=battery, load=load, time=time)
+    assert trace.town_on.rolling(6).max().min() == 1
+
+
+def test_a_meter_that_feeds_in_is_never_counted_as_unserved(ruled, tmp_path):
+    rows = "".join(f"2025-01-01 {hour:02}:00,{-4 if hour % 2 else 40}\n" for hour in range(24))
+    (tmp_path / "net.csv").write_text("time,load_kw\n" + rows)
+    loads = {"net": {"file": "net.csv", "model": "replay", "essential": False}}
+    _, trace = ruled("soc_controller", load=loads | {"town": {"demand_kw": 10}})
+    assert set(trace.net_unserved_kw[trace.net_on == 0]) == {0, 40}
+    served = trace.net_kw + trace.town_kw - trace.unserved_kw
+    assert (trace.d_kw + trace.battery_kw - trace.dumped_kw - served).abs().max() < 1e-9
+
+
+def test_a_running_unit_is_not_swapped_for_an_earlier_one(ruled):
+    units = {"a": DIESEL | {"min_down_h": 4}, "b": DIESEL}
+    load = {"town": {"demand_kw": [10, 0] + [10] * 22}}
+    totals, _ = ruled("load_following", battery={"initial_charge_pct": 0}, unit=units, load=load)
+    assert totals.starts == 2
+
+
 def test_pv_and_then_hydro_follow_the_load_and_return_in_their_bands(write_study):
     weather = {"sun": {"mean_w_m2": [1000] * 2 + [0] * 22}, "temperature": {"mean_c": 0}}
     _, events, steps = switchings(
