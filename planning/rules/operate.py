@@ -42,10 +42,10 @@ def operate(
 ) -> None:
     """Shapes: loads (load, scenario, step); their total, and wind with PV (scenario, step)."""
     rules = settings[0]
-    for t in range(np.uint64(len(hydro_kw))):  # unsigned, or each index is tested for its sign
-        # Scenarios innermost: they are independent, so the processor overlaps their steps.
-        for k in range(np.uint64(len(state.lanes))):
-            lane, units, loads = state.lanes[k], state.units[k], state.loads[k]
+    # Unsigned, or each index is tested for its sign.
+    for k in range(np.uint64(len(state.lanes))):
+        lane, units, loads = state.lanes[k], state.units[k], state.loads[k]
+        for t in range(np.uint64(len(hydro_kw))):
             powers_kw = total_kw[k, t], variable_kw[k, t], hydro_kw[t]
             flows = _step(rules, lane, units, loads, loads_kw, k, t, powers_kw)
             if len(log.steps):
@@ -82,9 +82,7 @@ def _step(
         )
 
     net_kw = demand_kw - (variable_kw + hydro_kw) - unit_kw
-    battery_kw = min(max(net_kw, -can_take_kw), can_give_kw)
-    out_kw, in_kw = max(battery_kw, 0.0), max(-battery_kw, 0.0)
-    lane.stored_kwh = kept_kwh - out_kw * rules.kwh_per_kw_out + in_kw * rules.kwh_per_kw_in
+    battery_kw = _exchange(rules, lane, kept_kwh, net_kw, can_give_kw, can_take_kw)
     short_kw, dumped_kw = net_kw - battery_kw, 0.0
     if short_kw < -ZERO_KW:  # wind and PV give way, then hydro, and the rest is dumped
         cut_kw = min(-short_kw, variable_kw)
@@ -106,9 +104,33 @@ def _step(
     if spilled_kw > ZERO_KW:
         lane.spilled_kw += spilled_kw
         lane.spilled_hydro_kw += water_kw - hydro_kw
-    lane.charged_kw += in_kw
-    lane.discharged_kw += out_kw
     return start_kwh, battery_kw, variable_kw, hydro_kw, spilled_kw, dumped_kw
+
+
+@inline
+def _exchange(
+    rules: Any, lane: Any, kept_kwh: float, net_kw: float, can_give_kw: float, can_take_kw: float
+) -> float:
+    """The battery's power. By cases, so that the next step need not wait for this one's limits."""
+    if net_kw >= can_give_kw - ZERO_KW:
+        lane.discharged_kw += can_give_kw
+        if can_give_kw < rules.discharge_kw:
+            lane.stored_kwh = min(kept_kwh, rules.empty_kwh)
+        else:
+            lane.stored_kwh = kept_kwh - rules.discharge_kw * rules.kwh_per_kw_out
+        return can_give_kw
+    if net_kw <= -can_take_kw:
+        lane.charged_kw += can_take_kw
+        if can_take_kw < rules.charge_kw:
+            lane.stored_kwh = rules.full_kwh
+        else:
+            lane.stored_kwh = kept_kwh + rules.charge_kw * rules.kwh_per_kw_in
+        return -can_take_kw
+    out_kw, in_kw = max(net_kw, 0.0), max(-net_kw, 0.0)
+    lane.discharged_kw += out_kw
+    lane.charged_kw += in_kw
+    lane.stored_kwh = kept_kwh + (in_kw * rules.kwh_per_kw_in - out_kw * rules.kwh_per_kw_out)
+    return net_kw
 
 
 @inline
