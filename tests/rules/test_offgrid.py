@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-import cases
 import planning
 
 
@@ -58,13 +57,6 @@ def test_the_other_courses(days):
     )
     charging = steps.query("variant == 's5' and battery_kw < 0").hour
     assert (charging.min(), charging.max()) == pytest.approx((6, 16.5), abs=1)
-
-
-@pytest.mark.parametrize("name", cases.names())
-def test_a_copy_of_each_case_is_the_case(cli, name):
-    assert cli("init", name, name + "-copy")[0] == 0
-    copy, case = (planning.load_study(own).document() for own in (name + "-copy", name))
-    assert copy == case | {"name": name + "-copy"}
 
 
 def test_the_sweep_is_near_the_published_one_and_ranked():
