@@ -2,6 +2,7 @@
 
 import datetime as dt
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -41,6 +42,11 @@ def check_step(step_minutes: int) -> int:
         choices = ", ".join(map(str, STEP_MINUTES))
         raise ValueError(f"a step of {step_minutes} minutes does not fit the hours; use {choices}")
     return step_minutes
+
+
+def whole_steps(minutes: float, step_minutes: int) -> int:
+    """Rounded up, but not for the last digits of a float."""
+    return math.ceil(round(minutes / step_minutes, 6))
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,9 @@ from planning.results import statistics
 from planning.results.result import Outcome, Result
 from planning.results.tables import tables
 from planning.strategies import columns, run_block, warm_up
-from planning.study import overrides
 from planning.study.loading import load_study
 from planning.study.schema import Study
-from planning.study.validation import validate
+from planning.study.validation import changed
 from planning.study.variants import Expanded, expand
 from planning.system.build import Built, build
 from planning.system.inputs import Cache
@@ -71,11 +70,12 @@ def run(
     if not isinstance(study, Study):
         study = load_study(study)
     is_counted = scenarios is not None or "scenarios" in study.model_fields_set
-    study = _with(study, scenarios=scenarios, seed=seed)
+    given = {"scenarios": scenarios, "seed": seed}
+    study = changed(study, {key: value for key, value in given.items() if value is not None})
     check_jobs(jobs)
     prepared = prepare(study)
     if not is_counted and (count := _distinct_scenarios(prepared)):
-        study = _with(study, scenarios=count)
+        study = changed(study, {"scenarios": count})
         variants = zip(expand(study), prepared.variants, strict=True)
         prepared = Prepared(study, [(variant, built) for variant, (_, built) in variants])
     traced = sorted(set(trace)) if isinstance(trace, Iterable) else [trace]
@@ -88,11 +88,6 @@ def run(
         statistics.troubles(o.scenarios, o.percent, o.built.is_random) for o in outcomes
     )
     return Result(study, outcomes, [*warnings, *_about_sources(prepared)])
-
-
-def _with(study: Study, **keys: int | None) -> Study:
-    changes = {key: value for key, value in keys.items() if value is not None}
-    return validate(overrides.apply(study.document(), changes), study._origin)
 
 
 def _distinct_scenarios(prepared: Prepared) -> int | None:
@@ -159,8 +154,8 @@ def _simulate(
         progress(len(rows), total)
     outcomes = []
     for k, (variant, built) in enumerate(prepared.variants):
-        first_row, traces, others = tables(variant.study, built, traced)
-        own = pd.DataFrame(rows[k * count : (k + 1) * count] or [first_row]).rename_axis("scenario")
+        lone_row, traces, others = tables(variant.study, built, traced)
+        own = pd.DataFrame(rows[k * count : (k + 1) * count] or lone_row).rename_axis("scenario")
         outcomes.append(Outcome(variant, built, own, traces, others))
         if not blocks:
             progress(k + 1, total)

@@ -20,7 +20,7 @@ from planning.runner import check_jobs
 from planning.strategies import warm_up
 from planning.study import overrides
 from planning.study.schema import Study
-from planning.study.validation import validate
+from planning.study.validation import changed, validate
 from planning.study.variants import has_variants
 from planning.system.build import Built, build
 from planning.system.inputs import LOAD_NAMES, Cache, read_inputs, tables_with_files
@@ -52,9 +52,9 @@ def backtest(
     check_jobs(jobs)
     keys, cache = [key for key, _ in tables_with_files(study)], Cache()
     as_measured = {f"{key}.model": "replay" for key in keys}
-    times = _record_times(study, _changed(study, as_measured), cache)
-    replayed = _changed(study, times | as_measured)
-    modelled = _changed(study, times | {"scenarios": scenarios})
+    times = _record_times(study, changed(study, as_measured), cache)
+    replayed = changed(study, times | as_measured)
+    modelled = changed(study, times | {"scenarios": scenarios})
     if fitted:
         modelled = _with_model(modelled, fitted)
     measured, synthetic = build(replayed, cache), build(modelled, cache)
@@ -96,10 +96,6 @@ def backtest(
     return Backtest(
         table, time.days, time.step_minutes, years, scenarios, list(dict.fromkeys(warnings))
     )
-
-
-def _changed(study: Study, changes: dict[str, Any]) -> Study:
-    return validate(overrides.apply(study.document(), changes), study._origin)
 
 
 def _with_model(study: Study, path: str) -> Study:

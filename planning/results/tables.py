@@ -14,18 +14,22 @@ from planning.system.build import Built
 
 
 class Tables(NamedTuple):
-    first_row: dict[str, float]  # of scenario 0
+    lone_row: list[dict[str, float]]  # of a study of one scenario; empty for any other
     traces: dict[int, pd.DataFrame]
     others: dict[str, pd.DataFrame]  # by their files' names
 
 
 def tables(study: Study, built: Built, traced: list[int]) -> Tables:
     system, is_certain = built.system, not built.chance.is_random
+    is_lone = study.scenarios == 1
     if isinstance(system, Dispatch):  # whose first scenario is too dear to solve twice
-        plans = {plan.scenario: plan for plan in solved(system, sorted({0, *traced}))}
-        others = schedules.tables(system, plans[0], is_certain, study.strategy.front_points)
+        points = study.strategy.front_points
+        has_one_fault = system.fault is not None and system.fault.start_min is not None
+        first = [0] if is_lone or is_certain or has_one_fault or points else []
+        plans = {plan.scenario: plan for plan in solved(system, sorted({*first, *traced}))}
+        others = schedules.tables(system, plans[0], is_certain, points) if first else {}
         traces = {k: schedules.steps(system, plans[k]) for k in traced}
-        return Tables(results_row(system, plans[0]), traces, others)
+        return Tables([results_row(system, plans[0])] if is_lone else [], traces, others)
 
     each = {
         k: switching.steps(system, study, k)
@@ -37,4 +41,5 @@ def tables(study: Study, built: Built, traced: list[int]) -> Tables:
     if isinstance(system, Ruled):
         others |= {"events": switching.events(system, study, each[0])} if is_certain else {}
         others |= {f"events-{k}": switching.events(system, study, each[k]) for k in traced}
-    return Tables(run_block(system, range(1))[0], {k: each[k] for k in traced}, others)
+    lone_row = run_block(system, range(1)) if is_lone else []
+    return Tables(lone_row, {k: each[k] for k in traced}, others)

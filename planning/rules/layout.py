@@ -22,7 +22,7 @@ def _record(**kinds: str) -> np.dtype[np.void]:
 # Loads are numbered in the order of their shedding, the first `non_essential` of them so marked.
 RULES = _record(
     i8="kind non_essential delay_steps switches_per_step",
-    f8="""step_h discharge_kw charge_kw empty_kwh full_kwh kept
+    f8="""discharge_kw charge_kw empty_kwh full_kwh kept
     kw_out_per_kwh kw_in_per_kwh kwh_per_kw_out kwh_per_kw_in set_point_kwh threshold_kw
     critical_kwh low_kwh recovered_kwh pv_resume_kwh pv_follow_kwh hydro_follow_kwh""",
 )

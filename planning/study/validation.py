@@ -2,13 +2,14 @@
 
 import re
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from planning.errors import InputError, suggest
+from planning.study import overrides
 from planning.study.fields import IsHourly
 from planning.study.schema import ASSET_KINDS, FORMAT_VERSION, Origin, Study
 
@@ -56,6 +57,11 @@ def validate(document: dict[str, Any], origin: Origin) -> Study:
     if len(problems) > _MAX_SHOWN:
         lines.append(f"and {len(problems) - _MAX_SHOWN} more")
     raise InputError("\n".join(lines))
+
+
+def changed(study: Study, changes: Mapping[str, Any]) -> Study:
+    """A validated copy with these keys overridden."""
+    return validate(overrides.apply(study.document(), changes), study._origin)
 
 
 def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from montecarlo.timeline import whole_steps
 from planning.commitment.fleet import new_fleet
 from planning.commitment.layout import HOLDER, TAP, Microgrid, Rows, Rules
 from planning.drawing import Drawing
@@ -77,16 +78,13 @@ def build_system(
 
 
 def _unit(unit: assets.Unit, step_minutes: int, nodes: dict[str, int]) -> dict[str, Any]:
-    def steps(hours: float) -> int:
-        return math.ceil(round(hours * 60 / step_minutes, 6))
-
     up_kw_per_min = unit.ramp_kw_per_min or math.inf
     return {
         **unit.model_dump(include={"min_kw", "max_kw", "start_cost", "stop_cost", "must_run"}),
         "ramp_up_kw": up_kw_per_min * step_minutes,
         "ramp_down_kw": (unit.ramp_down_kw_per_min or up_kw_per_min) * step_minutes,
-        "min_up_steps": steps(unit.min_up_h),
-        "min_down_steps": steps(unit.min_down_h),
+        "min_up_steps": whole_steps(unit.min_up_h * 60, step_minutes),
+        "min_down_steps": whole_steps(unit.min_down_h * 60, step_minutes),
         "cost_0": unit.cost_per_h,
         "cost_1": unit.cost_per_kwh,
         "cost_2": unit.cost_per_kw2_h,

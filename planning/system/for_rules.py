@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from montecarlo.timeline import whole_steps
 from planning.drawing import Drawing
 from planning.errors import InputError
 from planning.rules.layout import KINDS, RULES, UNIT
@@ -22,7 +23,9 @@ def build_ruled(study: Study, drawing: Drawing) -> Ruled:
         record["min_kw"], record["max_kw"] = unit.min_kw, unit.max_kw
         record["must_run"], record["is_on"] = unit.must_run, unit.must_run or bool(unit.initial_kw)
         for way in ("up", "down"):
-            record[f"min_{way}_steps"] = _steps(60 * getattr(unit, f"min_{way}_h"), step_minutes)
+            record[f"min_{way}_steps"] = whole_steps(
+                60 * getattr(unit, f"min_{way}_h"), step_minutes
+            )
     parts = [
         (
             (u.cost_per_h, u.cost_per_kwh, u.cost_per_kw2_h, u.start_cost, u.stop_cost),
@@ -50,10 +53,6 @@ def build_ruled(study: Study, drawing: Drawing) -> Ruled:
     )
 
 
-def _steps(minutes: float, step_minutes: int) -> int:
-    return math.ceil(round(minutes / step_minutes, 6))
-
-
 def _energy_kwh(study: Study) -> float:
     return (study.battery.energy_kwh or 0.0) * study.battery.enabled
 
@@ -68,9 +67,8 @@ def _rules(study: Study, non_essential: int) -> Records:
     values = {
         "kind": KINDS.index(strategy.kind),
         "non_essential": non_essential,
-        "delay_steps": _steps(strategy.switch_delay_min, minutes),
+        "delay_steps": whole_steps(strategy.switch_delay_min, minutes),
         "switches_per_step": max(1, int(minutes / strategy.switch_delay_min)),
-        "step_h": step_h,
         "discharge_kw": battery.power_kw or 0.0,
         "charge_kw": battery.charging_kw,
         "empty_kwh": battery.min_charge_pct * kwh_per_pct,
