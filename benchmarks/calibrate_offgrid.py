@@ -13,9 +13,9 @@ from scipy import optimize
 
 import planning
 from montecarlo.timeline import Floats
+from planning.operation.control.rules.layout import SIGNALS
+from planning.operation.control.rules.operate import operate
 from planning.operation.dispatch import Flows
-from planning.operation.rules.layout import SIGNALS
-from planning.operation.rules.operate import operate
 from planning.workflows.preparing import prepare
 from powerflow import lanes
 

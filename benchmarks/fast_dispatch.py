@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from planning.execution.build import build
-from planning.operation.lp import fast, solving
-from planning.operation.lp.operator import OptimalDispatch
-from planning.operation.lp.problem import Objective, Problem, Schedule
+from planning.operation.control.lp import fast, solving
+from planning.operation.control.lp.operator import OptimalDispatch
+from planning.operation.control.lp.problem import Objective, Problem, Schedule
 from planning.study.schema import Origin, Study
 from planning.study.validation import validate
 

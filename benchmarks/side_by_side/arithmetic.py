@@ -22,8 +22,8 @@ import planning
 from benchmarks.side_by_side.rows import TURNS
 from montecarlo.speed.timing import Spread
 from planning.execution.build import build
-from planning.operation.commitment import stepping
-from planning.operation.commitment.operate import operate
+from planning.operation.plant import stepping
+from planning.operation.plant.operate import operate
 from powerflow import lanes
 from powerflow.lanes import WIDTH, Floats, load, store
 

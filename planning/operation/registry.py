@@ -24,7 +24,7 @@ def register(strategy: Strategy) -> None:
 
 def strategies() -> Iterator[Strategy]:
     for folder in _FOLDERS:
-        yield from importlib.import_module(f"{__package__}.{folder}.strategy").STRATEGIES
+        yield from importlib.import_module(f"{__package__}.control.{folder}.strategy").STRATEGIES
     yield from _REGISTERED
 
 

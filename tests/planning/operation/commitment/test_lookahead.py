@@ -8,7 +8,7 @@ import pypsa
 import pytest
 
 import planning
-from planning.operation.commitment import lookahead as planner
+from planning.operation.control.commitment import lookahead as planner
 
 NO_BATTERY = {"enabled": False}
 

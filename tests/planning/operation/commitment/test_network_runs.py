@@ -7,9 +7,9 @@ import pytest
 
 import planning
 from planning.execution.build import build
-from planning.operation.commitment.fleet import CURTAILMENT
-from planning.operation.commitment.heat_bound import MAX_SPLITS, SPLIT
-from planning.operation.commitment.search import commit
+from planning.operation.plant.fleet import CURTAILMENT
+from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
+from planning.operation.plant.least_cost.search import commit
 
 HEAT_BOUND = {"heat_load.heat1.profile_pct": 170, "heat_load.heat2.profile_pct": 170}
 TIGHT = {"unit.gas.max_kvar": 3, "network.line_rating_kva": 70, "network.min_voltage_pu": 0.995}

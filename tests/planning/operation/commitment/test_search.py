@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from planning.operation.commitment.enumeration import MOST_UNITS, commit_all
-from planning.operation.commitment.fleet import BOILERS, CURTAILMENT, new_fleet
-from planning.operation.commitment.heat_bound import MAX_SPLITS, SPLIT
-from planning.operation.commitment.search import commit
+from planning.operation.plant.fleet import BOILERS, CURTAILMENT, new_fleet
+from planning.operation.plant.least_cost.enumeration import MOST_UNITS, commit_all
+from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
+from planning.operation.plant.least_cost.search import commit
 from powerflow.lanes import spread
 
 STEP_H = 0.25

@@ -7,7 +7,7 @@ import pytest
 
 import planning
 from planning.execution.build import build
-from planning.operation.lp.solving import solve
+from planning.operation.control.lp.solving import solve
 
 # 60 kW, so that a minute of it is a kWh.
 SYSTEM = {

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import planning
-from planning.operation.rules.layout import KINDS
+from planning.operation.control.rules.layout import KINDS
 
 HOURLY = {"days": 1, "step_minutes": 60}
 CELLS = {"power_kw": 50, "energy_kwh": 100, "round_trip_efficiency": 1, "initial_charge_pct": 20}

@@ -1,0 +1,136 @@
+"""The caps on the import that the controller defends: the lowest that the forecast allows."""
+
+import math
+
+from planning.operation.battery import BatteryStep
+from planning.operation.control.predictive.layout import Site, State
+from powerflow.compiled import inline, kernel
+from powerflow.lane_records import across
+from powerflow.lanes import Floats, Lanes, any_lane, spread, where
+
+_MOST_RISES, _HALVINGS = 16, 12
+_ENOUGH = 1e-4  # of the battery's energy: a smaller shortfall is none
+
+
+@inline
+def applies(state: State, k: int, j: int) -> bool:
+    """Whether cap j holds at the k-th time of the horizon."""
+    return bool(state.times[k].charges >> j & 1)
+
+
+@inline
+def cap_at(site: Site, state: State, k: int) -> Lanes:
+    cap_kw = spread(site.import_kw)
+    for j in range(len(state.caps)):
+        if applies(state, k, j):
+            cap_kw = min(cap_kw, across(state.caps[j]).cap_kw)
+    return cap_kw
+
+
+@kernel
+def lower_caps(state: State) -> None:
+    """To what is paid for already, or is worth paying for."""
+    for j in range(len(state.caps)):
+        cap = across(state.caps[j])
+        cap.cap_kw = max(cap.peak_kw, cap.worthwhile_kw)
+
+
+@inline
+def raise_caps(site: Site, state: State, battery: BatteryStep, costs_per_kw: Floats) -> None:
+    """Until the battery can keep them all. Each rise goes where a kW saves it most energy."""
+    for k in range(len(state.ahead)):
+        least_kw = across(state.ahead[k]).high_kw - battery.discharge_kw
+        for j in range(len(state.caps)):
+            if applies(state, k, j) and state.hours[k] > 0.0:
+                cap = across(state.caps[j])
+                cap.cap_kw = max(cap.cap_kw, least_kw)
+    whole = across(state.caps[0])
+    for _ in range(_MOST_RISES):
+        for j in range(1, len(state.caps)):  # a peak in some hours is one of all hours too
+            whole.cap_kw = max(whole.cap_kw, across(state.caps[j]).cap_kw)
+        lacking_kwh = _deepest_shortfall(site, state, battery)
+        best, best_relief_h, best_cap = spread(0.0), spread(0.0), spread(-1.0)
+        for j in range(len(state.caps)):
+            cap, cost = across(state.caps[j]), spread(costs_per_kw[j] + 1e-9)
+            relief_h = cap.worst_relief_h
+            if j:
+                is_level = (cap.cap_kw >= whole.cap_kw) & (relief_h > 0.0)
+                relief_h += where(is_level, whole.worst_relief_h, 0.0)
+                cost += where(is_level, costs_per_kw[0], 0.0)
+            is_better = relief_h / cost > best
+            best, best_cap = max(best, relief_h / cost), where(is_better, float(j), best_cap)
+            best_relief_h = where(is_better, relief_h, best_relief_h)
+        is_short = (lacking_kwh > _ENOUGH * battery.full_kwh + 1e-9) & (best_cap >= 0.0)
+        if not any_lane(is_short):
+            return
+        for j in range(len(state.caps)):
+            cap = across(state.caps[j])
+            cap.cap_kw += where(is_short & (best_cap == float(j)), lacking_kwh / best_relief_h, 0.0)
+    for j in range(1, len(state.caps)):
+        whole.cap_kw = max(whole.cap_kw, across(state.caps[j]).cap_kw)
+    _deepest_shortfall(site, state, battery)
+
+
+@inline
+def _deepest_shortfall(site: Site, state: State, battery: BatteryStep) -> Lanes:
+    """The most kWh that it would lack, if it recharged whenever the caps allow.
+
+    It leaves each time's cap, and the kWh that a kW on each cap would give back by then.
+    """
+    now = across(state.now[0])
+    drawn_kwh, lacking_kwh = battery.full_kwh - now.stored_kwh, spread(0.0)
+    usable_kwh = battery.full_kwh - site.reserve_kwh * now.capacity
+    for j in range(len(state.caps)):
+        across(state.caps[j]).relief_h = across(state.caps[j]).worst_relief_h = 0.0
+    for k in range(len(state.ahead)):
+        ahead, steps = across(state.ahead[k]), state.hours[k] / site.step_h
+        ahead.cap_kw = cap_kw = cap_at(site, state, k)
+        kw = max(ahead.high_kw - cap_kw, -battery.charge_kw)
+        hours = steps * where(kw > 0.0, battery.kwh_per_kw_out, battery.kwh_per_kw_in)
+        drawn_kwh = max(drawn_kwh + kw * hours, 0.0)
+        is_worst = (kw * hours > 0.0) & (drawn_kwh - usable_kwh > lacking_kwh)
+        lacking_kwh = where(is_worst, drawn_kwh - usable_kwh, lacking_kwh)
+        hours = where((kw > -battery.charge_kw) & (cap_kw < site.import_kw), hours, 0.0)
+        for j in range(len(state.caps) - 1, -1, -1):
+            cap = across(state.caps[j])
+            if applies(state, k, j):
+                cap.relief_h += where(cap.cap_kw <= cap_kw, hours, 0.0)
+                hours = where(cap.cap_kw <= cap_kw, 0.0, hours)
+            cap.relief_h = where(drawn_kwh > 0.0, cap.relief_h, 0.0)
+            cap.worst_relief_h = where(is_worst, cap.relief_h, cap.worst_relief_h)
+    return lacking_kwh
+
+
+@inline
+def leave_room_to_charge(
+    site: Site, state: State, battery: BatteryStep, costs_per_kw: Floats, days_left: float
+) -> None:
+    """A higher peak may pay for itself, if it lets the battery fill cheaply on each day left."""
+    round_trip, dearest = battery.kwh_per_kw_in / battery.kwh_per_kw_out, -math.inf
+    for k in range(len(state.ahead)):
+        dearest = max(dearest, state.times[k].import_price)
+    worth = round_trip * dearest - site.cost_per_kwh
+    wanted_kwh, top_kw = spread(0.0), spread(0.0)
+    for k in range(2, len(state.ahead)):
+        net_kw = across(state.ahead[k]).net_kw
+        top_kw = max(top_kw, net_kw + battery.charge_kw)
+        if state.times[k].import_price >= worth:
+            kw = min(max(net_kw, 0.0), battery.discharge_kw)
+            wanted_kwh += kw * battery.kwh_per_kw_out * state.hours[k] / site.step_h
+    usable_kwh = battery.full_kwh - site.reserve_kwh * across(state.now[0]).capacity
+    wanted_kwh = min(wanted_kwh, usable_kwh)
+    for j in range(len(state.caps)):
+        low_kw, high_kw = spread(0.0), top_kw
+        for _ in range(_HALVINGS):
+            cap_kw, filled_kwh, gain = 0.5 * (low_kw + high_kw), spread(0.0), spread(0.0)
+            for k in range(2, len(state.ahead)):
+                margin, hours = worth - state.times[k].import_price, state.hours[k]
+                room_kw = spread(battery.charge_kw)
+                if applies(state, k, j):
+                    room_kw = min(max(cap_kw - across(state.ahead[k]).net_kw, 0.0), room_kw)
+                if margin > 0.0:
+                    filled_kwh += room_kw * battery.kwh_per_kw_in * hours / site.step_h
+                    gain += where(room_kw < battery.charge_kw, margin * hours, 0.0)
+            pays = (filled_kwh < wanted_kwh) & (gain * days_left > costs_per_kw[j])
+            low_kw, high_kw = where(pays, cap_kw, low_kw), where(pays, high_kw, cap_kw)
+        across(state.caps[j]).worthwhile_kw = low_kw

@@ -1,0 +1,1 @@
+"""Committing and loading the sources at least cost, for one step."""
