@@ -11,7 +11,8 @@ from planning.errors import InputError
 from planning.execution.key_years import KeyYears
 from planning.execution.life import Life
 from planning.execution.simulation import Simulation
-from planning.operation import columns, support
+from planning.operation import columns, maintaining, support
+from planning.operation.plant import operator as plant
 from planning.study import life
 from planning.study.schema import Study
 from planning.system.arrays import System
@@ -142,15 +143,13 @@ def _life(study: Study, cache: Cache) -> Built:
 def _build(study: Study, cache: Cache, years: int = 1) -> Built:
     strategy = support.strategy_of(study)
     support.refuse_unsupported(study, strategy)
-    parts = {"with_network": "the network", "with_pipes": "pipes"}
-    wanted = {option: feature in strategy.honours for option, feature in parts.items()}
-    system, origins, wiring, warnings, sha256 = assemble(study, cache, **wanted)
+    system, origins, wiring, warnings, sha256 = assemble(study, cache)
     simulation = Simulation(strategy.prepare(study, system), setup.assessment_of(study, system))
     warnings += [*setup.notes(study, system), *support.approximations(study, strategy)]
     steps, effort = study.scenarios * years * system.timeline.steps, simulation.operator.effort
     if origins.is_random and effort > 1 and steps * effort > _SLOW_EFFORT:
         warnings.append(f"There are {steps:,} steps to solve, which is slow. Try fewer first.")
     names = [*columns.names(system), *simulation.assessment.column_names()]
-    for column in strategy.columns:
+    for column in (*plant.COLUMNS, *maintaining.COLUMNS, *strategy.columns):
         names += dict.fromkeys(column.name.replace("NAME", f.name) for f in system.feeders)
     return Built(simulation, names, wiring, origins, warnings, sha256)

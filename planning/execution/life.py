@@ -46,7 +46,10 @@ class Life:
 
     @property
     def first_year(self) -> Simulation:
-        return self.stages[1]._replace(operator=self._operator(1))
+        return self.in_year(1)
+
+    def in_year(self, year: int) -> Simulation:
+        return self.stage(year)._replace(operator=self._operator(year))
 
     @property
     def operator(self) -> Operator:
@@ -58,7 +61,7 @@ class Life:
 
     @property
     def needs_planning(self) -> bool:
-        return self.operator.needs_planning and not self.plans
+        return not self.plans and any(stage.needs_planning for stage in self.stages.values())
 
     @property
     def simulated_years(self) -> Sequence[int]:

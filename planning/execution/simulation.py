@@ -46,6 +46,9 @@ class Simulation(NamedTuple):
     def stages(self) -> dict[int, "Simulation"]:
         return {1: self}
 
+    def in_year(self, year: int) -> "Simulation":
+        return self
+
     @property
     def needs_planning(self) -> bool:
         return self.operator.needs_planning

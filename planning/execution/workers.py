@@ -36,17 +36,25 @@ class Workers:
             self.pool.close()
 
     def ready(self, builts: Sequence[Built]) -> list[Built]:
-        """With their kernels compiled, and their day-ahead plans made."""
-        for stage in (stage for built in builts for stage in built.simulation.stages.values()):
-            if (kind := (type(stage.operator), *map(bool, stage.assessment))) not in self._warm:
-                stage.warm_up()
-                self._warm.add(kind)
-        ready = list(builts)
-        waiting = [k for k, built in enumerate(builts) if built.simulation.needs_planning]
+        """With their kernels compiled, and their plans made or their values learnt."""
+        ready = [self._warmed(built) for built in builts]
+        waiting = [k for k, built in enumerate(ready) if built.simulation.needs_planning]
         tasks = [(builts[k].simulation,) for k in waiting]
         for task, simulation in self.pool.map(planned, tasks):
             ready[waiting[task]] = builts[waiting[task]]._replace(simulation=simulation)
         return ready
+
+    def _warmed(self, built: Built) -> Built:
+        """The first of its kind is planned here, since that compiles kernels too."""
+        for year, stage in built.simulation.stages.items():
+            if (
+                kind := (stage.operator.kernel_kind, *map(bool, stage.assessment))
+            ) not in self._warm:
+                if built.simulation.needs_planning:
+                    built = built._replace(simulation=built.simulation.planned())
+                built.simulation.in_year(year).warm_up()
+                self._warm.add(kind)
+        return built
 
     def rows(self, wanted: Sequence[tuple[Built, Sequence[int]]]) -> list[pd.DataFrame]:
         """For each system, a row for each of these scenarios."""

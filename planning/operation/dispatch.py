@@ -1,4 +1,4 @@
-"""One window of time in a block of scenarios: what a strategy is given, and what it fills in."""
+"""One window of time in a block of scenarios: what the plant is given, and what it fills in."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,7 +8,6 @@ import numpy as np
 
 from montecarlo.compiled import cached
 from montecarlo.timeline import Floats, Window
-from planning.operation.shedding import cuts_kw, shedding_order
 from planning.system.arrays import System
 from planning.system.assets import BySteps, at
 from planning.system.scenario_inputs import Drawn
@@ -46,7 +45,7 @@ class Flows(NamedTuple):
 class Dispatch:
     """A kernel works on `flows`. In Python, the methods take and give (steps, scenarios).
 
-    The arrays are used again for the next window: what a strategy writes once, it always must.
+    The arrays are used again for the next window: what the plant writes once, it always must.
     """
 
     system: System
@@ -59,11 +58,6 @@ class Dispatch:
     series: dict[str, Any] = field(default_factory=dict)  # further columns for a trace
     buses: Floats | None = None  # (steps, scenarios, 4 x buses): P and Q of each, then e and f
 
-    @property
-    def start_kwh(self) -> Floats:
-        """The battery's, by lane."""
-        return self.starts_kwh[0]
-
     def states_kwh(self, key: str) -> Floats:
         """A store's state of charge, by lane: before each step, and then at the end."""
         j, flows = self.system.row[key] - self.system.rows.battery, self.flows
@@ -74,27 +68,6 @@ class Dispatch:
         """The sum over these assets, or kinds of asset."""
         rows = [*self.system.rows_of(*keys), *(self.system.row[k] for k in keys if "." in k)]
         return self.flows.available_kw[:, rows].sum(axis=1)[:, : self.count]
-
-    def set_power(self, key: str, kw: Floats) -> None:
-        """Of a source; of a tie, import less export; of the battery, discharge less charge."""
-        row, rows = self.system.row[key], self.system.rows
-        self.flows.kw[:, row, : self.count] = kw
-        if rows.units <= row < rows.hydro:
-            self.flows.on[:, row - rows.units, : self.count] = kw > 0
-        elif rows.ties <= row < rows.battery:
-            self.flows.kw[:, row + 1] = 0.0
-
-    def set_site(self, name: str, values: Floats) -> None:
-        self.flows.site[name][:, : self.count] = values
-
-    def shed(self, short_kw: Floats) -> None:
-        """Leave this much unserved, in the loads' order of shedding."""
-        loads_kw = list(
-            self.flows.kw[:, : self.system.rows.renewables, : self.count].swapaxes(0, 1)
-        )
-        order = shedding_order(self.system.loads).tolist()
-        for load_kw, cut_kw in zip(loads_kw, cuts_kw(order, loads_kw, short_kw), strict=True):
-            load_kw -= cut_kw
 
 
 def availability(system: System, window: Window, drawn: Drawn) -> Iterator[tuple[int, BySteps]]:

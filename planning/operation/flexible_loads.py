@@ -11,8 +11,12 @@ from powerflow import lanes
 from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
 
-# Energies are in kW for one step. The last two are those of the window's later steps.
-SLOT = np.dtype([(name, "f8") for name in ("max_kw", "newly_owed", "planned", "possible")])
+# Energies are in kW for one step. `planned` and `possible` are those of the window's later steps.
+# `by_deadline` is not this load's: in a step's j-th slot, it says which load is the j-th most urgent.
+SLOT = np.dtype(
+    [(name, "f8") for name in ("max_kw", "newly_owed", "planned", "possible")]
+    + [("by_deadline", "i8")]
+)
 
 
 class Owed(NamedTuple):
@@ -31,6 +35,7 @@ def timetable(system: System) -> Records:
     steps, step_h = system.timeline.steps, system.timeline.step_h
     slots = np.zeros((steps, len(system.flexible_loads)), SLOT)
     prices = np.min([tie.import_cost_per_kwh for tie in system.ties] or [np.zeros(steps)], axis=0)
+    deadlines = []
     for own, demand in zip(slots.T, system.flexible_loads, strict=True):
         window, max_kw, owed = demand.window, demand.max_kw, demand.kwh / step_h
         firsts = np.searchsorted(window, np.arange(len(owed)))
@@ -45,6 +50,10 @@ def timetable(system: System) -> Records:
         lasts = np.append(firsts[1:], steps) - 1
         for name, kw in (("planned", planned_kw), ("possible", max_kw)):
             own[name] = np.cumsum(kw)[lasts][window] - np.cumsum(kw)
+        deadlines.append(np.maximum.reduceat(np.arange(steps) * (max_kw > 0), firsts)[window])
+    if deadlines:
+        keys = np.argsort(np.argsort([demand.key for demand in system.flexible_loads]))
+        slots["by_deadline"] = np.argsort(np.transpose(deadlines) * len(keys) + keys, axis=1)
     return slots
 
 
@@ -90,9 +99,10 @@ def most_kw(owed: Owed, t: int, j: int) -> Lanes:
 
 @inline
 def take_surplus(owed: Owed, t: int, kw: Floats, first_row: int, surplus_kw: Lanes) -> Lanes:
-    """Serve them ahead of their plan, in the study's order. Returns what they took."""
+    """Serve them ahead of their plan, the earliest deadline first. Returns what they took."""
     taken_kw = spread(0.0)
-    for j in range(len(owed.left)):
+    for turn in range(len(owed.left)):
+        j = owed.slots[t, turn].by_deadline
         room_kw = most_kw(owed, t, j) - load(kw, first_row + j)
         more_kw = max(min(surplus_kw - taken_kw, room_kw), 0.0)
         store(kw, first_row + j, load(kw, first_row + j) + more_kw)

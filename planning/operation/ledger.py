@@ -1,4 +1,4 @@
-"""The ledger of a block of scenarios. A strategy fills it, and all that follows reads it."""
+"""The ledger of a block of scenarios. The plant fills it, and all that follows reads it."""
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ Reader: TypeAlias = Callable[[Dispatch], None]
 
 
 class Ledger:
-    """`readers` are shown each window once the strategy has filled it."""
+    """`readers` are shown each window once the plant has filled it."""
 
     def __init__(
         self,
@@ -34,7 +34,6 @@ class Ledger:
         # Of the battery and then the other stores, unless the strategy chooses them.
         stores = system.battery, *system.stores
         self.starts_kwh = np.array([own.start_kwh * system.capacity(own) for own in stores])
-        self.start_kwh = self.starts_kwh[0]
         # The strategy's own tables of the first scenario, made from its trace if they are wanted.
         self.tables: dict[str, Callable[[Table], Table]] = {}
         self._readers, self._noted = readers, Table()

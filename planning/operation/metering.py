@@ -8,9 +8,10 @@ from montecarlo.compiled import cached_with_callees
 from montecarlo.timeline import Floats
 from planning.operation import billing
 from planning.operation.dispatch import SITE_POWERS, Flows
+from planning.operation.shedding import cuts_kw, shedding_order
 from planning.operation.utility_bill import UtilityMeter
 from planning.system.arrays import Rows, System
-from planning.system.assets import Steps
+from planning.system.assets import Steps, at
 from powerflow import lanes
 from powerflow.compiled import inline, two_way
 from powerflow.lane_records import across, wide_dtype
@@ -79,6 +80,7 @@ class Meter:
         self._site["least_stored_kwh"] = starts_kwh[0]
         self._starts_kwh = self.stored_kwh = starts_kwh + np.zeros(lanes.WIDTH)
         self._utilities: dict[str, UtilityMeter] = {}
+        self._feeders_cost = np.zeros(lanes.WIDTH)  # beyond that at their loads' prices
 
     def add(self, flows: Flows, steps: Steps) -> Any:
         """Returns whether each unit ran before these flows.
@@ -98,6 +100,8 @@ class Meter:
             if tie.key not in self._utilities:
                 self._utilities[tie.key] = UtilityMeter(tie, self._system.row[tie.key])
             self._utilities[tie.key].add(flows.kw, steps)
+        if self._system.has_feeders:
+            self._feeders_cost += self._step_h * _feeders_cost_per_h(self._system, flows, steps)
         self.stored_kwh = np.vstack([flows.site["stored_kwh"][-1], flows.stored_kwh[-1]])
         return before
 
@@ -119,11 +123,24 @@ class Meter:
         changes_kwh = assets["stored_change_kwh"] = np.zeros(assets["kwh"].shape)
         rows = system.rows
         changes_kwh[rows.battery : rows.flexible_loads] = self.stored_kwh - self._starts_kwh
-        site["unserved_cost"] = np.zeros(lanes.WIDTH)
+        site["unserved_cost"] = self._feeders_cost.copy()
         for demand in (*system.loads[: rows.renewables], *system.flexible_loads):
             cut_kwh = assets["cut_kwh"][system.row[demand.key]]
             site["unserved_cost"] += (demand.shed_cost_per_kwh or 0.0) * cut_kwh
         return Totals(system, assets, site, bills)
+
+
+def _feeders_cost_per_h(system: System, flows: Flows, steps: Steps) -> Floats:
+    """Summed over the steps: what the feeders' prices add to their loads', shed in their order."""
+    cost = np.zeros(lanes.WIDTH)
+    for row, demand in enumerate(system.loads[: system.rows.renewables]):
+        feeders, load_kw = [f for f in system.feeders if f.row == row], flows.available_kw[:, row]
+        parts_kw = [load_kw * np.reshape(at(feeder.share, steps), (-1, 1)) for feeder in feeders]
+        cuts = cuts_kw(shedding_order(feeders).tolist(), parts_kw, load_kw - flows.kw[:, row])
+        for feeder, cut_kw in zip(feeders, cuts, strict=True):
+            extra = (feeder.shed_cost_per_kwh or 0.0) - (demand.shed_cost_per_kwh or 0.0)
+            cost += extra * cut_kw.sum(axis=0)
+    return cost
 
 
 @two_way

@@ -1,4 +1,4 @@
-"""Several stores that act as one, in the kernels of any strategy.
+"""Several stores that act as one, in the kernels.
 
 The most efficient are used first. Equals share in proportion to what each can do, so that two
 halves are the same as a whole.
@@ -28,12 +28,15 @@ from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
 _WORTH_FILLING = 0.6
 
 STORE = np.dtype(
-    [(name, "f8") for name in (*BatteryStep._fields, "energy_kwh")]
+    [(name, "f8") for name in (*BatteryStep._fields, "energy_kwh", "reserve_kwh")]
     + [("tier", "i4"), ("heat_node", "i4"), ("takes_only_surplus", "?")],
     align=True,
 )
-# `first_kw` is the power that a store is given before any store is given more.
-LEVEL = wide_dtype(["stored_kwh", "capacity", "can_give_kw", "can_take_kw", "first_kw"])
+# A store starts from its `planned_kw`. Of any more, it is given its `first_kw`, or what refills its
+# reserve, before any store is given the rest.
+LEVEL = wide_dtype(
+    ["stored_kwh", "capacity", "can_give_kw", "can_take_kw", "planned_kw", "first_kw", "refill_kw"]
+)
 
 
 class Bank(NamedTuple):
@@ -51,9 +54,11 @@ def new_bank(system: System, stores: Sequence[Battery]) -> Bank:
     best = max((trip for trip, s in zip(trips, stores, strict=True) if s.is_usable), default=0)
     levels = lanes.aligned(records.shape, LEVEL)
     for j, (own, trip) in enumerate(zip(stores, trips, strict=True)):
-        is_poor = own.kind == "storage" and trip < _WORTH_FILLING <= best
+        is_poor = trip < _WORTH_FILLING <= best or not own.is_usable
         limits = over_step(own, system.timeline.step_h)
-        records[j] = *limits, own.energy_kwh, tiers.index(trip), own.heat_node, is_poor
+        limits = limits._replace(charge_kw=limits.charge_kw * own.is_usable)
+        energies_kwh = own.energy_kwh, own.reserve_kwh
+        records[j] = *limits, *energies_kwh, tiers.index(trip), own.heat_node, is_poor
         levels["capacity"][j] = system.capacity(own)
         levels["stored_kwh"][j] = own.start_kwh * system.capacity(own)
     return Bank(records, levels, len(tiers))
@@ -66,7 +71,8 @@ def open_step(bank: Bank) -> tuple[Lanes, Lanes]:
     for j in range(len(bank.stores)):
         level = across(bank.levels[j])
         give_kw, take_kw = power_limits(faded(bank.stores[j], level.capacity), level.stored_kwh)
-        level.can_give_kw, level.can_take_kw, level.first_kw = give_kw, take_kw, 0.0
+        level.can_give_kw, level.can_take_kw = give_kw, take_kw
+        level.first_kw = level.planned_kw = 0.0
         can_give_kw, can_take_kw = can_give_kw + give_kw, can_take_kw + take_kw
     return can_give_kw, can_take_kw
 
@@ -116,15 +122,16 @@ def fillable(bank: Bank) -> tuple[Lanes, Lanes]:
 
 @inline
 def share_out(bank: Bank, total_kw: Lanes, kw: Floats, first_row: int) -> None:
-    """Write each one's part of a power that is within their limits."""
+    """Write each one's part of this power, as far as their limits allow."""
     count = len(bank.stores)
     if count == 1:
-        store(kw, first_row, total_kw)
+        level = across(bank.levels[0])
+        store(kw, first_row, min(max(total_kw, -level.can_take_kw), level.can_give_kw))
         return
-    sign = where(total_kw < 0.0, -1.0, 1.0)
-    left_kw = abs(total_kw)
     for j in range(count):
-        store(kw, first_row + j, 0.0)
+        store(kw, first_row + j, across(bank.levels[j]).planned_kw)
+        total_kw -= across(bank.levels[j]).planned_kw
+    sign, left_kw = where(total_kw < 0.0, -1.0, 1.0), abs(total_kw)
     for turn in range(2 * bank.tiers):
         is_first, tier, open_kw = turn < bank.tiers, turn % bank.tiers, spread(0.0)
         for j in range(count):
@@ -141,9 +148,11 @@ def share_out(bank: Bank, total_kw: Lanes, kw: Floats, first_row: int) -> None:
 @inline
 def _open_kw(record: Records, sign: Lanes, is_first: bool) -> Lanes:
     level = across(record)
-    first_kw = max(sign * level.first_kw, 0.0)
-    rest_kw = where(sign > 0.0, level.can_give_kw, level.can_take_kw) - first_kw
-    return first_kw if is_first else rest_kw
+    room_kw = where(sign > 0.0, level.can_give_kw, level.can_take_kw) - sign * level.planned_kw
+    is_low = (sign < 0.0) & (level.refill_kw > 0.0)
+    first_kw = max(sign * level.first_kw, where(is_low, level.refill_kw + level.planned_kw, 0.0))
+    first_kw = max(min(first_kw, room_kw), 0.0)
+    return first_kw if is_first else max(room_kw - first_kw, 0.0)
 
 
 @inline

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,7 +11,7 @@ from powerflow.lanes import WIDTH
 
 if TYPE_CHECKING:
     from planning.operation.columns import Column
-    from planning.operation.ledger import Ledger
+    from planning.operation.ledger import Ledger, Table
     from planning.study.fields import Section
     from planning.study.schema import Study
     from planning.system.arrays import System
@@ -33,6 +33,11 @@ class Operator(abc.ABC):
     def block_size(self) -> int:
         """How many scenarios to give a worker at once."""
         return WIDTH
+
+    @property
+    def kernel_kind(self) -> Hashable:
+        """Operators that have the same compile the same kernels."""
+        return type(self)
 
     @property
     def effort(self) -> int:
@@ -58,6 +63,10 @@ class Operator(abc.ABC):
     def needs_planning(self) -> bool:
         """Whether `planned` has work to do, which all scenarios then share."""
         return False
+
+    def tables(self) -> Mapping[str, Table]:
+        """Those that are the same in every scenario, by their files' names."""
+        return {}
 
     def for_system(self, system: System) -> Self:
         """For another year of the same assets, with its own prices, loads and capacity."""

@@ -6,6 +6,7 @@ from typing import Any
 from planning.errors import InputError, suggest
 from planning.operation import registry
 from planning.operation.features import FEATURES
+from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
 from planning.study import strategy as table
 from planning.study.schema import Study
@@ -79,4 +80,5 @@ def approximations(study: Study, strategy: Strategy) -> Iterator[str]:
                 f"strategy.{key} is {pct:g} %, which is never reached: the state of charge stays "
                 f"from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} %."
             )
+    yield from declaration.notes(study)
     yield from strategy.notes(study)

@@ -1,8 +1,9 @@
 """Every result column that there may be, from where each is defined."""
 
 from planning.assessment import adequacy, ageing, fade, finance, money, sizing, survival
-from planning.operation import columns, registry
+from planning.operation import columns, maintaining, registry
 from planning.operation.columns import Column
+from planning.operation.plant import operator as plant
 
 
 def by_topic() -> dict[str, tuple[Column, ...]]:
@@ -15,6 +16,8 @@ def by_topic() -> dict[str, tuple[Column, ...]]:
         "Reliability": columns.RELIABILITY,
         "Control variates": adequacy.COLUMNS,
         "Storage": columns.STORAGE,
+        "Reserve and the network": plant.COLUMNS,
+        "Maintaining time": maintaining.COLUMNS,
         "Sizing": sizing.COLUMNS,
         "Ageing": (*ageing.COLUMNS, *ageing.OF_STORES, *fade.COLUMNS),
         "Survival": survival.COLUMNS,

@@ -133,11 +133,21 @@ class Study(Section):
                 functools.reduce(operator.getitem, path, document).setdefault(name, sizes[-1])
         return document
 
-    def document(self) -> dict[str, Any]:
-        """The study as a TOML document, with its defaults filled in."""
-        document = {
-            k: v for k, v in self.model_dump(exclude_none=True).items() if v not in ({}, [])
-        }
+    @model_validator(mode="after")
+    def _choose_strategy(self) -> Self:
+        chosen = self.strategy.resolved(is_battery_being_sized=self.battery.is_being_sized)
+        self.__dict__["strategy"] = chosen
+        return self
+
+    def document(self, *, names_strategy: bool = False) -> dict[str, Any]:
+        """The study as a TOML document, with its defaults filled in.
+
+        A strategy that was left to the default stays so, unless it is to be named.
+        """
+        whole = self.model_dump(exclude_none=True)
+        if not (names_strategy or self.strategy.names_kind):
+            whole["strategy"] = self.strategy.model_dump(exclude_none=True, exclude_unset=True)
+        document = {k: v for k, v in whole.items() if v not in ({}, [])}
         for table in (
             document["time"],
             *(t for kind in ("load", "tie") for t in document.get(kind, {}).values()),
@@ -156,7 +166,10 @@ class Study(Section):
                 return "a file"
             return [pathless(own) for own in value] if isinstance(value, list) else value
 
-        document = self.document()
+        document = self.document(names_strategy=True)
+        for key in ("reserve_largest_unit", "reserve_duration_min"):  # which earlier ones lack
+            if document["strategy"][key] == Strategy.model_fields[key].default:
+                del document["strategy"][key]
         # No CO2 factor gives the rows of a factor of 0, which is what earlier checkpoints hold.
         # Their digest depends on the keys' order too.
         for kind in ("unit", "boiler"):

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from planning.study.fields import NonNegative, Percent, Section
 
 BANDS = ("critical", "low", "recovered", "pv_resume", "pv_follow", "hydro_follow")  # rising
+_OF_COMMITMENT_ALONE = {"set_point_pct", "restore_kw", "lookahead"}
 
 
 class Strategy(Section):
@@ -15,11 +16,13 @@ class Strategy(Section):
 
     model_config = ConfigDict(extra="allow")
 
-    kind: str = "commitment"
+    kind: str = "predictive"
     surplus: Literal["store", "curtail"] = "store"
     reserve_kw: NonNegative = 0.0
     reserve_load_pct: NonNegative = 0.0
     reserve_renewable_pct: NonNegative = 0.0
+    reserve_largest_unit: bool = False
+    reserve_duration_min: Annotated[float, Field(ge=0.1, le=1440)] = 15.0
     restore_kw: NonNegative | None = None
     lookahead: Literal["none", "day_ahead", "perfect"] = "none"
     co2_weight: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -35,6 +38,19 @@ class Strategy(Section):
     switch_delay_min: Annotated[float, Field(ge=0.1, le=10_080)] = 5.0
     set_point_pct: Percent = 80.0
     threshold_kw: NonNegative | None = None
+
+    @property
+    def names_kind(self) -> bool:
+        return "kind" in self.model_fields_set
+
+    def resolved(self, *, is_battery_being_sized: bool) -> Self:
+        """With no kind, the published sizing rule or a key of unit commitment chooses that."""
+        asks = is_battery_being_sized or self.model_fields_set & _OF_COMMITMENT_ALONE
+        if self.names_kind or not asks:
+            return self
+        chosen = self.model_copy()
+        chosen.__dict__["kind"] = "commitment"  # and it stays unnamed, for a copy to choose again
+        return chosen
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

@@ -154,6 +154,10 @@ class System:
         is_made = any(any(source.heat) for source in self.sources)
         return is_made or bool(self.rows_of("heat_load", "heat_store", "heat_pump", "boiler"))
 
+    @functools.cached_property
+    def has_feeders(self) -> bool:
+        return any(feeder.kind == "feeder" for feeder in self.feeders)
+
     def rows_of(self, *kinds: str) -> list[int]:
         return [row for kind in kinds for row in self._rows_by_kind.get(kind, ())]
 

@@ -32,8 +32,7 @@ class Assembled(NamedTuple):
     sha256: dict[str, str]  # of each file that was read
 
 
-def assemble(study: Study, cache: Cache, *, with_network: bool, with_pipes: bool) -> Assembled:
-    """The network is slow to build, and pipes can be refused, so each is left out unless used."""
+def assemble(study: Study, cache: Cache) -> Assembled:
     time = study.time
     if not any(study.enabled("load")):
         raise InputError(
@@ -42,7 +41,7 @@ def assemble(study: Study, cache: Cache, *, with_network: bool, with_pipes: bool
     timeline = Timeline(time.start, time.days, time.step_minutes)
     origins = scenario_sources(study, timeline, cache)
     inputs = _scenario_inputs(study, origins, timeline)
-    heat_nodes, heat_network = build_heat_network(study, inputs, with_pipes)
+    heat_nodes, heat_network = build_heat_network(study, inputs)
     loads = list(asset_setup.loads(study, heat_nodes))
     feeders = list(asset_setup.feeders(study, loads, timeline))
     fixed_kw, sha256 = fixed_schedule.read(study, timeline)
@@ -65,7 +64,7 @@ def assemble(study: Study, cache: Cache, *, with_network: bool, with_pipes: bool
         heat_pumps=list(store_setup.heat_pumps(study, heat_nodes)),
     )
     wiring = None
-    if with_network and study.network and study.network.enabled:
+    if study.network and study.network.enabled:
         mean_kw = {
             name: float(np.mean(inputs.loads[key].mean_kw))
             for key, name, _ in study.enabled("load")

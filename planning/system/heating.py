@@ -18,10 +18,8 @@ _HEADROOM = 1.25  # for friction, in this pipe and those beyond it
 MAX_FRICTION_SHARE = 0.05
 
 
-def build_heat_network(
-    study: Study, inputs: ScenarioInputs, with_pipes: bool
-) -> tuple[dict[str, int], HeatNetwork]:
-    """Each node's number, and the network. Without pipes, all the nodes that they join are one."""
+def build_heat_network(study: Study, inputs: ScenarioInputs) -> tuple[dict[str, int], HeatNetwork]:
+    """Each node's number, and the network. With no heat load, all the nodes are one."""
     sources = {
         key: asset.heat_node or DEFAULT_HEAT_NODE
         for key, _, asset in study.enabled("unit", "boiler", "heat_pump", "heat_store")
@@ -36,7 +34,7 @@ def build_heat_network(
     by_loss = sorted(records, key=lambda name: (-records[name].max_wall_loss_kw, name))
     attached = sources | sinks if sinks else {}
     parents, pipe_names = _span_tree({name: study.pipe[name] for name in by_loss}, attached)
-    if not (with_pipes and sinks):
+    if not sinks:
         return dict.fromkeys(parents, 0), HeatNetwork(np.zeros(1, NODE), np.zeros(0, PIPE), 0.0)
     index = {node: i for i, node in enumerate(parents)}
     nodes = np.zeros(len(index), NODE)

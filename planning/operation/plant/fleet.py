@@ -40,12 +40,16 @@ SOURCE = np.dtype(
     [(name, "f8") for name in _DATA + _THIS_STEP + _SCRATCH]
     + [(name, "i4") for name in ("min_up_steps", "min_down_steps", "held_steps", "heat_node")]
     + [(name, "i4") for name in ("twin", "trial", "tried")]
-    + [(name, "?") for name in ("must_run", "has_past", "was_on", "can_on", "can_off", "on")],
+    + [(name, "?") for name in ("is_fuelled", "must_run", "stops_when_idle", "has_budget")]
+    + [(name, "?") for name in ("has_past", "was_on", "can_on", "can_off", "on")],
     align=True,
 )
 
 # Values of `trial`.
 OFF, ON, UNDECIDED = range(3)
+
+# Of units that may start or stop. With more, branch and bound in one scenario at a time is quicker.
+MOST_UNITS = 3
 
 # Powers closer than this are the same power.
 EPSILON_KW = 1e-7

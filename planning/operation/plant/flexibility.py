@@ -1,9 +1,9 @@
 """Flexible loads, heat pumps and heat stores, which are steered around the commitment.
 
-A trial commitment for power alone shows the surplus, the units' heat and the price of more power.
-The loads and pumps are set by that, and the units then commit for what is left. Last, the heat
-stores give what is lacking, or take what would be dumped, and boilers stand in for a pump that was
-cut.
+The controller sees what the flexible loads need now. After its orders, a trial commitment for power
+alone shows the surplus, the units' heat and the price of more power. The loads and pumps are set by
+that, and the units then commit for what is left. Last, the heat stores give what is lacking, or
+take what would be dumped, and boilers stand in for a pump that was cut.
 """
 
 import math
@@ -14,14 +14,13 @@ import numpy as np
 from planning.operation import flexible_loads, stores
 from planning.operation.dispatch import Flows
 from planning.operation.flexible_loads import Owed
-from planning.operation.plant import heat_routing, storage
+from planning.operation.plant import heat_routing, reserve
 from planning.operation.plant.fleet import BOILERS, EPSILON_KW, heat_kw
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.least_cost.enumeration import commit_all
 from planning.operation.plant.least_cost.scalar_commitment import give_lane, take_lane
 from planning.operation.plant.least_cost.search import commit
-from planning.operation.plant.running import incremental_price, marginal_price
-from planning.operation.stores import Bank
+from planning.operation.plant.running import has_few_choices, incremental_price, marginal_price
 from planning.system.arrays import System
 from powerflow import lanes
 from powerflow.compiled import inline, kernel
@@ -51,7 +50,6 @@ class Flexibility(NamedTuple):
     owed: Owed
     pumps: Records  # the best first
     boilers: np.ndarray  # their places in the fleet, the cheapest first
-    tanks: Bank
     offers_kw: Floats  # (nodes, WIDTH): scratch
 
 
@@ -68,34 +66,57 @@ def new_flexibility(system: System, timetable: Records) -> Flexibility:
             PUMP,
         ),
         np.array(sorted(prices, key=prices.__getitem__), np.int64),
-        stores.new_bank(system, system.heat_stores),
         lanes.zeros(len(system.heat_network.nodes)),
     )
 
 
+@inline
+def begin(microgrid: Microgrid, state: State, own: Flexibility, kw: Floats, t: int) -> None:
+    """Unless they are given another aim, the heat stores give before anything else makes heat."""
+    rows, block, count = microgrid.rows, across(state.block[0]), len(own.owed.left)
+    block.tank_aim_kw = stores.open_step(state.tanks)[0]
+    for row in range(rows.heat_pumps, rows.heat_loads):
+        store(kw, row, 0.0)
+    block.load_kw += flexible_loads.open_step(own.owed, t, kw, rows.flexible_loads)
+    surplus_kw = block.renewable_kw - block.load_kw - block.losses_kw
+    for i in range(rows.hydro - rows.units, rows.ties - rows.units):
+        if not state.fleet[i].has_budget:
+            surplus_kw += across(state.running[i]).ceiling_kw
+    block.load_kw += flexible_loads.take_surplus(own.owed, t, kw, rows.flexible_loads, surplus_kw)
+    for j in range(count):  # the least urgent is shed first
+        state.shedding[j].row = rows.flexible_loads + own.owed.slots[t, count - 1 - j].by_deadline
+
+
 @kernel
-def begin(
+def steer(
     microgrid: Microgrid, state: State, own: Flexibility, available_kw: Floats, kw: Floats, t: int
 ) -> None:
-    """Add what they take to the step's load, and take what they can give from its heat load."""
-    rows, block = microgrid.rows, across(state.block[0])
-    can_give_kw, can_take_kw = stores.open_step(own.tanks)
+    """Add what they take to the step's load, and take what they give from its heat load."""
+    rows, block, tanks = microgrid.rows, across(state.block[0]), state.tanks
     for node in range(len(state.other_heat_kw)):
         store(state.other_heat_kw, node, 0.0)
-    for j in range(len(own.tanks.stores)):
-        tank_kw = across(own.tanks.levels[j]).can_give_kw
-        _add(state.other_heat_kw, own.tanks.stores[j].heat_node, tank_kw)
-    block.heat_kw -= can_give_kw
-    if rows.flexible_loads == rows.heat_loads:
-        return
-    block.load_kw += flexible_loads.open_step(own.owed, t, kw, rows.flexible_loads)
-    surplus_kw = _try_commitment(microgrid, state)
-    taken_kw = flexible_loads.take_surplus(own.owed, t, kw, rows.flexible_loads, surplus_kw)
-    block.load_kw += taken_kw
-    if len(own.pumps):
-        _set_pumps(microgrid, state, own, kw, surplus_kw - taken_kw, can_give_kw + can_take_kw)
+    stores.share_out(tanks, block.tank_aim_kw, kw, rows.heat_stores)
+    range_kw = block.tank_spare_kw = spread(0.0)
+    for j in range(len(tanks.stores)):
+        level, tank_kw = across(tanks.levels[j]), load(kw, rows.heat_stores + j)
+        _add(state.other_heat_kw, tanks.stores[j].heat_node, tank_kw)
+        block.heat_kw -= tank_kw
+        block.tank_spare_kw += level.can_give_kw - tank_kw
+        range_kw += tank_kw + level.can_take_kw
+    for pump in own.pumps:
+        _add(state.other_heat_kw, pump.heat_node, pump.cop * load(kw, pump.row))
+        block.heat_kw -= pump.cop * load(kw, pump.row)
+    # A schedule knows nothing of the pipes' losses, for which a pump may have to make up.
+    is_scheduled = any_lane(block.is_scheduled)
+    if rows.flexible_loads < rows.heat_loads and (len(microgrid.pipes) or not is_scheduled):
+        surplus_kw = where(block.is_scheduled, 0.0, _try_commitment(microgrid, state))
+        taken_kw = flexible_loads.take_surplus(own.owed, t, kw, rows.flexible_loads, surplus_kw)
+        block.load_kw += taken_kw
+        if len(own.pumps):
+            _set_pumps(microgrid, state, own, kw, surplus_kw - taken_kw, range_kw)
     for row in range(rows.flexible_loads, rows.heat_loads):
         store(available_kw, row, load(kw, row))
+        store(state.asked_kw, row, load(kw, row))
 
 
 @inline
@@ -108,19 +129,21 @@ def _try_commitment(microgrid: Microgrid, state: State) -> Lanes:
     """Returns the power that is to spare with the fuelled units at their least."""
     rows, block = microgrid.rows, across(state.block[0])
     units, net_kw = rows.battery - rows.units, block.load_kw + block.losses_kw - block.renewable_kw
-    need = storage.need(microgrid, state, net_kw)
-    if microgrid.settings.has_few_units:
-        commit_all(state.fleet, state.running, units, need, block.is_used)
-    for k in range(0 if microgrid.settings.has_few_units else WIDTH):
-        if lane(block.is_used, k):
+    need = reserve.need(microgrid, state, net_kw)
+    is_few = block.is_used & has_few_choices(state.running, units)
+    if any_lane(is_few):
+        commit_all(state.fleet, state.running, units, need, is_few)
+    for k in range(WIDTH):
+        if lane(block.is_used & ~is_few, k):
             take_lane(state.fleet, state.running, k)
-            own = lane(need[0], k), 0.0, lane(need[1], k), lane(need[2], k)
-            commit(state.fleet, units, own, state.splits)
+            power = lane(need[0], k), 0.0, lane(need[1], k), lane(need[2], k), lane(need[3], k)
+            commit(state.fleet, units, power, state.splits)
             give_lane(state.fleet, state.running, k)
     surplus_kw = -net_kw
     for i in range(rows.ties - rows.units):
         status = across(state.running[i])
-        free_kw = status.floor_kw if i < rows.hydro - rows.units else status.ceiling_kw
+        is_spilt = not (state.fleet[i].is_fuelled or state.fleet[i].has_budget)
+        free_kw = status.ceiling_kw if is_spilt else status.floor_kw
         surplus_kw += where(status.on, free_kw, 0.0)
     return max(surplus_kw, 0.0)
 
@@ -136,7 +159,7 @@ def _set_pumps(
 ) -> None:
     """Each makes the heat that is lacking, unless a boiler is cheaper; and more from a surplus.
 
-    `tanks_kw` is the range of the heat stores, from full discharge to full charge.
+    `tanks_kw` is the range of the heat stores, from their aim to full charge.
     """
     rows, block = microgrid.rows, across(state.block[0])
     units, boilers_kw = rows.battery - rows.units, 0.0
@@ -148,16 +171,17 @@ def _set_pumps(
     for i in range(units):
         unit, status = state.fleet[i], across(state.running[i])
         made_kw = where(status.on, heat_kw(unit, status.kw), 0.0)
-        spare_kw += where(status.can_on, status.ceiling_kw, 0.0)
+        spare_kw += where(status.free_can_on, status.free_ceiling_kw, 0.0)
         useful_kw, exported_kw = useful_kw - made_kw, exported_kw - min(status.kw, 0.0)
         heat_per_kw += status.share * (unit.heat_1 + 2.0 * unit.heat_2 * status.kw)
         more_heat_kw += where(status.share > 0.0, heat_kw(unit, status.ceiling_kw) - made_kw, 0.0)
     spare_kw = spare_kw if microgrid.settings.battery_has_size else spread(math.inf)
     price = marginal_price(state.fleet, state.running, units)
     for pump in own.pumps:
+        room_kw = pump.max_kw - load(kw, pump.row)
         for node in range(len(own.offers_kw)):
-            store(own.offers_kw, node, pump.cop * pump.max_kw if node == pump.heat_node else 0.0)
-        is_cheaper, most_kw = price < pump.worth_per_kwh, spare_kw
+            store(own.offers_kw, node, room_kw * (pump.cop if node == pump.heat_node else 0.0))
+        is_cheaper, most_kw = (price < pump.worth_per_kwh) & ~block.is_scheduled, spare_kw
         lacking_kw = _exchanged_kw(microgrid, state, own.offers_kw, kw, 1.0)
         if boilers_kw > 0.0:
             heat_routing.set_balances(microgrid, state, kw)
@@ -170,9 +194,9 @@ def _set_pumps(
         by_chp_kw = min(bought_kw * heat_per_kw / (pump.cop + heat_per_kw), more_heat_kw)
         firm_kw = min((lacking_kw - by_chp_kw) / pump.cop, most_kw)
         free_kw = surplus_kw - block.can_take_kw - where(is_cheaper, 0.0, exported_kw)
-        pump_kw = min(max(firm_kw, min(free_kw, useful_kw / pump.cop)), pump.max_kw)
+        pump_kw = min(max(firm_kw, min(free_kw, useful_kw / pump.cop)), room_kw)
         pump_kw = where(pump_kw > EPSILON_KW, pump_kw, 0.0)
-        store(kw, pump.row, pump_kw)
+        store(kw, pump.row, load(kw, pump.row) + pump_kw)
         _add(state.other_heat_kw, pump.heat_node, pump.cop * pump_kw)
         block.load_kw, block.heat_kw = block.load_kw + pump_kw, block.heat_kw - pump.cop * pump_kw
         surplus_kw, spare_kw = max(surplus_kw - pump_kw, 0.0), spare_kw - pump_kw
@@ -183,7 +207,7 @@ def _set_pumps(
 def _cheap_kw(state: State, units: int, worth_per_kwh: float) -> Lanes:
     """The load that can be added before a source that is dearer than this has to rise."""
     block = across(state.block[0])
-    cheap_kw = block.aim_kw + block.renewable_kw - block.load_kw - block.losses_kw
+    cheap_kw = block.aim_high_kw + block.renewable_kw - block.load_kw - block.losses_kw
     for i in range(units):
         status = across(state.running[i])
         is_cheap = incremental_price(state.fleet[i], state.running[i]) < worth_per_kwh
@@ -232,7 +256,7 @@ def finish(microgrid: Microgrid, state: State, own: Flexibility, flows: Flows, t
     for pump in own.pumps:
         _add(state.other_heat_kw, pump.heat_node, pump.cop * load(kw, pump.row))
         was_cut |= load(kw, pump.row) < load(available_kw, pump.row) - EPSILON_KW
-    if len(own.tanks.stores):
+    if len(state.tanks.stores):
         _run_tanks(microgrid, state, own, flows, t)
     if any_lane(was_cut):
         _raise_boilers(microgrid, state, own, kw, was_cut)
@@ -252,7 +276,7 @@ def _raise_boilers(
 
 @inline
 def _run_tanks(microgrid: Microgrid, state: State, own: Flexibility, flows: Flows, t: int) -> None:
-    rows, kw, tanks, net_kw = microgrid.rows, flows.kw[t], own.tanks, spread(0.0)
+    rows, kw, tanks, net_kw = microgrid.rows, flows.kw[t], state.tanks, spread(0.0)
     for sign in (1.0, -1.0):
         for node in range(len(own.offers_kw)):
             store(own.offers_kw, node, 0.0)

@@ -1,6 +1,5 @@
-"""The arrays that pass between the commitment kernel and the code around it."""
+"""The arrays that pass between the plant's kernel and the code around it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,23 +17,32 @@ from powerflow.newton import Flow, new_flow
 
 class Settings(NamedTuple):
     step_h: float
-    curtail: bool
+    curtail: bool  # rather than charge a battery that is being sized
     reserve_kw: float
     reserve_of_load: float
     reserve_of_renewables: float
+    reserve_h: float  # for which a store must be able to hold the reserve that it offers
+    covers_largest_unit: bool  # N-1
+    has_reserve: bool
     base_kva: float
     ample_heat_kw: float  # spare heat that covers whatever the pipes could lose
-    has_few_units: bool  # so that every commitment is tried
+    has_heat: bool
+    has_idlers: bool  # units that stop when they give nothing
     battery_has_size: bool  # one that is being sized has no limits, and no state of charge
     has_stores: bool  # that battery, or any other store
-    set_point: float  # as a share of each store's energy
-    restore_kw: float
+    keeps_outage_reserve: bool
+    inverter_kw: float  # of the battery, which PV may share
+
+
+# A load, or a feeder's share of one.
+SHED_PART = np.dtype([("row", "i8"), ("share", "f8")])
 
 
 class Microgrid(NamedTuple):
     rows: Rows
     settings: Settings
-    shedding_order: Records  # of rows
+    shedding: Records  # SHED_PART: the first to be shed comes first
+    shared_rows: Records  # of the PV behind the battery's inverter
     fleet: Records
     nodes: Records
     pipes: Records
@@ -46,32 +54,20 @@ class Microgrid(NamedTuple):
     remembers_limits: bool  # at most one source can give up its voltage
 
 
-# What a hydro plant or a tie can do in a step, and at what price.
-OFFER = np.dtype([("min_kw", "f8"), ("max_kw", "f8"), ("cost_1", "f8")])
+# What a hydro plant or a tie can do in a step, and at what price. `water_kwh` is the budget of a
+# period that opens in the step, and otherwise negative.
+OFFER = np.dtype([(name, "f8") for name in ("min_kw", "max_kw", "price", "water_kwh")])
 FAILURE = wide_dtype([], ["is_down"])
-# What a plan asks of a unit in a step: to run or not, and within a range that keeps the plan open.
-ORDER = np.dtype([("on", "?"), ("low_kw", "f8"), ("high_kw", "f8")], align=True)
-
-
-class Plan(NamedTuple):
-    """The second axis has one entry for all scenarios, or one for each."""
-
-    units: Records  # ORDER; (steps, scenarios, units)
-    stored_kwh: Floats  # at the end of each step; (steps, scenarios)
-
-    @classmethod
-    def joined(cls, plans: Sequence["Plan"], axis: int) -> "Plan":
-        # Without the dtype, the records would lose their padding, and so change their type.
-        arrays = zip(*plans, strict=True)
-        return cls(*(np.concatenate(parts, axis, dtype=parts[0].dtype) for parts in arrays))
 
 
 class StepInputs(NamedTuple):
-    """What a window holds besides loads and weather. What a study lacks has no steps."""
+    """What a window holds besides loads and weather. What a study lacks has no columns."""
 
+    first_step: int  # of the window, in the scenario
+    span: np.ndarray  # the first of its steps to run, and the end
     offers: Records  # (steps, hydro plants and ties' rows)
     down: Records  # FAILURE; (steps, units)
-    plan: Plan
+    feeder_shares: Floats  # (steps, feeders), in their order of shedding
 
 
 # What a step gave besides its flows, in every scenario. Flags are 0 or 1.
@@ -82,23 +78,28 @@ NETWORK_FIELDS = (
 STEP = wide_dtype(["reserve_short_kw", "off_plan", *NETWORK_FIELDS])
 
 
-class Log(NamedTuple):
-    steps: Records  # a STEP for each
-    buses: Floats  # (steps, traced lanes, 4 x buses): P and Q of every bus, then e and f
-
-
-# The step in hand, in every scenario.
+# The step in hand, in every scenario. Powers of the stores are those of all of them together.
 BLOCK = wide_dtype(
     [
         "number",  # of the lane
-        "load_kw", "renewable_kw", "heat_kw", "reserve_kw",
-        "can_give_kw", "can_take_kw", "aim_kw",  # of the stores together
-        "target_kwh",  # of the battery, under a plan
-        "pipe_allowance_kw", "pipe_loss_kw", "heat_dumped_kw", "heat_unserved_kw",
+        "load_kw", "renewable_kw", "heat_kw", "can_give_kw", "can_take_kw",
+        "aim_low_kw", "aim_high_kw", "tank_aim_kw", "held_back_kw", "set_kw",  # see orders.py
+        "refill_kw", "clipped_kw", "inverter_room_kw",  # see storage.py
+        "reserve_kw", "usable_kwh", "rated_kw", "standby_kw",  # see reserve.py
+        "tank_spare_kw",  # what the heat stores could give beyond their aim
+        "pipe_allowance_kw", "pipe_loss_kw", "heat_dumped_kw", "heat_unserved_kw", "heat_short_kw",
         "losses_kw",  # that the dispatch allows for
         "solved_losses_kw",  # of the last step that was solved
+        "reserve_short_kw_steps", "overruled_steps",  # so far
     ],
-    ["is_used", "is_warm", "on_plan", "off_plan", "may_release", "lacks_vars"],
+    [
+        "is_used", "is_warm", "is_outage", "may_release", "lacks_vars",
+        "has_orders",  # that narrow what some source may do
+        "has_set_points",
+        "is_binding",  # no unit is to start or rise for the load's sake
+        "is_scheduled",  # the flexible loads and heat pumps take the power in their rows
+        "is_overruled",
+    ],
 )  # fmt: skip
 # How a source stands with its reactive power, in per unit. Its `side` is 0 while it holds its
 # voltage, and 1 or -1 at a limit. A volt-var curve is followed as its tangent at `near_pu`.
@@ -120,13 +121,18 @@ class State(NamedTuple):
     shares: Floats  # (rows, WIDTH): each row's part of a change in losses
     balances_kw: Floats  # (nodes, WIDTH): heat made less heat load
     other_heat_kw: Floats  # (nodes, WIDTH): from heat pumps and heat stores
+    offered_kw: Floats  # (rows, WIDTH): what wind and PV can put on the network
+    asked_kw: Floats  # likewise: what the orders ask of them, and what stays connected of each load
+    shedding: Records
     bank: Bank
+    tanks: Bank
     reactive: Records  # a REACTIVE for each control
 
 
 def new_state(microgrid: Microgrid, system: System, scenarios: int) -> State:
     block = lanes.aligned((1,), BLOCK)
     block["is_used"][0, :scenarios], block["number"] = True, range(lanes.WIDTH)
+    block["inverter_room_kw"] = np.inf
     reactive = lanes.aligned(microgrid.controls.shape, REACTIVE)
     reactive["near_pu"] = 1.0
     return State(
@@ -139,6 +145,10 @@ def new_state(microgrid: Microgrid, system: System, scenarios: int) -> State:
         shares=lanes.zeros(microgrid.rows.end),
         balances_kw=lanes.zeros(len(microgrid.nodes)),
         other_heat_kw=lanes.zeros(len(microgrid.nodes)),
+        offered_kw=lanes.zeros(microgrid.rows.end),
+        asked_kw=lanes.zeros(microgrid.rows.end),
+        shedding=microgrid.shedding.copy(),
         bank=new_bank(system, system.electric_stores),
+        tanks=new_bank(system, system.heat_stores),
         reactive=reactive,
     )

@@ -2,7 +2,7 @@
 
 import math
 
-from planning.operation.plant.fleet import EPSILON_KW
+from planning.operation.plant.fleet import EPSILON_KW, MOST_UNITS
 from powerflow import lanes
 from powerflow.compiled import inline
 from powerflow.lane_records import across, wide_dtype
@@ -11,9 +11,11 @@ from powerflow.lanes import Lanes, Mask, Records, spread, where
 # Those that a SOURCE has too mean the same here.
 RUNNING = wide_dtype(
     [
-        "last_kw", "held_steps",
+        "last_kw", "held_steps", "water_kwh",
+        "price",  # its cost_1, which a controller may change
         "floor_kw", "ceiling_kw", "on_cost", "off_cost", "kw", "share",
-        "free_floor_kw", "free_ceiling_kw",  # were there no plan to follow
+        "free_floor_kw", "free_ceiling_kw",  # were there no orders
+        "set_kw", "kept_floor_kw", "kept_ceiling_kw",  # see orders.py
         "lo", "hi", "cheapest", "dearest", "trial_kw", "trial_share",  # see enumeration.py
     ],
     ["has_past", "was_on", "can_on", "can_off", "on", "free_can_on", "free_can_off", "trial"],
@@ -24,6 +26,7 @@ def new_running(fleet: Records) -> Records:
     running = lanes.aligned(fleet.shape, RUNNING)
     for name in ("last_kw", "held_steps", "ceiling_kw", "has_past", "was_on", "on"):
         running[name] = fleet[name][:, None]
+    running["price"] = fleet["cost_1"][:, None]
     return running
 
 
@@ -51,7 +54,27 @@ def open_step(unit: Records, state: Records, is_down: Mask, step_h: float) -> No
 
 
 @inline
-def close_step(unit: Records, state: Records) -> None:
+def limit_to_water(state: Records, new_kwh: float, step_h: float) -> None:
+    status = across(state)
+    if new_kwh >= 0.0:
+        status.water_kwh = new_kwh
+    most_kw = max(status.water_kwh, 0.0) / step_h
+    status.floor_kw = status.free_floor_kw = min(status.floor_kw, most_kw)
+    status.ceiling_kw = status.free_ceiling_kw = min(status.ceiling_kw, most_kw)
+
+
+@inline
+def has_few_choices(running: Records, units: int) -> Mask:
+    """Where every commitment can be tried."""
+    count = spread(0.0)
+    for i in range(units if units > MOST_UNITS else 0):
+        status = across(running[i])
+        count += where(status.can_on & status.can_off, 1.0, 0.0)
+    return count <= MOST_UNITS
+
+
+@inline
+def close_step(unit: Records, state: Records, step_h: float) -> None:
     """Make this step's dispatch the state that the next starts from."""
     status = across(state)
     least_steps = where(status.on, float(unit.min_up_steps), float(unit.min_down_steps))
@@ -59,16 +82,24 @@ def close_step(unit: Records, state: Records) -> None:
         0.0, where(status.on ^ status.was_on, least_steps, status.held_steps) - 1.0
     )
     status.has_past, status.was_on, status.last_kw = True, status.on, status.kw
+    if unit.has_budget:
+        status.water_kwh -= status.kw * step_h
+
+
+@inline
+def cost_in_lanes(unit: Records, status: Records, kw: Lanes) -> Lanes:
+    """Per hour, beyond that of running idle."""
+    return (status.price + unit.cost_2 * kw) * kw
 
 
 @inline
 def incremental_price(unit: Records, state: Records) -> Lanes:
     """Of one more kWh, or infinity if it has none. A unit at rest is priced at full load."""
     status = across(state)
-    own = unit.cost_1 + 2.0 * unit.cost_2 * status.kw
-    at_full = status.on_cost / status.ceiling_kw + unit.cost_1 + unit.cost_2 * status.ceiling_kw
+    price = status.price + 2.0 * unit.cost_2 * status.kw
+    at_full = status.on_cost / status.ceiling_kw + status.price + unit.cost_2 * status.ceiling_kw
     has_more = status.can_on & (status.kw < status.ceiling_kw - EPSILON_KW)
-    return where(has_more, where(status.on, own, at_full), math.inf)
+    return where(has_more, where(status.on, price, at_full), math.inf)
 
 
 @inline

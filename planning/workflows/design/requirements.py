@@ -11,7 +11,7 @@ from planning.workflows.design.budget import most_spent
 from planning.workflows.design.resizing import is_site, is_size, resized
 from planning.workflows.design.targets import targets_of
 
-_NEEDS_NETWORK = 'it needs a power flow; add [network], with strategy.kind = "commitment"'
+_NEEDS_NETWORK = "it needs a power flow; add [network]"
 
 
 def checked(study: Study) -> Design:
@@ -53,8 +53,7 @@ def _owner(key: str) -> str:
 
 
 def _has_network(study: Study) -> bool:
-    is_solved = "the network" in support.strategy_of(study).honours
-    return bool(study.network and study.network.enabled and is_solved)
+    return bool(study.network and study.network.enabled)
 
 
 def _siting_fault(study: Study) -> str | None:

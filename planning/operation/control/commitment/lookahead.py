@@ -3,17 +3,19 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from montecarlo.failures import Flags
 from montecarlo.model import GbmModel
 from montecarlo.timeline import Floats, season_of_month
-from planning.operation.battery import over_step
+from planning.operation import stores
+from planning.operation.control.commitment.controller import ORDER, Commitment, Plan, operate
 from planning.operation.control.commitment.milp import Outlook, UnitSchedule, commit_ahead
 from planning.operation.ledger import Ledger
-from planning.operation.plant.layout import ORDER, Plan
-from planning.operation.plant.stepping import Plans, Setup, step_through, units_down
+from planning.operation.plant.operator import plant_windows, units_down
+from planning.operation.plant.setting_up import Setup
 from planning.system.arrays import System
 from planning.system.scenario_inputs import Metered, ScenarioInputs
 from powerflow.lanes import WIDTH, Records
@@ -24,13 +26,20 @@ _MOST_PILOT_BLOCKS = 16
 _SAME_START = 0.01
 
 
-def day_ahead(system: System, setup: Setup) -> Plans:
+class Plans(NamedTuple):
+    days: list[Plan]
+    gaps: list[float]  # the MILP's widest: one for all scenarios, or one for each
+
+
+def day_ahead(system: System, setup: Setup, controller: Commitment) -> Plans:
     """One plan for all scenarios, made for the expected day with nothing failed."""
     inputs, timeline = system.inputs._replace(failures={}), system.timeline
     pilot = dataclasses.replace(system, inputs=inputs)
     blocks = min(_MOST_PILOT_BLOCKS, math.ceil(365 / timeline.days))
     firsts = range(_FIRST_PILOT, _FIRST_PILOT + blocks * WIDTH, WIDTH)
-    drawn = np.concatenate([_profiles(pilot, setup, range(k, k + WIDTH))[0] for k in firsts])
+    drawn = np.concatenate(
+        [_profiles(pilot, setup, controller, range(k, k + WIDTH))[0] for k in firsts]
+    )
     expected = drawn[0].reshape(len(drawn[0]), timeline.days, -1)
     if (drawn != drawn[0]).any():
         expected = drawn.mean(axis=0).reshape(expected.shape)
@@ -39,15 +48,21 @@ def day_ahead(system: System, setup: Setup) -> Plans:
             expected[:, kinds == kind] = expected[:, kinds == kind].mean(axis=1, keepdims=True)
     never = np.zeros((timeline.steps, system.rows.battery - system.rows.units), bool)
     powers_kw = expected.reshape(len(expected), -1)
-    days, gaps = zip(*_days(system, setup, powers_kw, never, is_exact=False), strict=True)
+    days, gaps = zip(
+        *_days(system, setup, controller, powers_kw, never, is_exact=False), strict=True
+    )
     return Plans(list(days), [max(gaps)])
 
 
-def with_foresight(system: System, setup: Setup, scenarios: Sequence[int]) -> Plans:
+def with_foresight(
+    system: System, setup: Setup, controller: Commitment, scenarios: Sequence[int]
+) -> Plans:
     """A plan for each scenario, made for its own weather, load and failures."""
     each = [
-        list(_days(system.of_lane(k), setup, *inputs, is_exact=True))
-        for k, inputs in enumerate(zip(*_profiles(system, setup, scenarios), strict=True))
+        list(_days(system.of_lane(k), setup, controller, *inputs, is_exact=True))
+        for k, inputs in enumerate(
+            zip(*_profiles(system, setup, controller, scenarios), strict=True)
+        )
     ]
     days = [Plan.joined([plan for plan, _ in day], axis=1) for day in zip(*each, strict=True)]
     return Plans(days, [max(gap for _, gap in planned) for planned in each])
@@ -63,13 +78,16 @@ def _kinds_of_day(inputs: ScenarioInputs) -> np.ndarray:
     return month + 12 * (is_metered & ~np.is_busday(dates))
 
 
-def _profiles(system: System, setup: Setup, scenarios: Sequence[int]) -> tuple[Floats, Flags]:
+def _profiles(
+    system: System, setup: Setup, controller: Commitment, scenarios: Sequence[int]
+) -> tuple[Floats, Flags]:
     """For each scenario, the four powers of an Outlook, and its failures.
 
     The losses, and the use of what the plan does not steer, are those of a run step by step.
     """
     settings, count, powers, failures = setup.microgrid.settings, len(scenarios), [], []
-    for dispatch, _, _ in step_through(setup, Ledger(system, scenarios), None):
+    for dispatch, plant in plant_windows(setup, Ledger(system, scenarios)):
+        operate(controller, plant)
         site = dispatch.flows.site
         load_kw, plants_kw = dispatch.available_kw("load"), dispatch.available_kw("wind", "pv")
         heat_kw = dispatch.available_kw("heat_load") + site["pipe_loss_kw"][:, :count]
@@ -77,7 +95,6 @@ def _profiles(system: System, setup: Setup, scenarios: Sequence[int]) -> tuple[F
         reserve_kw += settings.reserve_of_renewables * plants_kw
         kw = dispatch.flows.kw[:, :, :count]
         load_kw = load_kw + kw[:, system.rows_of("flexible_load", "heat_pump")].sum(axis=1)
-        load_kw -= kw[:, system.rows_of("storage")].sum(axis=1)
         heat_kw -= kw[:, system.rows_of("heat_store")].clip(0).sum(axis=1)
         for pump in system.heat_pumps:
             heat_kw -= pump.cop * kw[:, system.row[pump.key]]
@@ -88,22 +105,29 @@ def _profiles(system: System, setup: Setup, scenarios: Sequence[int]) -> tuple[F
 
 
 def _days(
-    system: System, setup: Setup, powers_kw: Floats, down: Flags, *, is_exact: bool
+    system: System,
+    setup: Setup,
+    controller: Commitment,
+    powers_kw: Floats,
+    down: Flags,
+    *,
+    is_exact: bool,
 ) -> Iterator[tuple[Plan, float]]:
     """Each day is planned with the next in view, from the state that the last one's plan left."""
     microgrid, timeline = setup.microgrid, system.timeline
     per_day, sources = timeline.steps // timeline.days, setup.units + system.sources_of("boiler")
-    fleet, stored_kwh = microgrid.fleet.copy(), system.battery.start_kwh
-    units, battery = fleet[: down.shape[1]], over_step(system.battery, timeline.step_h)
-    set_point_kwh = microgrid.settings.set_point * system.battery.energy_kwh
-    set_point_kwh = min(max(set_point_kwh, battery.empty_kwh), battery.full_kwh)
+    fleet, bank = microgrid.fleet.copy(), stores.new_bank(system, system.electric_stores)
+    units, stored_kwh = fleet[: down.shape[1]], bank.levels["stored_kwh"][:, 0]
+    shares = controller.set_point * ~bank.stores["takes_only_surplus"]
+    window_kwh = bank.stores["empty_kwh"], bank.stores["full_kwh"]
+    set_points_kwh = np.clip(shares * bank.stores["energy_kwh"], *window_kwh)
     solved: dict[bytes, tuple[UnitSchedule, Plan]] = {}
     for first in range(0, timeline.steps, per_day):
         view = slice(first, min(first + 2 * per_day, timeline.steps))
         ramped = np.minimum(units["ramp_up_kw"], units["ramp_down_kw"]) < np.inf
         levels = np.append(units["last_kw"] * ramped, stored_kwh)
         if not is_exact:
-            ratings = np.append(np.maximum(units["max_kw"], 1), battery.full_kwh or 1)
+            ratings = np.append(units["max_kw"], bank.stores["full_kwh"]).clip(1)
             levels = np.rint(levels / ratings / _SAME_START)
         state = (units[name] for name in ("has_past", "was_on", "held_steps"))
         facts = (powers_kw[:, view], setup.offers[view], down[view], levels, *state)
@@ -117,8 +141,8 @@ def _days(
                 reserve_kw,
                 down[view],
                 in_view,
-                battery,
-                set_point_kwh,
+                bank.stores,
+                set_points_kwh,
             )
             found = commit_ahead(microgrid, fleet, stored_kwh, outlook)
             orders = _orders(units, found, outlook.down, is_exact)

@@ -26,23 +26,23 @@ class Outlook(NamedTuple):
     reserve_kw: Floats
     down: Flags  # (steps, units)
     sources: list[Source]  # the fleet's units and then the boilers, in these steps
-    battery: BatteryStep
-    set_point_kwh: float
+    stores: Records  # the electric ones, as a Bank has them
+    set_points_kwh: Floats
 
 
 class UnitSchedule(NamedTuple):
     on: Flags  # (steps, units)
     kw: Floats  # likewise
-    stored_kwh: Floats  # at the end of each step
+    stored_kwh: Floats  # at the end of each step, by store
     gap: float  # the most by which a better plan could cost less, as a share
 
 
 def commit_ahead(
-    microgrid: Microgrid, fleet: Records, stored_kwh: float, outlook: Outlook
+    microgrid: Microgrid, fleet: Records, stored_kwh: Floats, outlook: Outlook
 ) -> UnitSchedule:
-    """The cheapest commitment, from the state in `fleet` and this state of charge."""
+    """The cheapest commitment, from the state in `fleet` and these states of charge."""
     model = _Model(microgrid, fleet, outlook)
-    stored = model.plan_battery(stored_kwh)
+    stored = np.transpose([model.plan_store(j, kwh) for j, kwh in enumerate(stored_kwh)])
     model.balance()
     found, gap = model.program.solve_whole(model.program.vector(model.cost))
     on, kw = (
@@ -58,6 +58,7 @@ class _Model(Formulation):
         self.on: list[Columns] = []
         self.kw: list[Columns] = []
         self._reach: list[Term] = []
+        self._units_reach: list[Columns] = []
         self._dearest = max([0.0, *map(self._average_cost, outlook.sources)]) or 1.0
         for unit, source, down in zip(fleet, outlook.sources, outlook.down.T, strict=False):
             self._add_unit(unit, source, down)
@@ -84,6 +85,7 @@ class _Model(Formulation):
         self.on.append(on[1:])
         self.kw.append(kw[1:])
         self._reach.append((reach, 1.0))
+        self._units_reach += [reach] * is_fuelled
         # least x on <= output <= what it could reach <= most x on
         self.rows([(kw[1:], 1.0), (on[1:], -low_kw)], low=0.0)
         self.rows([(kw[1:], 1.0), (reach, -1.0)], high=0.0)
@@ -126,24 +128,31 @@ class _Model(Formulation):
             terms.append((rows, change[rows - lag], 1.0))
         self.program.sums(terms, -np.inf, most, self.steps)
 
-    def plan_battery(self, start_kwh: float) -> Columns:
+    def plan_store(self, j: int, start_kwh: float) -> Columns:
         """Returns the columns of its state of charge. One with no size has no part in the plan."""
-        battery, dearest = self._outlook.battery, self._dearest
-        battery = battery._replace(empty_kwh=min(battery.empty_kwh, start_kwh))
+        record, dearest, settings = self._outlook.stores[j], self._dearest, self._microgrid.settings
+        store = BatteryStep(*(record[name] for name in BatteryStep._fields))
+        floor_kwh = min(max(store.empty_kwh, record["reserve_kwh"]), start_kwh)
         # Self-discharge may take it below its floor; the plan then borrows, dearly.
-        lent = self.priced(2 * _UNSERVED * dearest / battery.kwh_per_kw_in, battery.full_kwh)
-        costs = _CYCLED * dearest, _CYCLED * dearest
-        stored = self.add_battery(battery, start_kwh, costs, [(lent, -1.0)]).stored
+        lent = self.priced(2 * _UNSERVED * dearest / store.kwh_per_kw_in, store.full_kwh)
+        costs, limits = (_CYCLED * dearest,) * 2, store._replace(empty_kwh=floor_kwh)
+        discharge, _, stored = self.add_battery(limits, start_kwh, costs, [(lent, -1.0)])
         # stored at the end + what it lacks >= the set point
-        lacking, set_point_kwh = self.program.columns(1), self._outlook.set_point_kwh
+        lacking, set_point_kwh = self.program.columns(1), self._outlook.set_points_kwh[j]
         self.program.rows([(stored[-1:], 1.0), (lacking, 1.0)], set_point_kwh, np.inf, 1)
         self.cost.append((lacking, _LOW_AT_END * dearest))
-        if self._outlook.reserve_kw.any():
-            # what it could give for the step <= what it stores above the floor
-            backing = self.each_step(0.0, battery.discharge_kw)
-            held: list[Term] = [(stored[:-1], -battery.kept), (lent, -1.0)]
-            self.rows([(backing, battery.kwh_per_kw_out), *held], high=-battery.empty_kwh)
-            self._reach.append((backing, 1.0))
+        if settings.has_reserve:
+            # discharge + reserve <= its rating
+            # discharge x the step + reserve x its duration <= what it stores above the floor
+            spare, per_kw = self.each_step(), store.kwh_per_kw_out
+            self.rows([(discharge, 1.0), (spare, 1.0)], high=store.discharge_kw)
+            drawn: list[Term] = [
+                (discharge, per_kw),
+                (spare, per_kw * settings.reserve_h / self.step_h),
+            ]
+            held: list[Term] = [(stored[:-1], -store.kept), (lent, -1.0)]
+            self.rows([*drawn, *held], high=-min(store.empty_kwh, start_kwh))
+            self._reach += [(discharge, 1.0), (spare, 1.0)]
         return stored[1:]
 
     def balance(self) -> None:
@@ -155,10 +164,12 @@ class _Model(Formulation):
         surplus = self.priced(waste if has_size else _UNSERVED * dearest)
         short = self.priced(_UNSERVED * dearest)
         self.balance_power(net_kw, [(curtailed, -1.0), (surplus, -1.0), (short, 1.0)])
-        if outlook.reserve_kw.any():
-            # what the units and the battery could reach >= net load + reserve
+        if settings.has_reserve:
+            # what the units and the stores could reach >= net load + reserve; N-1, less any unit's
             missing = self.priced(_NO_RESERVE * dearest)
-            self.rows([*self._reach, (missing, 1.0)], low=net_kw + outlook.reserve_kw)
+            for lost in [None, *self._units_reach * settings.covers_largest_unit]:
+                reach = [term for term in self._reach if term[0] is not lost]
+                self.rows([*reach, (missing, 1.0)], low=net_kw + outlook.reserve_kw)
         if outlook.heat_kw.any():
             self.balance_heat(outlook.heat_kw, [(self.priced(_COLD * dearest), 1.0)])
 

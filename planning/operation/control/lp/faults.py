@@ -203,15 +203,3 @@ def _water(source: Source, planned_kw: Floats, plan_h: float) -> WaterBudget | N
     if mean_kw is None:
         return None
     return WaterBudget(np.zeros(count, np.intp), np.array([mean_kw * count * MINUTE_H]), True)
-
-
-def maintaining_min(plan: Problem, planned: Schedule) -> Floats:
-    """How long the battery's energy alone carries the whole load, for a fault at each step."""
-    battery = plan.system.battery
-    usable_kwh = (planned.stored_kwh[:-1] - battery.emergency_floor_kwh).clip(0)
-    used_kwh = np.append(0, np.cumsum(np.maximum(plan.load_kw, 1e-9))) * plan.step_h
-    reach_kwh = used_kwh[:-1] + usable_kwh * battery.discharge_efficiency
-    rounds, rest_kwh = np.divmod(reach_kwh, used_kwh[-1])  # the plan repeats
-    steps = np.arange(len(used_kwh))
-    last_steps = rounds * steps[-1] + np.interp(rest_kwh, used_kwh, steps)
-    return (last_steps - steps[:-1]) * plan.step_h * 60

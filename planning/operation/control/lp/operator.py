@@ -3,19 +3,26 @@
 import dataclasses
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from montecarlo.timeline import Floats, Window
+from montecarlo.timeline import Window
 from planning.errors import InputError
+from planning.operation import maintaining
 from planning.operation.columns import Column
 from planning.operation.control.lp import fast, faults, tables
+from planning.operation.control.lp.controller import Scheduled, operate
 from planning.operation.control.lp.problem import Objective, Problem, Schedule
 from planning.operation.control.lp.solving import NoScheduleError, solve
-from planning.operation.dispatch import availability
+from planning.operation.dispatch import Flows, availability
 from planning.operation.ledger import Ledger
-from planning.operation.strategy import SOLVED_BLOCK, Operator
+from planning.operation.metering import Meter
+from planning.operation.plant.operator import PlantOperator, plant_windows
+from planning.operation.plant.setting_up import Requirements, Setup, set_up
+from planning.operation.strategy import SOLVED_BLOCK
+from planning.system.arrays import System
+from planning.system.assets import SCHEDULE_ROUNDING
 from planning.system.scenario_inputs import Drawn
 from powerflow.lanes import WIDTH
 
@@ -35,16 +42,11 @@ _OF_FAULTS = (
     Column("fault_discharged_kwh", "discharged in faults", "What the battery gave in them."),
 )
 COLUMNS = (
+    Column("optimal_cost", "cost with perfect foresight", "The operating cost of the LP's own "
+           "optimum, before the plant adds losses, minimum outputs and starts. It is a bound."),
     Column("shed_cost", "cost of planned shedding", "The load that the plan shed, at its prices."),
     Column("unproven", "not proven optimal", "1 if the directions of the battery or the ties were "
            "chosen by rule, so that a better schedule may exist."),
-    Column("mean_maintaining_min", "mean maintaining time", "With a tie and a battery: how long "
-           "the stored energy would carry the whole load, over faults that begin at each step."),
-    Column("min_maintaining_min", "least maintaining time", "The least of those times."),
-    Column("max_maintaining_min", "most maintaining time", "The most of them."),
-    Column("mean_over_inverter_kw", "mean load over the inverter", "The load beyond what the "
-           "overloaded inverter could carry."),
-    Column("max_over_inverter_kw", "most load over the inverter", "The most of that."),
     *_OF_FAULTS,
     Column("shed_NAME_kwh", "shed in faults", "What one load or feeder lost in them."),
 )
@@ -53,7 +55,7 @@ _EFFORT, _FAST_EFFORT = 20, 1
 
 
 @dataclasses.dataclass(frozen=True)
-class OptimalDispatch(Operator):
+class OptimalDispatch(PlantOperator):
     objective: Objective
     must_take: bool
     is_gentle: bool
@@ -78,9 +80,13 @@ class OptimalDispatch(Operator):
         is_scripted = self.system.fault is not None and self.system.fault.start_min is not None
         return ["fault"] * is_scripted + ["front"] * bool(self.front_points)
 
+    def for_system(self, system: System) -> Self:
+        setup = plant_for_schedules(system, self.setup.requirements)
+        return dataclasses.replace(self, system=system, setup=setup)
+
     def warm_up(self, ledger: Ledger) -> None:
-        for _ in ledger.windows():
-            pass
+        for dispatch, plant in plant_windows(self.setup, ledger):
+            operate(Scheduled(Flows.empty(self.system, dispatch.window.steps)), plant)
         if self.is_fast:  # its kernels are compiled by one scenario
             drawn = list(self.system.inputs.windows([0]))
             fast.solve(self.problem(drawn, 0), may_fall_short=True)
@@ -89,31 +95,52 @@ class OptimalDispatch(Operator):
         drawn, count = list(self.system.inputs.windows(ledger.scenarios)), len(ledger.scenarios)
         problems = [self.problem(drawn, k) for k in range(count)]
         schedules = list(map(self._solved, problems, ledger.scenarios))
-        series = list(map(_resilience, problems, schedules))
-        ledger.starts_kwh[:, :count] = np.transpose([each.starts_kwh for each in schedules])
-        for dispatch in ledger.windows(drawn):
-            span = dispatch.window.span
-            for k, schedule in enumerate(schedules):
-                schedule.at(span).write(dispatch.flows, slice(k, k + 1))
-            dispatch.series = {
-                name: np.column_stack([each[name][span] for each in series]) for name in series[0]
-            }
-
+        self._follow(ledger, drawn, problems, schedules)
         shed_cost = [plan.shed_cost(self.system, self.system.timeline.step_h) for plan in schedules]
-        ledger.totals.site["unserved_cost"][:count] = shed_cost  # at the feeders' prices
         ledger.note({"shed_cost": shed_cost, "unproven": [int(not s.is_proven) for s in schedules]})
-        rows = [
-            _summary(series[k]) | self._enter_faults(ledger, k, problems[k], schedules[k])
-            for k in range(count)
-        ]
+        rows = [self._enter_faults(ledger, k, problems[k], schedules[k]) for k in range(count)]
         ledger.note({name: [row[name] for row in rows] for name in rows[0]})
         if self.front_points:
             solver = functools.partial(solve, may_fall_short=self.may_fall_short)
             points = self.front_points
             ledger.tables["front"] = lambda _: tables.front(problems[0], points, solver)
 
+    def _follow(
+        self,
+        ledger: Ledger,
+        drawn: Sequence[tuple[Window, Drawn]],
+        problems: Sequence[Problem],
+        schedules: Sequence[Schedule],
+    ) -> None:
+        """The plant runs the schedules, which are also metered as they stand."""
+        system, series = self.system, []
+        ledger.starts_kwh[:, : len(schedules)] = np.transpose([s.starts_kwh for s in schedules])
+        if ledger.is_traced and maintaining.applies(system):
+            series = [
+                maintaining.series(problem.system, problem.load_kw, schedule.stored_kwh[:-1])
+                for problem, schedule in zip(problems, schedules, strict=True)
+            ]
+        meter = Meter(problems[0].system, system.timeline.step_h, ledger.starts_kwh)
+        space = Flows.empty(system, ledger.longest_window)
+        for dispatch, plant in plant_windows(self.setup, ledger, drawn, has_plan=True):
+            span, plan = dispatch.window.span, Flows(*(a[: dispatch.window.steps] for a in space))
+            for k, schedule in enumerate(schedules):
+                schedule.at(span).write(plan, slice(k, k + 1))
+            meter.add(plan, span)
+            if "battery" in system.fixed_kw and not span.start:
+                _allow_for_rounding(plant.state.bank.stores[0])
+            operate(Scheduled(plan), plant)
+            for name in series[0] if series else ():
+                dispatch.series[name] = np.column_stack([each[name][span] for each in series])
+        ledger.note({"optimal_cost": meter.totals().of("operating_cost")})
+
     def problem(self, drawn: Sequence[tuple[Window, Drawn]], k: int) -> Problem:
-        system = self.system.of_lane(k)
+        # With no on and off, it would be billed for starts that it could not weigh.
+        sources = [
+            dataclasses.replace(source, start_cost=0.0, stop_cost=0.0)
+            for source in self.system.sources
+        ]
+        system = dataclasses.replace(self.system.of_lane(k), sources=sources)
         available_kw = np.zeros((system.timeline.steps, system.rows.end), order="F")
         for window, sample in drawn:
             for row, kw in availability(system, window, sample):
@@ -189,21 +216,22 @@ class OptimalDispatch(Operator):
             )
 
 
-def _resilience(problem: Problem, schedule: Schedule) -> dict[str, Floats]:
-    """For the loss of every tie at each step."""
-    if not (problem.has_storage and problem.system.ties):
-        return {}
-    over_kw = problem.load_kw - problem.system.battery.emergency_discharge_kw
-    return {
-        "maintaining_min": faults.maintaining_min(problem, schedule),
-        "over_inverter_kw": over_kw.clip(0),
-    }
+def plant_for_schedules(system: System, requirements: Requirements) -> Setup:
+    """A source whose schedule is given runs as that says, whatever its ramps and its water."""
+    free: dict[str, Any] = {"min_kw": 0.0, "min_up_h": 0.0, "min_down_h": 0.0, "budget": None}
+    free |= {"ramp_up_kw_per_min": np.inf, "ramp_down_kw_per_min": np.inf}
+    sources = [
+        dataclasses.replace(source, max_kw=source.max_kw * (1 + SCHEDULE_ROUNDING), **free)
+        if source.key in system.fixed_kw
+        else source
+        for source in system.sources
+    ]
+    return set_up(dataclasses.replace(system, sources=sources), requirements)
 
 
-def _summary(series: dict[str, Floats]) -> dict[str, float]:
-    each = {
-        f"{how}_{name}": getattr(series[name], how)
-        for name in series
-        for how in ("mean", "max", "min")
-    }
-    return {column.name: each[column.name]() for column in COLUMNS if column.name in each}
+def _allow_for_rounding(battery: Any) -> None:
+    slack_kwh = SCHEDULE_ROUNDING * battery["energy_kwh"]
+    battery["empty_kwh"] -= slack_kwh
+    battery["full_kwh"] += slack_kwh
+    battery["discharge_kw"] *= 1 + SCHEDULE_ROUNDING
+    battery["charge_kw"] *= 1 + SCHEDULE_ROUNDING

@@ -47,6 +47,9 @@ class Problem:
         if battery.reserve_kwh <= battery.empty_kwh or not self.is_cyclic:
             return np.full(len(self.available_kw), battery.empty_kwh)
         is_down = ~self.available_kw[:, rows.ties : rows.battery : 2].any(axis=1)
+        if not self.system.ties:
+            units_kw = [unit.rated_kw for unit in self.system.sources_of("unit")]
+            is_down = (self.available_kw[:, rows.units : rows.hydro] < units_kw).any(axis=1)
         steps = np.arange(len(self.available_kw))
         since_h = (steps - np.maximum.accumulate(np.where(is_down, steps, -np.inf))) * self.step_h
         return np.where(since_h > _REFILLING_H, battery.reserve_kwh, battery.empty_kwh)

@@ -1,6 +1,5 @@
 """What the LP supports, and its set-up for a system."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
 from typing import Literal
@@ -8,10 +7,12 @@ from typing import Literal
 from pydantic import Field
 
 from planning.errors import InputError
+from planning.operation import maintaining
 from planning.operation.control.lp import fast
-from planning.operation.control.lp.operator import COLUMNS, OptimalDispatch
+from planning.operation.control.lp.operator import COLUMNS, OptimalDispatch, plant_for_schedules
 from planning.operation.control.lp.problem import Objective
 from planning.operation.formulation import SEGMENTS
+from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
 from planning.study.fields import Section
 from planning.study.schema import Study, without_co2_factor
@@ -33,14 +34,16 @@ def _prepare(study: Study, system: System) -> OptimalDispatch:
             f"time: {system.timeline.steps:,} steps are more than the LP takes ({MAX_STEPS:,}); "
             "lower time.days or raise time.step_minutes"
         )
-    # With no on and off, it would be billed for starts that it could not weigh.
-    sources = [dataclasses.replace(s, start_cost=0.0, stop_cost=0.0) for s in system.sources]
     objective = Objective(
         table.co2_weight, math.inf if table.max_co2_kg is None else table.max_co2_kg
     )
     is_fast = fast.applies(system, objective, is_gentle=table.gentle_battery)
+    requirements = declaration.requirements(study, system)._replace(
+        reports_maintaining=maintaining.applies(system)
+    )
     return OptimalDispatch(
-        dataclasses.replace(system, sources=sources),
+        system,
+        plant_for_schedules(system, requirements),
         objective,
         must_take=table.surplus == "store" and not system.battery.has_size,
         is_gentle=table.gentle_battery,
@@ -86,22 +89,16 @@ STRATEGIES = [
     Strategy(
         "lp",
         _prepare,
-        method="Dispatch is by linear program, with perfect foresight, on one bus. Real operation "
-        "does no better.",
+        method="Dispatch is planned by linear program, with perfect foresight, on one bus and with "
+        "no on and off. The plant follows the plan, and adds losses, minimum outputs and starts.",
         honours=(
-            *("battery sizing", "ties", "peak shaving", "heat", "heat recovery", "faults"),
-            *("feeders", "a fixed schedule", "water budgets", "a minimum of hydro", "ramp limits"),
-            *("must-run units", "prices of wind, PV and the battery", "the maintaining time"),
-            *("battery fade", "a reserve for outages", "a shared inverter"),
-            *("several stores", "flexible loads", "heat pumps and stores"),
+            *("battery sizing", "peak shaving", "faults", "a fixed schedule", "water budgets"),
+            "prices of wind, PV and the battery",
+            *(name for name in declaration.HONOURS if name != "random failures"),
         ),
         approximates={
-            "pipes": "the LP has one heat node, with no loss or limit in the pipes.",
-            "the network": "the LP has one bus, with no losses, voltages or loading.",
             "random failures": "the LP foresees each failure, so real operation loses more load. "
             "A [fault] comes as a surprise.",
-            "starting and stopping": "the LP has no on and off, so this cannot hold. A unit runs "
-            "anywhere from 0, with idle cost and fuel in proportion to output, and starts free.",
         },
         keys=("surplus", "co2_weight", "max_co2_kg", "front_points", "gentle_battery"),
         settings=Settings,

@@ -1,1 +1,1 @@
-"""A controller that forecasts from the past, defends the peak, and keeps a reserve."""
+"""The default controller: it goes by the learnt value of stored energy, and defends peaks."""

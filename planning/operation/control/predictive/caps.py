@@ -3,7 +3,7 @@
 import math
 
 from planning.operation.battery import BatteryStep
-from planning.operation.control.predictive.layout import Site, State
+from planning.operation.control.predictive.peak_layout import PeakState, Site
 from powerflow.compiled import inline, kernel
 from powerflow.lane_records import across
 from powerflow.lanes import Floats, Lanes, any_lane, spread, where
@@ -13,13 +13,13 @@ _ENOUGH = 1e-4  # of the battery's energy: a smaller shortfall is none
 
 
 @inline
-def applies(state: State, k: int, j: int) -> bool:
+def applies(state: PeakState, k: int, j: int) -> bool:
     """Whether cap j holds at the k-th time of the horizon."""
     return bool(state.times[k].charges >> j & 1)
 
 
 @inline
-def cap_at(site: Site, state: State, k: int) -> Lanes:
+def cap_at(site: Site, state: PeakState, k: int) -> Lanes:
     cap_kw = spread(site.import_kw)
     for j in range(len(state.caps)):
         if applies(state, k, j):
@@ -28,15 +28,15 @@ def cap_at(site: Site, state: State, k: int) -> Lanes:
 
 
 @kernel
-def lower_caps(state: State) -> None:
-    """To what is paid for already, or is worth paying for."""
+def lower_caps(state: PeakState, least_kw: Floats) -> None:
+    """To what is paid for already, will be, or is worth paying for."""
     for j in range(len(state.caps)):
         cap = across(state.caps[j])
-        cap.cap_kw = max(cap.peak_kw, cap.worthwhile_kw)
+        cap.cap_kw = max(max(cap.peak_kw, cap.worthwhile_kw), least_kw[j])
 
 
 @inline
-def raise_caps(site: Site, state: State, battery: BatteryStep, costs_per_kw: Floats) -> None:
+def raise_caps(site: Site, state: PeakState, battery: BatteryStep, costs_per_kw: Floats) -> None:
     """Until the battery can keep them all. Each rise goes where a kW saves it most energy."""
     for k in range(len(state.ahead)):
         least_kw = across(state.ahead[k]).high_kw - battery.discharge_kw
@@ -72,14 +72,14 @@ def raise_caps(site: Site, state: State, battery: BatteryStep, costs_per_kw: Flo
 
 
 @inline
-def _deepest_shortfall(site: Site, state: State, battery: BatteryStep) -> Lanes:
+def _deepest_shortfall(site: Site, state: PeakState, battery: BatteryStep) -> Lanes:
     """The most kWh that it would lack, if it recharged whenever the caps allow.
 
     It leaves each time's cap, and the kWh that a kW on each cap would give back by then.
     """
     now = across(state.now[0])
     drawn_kwh, lacking_kwh = battery.full_kwh - now.stored_kwh, spread(0.0)
-    usable_kwh = battery.full_kwh - site.reserve_kwh * now.capacity
+    usable_kwh = battery.full_kwh - battery.empty_kwh
     for j in range(len(state.caps)):
         across(state.caps[j]).relief_h = across(state.caps[j]).worst_relief_h = 0.0
     for k in range(len(state.ahead)):
@@ -102,8 +102,21 @@ def _deepest_shortfall(site: Site, state: State, battery: BatteryStep) -> Lanes:
 
 
 @inline
+def kept_kwh(site: Site, state: PeakState, battery: BatteryStep) -> Lanes:
+    """The state of charge after this step that keeps the caps, if it recharges whenever they allow."""
+    level_kwh = battery.empty_kwh
+    for k in range(len(state.ahead) - 1, 0, -1):
+        ahead = across(state.ahead[k])
+        kw = min(max(ahead.high_kw - ahead.cap_kw, -battery.charge_kw), battery.discharge_kw)
+        per_kw = where(kw > 0.0, battery.kwh_per_kw_out, battery.kwh_per_kw_in)
+        level_kwh += kw * per_kw * (state.hours[k] / site.step_h)
+        level_kwh = min(max(level_kwh, battery.empty_kwh), battery.full_kwh)
+    return level_kwh
+
+
+@inline
 def leave_room_to_charge(
-    site: Site, state: State, battery: BatteryStep, costs_per_kw: Floats, days_left: float
+    site: Site, state: PeakState, battery: BatteryStep, costs_per_kw: Floats, days_left: float
 ) -> None:
     """A higher peak may pay for itself, if it lets the battery fill cheaply on each day left."""
     round_trip, dearest = battery.kwh_per_kw_in / battery.kwh_per_kw_out, -math.inf
@@ -117,7 +130,7 @@ def leave_room_to_charge(
         if state.times[k].import_price >= worth:
             kw = min(max(net_kw, 0.0), battery.discharge_kw)
             wanted_kwh += kw * battery.kwh_per_kw_out * state.hours[k] / site.step_h
-    usable_kwh = battery.full_kwh - site.reserve_kwh * across(state.now[0]).capacity
+    usable_kwh = battery.full_kwh - battery.empty_kwh
     wanted_kwh = min(wanted_kwh, usable_kwh)
     for j in range(len(state.caps)):
         low_kw, high_kw = spread(0.0), top_kw

@@ -1,18 +1,20 @@
 """The operator of the predictive controller, and the column that it adds to the ledger."""
 
 import dataclasses
-import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Self
 
 import numpy as np
 
-from montecarlo.replay import Replay
-from montecarlo.timeline import Floats
 from planning.operation.columns import Column
-from planning.operation.control.predictive import forecast, layout
-from planning.operation.control.predictive.operate import SIGNALS, operate
-from planning.operation.ledger import Ledger
-from planning.operation.strategy import Operator
+from planning.operation.control.predictive import policy, policy_table
+from planning.operation.control.predictive.controller import operate
+from planning.operation.control.predictive.peaks import SIGNALS
+from planning.operation.control.predictive.pilots import FIRST_PILOT
+from planning.operation.control.predictive.policy import Policy, Preferences
+from planning.operation.control.predictive.wear import CellWear
+from planning.operation.ledger import Ledger, Table
+from planning.operation.plant.operator import PlantOperator, plant_windows
 from planning.system.arrays import System
 from powerflow import lanes
 
@@ -20,67 +22,85 @@ COLUMNS = (
     Column(
         "forecast_error_pct",
         "forecast error",
-        "The root mean square error of the hourly net load as forecast a day ahead, as a share of "
-        "the mean load.",
+        "With demand charges: the root mean square error of the hourly net load as forecast a day "
+        "ahead, as a share of the mean load.",
     ),
 )
-_PAST_DAYS = 14
-_PAST_YEAR = 1000  # whose random numbers no year of a life has
-
-
-def has_a_past(system: System) -> bool:
-    """The days before a replayed record would be taken from its end, which is the future."""
-    is_replayed = any(isinstance(feed.source, Replay) for feed in system.inputs.feeds)
-    return not is_replayed and system.timeline.start.toordinal() > _PAST_DAYS
+_WEAR_PILOTS = 4
 
 
 @dataclasses.dataclass(frozen=True)
-class Predictive(Operator):
-    caution: float
-    holidays: np.ndarray
+class PredictiveControl(PlantOperator):
+    preferences: Preferences
+    cells: Mapping[str, CellWear]  # by a store's key
+    learnt: Policy | None = None
 
-    def warm_up(self, ledger: Ledger) -> None:
-        self._run(ledger)
+    @property
+    def needs_planning(self) -> bool:
+        return self.learnt is None
+
+    def for_system(self, system: System) -> Self:
+        return dataclasses.replace(super().for_system(system), learnt=None)
+
+    def planned(self) -> Self:
+        """Wear is priced only as far as it takes to keep the cells for their calendar life."""
+        if self.learnt:
+            return self
+        site = policy.site_of(self.system, self.setup, self.preferences)
+
+        def at(shares: Mapping[str, float]) -> Self:
+            costs = {key: share * self.cells[key].cost_per_kwh for key, share in shares.items()}
+            return dataclasses.replace(
+                self, learnt=policy.learn(self.system, self.setup, site, costs)
+            )
+
+        free = at({})
+        beyond = {key: kwh for key, kwh in free._beyond_calendar_kwh().items() if kwh > 0}
+        if not beyond:
+            return free
+        priced = at(dict.fromkeys(beyond, 1.0))
+        still = priced._beyond_calendar_kwh()
+        shares = {key: kwh / (kwh - min(still[key], 0.0)) for key, kwh in beyond.items()}
+        return priced if min(shares.values()) == 1 else at(shares)
+
+    def _beyond_calendar_kwh(self) -> dict[str, float]:
+        """What each store gives in a day of the pilots, beyond what its calendar life allows."""
+        stores = {store.key: store for store in self.system.electric_stores}
+        if all(
+            12 * stores[key].discharge_kw < own.free_kwh_per_day for key, own in self.cells.items()
+        ):
+            return {}
+        ledger = Ledger(self.system, range(FIRST_PILOT, FIRST_PILOT + _WEAR_PILOTS))
+        self.operate(ledger)
+        daily_kwh = (
+            ledger.totals.assets["kwh"][:, :_WEAR_PILOTS].mean(axis=1) / self.system.timeline.days
+        )
+        return {
+            key: daily_kwh[self.system.row[key]] - own.free_kwh_per_day
+            for key, own in self.cells.items()
+        }
 
     def operate(self, ledger: Ledger) -> None:
-        known, timeline = self._run(ledger), self.system.timeline
-        errors = max(timeline.days - (not has_a_past(self.system)), 1) * len(known.renewable_kw)
-        totals = ledger.totals
-        load_kwh = totals.of("kwh", "load") + totals.of("cut_kwh", "load")
-        error_kw = np.sqrt(known.latest["squared_error_kw2"][0] / errors)
-        ledger.note(
-            {"forecast_error_pct": 100 * error_kw * 24 * timeline.days / load_kwh.clip(1e-9)}
-        )
-
-    def _run(self, ledger: Ledger) -> forecast.Forecaster:
-        system = self.system
-        known = forecast.new_forecaster(system.timeline.step_minutes)
-        if has_a_past(system):
-            forecast.learn(known, *self._past(ledger.scenarios))
-        site = layout.site_of(system, self.caution)
-        calendar = layout.calendar_of(system, known.slot_steps, self.holidays)
-        state = layout.new_state(
-            calendar, len(known.renewable_kw), ledger.start_kwh, system.capacity(system.battery)
-        )
-        for dispatch in ledger.windows():
-            signals = lanes.aligned((dispatch.window.steps * ledger.is_traced,), SIGNALS)
-            operate(
-                site, calendar, state, known, dispatch.flows, dispatch.window.span.start, signals
+        learnt = self.planned().learnt
+        assert learnt
+        controller = policy.controller_of(self.system, learnt, len(ledger.scenarios))
+        has_peaks = controller.guard.site.place >= 0
+        for dispatch, plant in plant_windows(self.setup, ledger):
+            if has_peaks and ledger.is_traced:
+                signals = lanes.aligned((dispatch.window.steps,), SIGNALS)
+                controller = controller._replace(guard=controller.guard._replace(signals=signals))
+                dispatch.series |= {name: signals[name] for name in SIGNALS.names or ()}
+            operate(controller, plant)
+        if has_peaks:
+            known, totals, days = controller.guard.known, ledger.totals, ledger.system.timeline.days
+            error_kw = np.sqrt(
+                known.latest["squared_error_kw2"][0] / (days * len(known.renewable_kw))
             )
-            if ledger.is_traced:
-                dispatch.series = {name: signals[name] for name in SIGNALS.names or ()}
-        return known
+            load_kwh = totals.of("kwh", "load") + totals.of("cut_kwh", "load")
+            ledger.note({"forecast_error_pct": 100 * error_kw * 24 * days / load_kwh.clip(1e-9)})
 
-    def _past(self, scenarios: Sequence[int]) -> tuple[np.ndarray, Floats, Floats]:
-        """Days before the study, drawn as its own are: their kinds, the load and the renewables."""
-        inputs, start = self.system.inputs, self.system.timeline.start - dt.timedelta(_PAST_DAYS)
-        timeline = dataclasses.replace(inputs.timeline, start=start, days=_PAST_DAYS)
-        elapsed_years = inputs.elapsed_years + _PAST_YEAR
-        past = inputs._replace(timeline=timeline, elapsed_years=elapsed_years, held=(), failures={})
-        load_kw, renewable_kw = lanes.zeros(2, timeline.steps)
-        for window, drawn in past.windows(scenarios):
-            for total_kw, each_kw in ((load_kw, drawn.loads_kw), (renewable_kw, drawn.plants_kw)):
-                total_kw[window.span, : len(scenarios)] = np.transpose(sum(each_kw.values()))
-        renewable_kw += sum(np.ravel(plant.max_kw)[0] for plant in self.system.sources_of("hydro"))
-        dates = np.datetime64(start) + np.arange(_PAST_DAYS)
-        return layout.rest_days(dates, self.holidays), load_kw, renewable_kw
+    def tables(self) -> dict[str, Table]:
+        learnt = self.planned().learnt
+        assert learnt
+        has_values = learnt.groups["window_kwh"].all()
+        return {policy_table.NAME: policy_table.table(self.system, learnt)} if has_values else {}

@@ -8,13 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from planning.errors import InputError
-from planning.operation.control.predictive.layout import MOST_CHARGES
-from planning.operation.control.predictive.operator import COLUMNS, Predictive
-from planning.operation.strategy import Strategy
+from planning.operation.control.commitment.controller import Commitment
+from planning.operation.control.commitment.operator import UnitCommitment
+from planning.operation.control.predictive import policy, wear
+from planning.operation.control.predictive.operator import COLUMNS, PredictiveControl
+from planning.operation.control.predictive.peak_layout import MOST_CHARGES
+from planning.operation.plant import declaration
+from planning.operation.strategy import Operator, Strategy
 from planning.study.fields import Section
 from planning.study.schema import Study
 from planning.system.arrays import System
-from planning.system.input_files import tables_with_files
 
 
 class Settings(Section):
@@ -24,53 +27,43 @@ class Settings(Section):
     )
 
 
-def _prepare(study: Study, system: System) -> Predictive:
-    if len(system.ties) != 1:
-        raise InputError(
-            f"strategy.kind: predictive runs a site with one tie, and this has {len(system.ties)}; "
-            'give it one, or set strategy.kind to "commitment" or a rule'
-        )
-    counts = collections.Counter(charge.month for charge in system.ties[0].charges)
-    if max(counts.values(), default=0) > MOST_CHARGES:
-        raise InputError(
-            f"{system.ties[0].key}: predictive follows at most {MOST_CHARGES} demand charges in a "
-            "month; join some periods with also"
-        )
+def _prepare(study: Study, system: System) -> Operator:
+    for tie in system.ties:
+        counts = collections.Counter(charge.month for charge in tie.charges)
+        if max(counts.values(), default=0) > MOST_CHARGES:
+            raise InputError(
+                f"{tie.key}: predictive follows at most {MOST_CHARGES} demand charges in a month; "
+                "join some periods with also"
+            )
+    setup = declaration.plant_of(study, system)
+    if not policy.is_needed(system):
+        return UnitCommitment(system, setup, Commitment(0.0, 0.0), "none")
     settings = Settings.model_validate(study.strategy.model_extra or {})
-    return Predictive(system, settings.caution, np.array(study.time.holidays, "M8[D]"))
+    holidays = np.array(study.time.holidays, "M8[D]")
+    preferences = policy.Preferences(settings.caution, holidays, dict(wear.of_units(study)))
+    return PredictiveControl(system, setup, preferences, dict(wear.of_cells(study)))
 
 
 def _notes(study: Study) -> Iterator[str]:
-    if timed := [key for key, _, unit in study.enabled("unit") if unit.min_up_h or unit.min_down_h]:
-        yield f"{', '.join(timed)}: a standby unit has no minimum up or down time."
-    models = {table.model or study.weather.model for _, table in tables_with_files(study)}
-    if "replay" in models and study.battery.kwh_at(100):
-        yield (
-            "A replayed record has no past, so the controller starts with no forecast, and may "
-            "miss the first month's peak."
-        )
+    if study.strategy.surplus == "curtail":
+        yield "strategy.surplus has no effect: a battery with a size stores what it can."
+    yield from declaration.about_the_search(study)
 
 
 STRATEGIES = [
     Strategy(
         "predictive",
         _prepare,
-        method="A controller forecasts the next day from the past alone, plans the battery for it "
-        "at every step, and defends the month's peak. Units run only when the grid cannot serve.",
+        method="A controller that sees only the past and the present commits the units and runs "
+        "the stores, by the value of stored energy that it has learnt from the study's own "
+        "scenarios. It defends the month's peak.",
         honours=(
-            *("ties", "peak shaving", "random failures", "battery fade", "a reserve for outages"),
-            *("a shared inverter", "starting and stopping"),
+            *("peak shaving", "water budgets", "prices of wind, PV and the battery"),
+            *declaration.HONOURS,
         ),
-        approximates={
-            "must-run units": "it runs at its min_kw, which the controller's plan leaves out.",
-            "prices of wind, PV and the battery": "the controller weighs the battery's. It pays "
-            "those of wind and PV, but takes them as though they were free.",
-            "heat recovery": "no effect under the predictive controller, which has no heat.",
-            "the network": "the predictive controller has one bus, with no losses or voltages.",
-        },
+        keys=("surplus", *declaration.RESERVE_KEYS),
         settings=Settings,
         columns=COLUMNS,
         notes=_notes,
-        compared_with="lp",
     )
 ]

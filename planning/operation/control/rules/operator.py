@@ -1,27 +1,16 @@
 """The operator of the rule-based strategies, and the columns that it adds to the ledger."""
 
 import functools
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from planning.operation import flexible_loads, stores
 from planning.operation.columns import Column
 from planning.operation.control.rules import events
-from planning.operation.control.rules.layout import (
-    BLOCK,
-    SIGNALS,
-    SOC_CONTROLLER,
-    STATUS,
-    MeritOrder,
-    Rules,
-    State,
-)
-from planning.operation.control.rules.operate import operate
+from planning.operation.control.rules.controller import operate
+from planning.operation.control.rules.layout import MEMORY, SIGNALS, SOC_CONTROLLER, WISH, Rules
 from planning.operation.ledger import Ledger, Table
-from planning.operation.strategy import Operator
-from planning.system.arrays import System
+from planning.operation.plant.operator import PlantOperator, plant_windows
 from powerflow import lanes
 from powerflow.lanes import Records
 
@@ -38,10 +27,8 @@ COLUMNS = (
 
 
 @dataclass(frozen=True)
-class RuleBased(Operator):
+class RuleBased(PlantOperator):
     rules: Rules
-    ties: MeritOrder  # in every step of the study
-    timetable: Records  # of the flexible loads, likewise
 
     @property
     def signals(self) -> dict[str, str]:
@@ -55,30 +42,17 @@ class RuleBased(Operator):
         """In their order of shedding."""
         return [self.system.loads[row].name for row in self.rules.shedding_order]
 
-    def for_system(self, system: System) -> Self:
-        return replace(self, system=system, timetable=flexible_loads.timetable(system))
-
-    def new_state(self) -> State:
-        state = State(
-            lanes.aligned((1,), BLOCK),
-            lanes.aligned(self.rules.units.shape, STATUS),
-            stores.new_bank(self.system, self.system.electric_stores),
-            flexible_loads.nothing_owed(self.timetable),
-        )
-        for status, unit in zip(state.units, self.system.sources_of("unit"), strict=True):
-            status["is_on"] = unit.must_run or bool(unit.initial_kw)
-        return state
-
     def operate(self, ledger: Ledger) -> None:
-        state = self.new_state()
-        for dispatch in ledger.windows():
+        units = self.system.sources_of("unit")
+        memory, wishes = lanes.aligned((1,), MEMORY), lanes.aligned((len(units),), WISH)
+        for wish, unit in zip(wishes, units, strict=True):
+            wish["is_on"] = bool(unit.initial_kw)
+        for dispatch, plant in plant_windows(self.setup, ledger):
             signals = lanes.aligned((dispatch.window.steps * ledger.is_traced,), SIGNALS)
-            ties = MeritOrder(*(rows[dispatch.window.span] for rows in self.ties))
-            now = state._replace(owed=state.owed.during(dispatch.window.span))
-            operate(self.rules, now, ties, dispatch.flows, signals)
-            dispatch.series = self._series(signals) if ledger.is_traced else {}
+            operate(self.rules._replace(memory=memory, units=wishes, signals=signals), plant)
+            dispatch.series |= self._series(signals) if ledger.is_traced else {}
         for name in ("full", "empty", "limit"):
-            hours = state.block[f"{name}_steps"][0] * self.system.timeline.step_h
+            hours = memory[f"{name}_steps"][0] * self.system.timeline.step_h
             ledger.note({f"battery_{name}_h": hours})
         ledger.tables["events"] = functools.partial(events.table, self.system, self.rules)
 

@@ -6,16 +6,15 @@ It ranks and breaks ties as search.py does. Where the winner makes heat enough, 
 import math
 from typing import TypeAlias
 
-from planning.operation.plant.fleet import CURTAILMENT, EPSILON_KW, variable_cost
+from planning.operation.plant.fleet import CURTAILMENT, EPSILON_KW
+from planning.operation.plant.running import cost_in_lanes
 from powerflow.compiled import inline, kernel
 from powerflow.lane_records import across
 from powerflow.lanes import Lanes, Mask, Records, any_lane, spread, where
 
-# Of units that may stop. With more, branch and bound in one scenario at a time is quicker.
-MOST_UNITS = 3
-
-# Net electric demand, spinning reserve, and the most of that reserve which can be missing.
-Need: TypeAlias = tuple[Lanes, Lanes, Lanes]
+# Net electric demand, spinning reserve, the most of that reserve which can be missing, and the
+# reserve that must be left without the largest running unit: minus infinity for none.
+Need: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
 # Reserve short and battery power in kW, then cost per hour.
 Rank: TypeAlias = tuple[Lanes, Lanes, Lanes]
 
@@ -23,7 +22,7 @@ Rank: TypeAlias = tuple[Lanes, Lanes, Lanes]
 @kernel
 def commit_all(fleet: Records, running: Records, units: int, need: Need, wanted: Mask) -> None:
     """Set each source's on, kw and share in the wanted lanes."""
-    demand_kw, reserve_kw, most_missing_kw = need
+    demand_kw, reserve_kw, most_missing_kw, contingency_kw = need
     curtailment, undecided = across(running[units + CURTAILMENT]), 0
     for i in range(units):
         status = across(running[i])
@@ -34,13 +33,17 @@ def commit_all(fleet: Records, running: Records, units: int, need: Need, wanted:
         valid = wanted & _choose(fleet, running, units, changes, undecided)
         least_kw, most_kw, cost = _present(fleet, running, units)
         short_kw = min(most_missing_kw, max(0.0, demand_kw + reserve_kw - most_kw))
+        if any_lane(contingency_kw > -math.inf):
+            left_kw = most_kw - _largest_kw(fleet, running, units)
+            short_kw += max(0.0, demand_kw + contingency_kw - left_kw)
         surplus_kw = least_kw - demand_kw
         battery_kw = max(max(0.0, demand_kw - most_kw), surplus_kw + curtailment.floor_kw)
         if not any_lane(valid & _better((short_kw, battery_kw, spread(-math.inf)), best)):
             continue
         _equal_incremental_cost(fleet, running, units, demand_kw, least_kw, most_kw)
         for i in range(units):
-            cost += variable_cost(fleet[i], across(running[i]).trial_kw)
+            status = across(running[i])
+            cost += cost_in_lanes(fleet[i], status, status.trial_kw)
         wins = valid & _better((short_kw, battery_kw, cost), best)
         best = (
             where(wins, short_kw, best[0]),
@@ -54,10 +57,6 @@ def commit_all(fleet: Records, running: Records, units: int, need: Need, wanted:
                 where(wins, status.trial_kw, status.kw),
             )
             status.share = where(wins, status.trial_share, status.share)
-        cut_kw = where(surplus_kw > EPSILON_KW, max(curtailment.floor_kw, -surplus_kw), 0.0)
-        share = where((curtailment.floor_kw < cut_kw) & (cut_kw < 0.0), 1.0, 0.0)
-        curtailment.kw = where(wins, cut_kw, curtailment.kw)
-        curtailment.share = where(wins, share, curtailment.share)
     for i in range(units + CURTAILMENT + 1, len(fleet)):
         status = across(running[i])
         status.kw = where(wanted, 0.0, status.kw)
@@ -89,7 +88,8 @@ def _present(fleet: Records, running: Records, units: int) -> tuple[Lanes, Lanes
     """Set out the trial's ranges. Returns its least and most power, and its fixed cost."""
     least_kw = most_kw = cost = spread(0.0)
     for i in range(units):
-        status, b, slope = across(running[i]), fleet[i].cost_1, 2.0 * fleet[i].cost_2
+        status = across(running[i])
+        b, slope = status.price, 2.0 * fleet[i].cost_2
         lo, hi = (
             where(status.trial, status.floor_kw, 0.0),
             where(status.trial, status.ceiling_kw, 0.0),
@@ -103,6 +103,15 @@ def _present(fleet: Records, running: Records, units: int) -> tuple[Lanes, Lanes
         least_kw, most_kw = least_kw + lo, most_kw + hi
         cost += where(status.trial, status.on_cost, status.off_cost)
     return least_kw, most_kw, cost
+
+
+@inline
+def _largest_kw(fleet: Records, running: Records, units: int) -> Lanes:
+    largest_kw = spread(0.0)
+    for i in range(units):
+        if fleet[i].is_fuelled:
+            largest_kw = max(largest_kw, across(running[i]).hi)
+    return largest_kw
 
 
 @inline

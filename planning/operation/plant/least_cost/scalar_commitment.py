@@ -15,7 +15,7 @@ _FOLLOWING_ROUNDS, _MAX_HEAT_ROUNDS = 6, 100
 
 @inline
 def commit_lane(
-    microgrid: Microgrid, state: State, kw: Floats, k: int, power: tuple[float, float, float]
+    microgrid: Microgrid, state: State, kw: Floats, k: int, power: tuple[float, ...]
 ) -> None:
     """Set each source's on, kw and share in lane k."""
     take_lane(state.fleet, state.running, k)
@@ -35,6 +35,7 @@ def take_lane(fleet: Records, running: Records, k: int) -> None:
     for i in range(len(fleet)):
         source, status = fleet[i], running[i]
         source.floor_kw, source.ceiling_kw = status.floor_kw[k], status.ceiling_kw[k]
+        source.cost_1 = status.price[k]
         source.on_cost, source.off_cost = status.on_cost[k], status.off_cost[k]
         source.was_on, source.can_on, source.can_off = (
             status.was_on[k],
@@ -45,7 +46,7 @@ def take_lane(fleet: Records, running: Records, k: int) -> None:
 
 @inline
 def _commit_with_pipes(
-    microgrid: Microgrid, state: State, kw: Floats, k: int, power: tuple[float, float, float]
+    microgrid: Microgrid, state: State, kw: Floats, k: int, power: tuple[float, ...]
 ) -> None:
     """Commit for the heat load plus the least allowance for the pipes that serves all it can.
 
@@ -61,9 +62,9 @@ def _commit_with_pipes(
     too_little_kw, enough_kw, unavoidable_kw = -math.inf, math.inf, 0.0
     allowance_kw = max(0.0, allowances_kw[k])
     for done in range(_MAX_HEAT_ROUNDS):
-        need = power[0], heat_load_kw + allowance_kw, power[1], power[2]
+        need = power[0], heat_load_kw + allowance_kw, power[1], power[2], power[3]
         heat_short_kw = commit(fleet, units, need, state.splits)[0]
-        allowances_kw[k] = allowance_kw
+        allowances_kw[k], state.block[0].heat_short_kw[k] = allowance_kw, heat_short_kw
         if len(microgrid.pipes) == 0:
             return
         spare_kw = -heat_load_kw

@@ -23,8 +23,9 @@ from planning.operation.plant.least_cost.heat_bound import dispatch_for_heat
 from powerflow.compiled import inline, kernel
 from powerflow.lanes import Records
 
-# Net electric demand, heat, spinning reserve, and the most of that reserve which can be missing.
-Need: TypeAlias = tuple[float, float, float, float]
+# Net electric demand, heat, spinning reserve, the most of that reserve which can be missing, and the
+# reserve that must be left without the largest running unit: minus infinity for none.
+Need: TypeAlias = tuple[float, float, float, float, float]
 # Heat short, reserve short and battery power, all in kW, then cost per hour.
 Rank: TypeAlias = tuple[float, float, float, float]
 
@@ -171,7 +172,8 @@ def _present(fleet: Records, units: int, need: Need) -> Rank:
 
     An undecided unit may give anything up to its ceiling, at its lowest average cost.
     """
-    demand_kw, heat_short_kw, reserve_kw, most_missing_kw = need
+    demand_kw, heat_short_kw, reserve_kw, most_missing_kw, contingency_kw = need
+    largest_kw = 0.0
     least_kw, most_kw, cost = fleet[units + CURTAILMENT].floor_kw, 0.0, 0.0
     for i in range(units):
         unit = fleet[i]
@@ -187,10 +189,12 @@ def _present(fleet: Records, units: int, need: Need) -> Rank:
             cost += min(unit.on_cost, unit.off_cost)
         least_kw += unit.lo
         most_kw += unit.hi
+        largest_kw = max(largest_kw, unit.hi if unit.is_fuelled else 0.0)
         heat_short_kw -= heat_kw(unit, unit.hi)
     for i in range(units + BOILERS, len(fleet)):
         heat_short_kw -= fleet[i].ceiling_kw
     reserve_short_kw = min(most_missing_kw, max(0.0, demand_kw + reserve_kw - most_kw))
+    reserve_short_kw += max(0.0, demand_kw + contingency_kw - most_kw + largest_kw)
     battery_kw = max(0.0, demand_kw - most_kw, least_kw - demand_kw)
     return max(0.0, heat_short_kw), reserve_short_kw, battery_kw, cost
 

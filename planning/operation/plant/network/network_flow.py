@@ -91,3 +91,10 @@ def check_limits(
     violated = solved & (violated | (checked.max_loading_pct > 100.0))
     checked.violation = where(violated | failed | (solved & block.lacks_vars), 1.0, 0.0)
     return violated & block.is_used
+
+
+@inline
+def trace(state: State, k: int, buses: Floats) -> None:
+    count = len(state.flow.power)
+    for row in range(count):
+        buses[row], buses[count + row] = state.flow.power[row, k], state.flow.voltage[row, k]

@@ -8,13 +8,13 @@ import math
 
 from planning.operation import flexible_loads
 from planning.operation.dispatch import Flows
-from planning.operation.plant.fleet import EPSILON_KW, heat_kw, variable_cost
+from planning.operation.plant.fleet import EPSILON_KW, heat_kw
 from planning.operation.plant.flexibility import Flexibility
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.network import network_flow, reactive
 from planning.operation.plant.network.relief_layout import START, Relief
 from planning.operation.plant.network.relief_lp import least_change
-from planning.operation.plant.running import marginal_price
+from planning.operation.plant.running import cost_in_lanes, marginal_price
 from planning.system.arrays import NO_VARS
 from powerflow import limits, newton
 from powerflow.blocks import load_pair, store_pair
@@ -120,11 +120,11 @@ def _set_ranges(
         if mover.control >= 0:
             now, low, high = _command(microgrid, state, mover.control, wanted)
         elif rows.renewables <= row < rows.units:
-            high = load(flows.available_kw[t], row)
+            high = load(state.offered_kw, row)
         elif rows.units <= row < rows.battery:
             unit, status = state.fleet[row - rows.units], across(state.running[row - rows.units])
-            low = where(status.on, status.floor_kw, 0.0)
-            high = where(status.can_on, status.ceiling_kw, 0.0)
+            low = where(status.on, status.free_floor_kw, 0.0)
+            high = where(status.free_can_on, status.free_ceiling_kw, 0.0)
             span.up = where(status.on, mover.up, START)
             if unit.heat_1 > 0.0:  # CHP falls no further than its heat allows
                 low = max(low, now - spare_heat_kw / (unit.heat_1 + 2.0 * unit.heat_2 * now))
@@ -264,7 +264,7 @@ def _move(microgrid: Microgrid, state: State, relief: Relief, kw: Floats, k: int
             status = state.running[mover.row - rows.units]
             if not status.on[k]:
                 status.on[k] = span.is_started[k] = True
-                span.low[k] = span.origin[k] = status.floor_kw[k]
+                span.low[k] = span.origin[k] = status.free_floor_kw[k]
                 span.up[k] = mover.up
         kw[mover.row, k] = value = min(max(value, span.low[k]), span.high[k])
         state.shares[mover.row, k] = 0.0
@@ -319,7 +319,9 @@ def _account(
         elif row < rows.battery:
             unit, status = state.fleet[row - rows.units], across(state.running[row - rows.units])
             status.kw = where(wanted, span.now, status.kw)
-            cost += variable_cost(unit, status.kw) - variable_cost(unit, span.before)
+            cost += cost_in_lanes(unit, status, status.kw) - cost_in_lanes(
+                unit, status, span.before
+            )
             cost += where(wanted & span.is_started, status.on_cost - status.off_cost, 0.0)
         else:
             worth = price

@@ -1,0 +1,286 @@
+"""Putting a policy together for a system: pilots, prices, peaks, water, and the learnt values."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from montecarlo.timeline import Floats
+from planning.operation.battery import BatteryStep
+from planning.operation.control.predictive import (
+    commitments,
+    decision,
+    forecast,
+    learning,
+    marginal_prices,
+    net_load_classes,
+    offers,
+    peak_layout,
+    peak_planning,
+    pilots,
+    store_groups,
+    water,
+)
+from planning.operation.control.predictive.commitments import Commitments
+from planning.operation.control.predictive.controller import Predictive, Tables
+from planning.operation.control.predictive.decision import Decider
+from planning.operation.control.predictive.learning import Modes, Values
+from planning.operation.control.predictive.marginal_prices import Billing
+from planning.operation.control.predictive.net_load_classes import NetLoadClasses
+from planning.operation.control.predictive.offers import Prices
+from planning.operation.control.predictive.peaks import SIGNALS, PeakGuard
+from planning.operation.control.predictive.pilots import Pilots
+from planning.operation.control.predictive.supply import Offers
+from planning.operation.plant.setting_up import Setup
+from planning.system.arrays import System
+from planning.system.assets import Tie
+from powerflow import lanes
+from powerflow.lanes import Records
+
+_MOST_VALUES = 16_000_000  # in all the tables: beyond it, there are fewer classes and states
+_LEAN, _LEAST_WEAR = 1e-4, 3e-4  # shares of the cost to go, and of the dearest price
+_PRESENT_LOAD = 10.0  # it counts for this much more than later load, so none is shed to save energy
+_CAP_H = 1e3  # in learning, a kWh over the cap to expect costs the demand charge over this
+
+
+class Preferences(NamedTuple):
+    caution: float
+    holidays: np.ndarray
+    running_costs: Mapping[str, float]  # by a unit's key: its wear and upkeep, per hour
+
+
+class Site(NamedTuple):
+    """All that the values are learnt from, but the stores' wear."""
+
+    prices: Prices
+    classes: NetLoadClasses
+    calendar: learning.Calendar
+    modes: Modes
+    commitments: Commitments
+    offers: Offers
+    guard: PeakGuard
+    billing: Billing
+    water_kwh: Floats
+    slot_steps: int
+
+
+class Policy(NamedTuple):
+    site: Site
+    groups: Records
+    values: Values
+
+
+def is_needed(system: System) -> bool:
+    """Otherwise, unit commitment at each step's listed prices is all that there is to do."""
+    has_tariff = any(
+        tie.charges or marginal_prices.has_terms(tie) or (tie.import_cost_per_kwh < 0).any()
+        for tie in system.ties
+    )
+    has_prices = any(source.cost[1] for source in system.sources_of("wind", "pv"))
+    has_budget = any(source.budget for source in system.sources)
+    return bool(
+        store_groups.grouped(system)
+        or has_tariff
+        or has_prices
+        or has_budget
+        or _premiums(system).size
+    )
+
+
+def _premiums(system: System) -> Floats:
+    each = [
+        (t.export_income_per_kwh - t.import_cost_per_kwh).clip(0) * bool(t.max_export_kw)
+        for t in system.ties
+    ]
+    return np.column_stack(each) if np.any(each) else np.zeros((system.timeline.steps, 0))
+
+
+def _largest(ties: list[Tie]) -> Tie | None:
+    return max(ties, key=lambda tie: tie.max_import_kw, default=None)
+
+
+def site_of(system: System, setup: Setup, preferences: Preferences) -> Site:
+    timeline, steps, prices = system.timeline, pilots.slot_steps(system), offers.prices_of(system)
+    drawn, dates = pilots.draw(system, steps), pilots.dates_of(timeline)
+    is_rest_day = pilots.rest_days(dates, preferences.holidays)
+    group_of_day = net_load_classes.groups_of_days(drawn, dates, is_rest_day)
+    drawn = drawn._replace(
+        heat_kw=drawn.heat_kw + system.heat_network.ample_heat_kw * (drawn.heat_kw > 0)
+    )
+
+    def by_slot(values: Floats) -> Floats:
+        return values.reshape(
+            timeline.days, 1440 // timeline.step_minutes // steps, steps, *values.shape[1:]
+        ).mean(axis=2)
+
+    flexible_kw = by_slot(_flexible_kw(setup))
+    usual_kw = net_load_classes.group_means(drawn.net_kw, group_of_day) + flexible_kw
+    hydro_kw = water.planned_kw(system, usual_kw.repeat(steps), prices)
+    other_kw = flexible_kw - by_slot(hydro_kw.sum(axis=1))
+    groups = store_groups.records(store_groups.grouped(system), {})
+    fleet = setup.microgrid.fleet
+    wear_costs = np.zeros(len(fleet))
+    wear_costs[: len(setup.units)] = [
+        preferences.running_costs.get(s.key, 0.0) for s in setup.units
+    ]
+    guard, caps = _guard(system, setup, preferences, (groups, wear_costs), drawn, other_kw)
+    billing = marginal_prices.listed_only()
+    if tie := _largest([tie for tie in system.ties if marginal_prices.has_terms(tie)]):
+        billing = marginal_prices.billing_of(system, tie, drawn, other_kw)
+
+    offered = np.stack([setup.offers[name] for name in ("min_kw", "max_kw", "price")], axis=-1)
+    offered[:, : hydro_kw.shape[1], 1] = hydro_kw
+    if billing.place >= 0:
+        place = billing.place - len(setup.units) + offered.shape[1]
+        offered[:, place : place + 2, 2] = marginal_prices.expected_prices(billing)
+    plants = system.sources_of("wind", "pv")
+    price = np.average(
+        [p.cost[1] for p in plants] or [0], weights=[p.rated_kw + 1e-9 for p in plants] or None
+    )
+    known = np.stack([flexible_kw, np.full(flexible_kw.shape, price), *caps], axis=-1)
+    calendar = learning.Calendar(by_slot(offered), by_slot(_premiums(system)), known)
+
+    modes = learning.modes_of(system, setup, steps * timeline.step_h)
+    kinds = learning.kinds_of_day(group_of_day, calendar).max() + 1
+    cells = (
+        kinds * known.shape[1] * len(modes.down) * len(groups) * store_groups.level_count(groups[0])
+    )
+    switched = commitments.of_fleet(
+        fleet,
+        fleet["cost_0"] + wear_costs,
+        steps,
+        _MOST_VALUES // cells // net_load_classes.MOST_CLASSES
+        if groups["window_kwh"].all()
+        else None,
+    )
+    most_classes = _MOST_VALUES // cells // len(switched.of_state)
+    classes = net_load_classes.fit(
+        drawn, group_of_day, is_rest_day, most_classes, has_tank=bool(groups["of_heat"].any())
+    )
+    given = offers.offers_of(
+        system, setup, prices, switched.units, wear_costs, groups, guard.site.place
+    )
+    water_kwh = water.to_leave_kwh(system, hydro_kw)
+    return Site(prices, classes, calendar, modes, switched, given, guard, billing, water_kwh, steps)
+
+
+def _flexible_kw(setup: Setup) -> Floats:
+    """As their timetable has them, with no surplus."""
+    slots = setup.timetable
+    earlier = np.vstack([np.zeros((1, slots.shape[1])), slots["planned"][:-1]])
+    return (earlier + slots["newly_owed"] - slots["planned"]).clip(0, slots["max_kw"]).sum(axis=1)
+
+
+def _guard(
+    system: System,
+    setup: Setup,
+    preferences: Preferences,
+    assets: tuple[Records, Floats],
+    drawn: Pilots,
+    other_kw: Floats,
+) -> tuple[PeakGuard, tuple[Floats, Floats]]:
+    """Also the cap to expect and the price of going over it, by day and slot."""
+    timeline, (groups, wear_costs) = system.timeline, assets
+    steps = timeline.steps // other_kw.size
+    electric, tie = groups[~groups["of_heat"]], _largest([t for t in system.ties if t.charges])
+    first = groups[0]
+    battery = BatteryStep(
+        *(
+            float(electric[name].sum())
+            for name in ("discharge_kw", "charge_kw", "reserve_kwh", "window_kwh")
+        ),  # type: ignore[call-arg]
+        1.0,
+        timeline.step_h / first["discharge_efficiency"],
+        timeline.step_h * first["charge_efficiency"],
+    )
+    place = system.row[tie.key] - system.rows.units if tie else -1
+    site = peak_layout.Site(
+        place,
+        timeline.step_h,
+        battery,
+        0.0,
+        float(tie.max_import_kw if tie else 0),
+        preferences.caution,
+    )
+    rest_days = pilots.rest_days(pilots.dates_of(timeline, 1), preferences.holidays)
+    calendar, known = (
+        peak_layout.calendar_of(timeline, tie, steps, rest_days),
+        forecast.new_forecaster(timeline.step_minutes, steps),
+    )
+    caps_kw, over_prices = np.full(other_kw.shape, math.inf), np.zeros(other_kw.shape)
+    if tie:
+        calendar, caps_kw = peak_planning.planned(
+            system, setup, calendar, (place, battery, wear_costs), drawn, other_kw
+        )
+        forecast.prime(
+            known,
+            drawn.load_kw + other_kw.clip(0),
+            drawn.renewable_kw - other_kw.clip(max=0),
+            rest_days,
+        )
+        times = calendar.slots[: other_kw.size].reshape(other_kw.shape)
+        applies = times["charges"][..., None] >> np.arange(calendar.costs_per_kw.shape[1]) & 1
+        over_prices = (calendar.costs_per_kw[times["month"]] * applies).sum(axis=2) / _CAP_H
+    return PeakGuard(site, calendar, None, known, None), (caps_kw, over_prices)  # type: ignore[arg-type]
+
+
+def learn(system: System, setup: Setup, site: Site, wear_costs: Mapping[str, float]) -> Policy:
+    """`wear_costs` are by a store's key, per kWh that it gives."""
+    groups = store_groups.records(store_groups.grouped(system), wear_costs)
+    groups["discharge_cost"] += _LEAST_WEAR * site.prices.dearest
+    plant, levels = (
+        (groups, site.commitments, site.offers, site.prices),
+        store_groups.level_count(groups[0]),
+    )
+    return Policy(
+        site, groups, learning.learn(setup, site.classes, site.calendar, plant, site.modes, levels)
+    )
+
+
+def controller_of(system: System, policy: Policy, count: int) -> Predictive:
+    """For a block of so many scenarios, at their start."""
+    (site, groups, (cost_to_go, kind_of_day)), slots = policy, policy.values.cost_to_go.shape[2]
+    classes, plants = site.classes, system.sources_of("wind", "pv")
+    tables = Tables(
+        cost_to_go=cost_to_go.reshape(len(groups), cost_to_go.shape[1] * slots, -1),
+        row_of_slot=(kind_of_day[:, None] * slots + np.arange(slots)).ravel(),
+        edges_kw=classes.edges_kw.reshape(len(classes.edges_kw) * slots, classes.count - 1),
+        edges_of_slot=(classes.group_of_day[:, None] * slots + np.arange(slots)).ravel(),
+        smoothing=pilots.smoothing(system.timeline),
+        mode_of_source=site.modes.of_source,
+        group_of_store=store_groups.group_of_stores(system, store_groups.grouped(system)),
+        premiums=_premiums(system),
+        renewable_prices=np.array(
+            [p.cost[1] for p in plants if site.offers.renewables >= 0], float
+        ),
+        water_kwh=site.water_kwh,
+    )
+    present = site.prices._replace(
+        lost_load=_PRESENT_LOAD * site.prices.lost_load,
+        lost_heat=_PRESENT_LOAD * site.prices.lost_heat,
+    )
+    has_peaks = site.guard.site.place >= 0
+    decider = Decider(
+        groups,
+        site.commitments,
+        site.slot_steps,
+        # A fuller store is safer for a peak, and an emptier one has room for a surplus.
+        1 + _LEAN if has_peaks else 1 - _LEAN,
+        _LEAST_WEAR * site.prices.dearest,
+        offers.new_supply(site.offers, present),
+        lanes.aligned(groups.shape, decision.STANDING),
+        lanes.aligned((1,), decision.CHOICE),
+        lanes.aligned(site.commitments.units.shape, decision.BEST),
+        np.zeros((len(groups), *cost_to_go.shape[3:])),
+    )
+    decider.choice["is_used"][0, :count] = True
+    cycling_cost = float(groups["charge_cost"][0] + groups["discharge_cost"][0])
+    guard = site.guard._replace(
+        site=site.guard.site._replace(cost_per_kwh=cycling_cost),
+        state=peak_layout.new_state(site.guard.calendar, slots),
+        known=forecast.copied(site.guard.known),
+        signals=lanes.aligned((0,), SIGNALS),
+    )
+    billing = site.billing._replace(readings=lanes.aligned((1,), marginal_prices.READINGS))
+    return Predictive(tables, decider, guard, billing)

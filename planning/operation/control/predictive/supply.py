@@ -1,0 +1,210 @@
+"""What a step costs as the power of a store varies, with all other plant at its cheapest.
+
+Each source, boiler, heat pump or slower store makes an *offer*: up to so many kW, each of which
+gives `power` and `heat` at a `price`. By the duality of linear programs, a demand d for power and h
+for heat then cost
+
+    the most, over a price p of power and q of heat, of  p d + q h - the offers' profit at p and q.
+
+That most lies at a *vertex*, where two offers just break even. So the cost of a store's power is
+the upper envelope of one straight line for each vertex.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from planning.operation.plant.fleet import heat_kw
+from powerflow.compiled import inline, kernel
+from powerflow.lane_records import across, wide_dtype
+from powerflow.lanes import Floats, Lanes, Mask, Records, any_lane, load, spread, store, where
+
+# A piece of the range of the source at this place in the fleet; or with no place, one whose kW and
+# price are set directly. `unit` is its place among the commitments' units, or negative.
+OFFER = np.dtype(
+    [("place", "i8"), ("unit", "i8")]
+    + [(name, "f8") for name in ("low_kw", "high_kw", "extra_price", "power", "heat")]
+)
+TERMS = wide_dtype(["kw", "price"])  # of an offer in this step
+VERTEX = wide_dtype(["power_price", "heat_price", "base_cost", "cost"])
+KINK = wide_dtype(["kw", "cost", "slope"])  # of extra demand; per hour; and of the next segment
+DEMAND = wide_dtype(
+    ["load_kw", "renewable_kw", "renewable_price", "heat_kw", "cap_kw", "over_price"]
+)
+SWITCHED = wide_dtype([], ["on"])
+LOST_LOAD, DUMP, LOST_HEAT, DUMPED_HEAT = range(4)  # the first offers, which have no limit
+
+
+class Offers(NamedTuple):
+    offers: Records
+    pairs: np.ndarray  # of the offers that meet at each vertex
+    units: np.ndarray  # the commitments' places in the fleet
+    wear_costs: Floats  # of those, per hour of running
+    sources: int  # how many of the fleet are not boilers or pseudo-units
+    # Places among the offers, or negative for none.
+    renewables: int
+    capped: int  # the import up to the cap. The next offer is the rest
+    first_store: int  # each group but the first has two: discharge, and charge
+
+
+class Supply(NamedTuple):
+    """The offers, and space to price them in."""
+
+    given: Offers
+    demand: Records  # one DEMAND
+    terms: Records
+    switched: Records  # by unit
+    vertices: Records
+    unit_costs: Floats  # (units x vertices, WIDTH): what running it adds
+    kinks: Records
+
+
+@kernel
+def price_vertices(supply: Supply, fleet: Records, running: Records) -> None:
+    """For the demand, and for each source's range and price as `running` has them."""
+    given, demand = supply.given, across(supply.demand[0])
+    power_kw, wanted_heat_kw, cost = demand.load_kw, demand.heat_kw, spread(0.0)
+    u = 0
+    for i in range(given.sources):
+        status = across(running[i])
+        if u < len(given.units) and given.units[u] == i:
+            u += 1
+            continue
+        must_run = status.can_on & ~status.can_off
+        least_kw = where(must_run, status.floor_kw, 0.0)
+        power_kw, cost = power_kw - least_kw, cost + status.price * least_kw
+        wanted_heat_kw -= where(must_run, heat_kw(fleet[i], least_kw), 0.0)
+    _set_terms(supply, running)
+    if given.renewables < 0:
+        power_kw -= demand.renewable_kw
+
+    count = len(supply.vertices)
+    for v in range(count):
+        power_price, heat_price = _meeting_prices(supply, given.pairs[v, 0], given.pairs[v, 1])
+        vertex = across(supply.vertices[v])
+        vertex.power_price, vertex.heat_price = power_price, heat_price
+        for u in range(len(given.units)):
+            unit, status = fleet[given.units[u]], across(running[given.units[u]])
+            least_kw, own_cost = status.floor_kw, status.on_cost - status.off_cost
+            own_cost += (status.price + unit.cost_2 * least_kw - power_price) * least_kw
+            own_cost += given.wear_costs[u] - heat_price * heat_kw(unit, least_kw)
+            store(supply.unit_costs, u * count + v, own_cost)
+        base_cost = cost + power_price * power_kw + heat_price * wanted_heat_kw
+        for j in range(DUMPED_HEAT + 1, len(given.offers)):
+            offer, terms = given.offers[j], across(supply.terms[j])
+            margin = offer.power * power_price + offer.heat * heat_price - terms.price
+            profit, row = max(margin, 0.0) * terms.kw, offer.unit * count + v
+            if offer.unit < 0:
+                base_cost -= profit
+            else:
+                store(supply.unit_costs, row, load(supply.unit_costs, row) - profit)
+        vertex.base_cost = base_cost
+
+
+@inline
+def _set_terms(supply: Supply, running: Records) -> None:
+    given, demand = supply.given, across(supply.demand[0])
+    for j in range(len(given.offers)):
+        offer, terms = given.offers[j], across(supply.terms[j])
+        if offer.place >= 0:
+            status = across(running[offer.place])
+            least_kw = where(status.can_off & (offer.unit < 0), 0.0, status.floor_kw)
+            kw = min(status.ceiling_kw, offer.high_kw) - max(least_kw, offer.low_kw)
+            terms.kw = where(status.can_on, max(kw, 0.0), 0.0)
+            terms.price = status.price + offer.extra_price
+    if given.renewables >= 0:
+        terms = across(supply.terms[given.renewables])
+        terms.kw, terms.price = demand.renewable_kw, demand.renewable_price
+    if given.capped >= 0:
+        under, over = across(supply.terms[given.capped]), across(supply.terms[given.capped + 1])
+        over.kw, over.price = max(under.kw - demand.cap_kw, 0.0), under.price + demand.over_price
+        under.kw -= over.kw
+
+
+@inline
+def _meeting_prices(supply: Supply, first: int, second: int) -> tuple[Lanes, Lanes]:
+    """Within the prices of dumping and of going without, beyond which the profit has no bound."""
+    a, b, terms = supply.given.offers[first], supply.given.offers[second], supply.terms
+    a_price, b_price = across(terms[first]).price, across(terms[second]).price
+    scale = 1.0 / (a.power * b.heat - b.power * a.heat)
+    power_price = (a_price * b.heat - b_price * a.heat) * scale
+    heat_price = (b_price * a.power - a_price * b.power) * scale
+    power_price = min(max(power_price, -across(terms[DUMP]).price), across(terms[LOST_LOAD]).price)
+    return power_price, min(max(heat_price, 0.0), across(terms[LOST_HEAT]).price)
+
+
+@kernel
+def find_kinks(supply: Supply, of_heat: bool, first_kw: Lanes, last_kw: Lanes) -> int:
+    """Walk the envelope over this range of extra demand, with the units that are `switched` on.
+
+    Returns the count of segments. The kink after the last is the range's end.
+    """
+    vertices, count = supply.vertices, len(supply.vertices)
+    kw, cost, slope = first_kw, spread(-math.inf), spread(0.0)
+    for v in range(count):
+        vertex = across(vertices[v])
+        own_cost = vertex.base_cost
+        for u in range(len(supply.switched)):
+            own_cost += where(
+                across(supply.switched[u]).on, load(supply.unit_costs, u * count + v), 0.0
+            )
+        vertex.cost, own_slope = own_cost, vertex.heat_price if of_heat else vertex.power_price
+        own_cost += own_slope * kw
+        cost, slope = max(cost, own_cost), where(own_cost > cost, own_slope, slope)
+    segments = 0
+    while True:
+        kink = across(supply.kinks[segments])
+        kink.kw, kink.cost, kink.slope = kw, cost, slope
+        if segments == count or (segments and not any_lane(kw < last_kw)):
+            return segments
+        next_kw, next_slope, steeper = last_kw, slope, slope + 1e-10 * abs(slope)
+        for v in range(count):
+            vertex = across(vertices[v])
+            own_slope = vertex.heat_price if of_heat else vertex.power_price
+            is_steeper = own_slope > steeper
+            if any_lane(is_steeper):
+                meets_kw = (cost - slope * kw - vertex.cost) / (own_slope - slope)
+                is_next = is_steeper & (meets_kw < next_kw)
+                next_kw = where(is_next, meets_kw, next_kw)
+                next_slope = where(is_next, own_slope, next_slope)
+        next_kw = max(next_kw, kw)
+        kw, cost, slope, segments = next_kw, cost + slope * (next_kw - kw), next_slope, segments + 1
+
+
+@inline
+def firm_kw(supply: Supply, fleet: Records, running: Records, without_largest: bool) -> Lanes:
+    """The most that the sources could give, with the units that are `switched` on."""
+    given, total_kw, largest_kw, u = supply.given, spread(0.0), spread(0.0), 0
+    for i in range(given.sources):
+        status = across(running[i])
+        is_on = status.can_on
+        if u < len(given.units) and given.units[u] == i:
+            is_on, u = across(supply.switched[u]).on, u + 1
+        most_kw = where(is_on, status.free_ceiling_kw, 0.0)
+        total_kw += most_kw
+        if without_largest and fleet[i].is_fuelled:
+            largest_kw = max(largest_kw, most_kw)
+    return total_kw - largest_kw
+
+
+@inline
+def choose_way(running: Records, first_tie: int, premiums: Floats, exports: Mask) -> None:
+    """A tie whose export pays more than its import costs must be given one direction."""
+    for j in range(len(premiums)):
+        if premiums[j] > 0.0:
+            inward, outward = (
+                across(running[first_tie + 2 * j]),
+                across(running[first_tie + 2 * j + 1]),
+            )
+            inward.ceiling_kw = where(exports, 0.0, inward.free_ceiling_kw)
+            outward.floor_kw = where(exports, outward.free_floor_kw, 0.0)
+            outward.price = inward.price + where(exports, premiums[j], 0.0)
+
+
+@inline
+def has_premium(premiums: Floats) -> bool:
+    is_any = False
+    for premium in premiums:
+        is_any |= premium > 0.0
+    return is_any

@@ -1,0 +1,207 @@
+"""The orders that a controller may give in a step, and how far the plant follows them.
+
+With no orders, the stores follow the net load, and the sources are committed at least cost.
+
+    switch          a unit is to run, or to stop
+    floor_kw, ceiling_kw, price
+                    a source's range, and the price at which it is dispatched
+    set_point       a source's power. It moves from there only in the direction that is needed
+    aim_stores      the range within which the stores follow the net load
+    planned_kw      one store's part of that
+    tank_aim_kw     the heat stores' power
+    a row of `kw`   the demand of a load that stays connected, or the output asked of wind or PV
+
+No order takes an asset past its limits, ramps or minimum times. Where the orders would leave load,
+heat or reserve short, ceilings are raised and further units may start.
+"""
+
+import math
+
+from planning.operation import stores
+from planning.operation.plant import reserve
+from planning.operation.plant.fleet import BOILERS, EPSILON_KW, heat_kw
+from planning.operation.plant.layout import Microgrid, State
+from planning.operation.shedding import LEAST_UNSERVED_KW
+from powerflow.compiled import inline
+from powerflow.lane_records import across
+from powerflow.lanes import Floats, Lanes, Mask, Records, any_lane, load, spread, store, where
+
+
+@inline
+def switch(source: Records, on: Mask) -> None:
+    """A unit that cannot stop yet runs at its least. Its `can_on` then says whether it runs."""
+    status = across(source)
+    status.can_off &= ~(on & status.can_on)
+    status.ceiling_kw = where(on | status.can_off, status.ceiling_kw, status.floor_kw)
+    status.can_on &= on | ~status.can_off
+
+
+@inline
+def set_point(source: Records, kw: Lanes) -> Lanes:
+    """Returns the nearest power that it can give. Set `has_set_points` once all have one."""
+    status = across(source)
+    status.set_kw = where(status.can_on, min(max(kw, status.floor_kw), status.ceiling_kw), 0.0)
+    return status.set_kw
+
+
+@inline
+def aim_stores(state: State, low_kw: Lanes, high_kw: Lanes) -> None:
+    block = across(state.block[0])
+    block.aim_low_kw, block.aim_high_kw = low_kw, high_kw
+
+
+@inline
+def towards(state: State, j: int, target_kwh: Lanes) -> Lanes:
+    """The power that takes a store nearest its target, beside what clipped PV gives it."""
+    level = across(state.bank.levels[j])
+    clipped_kwh = across(state.block[0]).clipped_kw * state.bank.stores[j].kwh_per_kw_in
+    level.planned_kw = stores.towards(state.bank, j, target_kwh if j else target_kwh - clipped_kwh)
+    return level.planned_kw
+
+
+@inline
+def accept(microgrid: Microgrid, state: State, kw: Floats) -> None:
+    rows, block = microgrid.rows, across(state.block[0])
+    load_kw = held_back_kw = set_kw = spread(0.0)
+    for row in range(rows.renewables):
+        store(state.asked_kw, row, load(kw, row))
+        load_kw += load(kw, row)
+    for row in range(rows.flexible_loads, rows.heat_loads):
+        load_kw += load(kw, row)
+    for row in range(rows.renewables, rows.units):
+        offered_kw = load(state.offered_kw, row)
+        store(state.asked_kw, row, min(max(load(kw, row), 0.0), offered_kw))
+        held_back_kw += offered_kw - load(state.asked_kw, row)
+    if any_lane(block.has_set_points):
+        for i in range(rows.battery - rows.units):
+            set_kw += where(block.has_set_points, across(state.running[i]).set_kw, 0.0)
+    block.load_kw, block.held_back_kw, block.set_kw = load_kw, held_back_kw, set_kw
+    if microgrid.settings.keeps_outage_reserve:  # which is refilled whatever the aim
+        most_kw = where(block.refill_kw > 0.0, -block.refill_kw, math.inf)
+        aim_stores(state, min(block.aim_low_kw, most_kw), min(block.aim_high_kw, most_kw))
+
+
+@inline
+def released_kw(microgrid: Microgrid, state: State, net_kw: Lanes) -> Lanes:
+    """Wind and PV that are held back cover a deficit before any source has to rise."""
+    block = across(state.block[0])
+    deficit_kw = net_kw - block.aim_high_kw - block.set_kw
+    for i in range(microgrid.rows.battery - microgrid.rows.units):
+        status = across(state.running[i])
+        deficit_kw -= where(status.can_on & ~block.has_set_points, status.ceiling_kw, 0.0)
+    return min(max(deficit_kw, 0.0), block.held_back_kw)
+
+
+@inline
+def relax_if_short(microgrid: Microgrid, state: State, net_kw: Lanes, wanted: Mask) -> None:
+    settings, block = microgrid.settings, across(state.block[0])
+    units, may_serve = microgrid.rows.battery - microgrid.rows.units, wanted & ~block.is_binding
+    short_kw = net_kw - block.can_give_kw if settings.battery_has_size else spread(-math.inf)
+    for i in range(units):
+        status = across(state.running[i])
+        short_kw -= where(status.can_on, status.ceiling_kw, 0.0)
+    is_short = may_serve & (short_kw > LEAST_UNSERVED_KW)
+    if any_lane(is_short):
+        for i in range(units):
+            status = across(state.running[i])
+            room_kw = where(
+                is_short & status.can_on, status.free_ceiling_kw - status.ceiling_kw, 0.0
+            )
+            rise_kw = min(max(short_kw, 0.0), room_kw)
+            status.ceiling_kw += rise_kw
+            short_kw -= rise_kw
+            block.is_overruled |= rise_kw > 0.0
+        is_short &= short_kw > LEAST_UNSERVED_KW
+    if settings.has_reserve:
+        is_short |= may_serve & (reserve.lacking_kw(microgrid, state, net_kw) > LEAST_UNSERVED_KW)
+    if any_lane(is_short):
+        may_start = spread(False)
+        for i in range(units):
+            status = across(state.running[i])
+            may_start |= status.free_can_on & ~status.can_on
+        is_short &= may_start
+    if settings.has_heat:
+        is_short |= wanted & _lacks_heat(microgrid, state)
+    if any_lane(is_short):
+        free_units(microgrid, state, is_short)
+
+
+@inline
+def _lacks_heat(microgrid: Microgrid, state: State) -> Mask:
+    """With the boilers and the heat stores at their most, where the units could make more."""
+    block, units = across(state.block[0]), microgrid.rows.battery - microgrid.rows.units
+    lacking_kw, more_kw = block.heat_kw - block.tank_spare_kw, spread(0.0)
+    lacking_kw += where(block.has_set_points, microgrid.settings.ample_heat_kw, 0.0)
+    for i in range(microgrid.rows.hydro - microgrid.rows.units):
+        unit, status = state.fleet[i], across(state.running[i])
+        most_kw = where(block.has_set_points, status.set_kw, status.ceiling_kw)
+        made_kw = where(status.can_on, heat_kw(unit, most_kw), 0.0)
+        lacking_kw -= made_kw
+        more_kw += where(status.free_can_on, heat_kw(unit, status.free_ceiling_kw), 0.0) - made_kw
+    for i in range(units + BOILERS, len(state.fleet)):
+        lacking_kw -= state.fleet[i].max_kw
+    return min(lacking_kw, more_kw) > LEAST_UNSERVED_KW
+
+
+@inline
+def free_units(microgrid: Microgrid, state: State, wanted: Mask) -> None:
+    """Those that were ordered to run still do. The caps on ties and on hydro stand."""
+    rows, block = microgrid.rows, across(state.block[0])
+    for i in range(rows.battery - rows.units):
+        status = across(state.running[i])
+        status.floor_kw = where(wanted, status.free_floor_kw, status.floor_kw)
+        if i < rows.hydro - rows.units:
+            status.ceiling_kw = where(wanted, status.free_ceiling_kw, status.ceiling_kw)
+            status.can_on = where(wanted, status.free_can_on, status.can_on)
+    # The stores keep the power that the set points left to them.
+    was_set = wanted & block.has_set_points
+    net_kw = block.load_kw + block.losses_kw - block.renewable_kw + block.held_back_kw
+    aim_kw = min(max(net_kw - block.set_kw, block.aim_low_kw), block.aim_high_kw)
+    block.aim_low_kw = where(was_set, min(aim_kw, block.aim_low_kw), block.aim_low_kw)
+    block.aim_high_kw = where(was_set, aim_kw, block.aim_high_kw)
+    block.set_kw = where(wanted, 0.0, block.set_kw)
+    block.has_set_points &= ~wanted
+    block.is_overruled |= wanted
+
+
+@inline
+def follow_set_points(microgrid: Microgrid, state: State, demand_kw: Lanes, wanted: Mask) -> Mask:
+    """Returns the lanes in which they stand: they meet the demand, or no source can do better."""
+    block, units = across(state.block[0]), microgrid.rows.battery - microgrid.rows.units
+    wanted, gap_kw, room_kw = wanted & block.has_set_points, demand_kw - block.set_kw, spread(0.0)
+    for i in range(units):
+        status = across(state.running[i])
+        status.on = where(wanted, status.can_on, status.on)
+        status.kw = where(wanted, status.set_kw, status.kw)
+        status.share = where(wanted, 0.0, status.share)
+        end_kw = where(gap_kw > 0.0, status.ceiling_kw, status.floor_kw)
+        room_kw += where(status.can_on, abs(end_kw - status.set_kw), 0.0)
+    stands = wanted & (min(abs(gap_kw), room_kw) < EPSILON_KW)
+    if microgrid.settings.has_heat:
+        spare_kw = -block.heat_kw
+        for i in range(len(state.fleet)):
+            status = across(state.running[i])
+            status.kw = where(wanted, status.set_kw, status.kw)
+            spare_kw += where(status.on, heat_kw(state.fleet[i], status.kw), 0.0)
+        stands &= spare_kw > microgrid.settings.ample_heat_kw - EPSILON_KW
+    return stands
+
+
+@inline
+def narrow_to_set_points(microgrid: Microgrid, state: State, demand_kw: Lanes) -> None:
+    """Until `widen_again`, each source may move from its set point only towards the demand."""
+    block = across(state.block[0])
+    rises = demand_kw > block.set_kw - EPSILON_KW
+    for i in range(microgrid.rows.battery - microgrid.rows.units):
+        status = across(state.running[i])
+        status.kept_floor_kw, status.kept_ceiling_kw = status.floor_kw, status.ceiling_kw
+        is_set = block.has_set_points & status.can_on
+        status.floor_kw = where(is_set & rises, status.set_kw, status.floor_kw)
+        status.ceiling_kw = where(is_set & ~rises, status.set_kw, status.ceiling_kw)
+
+
+@inline
+def widen_again(microgrid: Microgrid, state: State) -> None:
+    for i in range(microgrid.rows.battery - microgrid.rows.units):
+        status = across(state.running[i])
+        status.floor_kw, status.ceiling_kw = status.kept_floor_kw, status.kept_ceiling_kw
