@@ -19,6 +19,12 @@ class BatteryColumns(NamedTuple):
     stored: Columns  # before each step, and then at the end
 
 
+class TieColumns(NamedTuple):
+    inward: Columns
+    outward: Columns | None  # if it may export
+    billed: Columns  # the demand of each charge, after the ratchet
+
+
 def demand_costs(program: Program, tie: Tie, peaks: Columns) -> list[Term]:
     """`peaks` has a column for each of the tie's demand charges."""
     costs, ratchet = np.array([charge.cost_per_kw for charge in tie.charges]), tie.tariff.ratchet
@@ -90,8 +96,8 @@ class Formulation:
             self.heat.append((status, weight * (idle_kw - per_kw2 * least_kw**2)))
             self.heat.append((kw, per_kw + 2 * per_kw2 * least_kw))
 
-    def add_tie(self, tie: Tie) -> tuple[Columns, Columns | None]:
-        """Returns its import, and its export if it has any."""
+    def add_tie(self, tie: Tie) -> TieColumns:
+        """At its listed prices."""
         inward, outward = self.priced(tie.import_cost_per_kwh, tie.max_import_kw), None
         self.supply.append((inward, 1.0))
         self.co2.append((inward, tie.co2_kg_per_kwh * self.step_h))
@@ -105,8 +111,8 @@ class Formulation:
             firsts = charge.steps[charge.steps % count == 0]
             terms: list[Term] = [(inward[firsts + k], 1 / count) for k in range(count)]
             self.program.rows([*terms, (peak.repeat(len(firsts)), -1.0)], -np.inf, 0, len(firsts))
-        self.cost += demand_costs(self.program, tie, peaks)
-        return inward, outward
+        self.cost += (demand := demand_costs(self.program, tie, peaks))
+        return TieColumns(inward, outward, demand[0][0])
 
     def add_battery(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 from montecarlo.compiled import cached
 from montecarlo.timeline import Floats
 from planning.system.assets import Tie
-from planning.system.tariff_arrays import in_tiers
+from planning.system.tariff_arrays import Tariff, in_tiers
 from powerflow.lanes import WIDTH
 
 BILL_PREFIX = "bill:"  # of a row's entries for bills.csv, as in bill:2025-01:total_cost:grid
@@ -21,6 +21,13 @@ class Readings(NamedTuple):
     tiered: Floats  # (tiered periods, 2): import and export
     peaks_kw: Floats  # by demand charge
     interval: Floats  # the import so far in the demand interval
+
+
+def billing_years(tariff: Tariff) -> list[slice]:
+    """The months of each. A year that starts within a month ends in a thirteenth."""
+    count = len(tariff.months.names)
+    firsts = range(0, max(count - 1, 1), 12)
+    return [slice(*ends) for ends in itertools.pairwise([*firsts, count])]
 
 
 class UtilityMeter:
@@ -83,18 +90,12 @@ class UtilityMeter:
             costs[period.month] += own_kwh * (period.extra_per_kwh[:, None] * shares).sum(axis=0)
         return costs
 
-    def _years(self) -> list[slice]:
-        """A year that starts within a month ends in a thirteenth, which is still part of it."""
-        count = len(self._tie.tariff.months.names)
-        firsts = range(0, max(count - 1, 1), 12)
-        return [slice(*ends) for ends in itertools.pairwise([*firsts, count])]
-
     def _spread_credits(self, lines: dict[str, Floats]) -> None:
         """Net metering: a month's spare credit offsets the year's other energy charges, or lapses.
 
         Left in its own month, it would be lost to a minimum charge.
         """
-        for year in self._years():
+        for year in billing_years(self._tie.tariff):
             net = lines["energy_cost"][year] - lines["export_income"][year]
             owed = net.clip(0)
             left = net.sum(axis=0).clip(0) / owed.sum(axis=0).clip(1e-300)
@@ -104,7 +105,7 @@ class UtilityMeter:
         """Net metering: a year's net export is paid for in its last month."""
         tariff, paid = self._tie.tariff, np.zeros(lines["export_kwh"].shape)
         price = tariff.price_factor * (tariff.surplus_price_per_kwh or 0.0)
-        for year in self._years() if price else ():
+        for year in billing_years(tariff) if price else ():
             surplus_kwh = (lines["export_kwh"][year] - lines["import_kwh"][year]).sum(axis=0)
             paid[year][-1] = price * surplus_kwh.clip(0)
         return paid
@@ -113,7 +114,7 @@ class UtilityMeter:
         tariff = self._tie.tariff
         least = np.where(tariff.min_cost > 0, tariff.price_factor * tariff.min_cost, -np.inf)
         added = (least[:, None] - total).clip(0)
-        for year in self._years() if tariff.min_cost_per_year else ():
+        for year in billing_years(tariff) if tariff.min_cost_per_year else ():
             due = (
                 tariff.price_factor
                 * tariff.min_cost_per_year

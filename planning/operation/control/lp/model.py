@@ -2,16 +2,18 @@
 
 import dataclasses
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.operation import shedding
 from planning.operation.battery import over_step
+from planning.operation.control.lp.bill_model import BillModel, at_token_prices
 from planning.operation.control.lp.problem import Problem, Schedule
 from planning.operation.formulation import Formulation
 from planning.operation.program import Columns, Term
-from planning.system.assets import SCHEDULE_ROUNDING, Battery, FlexibleLoad, Source
+from planning.system.assets import SCHEDULE_ROUNDING, Battery, FlexibleLoad, Source, Tie
 
 # What may give way, by a name that `gives` has too. The last four are each an asset's.
 PRICED_LOAD, ANY_LOAD, SHORT, OVER, HEAT = "priced load", "any load", "short", "over", "heat"
@@ -20,7 +22,13 @@ EVERYTHING = PRICED_LOAD, SHORT, OVER, HEAT, LEFT, LACKING, EMPTY, FULL
 
 
 class LinearModel(Formulation):
-    def __init__(self, problem: Problem, may_give: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        may_give: tuple[str, ...] = (),
+        bills: Mapping[str, BillModel] | None = None,
+    ) -> None:
+        """`bills`, by a tie's key, take the place of its listed prices."""
         super().__init__(len(problem.available_kw), problem.step_h)
         self.problem, self._may_give, system = problem, may_give, problem.system
         self.gives: dict[tuple[str, str], Columns] = {}  # by (asset's key, how)
@@ -36,13 +44,7 @@ class LinearModel(Formulation):
         for source in system.sources:
             self._add_source(source)
         for tie in system.ties:
-            row = system.row[tie.key]
-            limits_kw = problem.available_kw[:, row], -problem.available_kw[:, row + 1]
-            inward, outward = self.add_tie(
-                dataclasses.replace(tie, max_import_kw=limits_kw[0], max_export_kw=limits_kw[1])
-            )
-            self._outputs += [(row, inward, 1.0)]
-            self._outputs += [] if outward is None else [(row + 1, outward, -1.0)]
+            self._add_tie(tie, bills.get(tie.key) if bills else None)
         self._add_shedding()
         if missed := [term for load in system.flexible_loads for term in self._add_flexible(load)]:
             self.shedding.append(missed)
@@ -82,6 +84,18 @@ class LinearModel(Formulation):
         if fixed_kw is None:
             self._add_ramps(source, kw, low_kw, high_kw)
             self._add_budget(source, kw)
+
+    def _add_tie(self, tie: Tie, bill: BillModel | None) -> None:
+        row, available_kw = self.problem.system.row[tie.key], self.problem.available_kw
+        tie = dataclasses.replace(
+            tie, max_import_kw=available_kw[:, row], max_export_kw=-available_kw[:, row + 1]
+        )
+        columns = self.add_tie(at_token_prices(tie) if bill else tie)
+        if bill:
+            self.cost.append(bill.add_to(self.program, columns))
+        self._outputs.append((row, columns.inward, 1.0))
+        if columns.outward is not None:
+            self._outputs.append((row + 1, columns.outward, -1.0))
 
     def _add_ramps(self, source: Source, kw: Columns, low_kw: Floats, high_kw: Floats) -> None:
         up_kw = source.ramp_up_kw_per_min * 60 * self.step_h
@@ -168,10 +182,10 @@ class LinearModel(Formulation):
     def _share_inverter(self) -> None:
         system = self.problem.system
         if rows := [system.row[key] for key in system.battery.shared_with]:
-            # PV + discharge - charge <= the inverter's rating
+            # -the inverter's rating <= PV + discharge - charge <= its rating
             rows.append(system.rows.battery)
             terms = [(columns, sign) for row, columns, sign in self._outputs if row in rows]
-            self.rows(terms, high=system.battery.inverter_kw)
+            self.rows(terms, -system.battery.inverter_kw, system.battery.inverter_kw)
 
     def schedule(self, found: Floats, is_proven: bool) -> Schedule:
         problem = dataclasses.replace(self.problem, available_kw=self.problem.available_kw.copy())

@@ -11,8 +11,10 @@ from montecarlo.timeline import Floats, Window
 from planning.errors import InputError
 from planning.operation.columns import Column
 from planning.operation.control.lp import fast, faults, tables
+from planning.operation.control.lp.bill_model import is_approximate
 from planning.operation.control.lp.problem import Objective, Problem, Schedule
-from planning.operation.control.lp.solving import NoScheduleError, solve
+from planning.operation.control.lp.solving import NoScheduleError
+from planning.operation.control.lp.true_bill import solve
 from planning.operation.dispatch import availability
 from planning.operation.ledger import Ledger
 from planning.operation.strategy import SOLVED_BLOCK, Operator
@@ -123,10 +125,10 @@ class OptimalDispatch(Operator):
         return Problem(system, system.timeline.step_h, available_kw, feeders_kw, **settings)
 
     def _solved(self, problem: Problem, scenario: int) -> Schedule:
-        if self.is_fast and (found := fast.solve(problem, may_fall_short=self.may_fall_short)):
-            return found
         try:
-            return solve(problem, self.objective, may_fall_short=self.may_fall_short)
+            return solve(
+                problem, self.objective, may_fall_short=self.may_fall_short, is_fast=self.is_fast
+            )
         except InputError as error:
             where = f"{self.system.label}: scenario {scenario}"
             where += " is infeasible: " if isinstance(error, NoScheduleError) else ": "
@@ -174,13 +176,11 @@ class OptimalDispatch(Operator):
             yield f"In an average scenario, {shed_kwh:,.4g} kWh was shed for lack of supply."
         if (dumped_kwh := np.mean(rows.get("dumped_kwh", 0))) > 1e-6:
             yield f"In an average scenario, {dumped_kwh:,.4g} kWh had to be dumped."
-        if any(
-            tie.tariff.tiered or any(len(c.rates) > 1 for c in tie.charges)
-            for tie in self.system.ties
-        ):
+        if keys := [tie.key for tie in self.system.ties if is_approximate(tie)]:
             yield (
-                "The LP prices each month at the tier that the load alone would reach. The bill "
-                "is exact, but a schedule that changes the tier may not be the best."
+                f"{', '.join(keys)}: the bill is exact, but a schedule far from the LP's may cost "
+                "less. That is so with tiers that fall in price, go by demand or share a month "
+                "among periods, and with a monthly minimum under net metering."
             )
         if rows["unproven"].any():
             yield (

@@ -2,11 +2,13 @@
 
 import contextlib
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.errors import InputError
+from planning.operation.control.lp.bill_model import BillModel
 from planning.operation.control.lp.model import (
     ANY_LOAD,
     EVERYTHING,
@@ -48,7 +50,13 @@ class NoScheduleError(InputError):
     """Each line of the message says what cannot be met, when, and the remedy."""
 
 
-def solve(problem: Problem, objective: Objective, *, may_fall_short: bool) -> Schedule:
+def solve(
+    problem: Problem,
+    objective: Objective,
+    *,
+    may_fall_short: bool,
+    bills: Mapping[str, BillModel] | None = None,
+) -> Schedule:
     """Priced load is shed only if nothing else will do, and then, if allowed, any load or heat."""
     concessions: list[tuple[str, ...]] = [()]
     system = problem.system
@@ -58,7 +66,7 @@ def solve(problem: Problem, objective: Objective, *, may_fall_short: bool) -> Sc
         concessions += [(PRICED_LOAD,)]
     for may_give in concessions:
         with contextlib.suppress(InfeasibleError):
-            return _solve(LinearModel(problem, may_give), objective)
+            return _solve(LinearModel(problem, may_give, bills), objective)
     raise NoScheduleError(_diagnosis(problem, objective))
 
 
