@@ -9,6 +9,7 @@ from montecarlo.timeline import Floats
 from planning.operation import stores
 from planning.operation.columns import Column
 from planning.operation.dispatch import Dispatch
+from planning.operation.endurance import share_for_endurance, steps_to_go
 from planning.operation.stores import Bank
 from planning.system.arrays import System
 from powerflow import lanes
@@ -27,9 +28,9 @@ COLUMNS = (
 # A unit with a limited stock of fuel; it burns fuel_0 + fuel_1 P + fuel_2 P^2.
 STOCKED = np.dtype([(name, "f8") for name in ("min_kw", "stock_kwh", "fuel_0", "fuel_1", "fuel_2")])
 _ZERO_KW = 1e-7
-# A step's rows: the spare power, what PV leaves of the battery's inverter, the limit of each unit
-# with a stock, and last each store's state of charge before the step.
-_SPARE, _INVERTER, _STOCKED = range(3)
+# A step's rows: the spare power, the most that a shared inverter lets the battery give and take,
+# the limit of each unit with a stock, and last each store's state of charge before the step.
+_SPARE, _INVERTER, _INTAKE, _STOCKED = range(4)
 
 
 class Island(NamedTuple):
@@ -73,6 +74,9 @@ class SurvivalCounter:
         series[:, _SPARE, :count] = spare_kw
         room_kw = max(battery.inverter_kw, self._stores[0].discharge_kw) - shared_kw
         series[:, _INVERTER, :count] = room_kw.clip(0)
+        series[:, _INTAKE, :count] = (
+            battery.inverter_kw + shared_kw if battery.shared_with else np.inf
+        )
         for row, key in enumerate(island.stocked_keys, _STOCKED):
             series[:, row, :count] = available_kw(key)
         self._steps, self._count = self._steps + len(series), count
@@ -119,27 +123,65 @@ def _outages(
         for elapsed in range(1, longest + 1):
             now = series[start + elapsed - 1]
             if not is_safe:
-                short_kw = _after_units(now, units, fuel_kwh, step_h)
                 can_give_kw, can_take_kw = stores.open_step(bank)
                 barred_kw = max(battery.can_give_kw - load(now, _INVERTER), 0.0)
                 battery.can_give_kw -= barred_kw
+                can_take_kw -= max(battery.can_take_kw - load(now, _INTAKE), 0.0)
+                battery.can_take_kw = min(battery.can_take_kw, load(now, _INTAKE))
+                short_kw = _after_units(now, bank, units, fuel_kwh, step_h)
                 is_served &= short_kw <= can_give_kw - barred_kw + _ZERO_KW
                 if not any_lane(is_served):
                     break
-                stores.share_out(bank, max(short_kw, -can_take_kw), kw, 0)
+                share_for_endurance(bank, max(short_kw, -can_take_kw), kw, 0)
                 stores.close_step(bank, kw, 0)
             store(lasted, elapsed, load(lasted, elapsed) + where(is_served, 1.0, 0.0))
 
 
 @inline
-def _after_units(now: Floats, units: np.ndarray, fuel_kwh: Floats, step_h: float) -> Lanes:
+def _after_units(
+    now: Floats, bank: Bank, units: np.ndarray, fuel_kwh: Floats, step_h: float
+) -> Lanes:
     """The shortfall that is left once the units with a stock of fuel have run."""
     short_kw = -load(now, _SPARE)
     for i in range(len(units)):
         unit, left_kwh = units[i], load(fuel_kwh, i)
-        kw = min(max(short_kw, unit.min_kw), load(now, _STOCKED + i))
-        burnt_kwh = (unit.fuel_0 + (unit.fuel_1 + unit.fuel_2 * kw) * kw) * step_h
-        runs = (short_kw > _ZERO_KW) & (kw > 0.0) & (burnt_kwh <= left_kwh + _ZERO_KW)
+        needed_kw = short_kw - _outlasting_kw(now, bank, units, fuel_kwh, step_h, i)
+        # The last of its fuel is burnt at a lower output, so that none is stranded.
+        fuel_kw_per_kw = max(unit.fuel_1 + unit.fuel_2 * needed_kw, _ZERO_KW)
+        fuelled_kw = (left_kwh / step_h - unit.fuel_0) / fuel_kw_per_kw
+        kw = min(max(min(needed_kw, fuelled_kw), unit.min_kw), load(now, _STOCKED + i))
+        burnt_kwh = _fuel_kw(units, i, kw) * step_h
+        runs = (needed_kw > _ZERO_KW) & (kw > 0.0) & (burnt_kwh <= left_kwh + _ZERO_KW)
         store(fuel_kwh, i, left_kwh - where(runs, burnt_kwh, 0.0))
         short_kw -= where(runs, kw, 0.0)
     return short_kw
+
+
+@inline
+def _outlasting_kw(
+    now: Floats, bank: Bank, units: np.ndarray, fuel_kwh: Floats, step_h: float, i: int
+) -> Lanes:
+    """What the stores and later units with a longer time-to-go than the i-th unit can give.
+
+    Each counts in full or not at all: levelling would waste the unit's fuel at part load.
+    """
+    steps, total_kw = _unit_steps_to_go(now, units, fuel_kwh, step_h, i), spread(0.0)
+    for j in range(len(bank.stores)):
+        total_kw += where(steps_to_go(bank, j) > steps, across(bank.levels[j]).can_give_kw, 0.0)
+    for later in range(i + 1, len(units)):
+        outlasts = _unit_steps_to_go(now, units, fuel_kwh, step_h, later) > max(steps, 1.0)
+        total_kw += where(outlasts, load(now, _STOCKED + later), 0.0)
+    return total_kw
+
+
+@inline
+def _unit_steps_to_go(
+    now: Floats, units: np.ndarray, fuel_kwh: Floats, step_h: float, i: int
+) -> Lanes:
+    full_kwh = _fuel_kw(units, i, load(now, _STOCKED + i)) * step_h
+    return load(fuel_kwh, i) / max(full_kwh, _ZERO_KW)
+
+
+@inline
+def _fuel_kw(units: np.ndarray, i: int, kw: Lanes) -> Lanes:
+    return units[i].fuel_0 + (units[i].fuel_1 + units[i].fuel_2 * kw) * kw
