@@ -10,7 +10,7 @@ _FOLDERS = (
     "commitment",
     "lp",
     "rules",
-    # "predictive",
+    "predictive",
 )
 _REGISTERED: list[Strategy] = []
 

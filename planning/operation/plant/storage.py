@@ -5,6 +5,7 @@ import math
 from planning.operation import stores
 from planning.operation.battery import power_to_reach
 from planning.operation.dispatch import Flows
+from planning.operation.endurance import share_for_endurance
 from planning.operation.plant.fleet import EPSILON_KW
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.shedding import LEAST_UNSERVED_KW
@@ -104,6 +105,7 @@ def share_out(microgrid: Microgrid, state: State, kw: Floats) -> None:
     first, bank = microgrid.rows.battery, state.bank
     total_kw, share = load(kw, first), load(state.shares, first)
     stores.share_out(bank, total_kw, kw, first)
+    _share_in_outage(microgrid, state, total_kw, kw)
     for j in range(1, len(bank.stores)):
         level, store_kw = across(bank.levels[j]), load(kw, first + j)
         is_marginal = (store_kw > EPSILON_KW) & (store_kw < level.can_give_kw - EPSILON_KW)
@@ -112,6 +114,20 @@ def share_out(microgrid: Microgrid, state: State, kw: Floats) -> None:
         share, total_kw = where(is_marginal, 0.0, share), total_kw - store_kw
     store(kw, first, where(abs(total_kw) > EPSILON_KW, total_kw, 0.0))
     store(state.shares, first, share)
+
+
+@inline
+def _share_in_outage(microgrid: Microgrid, state: State, total_kw: Lanes, kw: Floats) -> None:
+    """Unless each has a plan, they discharge so as to last longest, and not to lose least."""
+    first, bank, block = microgrid.rows.battery, state.bank, across(state.block[0])
+    wanted = block.is_outage & (total_kw > 0.0) & microgrid.settings.battery_has_size
+    for j in range(len(bank.stores)):
+        wanted &= across(bank.levels[j]).planned_kw == 0.0
+    if any_lane(wanted):
+        within_kw = min(max(total_kw, 0.0), block.can_give_kw)
+        share_for_endurance(bank, within_kw, state.asked_kw, first)  # whose rows are free here
+        for row in range(first, first + len(bank.stores)):
+            store(kw, row, where(wanted, load(state.asked_kw, row), load(kw, row)))
 
 
 @inline
