@@ -18,14 +18,17 @@ if TYPE_CHECKING:
     from gridsizer._models import Model, fit, sample
     from gridsizer._study import Study
     from planning import design, fetch, load_result, run
+    from planning.operation.controller import Controller, Step
 
 __all__ = [
-    "InputError", "Model", "Study", "backtest", "bench", "design", "fetch", "fit", "load_result",
-    "run", "sample",
+    "Controller", "InputError", "Model", "Step", "Study", "backtest", "bench", "design", "fetch",
+    "fit", "load_result", "run", "sample",
 ]  # fmt: skip
 
 # Imported on first use, as in `planning`.
 _HOMES = {
+    "Controller": "planning.operation.controller",
+    "Step": "planning.operation.controller",
     "Model": "gridsizer._models",
     "Study": "gridsizer._study",
     "backtest": "gridsizer._checks",

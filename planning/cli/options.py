@@ -134,6 +134,10 @@ class RunFlags(NamedTuple):
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="Rank the inputs that move the answer.")
     ] = False
+    foresight: Annotated[
+        bool,
+        typer.Option("--foresight", help="Say how far the strategy is from perfect foresight."),
+    ] = False
     export: Annotated[
         list[str] | None, option("xlsx|parquet", "Besides the CSV files. Repeatable.")
     ] = None

@@ -35,7 +35,8 @@ STORE = np.dtype(
 # A store starts from its `planned_kw`. Of any more, it is given its `first_kw`, or what refills its
 # reserve, before any store is given the rest.
 LEVEL = wide_dtype(
-    ["stored_kwh", "capacity", "can_give_kw", "can_take_kw", "planned_kw", "first_kw", "refill_kw"]
+    ["stored_kwh", "capacity", "can_give_kw", "can_take_kw", "planned_kw", "first_kw", "refill_kw"],
+    ["is_first"],  # all that it can do comes first
 )
 
 
@@ -151,7 +152,7 @@ def _open_kw(record: Records, sign: Lanes, is_first: bool) -> Lanes:
     room_kw = where(sign > 0.0, level.can_give_kw, level.can_take_kw) - sign * level.planned_kw
     is_low = (sign < 0.0) & (level.refill_kw > 0.0)
     first_kw = max(sign * level.first_kw, where(is_low, level.refill_kw + level.planned_kw, 0.0))
-    first_kw = max(min(first_kw, room_kw), 0.0)
+    first_kw = max(where(level.is_first, room_kw, min(first_kw, room_kw)), 0.0)
     return first_kw if is_first else max(room_kw - first_kw, 0.0)
 
 

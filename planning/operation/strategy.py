@@ -72,6 +72,10 @@ class Operator(abc.ABC):
         """For another year of the same assets, with its own prices, loads and capacity."""
         return replace(self, system=system)
 
+    def with_foresight(self) -> Operator | None:
+        """Itself, knowing each scenario's future; None if the LP is the better measure."""
+        return None
+
     def planned(self) -> Self:
         return self
 
@@ -101,7 +105,6 @@ class Strategy:
     required_keys: Mapping[str, str] = field(default_factory=dict)  # key -> what it is
     settings: type[Section] | None = None  # further keys of [strategy], which are its alone
     without_battery: str | None = None  # the kind that a baseline takes, if this one needs one
-    compared_with: str | None = None  # a kind with foresight, whose saving it is measured against
     columns: Sequence[Column] = ()  # those that it may note
     notes: Callable[[Study], Iterable[str]] = _nothing  # further warnings about a study
     soc_levels_pct: Callable[[Study], Mapping[str, float]] = _nothing  # drawn, by their labels

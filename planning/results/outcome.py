@@ -92,13 +92,17 @@ class Outcome:
     def foresight_sentence(self) -> str:
         if not (facts := self.foresight):
             return ""
-        saving = phrasing.figure(facts["perfect_foresight_saving"]) + phrasing.in_money(
-            self.variant.study
-        )
-        return (
-            f" The controller earns {facts['share_pct']['value']:.0f} % of the {saving} that the "
-            "battery would save on the bill with perfect foresight."
-        )
+        said, money = "", phrasing.in_money(self.variant.study)
+        if excess := facts["excess_pct"]:
+            pct = f"{'at most ' * facts['is_bound']}{max(excess['value'], 0):.1f} %"
+            said = f" Running it costs {pct} more than with perfect foresight."
+        if "share_pct" in facts:
+            said += (
+                f" The controller earns {min(facts['share_pct']['value'], 100):.0f} % of the "
+                f"{phrasing.figure(facts['perfect_foresight_saving'])}{money} that storage would "
+                "save with it."
+            )
+        return said
 
     @property
     def returns_sentence(self) -> str:

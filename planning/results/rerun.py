@@ -12,12 +12,16 @@ from montecarlo.model_file import Model, format_model
 from planning.execution.build import Built
 from planning.study.paths import relative, with_paths
 from planning.study.schema import Study
+from planning.study.variants import expand
 from planning.system.input_files import tables_with_files
 
 
 def files(study: Study, variants: list[Built], folder: Path) -> Iterator[tuple[str, str]]:
     """A model that all variants share takes its record's place. Other paths start at `folder`."""
-    document = with_paths(study.document(), lambda path: relative(path, folder))
+    # It names the strategy that ran, which a later default then cannot change.
+    is_one_kind = all(own.study.strategy.kind == study.strategy.kind for own in expand(study))
+    document = study.document(names_strategy=is_one_kind)
+    document = with_paths(document, lambda path: relative(path, folder))
     each = [
         {found.key: found.model for found in built.scenario_sources.inputs} for built in variants
     ]

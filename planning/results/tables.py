@@ -20,7 +20,8 @@ def tables(built: Built, scenarios: int, traced: list[int]) -> Tables:
     wanted = set(traced)
     if scenarios == 1 or is_certain or always:
         wanted.add(0)
-    found = Tables(pd.DataFrame(), {}, {})
+    learnt = built.simulation.first_year.operator.tables()
+    found = Tables(pd.DataFrame(), {}, {name: pd.DataFrame(own) for name, own in learnt.items()})
     for k in sorted(wanted):
         is_schedule = k == 0 and is_certain
         if is_schedule or k in traced:

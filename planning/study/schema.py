@@ -73,6 +73,7 @@ class Origin(Section):
     label: str = "study"
     sha256: dict[str, str] = Field(default_factory=dict)
     warnings: list[str] = Field(default_factory=list)
+    controller: Any = None  # that was given from Python, for the strategy of kind custom
 
 
 class Study(Section):

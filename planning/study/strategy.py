@@ -1,7 +1,7 @@
 """The [strategy] table: how the system is operated."""
 
 import itertools
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -42,6 +42,10 @@ class Strategy(Section):
     @property
     def names_kind(self) -> bool:
         return "kind" in self.model_fields_set
+
+    def reserve(self) -> dict[str, Any]:
+        """Its keys of spinning reserve, which another kind can be given too."""
+        return {k: v for k, v in self.model_dump().items() if k.startswith("reserve_")}
 
     def resolved(self, *, is_battery_being_sized: bool) -> Self:
         """With no kind, the published sizing rule or a key of unit commitment chooses that."""

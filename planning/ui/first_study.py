@@ -58,7 +58,6 @@ def text_of(answers: Answers, files: dict[str, Any]) -> str:
         "currency": answers.currency or None,
         "scenarios": 200,
         "time.step_minutes": 60,
-        "strategy.kind": "load_following" if answers.grid_price is None else "predictive",
         **files,
         "battery.min_charge_pct": 10,
         "battery.max_kw_per_kwh": 1,

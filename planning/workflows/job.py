@@ -12,11 +12,13 @@ from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 from planning.errors import InputError, require
 from planning.execution import checkpoint
 from planning.execution.workers import Progress, Workers
+from planning.operation.controller import Controller
 from planning.results import export, folder
 from planning.results.result import Result
 from planning.study import loading, size
+from planning.study.loading import as_written
 from planning.study.schema import Study
-from planning.study.validation import changed
+from planning.study.validation import changed, validate
 from planning.study.variants import check_storable, expand
 from planning.system.input_files import Cache
 from planning.workflows import sensitivity
@@ -36,6 +38,8 @@ class Options(TypedDict, total=False):
     progress: Progress | None
     precision: str | float | None
     sensitivity: bool
+    foresight: bool
+    controller: Controller | None
     scheduler: str | None
     out: str | os.PathLike[str] | None
     resume: bool
@@ -46,9 +50,12 @@ class Options(TypedDict, total=False):
 # For each option: its types, and the same in words. Of a list, they are those of each item.
 _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("scenarios", "seed", "jobs"), (Integral, "a whole number")),
-    **dict.fromkeys(("sensitivity", "resume", "overwrite"), ((bool, Integral), "True or False")),
+    **dict.fromkeys(
+        ("sensitivity", "foresight", "resume", "overwrite"), ((bool, Integral), "True or False")
+    ),
     "trace": (Integral, "a scenario's number, or a list of them"),
     "progress": (Callable, "a function of (done, total)"),
+    "controller": (Controller, "an instance of a subclass of gridsizer.Controller"),
     "scheduler": (str, "an address, as text"),
     "out": ((str, os.PathLike), "a folder's path"),
     "export": (str, '"xlsx" or "parquet", or a list of them'),
@@ -73,6 +80,7 @@ class Asked(NamedTuple):
     traced: list[int]
     precision: float | None  # the headline's half-interval, as a share of it
     sensitivity: bool
+    foresight: bool = False
 
     def check(self, study: Study) -> None:
         for k in self.traced:
@@ -95,6 +103,19 @@ def _share(precision: str | float) -> float:
     return share
 
 
+def _under(controller: Controller, study: Study, *, is_resumed: bool) -> Study:
+    """In place of the study's own strategy, of which only the reserve is kept."""
+    if is_resumed:
+        raise InputError(
+            "resume: the stored rows may be those of another controller; use overwrite, or a new "
+            "folder"
+        )
+    origin = study._origin.model_copy(update={"controller": controller})
+    return validate(
+        as_written(study) | {"strategy": study.strategy.reserve() | {"kind": "custom"}}, origin
+    )
+
+
 class Job:
     workers: Workers
 
@@ -111,8 +132,11 @@ class Job:
             sorted(set(trace)) if isinstance(trace, Iterable) else [trace],
             None if precision is None else _share(precision),
             options.get("sensitivity", False),
+            options.get("foresight", False),
         )
         self.study = study if isinstance(study, Study) else load_study(study)
+        if controller := options.get("controller"):
+            self.study = _under(controller, self.study, is_resumed=options.get("resume", False))
         self.cache: Cache = {}
         self.command, self._options, self.out = command, options, None if out is None else Path(out)
         if self.out:
@@ -148,6 +172,8 @@ class Job:
             for name in (folder.CHECKPOINT, folder.UNFINISHED)
         }
         if earlier := found[folder.UNFINISHED] or found[folder.CHECKPOINT]:
+            if not prepared.study.strategy.names_kind:
+                earlier = self._under_default(earlier, identity, out)
             if difference := identity.difference(earlier):
                 raise InputError(
                     f"{out}: it cannot be resumed, since {difference}; undo that, choose another "
@@ -176,8 +202,24 @@ class Job:
             prepared = prepared.with_scenarios(count)
         if len(store):
             _LOG.info(f"Going on from the {len(store):,} scenarios that {out} holds.")
-        store.write_to(out / folder.UNFINISHED, identity, append=bool(found[folder.UNFINISHED]))
+        unfinished = found[folder.UNFINISHED]
+        store.write_to(
+            out / folder.UNFINISHED,
+            identity,
+            append=bool(unfinished and not identity.difference(unfinished)),
+        )
         return prepared
+
+    @staticmethod
+    def _under_default(earlier: checkpoint.Identity, now: checkpoint.Identity, out: Path) -> Any:
+        """A study that names no strategy may have had another. Its rows are then run again."""
+        was, kind = (run.study.get("strategy.kind") for run in (earlier, now))
+        if was != kind and earlier.code != now.code:
+            _LOG.warning(
+                f"The rows in {out} were run under {was}. They are run again under {kind}."
+            )
+            return earlier._replace(study=earlier.study | {"strategy.kind": kind})
+        return earlier
 
     def finish(self, result: Result) -> None:
         if self.out:

@@ -40,6 +40,8 @@ def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
     progress: called with (done, total) as scenarios finish.
     precision: as in "1%"; adds scenarios until the headline's interval is that tight.
     sensitivity: whether to rank the inputs that move the headline.
+    foresight: whether to measure the strategy against perfect foresight, however long that takes.
+    controller: a `gridsizer.Controller`, to run the system in place of the study's strategy.
     out: a folder, in which blocks are stored as they arrive, and then the result.
     resume, overwrite: go on from what that folder holds, or replace it.
     export: "xlsx" or "parquet", or both, besides the CSV files.
@@ -94,7 +96,7 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         if luck and asked.precision:
             troubles[-1] += filter(None, [luck.about_precision(outcome.headline, asked.precision)])
         try:
-            share = foresight.compared(variant.study, workers, job.cache)
+            share = foresight.compared(variant.study, workers, job.cache, is_asked=asked.foresight)
             outcome = dataclasses.replace(outcome, foresight=share)
         except InputError as error:
             fault = str(error).split("\n")[0].removeprefix(f"{variant.study._origin.label}: ")

@@ -13,6 +13,7 @@ from planning.results.report import (
     lifetime,
     operation,
     spread,
+    storage_values,
 )
 from planning.results.report.parts import Chart, Report, Section, Table, write_page
 from planning.results.stored import StoredResult
@@ -98,6 +99,8 @@ def _details(result: StoredResult) -> Iterator[Section]:
         in_year_1 = " in year 1" * bool(changing_keys(studies[name]))
         running = [operation.fault(own, studies[name]) for own in _own(result, "fault", name)]
         running += operation.charts(sample, studies[name])
+        for values in _own(result, "storage-values", name):
+            running += storage_values.charts(values, studies[name].currency)
         if "variants" in result.summary:
             yield Section(name, [*money, *bill, *found, *running])
         else:

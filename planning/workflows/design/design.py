@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from planning.operation import support
 from planning.results import rerun
 from planning.results.result import Result
 from planning.study import life
@@ -208,6 +209,8 @@ def _by_published_rule(chosen: Study, goal: Design, job: Job) -> Result:
         for key, value in document["battery"].items()
         if key in keys[: keys.index("power_kw")]
     }
+    if "battery sizing" not in support.strategy_of(chosen).honours:
+        document["strategy"] = chosen.strategy.reserve() | {"kind": "commitment"}
     unsized = simulate(prepare(validate(document, chosen._origin), job.cache), _PLAIN, job)
     blocks, block = int(unsized.variants.blocks[0]), chosen.battery.sizing
     sizes = {

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from planning.errors import InputError
-from planning.operation import support
 from planning.study.design_settings import Design
 from planning.study.schema import Study, without_co2_factor
 from planning.study.variants import has_variants
@@ -27,11 +26,8 @@ def checked(study: Study) -> Design:
         )
     if has_variants(study):
         raise refuse("design: it takes one system; remove [[variant]] and [sweep], and use --set")
-    can_size = "battery sizing" in support.strategy_of(study).honours
-    if design.published_rule and not (can_size and study.battery.enabled):
-        raise refuse(
-            "design.published_rule: it needs a battery, and a strategy that can size one; remove it"
-        )
+    if design.published_rule and not study.battery.enabled:
+        raise refuse("design.published_rule: it needs a battery; remove it")
     if not study.economics:
         raise refuse("economics: a design goes by cost; add [economics]")
     for key, _ in design.sizes.axes():

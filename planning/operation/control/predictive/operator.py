@@ -7,7 +7,13 @@ from typing import Self
 import numpy as np
 
 from planning.operation.columns import Column
-from planning.operation.control.predictive import policy, policy_table
+from planning.operation.control.predictive import (
+    commitments,
+    marginal_prices,
+    policy,
+    policy_table,
+    store_groups,
+)
 from planning.operation.control.predictive.controller import operate
 from planning.operation.control.predictive.peaks import SIGNALS
 from planning.operation.control.predictive.pilots import FIRST_PILOT
@@ -27,6 +33,7 @@ COLUMNS = (
     ),
 )
 _WEAR_PILOTS = 4
+_MOST_STEPS, _FORESIGHT_EFFORT = 110_000, 20  # of a scenario whose every step has a table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,8 +106,39 @@ class PredictiveControl(PlantOperator):
             load_kwh = totals.of("kwh", "load") + totals.of("cut_kwh", "load")
             ledger.note({"forecast_error_pct": 100 * error_kw * 24 * days / load_kwh.clip(1e-9)})
 
+    def with_foresight(self) -> "KnowingControl | None":
+        """For one group of stores beside units that switch, which the LP would flatter."""
+        system, fleet = self.system, self.setup.microgrid.fleet
+        switched = commitments.of_fleet(fleet, fleet["cost_0"], 1, 0).units
+        has_tariff = any(tie.charges or marginal_prices.has_terms(tie) for tie in system.ties)
+        is_simple = len(store_groups.grouped(system)) == 1 and system.timeline.steps <= _MOST_STEPS
+        if has_tariff or not (is_simple and len(switched)):
+            return None
+        return KnowingControl(system, self.setup, self.preferences)
+
     def tables(self) -> dict[str, Table]:
         learnt = self.planned().learnt
         assert learnt
         has_values = learnt.groups["window_kwh"].all()
         return {policy_table.NAME: policy_table.table(self.system, learnt)} if has_values else {}
+
+
+@dataclasses.dataclass(frozen=True)
+class KnowingControl(PlantOperator):
+    """The same controller, with values learnt from the very scenario that it then runs."""
+
+    preferences: Preferences
+
+    @property
+    def block_size(self) -> int:
+        return 1
+
+    @property
+    def effort(self) -> int:
+        return _FORESIGHT_EFFORT
+
+    def operate(self, ledger: Ledger) -> None:
+        (scenario,) = ledger.scenarios
+        site = policy.site_of(self.system, self.setup, self.preferences, known=scenario)
+        learnt = policy.learn(self.system, self.setup, site, {})
+        PredictiveControl(self.system, self.setup, self.preferences, {}, learnt).operate(ledger)

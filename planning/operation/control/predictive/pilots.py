@@ -55,12 +55,13 @@ def rest_days(dates: np.ndarray, holidays: np.ndarray) -> np.ndarray:
     return ((weekday(dates) >= 5) | np.isin(dates, holidays)).astype(np.int64)
 
 
-def draw(system: System, steps: int) -> Pilots:
+def draw(system: System, steps: int, known: int | None = None) -> Pilots:
     """Each that differs, once: a record gives its own years, and a certain study itself."""
     count = min(math.ceil(_PILOT_DAYS / system.timeline.days), _MOST_PILOTS)
+    wanted = range(FIRST_PILOT, FIRST_PILOT + count) if known is None else range(known, known + 1)
     blocks: list[Floats] = []
-    for first in range(FIRST_PILOT, FIRST_PILOT + count, WIDTH):
-        scenarios = range(first, min(first + WIDTH, FIRST_PILOT + count))
+    for first in range(0, len(wanted), WIDTH):
+        scenarios = wanted[first : first + WIDTH]
         block, totals = _draw_block(system, scenarios, steps)
         distinct = np.unique(totals, return_index=True)[1]
         blocks.append(block[:, np.sort(distinct)])

@@ -63,6 +63,7 @@ class Site(NamedTuple):
     billing: Billing
     water_kwh: Floats
     slot_steps: int
+    levels: int
 
 
 class Policy(NamedTuple):
@@ -100,11 +101,22 @@ def _largest(ties: list[Tie]) -> Tie | None:
     return max(ties, key=lambda tie: tie.max_import_kw, default=None)
 
 
-def site_of(system: System, setup: Setup, preferences: Preferences) -> Site:
-    timeline, steps, prices = system.timeline, pilots.slot_steps(system), offers.prices_of(system)
-    drawn, dates = pilots.draw(system, steps), pilots.dates_of(timeline)
-    is_rest_day = pilots.rest_days(dates, preferences.holidays)
+def site_of(
+    system: System, setup: Setup, preferences: Preferences, known: int | None = None
+) -> Site:
+    """With a `known` scenario in place of the pilots, every step of it gets a table of its own."""
+    timeline, prices, dates = (
+        system.timeline,
+        offers.prices_of(system),
+        pilots.dates_of(system.timeline),
+    )
+    steps = pilots.slot_steps(system) if known is None else 1
+    drawn, is_rest_day = (
+        pilots.draw(system, steps, known),
+        pilots.rest_days(dates, preferences.holidays),
+    )
     group_of_day = net_load_classes.groups_of_days(drawn, dates, is_rest_day)
+    group_of_day = group_of_day if known is None else np.arange(timeline.days)
     drawn = drawn._replace(
         heat_kw=drawn.heat_kw + system.heat_network.ample_heat_kw * (drawn.heat_kw > 0)
     )
@@ -138,14 +150,13 @@ def site_of(system: System, setup: Setup, preferences: Preferences) -> Site:
     price = np.average(
         [p.cost[1] for p in plants] or [0], weights=[p.rated_kw + 1e-9 for p in plants] or None
     )
-    known = np.stack([flexible_kw, np.full(flexible_kw.shape, price), *caps], axis=-1)
-    calendar = learning.Calendar(by_slot(offered), by_slot(_premiums(system)), known)
+    facts = np.stack([flexible_kw, np.full(flexible_kw.shape, price), *caps], axis=-1)
+    calendar = learning.Calendar(by_slot(offered), by_slot(_premiums(system)), facts)
 
     modes = learning.modes_of(system, setup, steps * timeline.step_h)
     kinds = learning.kinds_of_day(group_of_day, calendar).max() + 1
-    cells = (
-        kinds * known.shape[1] * len(modes.down) * len(groups) * store_groups.level_count(groups[0])
-    )
+    levels = store_groups.level_count(groups[0], is_fine=known is not None)
+    cells = kinds * facts.shape[1] * len(modes.down) * len(groups) * levels
     switched = commitments.of_fleet(
         fleet,
         fleet["cost_0"] + wear_costs,
@@ -162,7 +173,9 @@ def site_of(system: System, setup: Setup, preferences: Preferences) -> Site:
         system, setup, prices, switched.units, wear_costs, groups, guard.site.place
     )
     water_kwh = water.to_leave_kwh(system, hydro_kw)
-    return Site(prices, classes, calendar, modes, switched, given, guard, billing, water_kwh, steps)
+    return Site(
+        prices, classes, calendar, modes, switched, given, guard, billing, water_kwh, steps, levels
+    )
 
 
 def _flexible_kw(setup: Setup) -> Floats:
@@ -229,13 +242,9 @@ def learn(system: System, setup: Setup, site: Site, wear_costs: Mapping[str, flo
     """`wear_costs` are by a store's key, per kWh that it gives."""
     groups = store_groups.records(store_groups.grouped(system), wear_costs)
     groups["discharge_cost"] += _LEAST_WEAR * site.prices.dearest
-    plant, levels = (
-        (groups, site.commitments, site.offers, site.prices),
-        store_groups.level_count(groups[0]),
-    )
-    return Policy(
-        site, groups, learning.learn(setup, site.classes, site.calendar, plant, site.modes, levels)
-    )
+    plant = groups, site.commitments, site.offers, site.prices
+    values = learning.learn(setup, site.classes, site.calendar, plant, site.modes, site.levels)
+    return Policy(site, groups, values)
 
 
 def controller_of(system: System, policy: Policy, count: int) -> Predictive:

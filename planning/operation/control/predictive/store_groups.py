@@ -19,6 +19,7 @@ GROUP = np.dtype(
     align=True,
 )
 _SAME_ROUND_TRIP, _SAME_DURATION = 0.15, 6.0  # a difference, and a ratio
+_FINER = 4  # with foresight, which is the measure of the controller
 _LEVELS = 32, 30, 35, 36, 40, 33, 28, 34, 37, 38, 39  # counts of intervals, the preferred first
 
 
@@ -75,7 +76,8 @@ def group_of_stores(system: System, groups: Sequence[Sequence[Battery]]) -> np.n
     return np.array([number.get(store.key, -1) for store in (system.battery, *system.stores)])
 
 
-def level_count(first: Records) -> int:
+def level_count(first: Records, *, is_fine: bool) -> int:
     """So that the first group's reserve for outages lies on a level, or as near as can be."""
     share = first["reserve_kwh"] / (first["window_kwh"] or 1.0)
-    return 1 + min(_LEVELS, key=lambda count: round(abs(share * count - round(share * count)), 6))
+    count = min(_LEVELS, key=lambda count: round(abs(share * count - round(share * count)), 6))
+    return 1 + count * (_FINER if is_fine else 1)

@@ -1,0 +1,1 @@
+"""A controller that the planner writes in Python."""

@@ -1,0 +1,100 @@
+"""Asking a Python controller for its orders before each step of each scenario."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from planning.errors import InputError, suggest
+from planning.operation.control.custom.controller import Written, operate
+from planning.operation.controller import Controller, Step
+from planning.operation.dispatch import Dispatch
+from planning.operation.ledger import Ledger
+from planning.operation.plant.layout import State
+from planning.operation.plant.operator import PlantOperator, plant_windows
+from powerflow import lanes
+
+STORES, SOURCES = ("battery", "storage", "heat_store"), ("unit", "hydro", "tie")
+_EFFORT = 50
+
+
+@dataclasses.dataclass(frozen=True)
+class PythonControl(PlantOperator):
+    controller: Controller
+    left_out: Mapping[str, str]  # the kind of each asset that takes no part, by its name
+
+    @property
+    def effort(self) -> int:
+        return _EFFORT
+
+    def operate(self, ledger: Ledger) -> None:
+        system, written = ledger.system, Written(lanes.zeros(ledger.system.rows.end))
+        controllers = [copy.deepcopy(self.controller) for _ in ledger.scenarios]
+        rows = {system.assets[row].name: row for row in system.rows_of(*STORES, *SOURCES)[::-1]}
+        for dispatch, plant in plant_windows(self.setup, ledger):
+            for t, steps in enumerate(self._steps(dispatch, plant.state)):
+                written.kw[:] = np.nan
+                for k, (controller, step) in enumerate(zip(controllers, steps, strict=True)):
+                    for name, kw in self._checked(controller.decide(step), rows, step):
+                        written.kw[rows[name], k] = kw
+                plant.inputs.span[:] = t, t + 1
+                operate(written, plant)
+
+    def _checked(self, given: Any, rows: Mapping[str, int], step: Step) -> Iterator[Any]:
+        def refuse(fault: str) -> InputError:
+            where = f"{type(self.controller).__name__}.decide at {step.time:%Y-%m-%d %H:%M}"
+            return InputError(f"controller: {where}: {fault}")
+
+        if not (given is None or isinstance(given, Mapping)):
+            raise refuse(f"it returned {given!r:.60}; return a dict of names and kW, or None")
+        for name, kw in (given or {}).items():
+            if not (isinstance(kw, Real) and math.isfinite(kw)):
+                raise refuse(f"{name}: {kw!r:.60} is not valid; give a finite number of kW")
+            if name in rows:
+                yield name, kw
+            elif self.left_out.get(name) not in (*STORES, *SOURCES):
+                remedy = suggest(str(name), rows)
+                raise refuse(f"no store, unit, hydro plant or tie is named {name}; {remedy}")
+
+    def _steps(self, dispatch: Dispatch, state: State) -> Iterator[list[Step]]:
+        """For each step, what every scenario sees once the step before has been run."""
+        system, count, rows = dispatch.system, dispatch.count, dispatch.system.rows
+        stores, step_h = (system.battery, *system.stores), system.timeline.step_h
+        capacities_kwh = np.array([s.energy_kwh * system.capacity(s)[:count] for s in stores])
+        ties = [system.row[tie.key] for tie in system.ties]
+        supplying = [*range(rows.renewables, rows.ties), *ties]
+        totals_kw = [dispatch.available_kw(*k) for k in (["load"], ["wind", "pv"], ["heat_load"])]
+
+        def by_name(names: list[str], values: np.ndarray, *kinds: str) -> list[dict[str, float]]:
+            absent = {name: 0.0 for name, kind in self.left_out.items() if kind in kinds}
+            return [absent | dict(zip(names, own, strict=True)) for own in values.T.tolist()]
+
+        for t, time in enumerate(dispatch.window.stamps().tolist()):
+            stored_kwh = np.vstack(
+                [b.levels["stored_kwh"][:, :count] for b in (state.bank, state.tanks)]
+            )
+            last_kw = state.running["last_kw"][: rows.battery - rows.units, :count]
+            first_tie = rows.ties - rows.units
+            last_kw = np.vstack(
+                [last_kw[:first_tie], last_kw[first_tie::2] + last_kw[first_tie + 1 :: 2]]
+            )
+            names = [system.assets[row].name for row in supplying]
+            mappings = (
+                by_name([s.name for s in stores], stored_kwh, *STORES),
+                by_name(
+                    [s.name for s in stores], 100 * stored_kwh / capacities_kwh.clip(1e-12), *STORES
+                ),
+                by_name(
+                    names, dispatch.flows.available_kw[t, supplying, :count], "wind", "pv", *SOURCES
+                ),
+                by_name(names[rows.units - rows.renewables :], last_kw, *SOURCES),
+            )
+            at = dispatch.window.span.start + t
+            prices = {name: 0.0 for name, kind in self.left_out.items() if kind == "tie"}
+            prices |= {tie.name: float(tie.import_cost_per_kwh[at]) for tie in system.ties}
+            each = zip(*(kw[t].tolist() for kw in totals_kw), *mappings, strict=True)
+            yield [Step(time, step_h, *own, prices) for own in each]  # type: ignore[call-arg]
