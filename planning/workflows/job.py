@@ -116,6 +116,15 @@ def _under(controller: Controller, study: Study, *, is_resumed: bool) -> Study:
     )
 
 
+def _under_default(earlier: checkpoint.Identity, now: checkpoint.Identity) -> checkpoint.Identity:
+    """Other code may have had another default. Rows of that strategy are not found, and run again."""
+    was, kind = (run.study.get("strategy.kind") for run in (earlier, now))
+    if was == kind or earlier.code == now.code:
+        return earlier
+    _LOG.warning(f"The study names no strategy, so any rows of {was} are run again under {kind}.")
+    return earlier._replace(study=earlier.study | {"strategy.kind": kind})
+
+
 class Job:
     workers: Workers
 
@@ -171,9 +180,9 @@ class Job:
             name: checkpoint.identity_of(out / name) if self._options.get("resume") else None
             for name in (folder.CHECKPOINT, folder.UNFINISHED)
         }
+        if not prepared.study.strategy.names_kind:
+            found = {name: own and _under_default(own, identity) for name, own in found.items()}
         if earlier := found[folder.UNFINISHED] or found[folder.CHECKPOINT]:
-            if not prepared.study.strategy.names_kind:
-                earlier = self._under_default(earlier, identity, out)
             if difference := identity.difference(earlier):
                 raise InputError(
                     f"{out}: it cannot be resumed, since {difference}; undo that, choose another "
@@ -202,24 +211,8 @@ class Job:
             prepared = prepared.with_scenarios(count)
         if len(store):
             _LOG.info(f"Going on from the {len(store):,} scenarios that {out} holds.")
-        unfinished = found[folder.UNFINISHED]
-        store.write_to(
-            out / folder.UNFINISHED,
-            identity,
-            append=bool(unfinished and not identity.difference(unfinished)),
-        )
+        store.write_to(out / folder.UNFINISHED, identity, append=bool(found[folder.UNFINISHED]))
         return prepared
-
-    @staticmethod
-    def _under_default(earlier: checkpoint.Identity, now: checkpoint.Identity, out: Path) -> Any:
-        """A study that names no strategy may have had another. Its rows are then run again."""
-        was, kind = (run.study.get("strategy.kind") for run in (earlier, now))
-        if was != kind and earlier.code != now.code:
-            _LOG.warning(
-                f"The rows in {out} were run under {was}. They are run again under {kind}."
-            )
-            return earlier._replace(study=earlier.study | {"strategy.kind": kind})
-        return earlier
 
     def finish(self, result: Result) -> None:
         if self.out:

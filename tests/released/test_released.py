@@ -18,6 +18,8 @@ FACTS = json.loads((STORED / "facts.json").read_text())
 CORRECTED = {"running_cost", "net_present_cost", "levelised_cost_per_kwh", "starts"}
 # The LP's totals hold what happened in a fault, in place of the plan.
 IN_FAULTS = {column.name for column in (*columns.ENERGY, *columns.RUNNING)}
+# It names no strategy, and the default has changed.
+AS_IT_RAN = {"commitment": ("--set", "strategy.kind=commitment")}
 
 
 @pytest.fixture
@@ -48,7 +50,7 @@ def test_a_result_opens_whole_and_is_reported_and_exported(stored, name):
 
 @pytest.mark.parametrize("name", FACTS["runs"])
 def test_a_study_gives_the_same_files_columns_and_figures(stored, name):
-    assert stored(*FACTS["runs"][name], "--jobs", 1, "--out", "new")[0] == 0
+    assert stored(*FACTS["runs"][name], *AS_IT_RAN.get(name, ()), "--jobs", 1, "--out", "new")[0] == 0
     for path in Path(name).glob("*.csv"):
         assert set(pd.read_csv(path)) <= set(pd.read_csv(Path("new", path.name))), path.name
     then, now = (planning.load_result(folder).scenarios for folder in (name, "new"))
@@ -66,10 +68,25 @@ def test_a_study_gives_the_same_files_columns_and_figures(stored, name):
 def test_a_checkpoint_resumes_with_its_rows(stored, name, more):
     then = planning.load_result(name).scenarios
     count = then.scenario.max() + 1 + more
-    options = "--jobs", 1, "--out", name, "--resume", "--scenarios", count
+    options = *AS_IT_RAN.get(name, ()), "--jobs", 1, "--out", name, "--resume", "--scenarios", count
     status, _, errors = stored(*FACTS["runs"][name], *options)
     assert status == 0 and "Going on from" in errors
     now = planning.load_result(name).scenarios
     assert now.scenario.max() == count - 1
     if name != "design":  # whose search may now choose another system
         pd.testing.assert_frame_equal(now[: len(then)][[*then]], then)
+
+
+def test_a_stored_result_names_its_strategy_and_so_runs_as_before(stored):
+    assert stored("run", "commitment/study.toml", "--jobs", 1, "--out", "new")[0] == 0
+    then, now = (planning.load_result(folder).scenarios for folder in ("commitment", "new"))
+    assert now.unit_kwh.tolist() == pytest.approx(then.unit_kwh.tolist())
+
+
+def test_rows_of_an_earlier_default_are_run_again_and_not_mixed(stored):
+    command = *FACTS["runs"]["commitment"], "--jobs", 1, "--scenarios", 6
+    assert stored(*command, "--out", "commitment", "--resume")[0] == 0
+    assert stored(*command, "--out", "new")[0] == 0
+    resumed, fresh = (planning.load_result(folder) for folder in ("commitment", "new"))
+    pd.testing.assert_frame_equal(resumed.scenarios, fresh.scenarios)
+    assert resumed.study.strategy.kind == "predictive"

@@ -23,9 +23,9 @@ from planning.operation.plant import reserve
 from planning.operation.plant.layout import Settings
 from powerflow.compiled import inline, kernel
 from powerflow.lane_records import across, wide_dtype
-from powerflow.lanes import WIDTH, Floats, Lanes, Records, lane, spread
+from powerflow.lanes import WIDTH, Floats, Lanes, Records, lane, spread, where
 
-SAMPLE = wide_dtype(["shared_kw"])
+SAMPLE = wide_dtype(["shared_kw", "relief_kw"])
 _SHORT_RESERVE = 0.1  # its price, as a share of that of lost load
 
 
@@ -135,7 +135,10 @@ def _set_samples(model: Model, day: Day, space: Space, slot: int, lanes: tuple[i
         clipped_kw = max(samples_kw[2, j] - model.settings.inverter_kw, 0.0)
         demand.load_kw[k], demand.heat_kw[k] = samples_kw[0, j] + site[0], samples_kw[3, j]
         demand.renewable_kw[k] = samples_kw[1, j] - clipped_kw
-        space.sample[0].shared_kw[k] = samples_kw[2, j]
+        space.sample[0].shared_kw[k], space.sample[0].relief_kw[k] = (
+            samples_kw[2, j],
+            samples_kw[4, j],
+        )
         for g in range(model.group + 1, len(model.groups)):
             for way in range(2):
                 price = day.slower_prices[slot, sample // len(model.weights), g, way]
@@ -159,6 +162,11 @@ def _optimise(
     floor = (
         0 if model.is_outage[mode] else round(group.reserve_kwh / group.window_kwh * (levels - 1))
     )
+    # The network may call for a discharge, or for a charge. Half the window is as much as counts.
+    most_kw = 0.0 if model.group or group.of_heat else 0.5 * group.window_kwh / model.slot_h
+    relief_kw = min(max(across(space.sample[0]).relief_kw, -most_kw), most_kw)
+    low_kw = where(relief_kw < 0.0, min(-relief_kw, can_take_kw), -can_give_kw)
+    high_kw = where(relief_kw > 0.0, -min(relief_kw, can_give_kw), can_take_kw)
     best = space.best.reshape(space.best.size)
     for j in range(count * space.best.shape[1] * levels):
         best[j] = math.inf
@@ -169,7 +177,7 @@ def _optimise(
             for u in range(len(commitments.units)):
                 is_up = not model.down[mode, commitments.units[u]]
                 across(supply.switched[u]).on = commitments.on[c, u] and is_up
-            segments = supplying.find_kinks(supply, group.of_heat, -can_give_kw, can_take_kw)
+            segments = supplying.find_kinks(supply, group.of_heat, low_kw, high_kw)
             lacking_kw = _lacking_kw(model, space) if model.settings.has_reserve else spread(0.0)
             for state in range(len(commitments.of_state)):
                 for k in range(count if commitments.of_state[state] == c else 0):
@@ -178,9 +186,24 @@ def _optimise(
                     _least_cost(
                         group, model.slot_h, supply.kinks[: segments + 1], k, later, costs, floor
                     )
+                    if lane(relief_kw, k) != 0.0:
+                        _without_relief(model, supply, lane(relief_kw, k) > 0.0, costs)
                     if lane(lacking_kw, k) > 0.0:
                         _price_reserve(model, supply, lane(lacking_kw, k), costs)
                     _lower(space.best[k, state], costs, 0.0)
+
+
+@inline
+def _without_relief(model: Model, supply: Supply, discharges: bool, costs: Floats) -> None:
+    """At the levels from which the store cannot relieve the network, load is shed or output cut."""
+    group, top = model.groups[model.group], len(costs) - 1
+    level_kwh = group.window_kwh / top
+    lost_cost = supply.terms[supplying.LOST_LOAD].price[0] * level_kwh * group.discharge_efficiency
+    for j in range(top):
+        if discharges:
+            costs[top - 1 - j] = min(costs[top - 1 - j], costs[top - j] + lost_cost)
+        else:  # what it cannot take is curtailed, at no further cost
+            costs[j + 1] = min(costs[j + 1], costs[j])
 
 
 @inline

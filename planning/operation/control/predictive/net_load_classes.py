@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.operation.control.predictive.pilots import Pilots
+from planning.operation.control.predictive.pilots import SAMPLED, Pilots
 
 MOST_CLASSES, _DAYS_IN_A_CLASS, _NEARBY_DAYS = 5, 9, 15
 # The quantiles between a class's samples. They crowd at the top, where load may be lost.
@@ -21,7 +21,7 @@ class NetLoadClasses(NamedTuple):
     group_of_day: np.ndarray
     edges_kw: Floats  # between the classes: (groups, slots, classes - 1)
     chances: Floats  # of the next slot's class: (groups, slots, classes, classes)
-    # (binned by power or by heat, groups, slots, the first four of Pilots, samples)
+    # (binned by power or by heat, groups, slots, the sampled ones of Pilots, samples)
     samples_kw: Floats
     weights: Floats  # of a class's samples. Those of one class stand together
 
@@ -52,7 +52,7 @@ def fit(
     has_tank: bool,
 ) -> NetLoadClasses:
     firsts = np.unique(group_of_day, return_index=True)[1]
-    powers_kw = np.array(pilots[:4])
+    powers_kw = np.array(pilots[:SAMPLED])
     varies = bool(np.ptp(powers_kw - powers_kw[:, :1, firsts[group_of_day]]) > 0)
     members = [
         _members(group_of_day == group, is_rest_day, len(pilots.load_kw), varies)
@@ -100,7 +100,7 @@ def _of_group(
 ) -> tuple[Floats, Floats, Floats]:
     slots = pilots.load_kw.shape[2]
     recent_kw = pilots.recent_kw[:, days].reshape(-1, slots).T  # (slots, days)
-    own_kw = powers_kw[:, :, days].reshape(4, -1, slots).swapaxes(1, 2)
+    own_kw = powers_kw[:, :, days].reshape(SAMPLED, -1, slots).swapaxes(1, 2)
     size, by_recent = recent_kw.shape[1], np.argsort(recent_kw, axis=1)
     firsts = np.arange(count + 1) * size // count
     ranked_kw = np.take_along_axis(recent_kw, by_recent, axis=1)

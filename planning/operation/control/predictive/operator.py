@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from montecarlo.timeline import Floats
 from planning.operation.columns import Column
 from planning.operation.control.predictive import (
     commitments,
@@ -53,7 +54,9 @@ class PredictiveControl(PlantOperator):
         """Wear is priced only as far as it takes to keep the cells for their calendar life."""
         if self.learnt:
             return self
-        site = policy.site_of(self.system, self.setup, self.preferences)
+        has_stores = any(store.is_usable for store in self.system.electric_stores)
+        probe = self._relief_kw if has_stores and self.setup.requirements.enforces_limits else None
+        site = policy.site_of(self.system, self.setup, self.preferences, probe=probe)
 
         def at(shares: Mapping[str, float]) -> Self:
             costs = {key: share * self.cells[key].cost_per_kwh for key, share in shares.items()}
@@ -69,6 +72,28 @@ class PredictiveControl(PlantOperator):
         still = priced._beyond_calendar_kwh()
         shares = {key: kwh / (kwh - min(still[key], 0.0)) for key, kwh in beyond.items()}
         return priced if min(shares.values()) == 1 else at(shares)
+
+    def _relief_kw(self, scenarios: range) -> Floats:
+        """What relief draws from stores that are otherwise at rest, and never full or empty."""
+        battery, *stores = (
+            dataclasses.replace(store, discharge_kw=0.0)
+            for store in (self.system.battery, *self.system.stores)
+        )
+        bare = dataclasses.replace(self.system, battery=battery, stores=stores)
+        site = policy.site_of(bare, self.setup, self.preferences)
+        resting = policy.controller_of(
+            bare, policy.learn(bare, self.setup, site, {}), len(scenarios)
+        )
+        inputs, rows, found = self.system.inputs._replace(failures={}), self.system.rows, []
+        ledger = Ledger(dataclasses.replace(self.system, inputs=inputs), scenarios)
+        for dispatch, plant in plant_windows(self.setup, ledger):
+            endless = plant.state.bank.stores
+            endless["empty_kwh"], endless["reserve_kwh"], endless["full_kwh"] = -1e15, -1e15, 1e15
+            operate(resting, plant)
+            assert plant.relieving
+            stores_kw = dispatch.flows.kw[:, rows.battery : rows.heat_stores].sum(axis=1)
+            found.append(stores_kw * plant.relieving.steps["relieved"][: len(stores_kw)])
+        return np.concatenate(found).T[: len(scenarios)]
 
     def _beyond_calendar_kwh(self) -> dict[str, float]:
         """What each store gives in a day of the pilots, beyond what its calendar life allows."""

@@ -5,7 +5,8 @@ A slot is the controller's stage: an hour, unless a step is longer or prices cha
 
 import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,6 +20,9 @@ FIRST_PILOT = 2**40  # far from any study's scenarios
 HEAT_WEIGHT = 1 / 3  # in the net load that the classes go by: about a heat pump's power
 _PILOT_DAYS, _MOST_PILOTS = WIDTH * 360, 4 * WIDTH
 _HALF_LIFE_H = 3.0
+SAMPLED = 5  # the first so many of Pilots
+
+Probe: TypeAlias = Callable[[range], Floats]  # gives relief_kw, by scenario and step
 
 
 class Pilots(NamedTuple):
@@ -28,6 +32,7 @@ class Pilots(NamedTuple):
     renewable_kw: Floats  # of wind and PV
     shared_kw: Floats  # the part of that behind the battery's inverter
     heat_kw: Floats
+    relief_kw: Floats  # what the network's limits call for from the stores; discharge is positive
     recent_kw: Floats  # the moving average of the net load, at the slot's end
 
     @property
@@ -55,14 +60,14 @@ def rest_days(dates: np.ndarray, holidays: np.ndarray) -> np.ndarray:
     return ((weekday(dates) >= 5) | np.isin(dates, holidays)).astype(np.int64)
 
 
-def draw(system: System, steps: int, known: int | None = None) -> Pilots:
+def draw(system: System, steps: int, known: int | None, probe: Probe | None) -> Pilots:
     """Each that differs, once: a record gives its own years, and a certain study itself."""
     count = min(math.ceil(_PILOT_DAYS / system.timeline.days), _MOST_PILOTS)
     wanted = range(FIRST_PILOT, FIRST_PILOT + count) if known is None else range(known, known + 1)
     blocks: list[Floats] = []
     for first in range(0, len(wanted), WIDTH):
         scenarios = wanted[first : first + WIDTH]
-        block, totals = _draw_block(system, scenarios, steps)
+        block, totals = _draw_block(system, scenarios, steps, probe)
         distinct = np.unique(totals, return_index=True)[1]
         blocks.append(block[:, np.sort(distinct)])
         if len(distinct) < len(scenarios):
@@ -71,16 +76,21 @@ def draw(system: System, steps: int, known: int | None = None) -> Pilots:
     return Pilots(*drawn.reshape(*drawn.shape[:2], system.timeline.days, -1))
 
 
-def _draw_block(system: System, scenarios: range, steps: int) -> tuple[Floats, Floats]:
+def _draw_block(
+    system: System, scenarios: range, steps: int, probe: Probe | None
+) -> tuple[Floats, Floats]:
     """Also a sum by which equal scenarios are known."""
     inputs = system.inputs._replace(failures={})
     found = np.zeros((len(Pilots._fields), len(scenarios), system.timeline.steps // steps))
     recent_kw, totals = np.full(len(scenarios), np.nan), np.zeros(len(scenarios))
+    relief_kw = probe(scenarios) if probe else None
     for window, drawn in inputs.windows(scenarios):
-        powers_kw = np.zeros((4, len(scenarios), window.steps))
+        powers_kw = np.zeros((SAMPLED, len(scenarios), window.steps))
+        if relief_kw is not None:
+            powers_kw[-1] = relief_kw[:, window.span]
         each_kw = drawn.loads_kw | drawn.plants_kw
         kinds = inputs.loads, inputs.plants, system.battery.shared_with, inputs.heat_loads
-        for total_kw, keys in zip(powers_kw, kinds, strict=True):
+        for total_kw, keys in zip(powers_kw, kinds, strict=False):
             for key in keys:
                 total_kw += each_kw[key]
         totals += powers_kw.sum(axis=(0, 2))
@@ -92,7 +102,7 @@ def _draw_block(system: System, scenarios: range, steps: int) -> tuple[Floats, F
 @cached
 def _by_slot(powers_kw: Floats, steps: int, weight: float, recent_kw: Floats) -> Floats:
     """A slot is sampled at one of its steps, each in turn, so that short peaks are seen."""
-    found = np.empty((5, len(recent_kw), powers_kw.shape[2] // steps))
+    found = np.empty((SAMPLED + 1, len(recent_kw), powers_kw.shape[2] // steps))
     for k in range(len(recent_kw)):
         recent = recent_kw[k]
         for slot in range(found.shape[2]):
@@ -100,8 +110,8 @@ def _by_slot(powers_kw: Floats, steps: int, weight: float, recent_kw: Floats) ->
                 net_kw = powers_kw[0, k, t] - powers_kw[1, k, t] + HEAT_WEIGHT * powers_kw[3, k, t]
                 recent = net_kw if math.isnan(recent) else recent + weight * (net_kw - recent)
             sampled = slot * steps + (k + slot + slot // 24) % steps
-            for quantity in range(4):
+            for quantity in range(SAMPLED):
                 found[quantity, k, slot] = powers_kw[quantity, k, sampled]
-            found[4, k, slot] = recent
+            found[SAMPLED, k, slot] = recent
         recent_kw[k] = recent
     return found

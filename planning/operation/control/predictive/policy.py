@@ -102,7 +102,11 @@ def _largest(ties: list[Tie]) -> Tie | None:
 
 
 def site_of(
-    system: System, setup: Setup, preferences: Preferences, known: int | None = None
+    system: System,
+    setup: Setup,
+    preferences: Preferences,
+    known: int | None = None,
+    probe: pilots.Probe | None = None,
 ) -> Site:
     """With a `known` scenario in place of the pilots, every step of it gets a table of its own."""
     timeline, prices, dates = (
@@ -112,7 +116,7 @@ def site_of(
     )
     steps = pilots.slot_steps(system) if known is None else 1
     drawn, is_rest_day = (
-        pilots.draw(system, steps, known),
+        pilots.draw(system, steps, known, probe),
         pilots.rest_days(dates, preferences.holidays),
     )
     group_of_day = net_load_classes.groups_of_days(drawn, dates, is_rest_day)

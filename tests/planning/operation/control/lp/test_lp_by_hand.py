@@ -249,10 +249,10 @@ DAM = {"max_kw": 10, "budget_period": "day"}
         ({"hydro": {"dam": {"max_kw": 1, "budget_kwh": 1}}}, "needs budget_period"),
         ({"battery": {"energy_kwh": 5}}, "both power_kw and energy_kwh"),
         ({"battery": {"min_charge_pct": 5}}, "it has no size"),
-        ({"strategy": LP | {"reserve_kw": 5}}, 'only to kind = "commitment"'),
+        ({"strategy": LP | {"reserve_kw": 5}}, 'only to kind = "predictive" or "commitment"'),
         (
             {"strategy": {}, "fault": {"time": "2025-01-01 03:00"}},
-            "fault: commitment does not model faults",
+            "fault: predictive does not model faults",
         ),
         ({"strategy": {"co2_weight": 1}}, 'only to kind = "lp"'),
         ({"schedule": {"file": "x.csv", "columns": {"dam": "a"}}}, r"schedule\.columns\.dam"),
@@ -287,8 +287,10 @@ def test_spill_lets_water_go_unused(lp):
 def test_a_commitment_study_runs_by_lp_and_says_what_is_approximated():
     study = planning.load_study("ieee14", overrides={"strategy.kind": "lp", "time.days": 2})
     result = planning.run(study, scenarios=2, jobs=1, trace=0)
-    for part in ("unit.gas.min_kw", "no on and off", "network: ", "pipe.link: ", "straight pieces"):
-        assert part in " ".join(result.warnings)
+    rows = result.scenarios
+    assert "straight pieces" in " ".join(result.warnings)
+    assert (rows.losses_kwh > 0).all() and (rows.pipe_loss_kwh > 0).all()
+    assert (rows.operating_cost > rows.optimal_cost).all()
     trace = result.traces[0]
     assert (trace.chp_heat_kw >= trace.heat1_kw + trace.heat2_kw - 1e-6).all()
     assert trace.chp1_kw.diff().abs().max() <= 15 + 1e-6 and result.scenarios.power_kw.min() > 0

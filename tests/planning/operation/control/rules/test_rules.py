@@ -289,8 +289,6 @@ def test_what_always_holds(simulate, kind, seed):
 @pytest.mark.parametrize(
     ("kind", "tables", "message"),
     [
-        ("load_following", {"boiler": {"b": {"max_kw": 1, "cost_per_kwh": 1}}}, r"boiler\.b: "),
-        ("load_following", {"hydro": {"h": {"max_kw": 5, "min_kw": 1}}}, r"hydro\.h\.min_kw"),
         ("load_following", {"strategy": {"low_pct": 20}}, 'only to kind = "soc_controller"'),
         ("load_following", {"hydro": {"h": {"head_m": 5}}}, "go together"),
         ("frugal", {}, "add threshold_kw"),

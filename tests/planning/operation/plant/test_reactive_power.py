@@ -144,6 +144,7 @@ def test_a_voltage_that_no_reactive_power_could_hold_is_given_up(simulate, tmp_p
     pp.create_line_from_parameters(net, 0, 1, 1, 0.2, 0.001, 0, 1)
     pp.to_json(net, str(tmp_path / "lv.json"))
     row, trace = simulate(
+        strategy={"kind": "commitment"},
         network={"file": "lv.json"},
         load={"town": {"demand_kw": 50, "bus": 1}},
         tie=TIE,

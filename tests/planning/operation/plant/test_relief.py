@@ -149,9 +149,10 @@ def test_a_busy_system_balances_and_reports_all_that_a_replay_finds(write_study,
         assert step.max_loading_pct == pytest.approx(net.res_line.loading_percent.max())
 
 
-def test_other_strategies_refuse_to_enforce_limits(simulate):
-    with pytest.raises(planning.InputError, match=r"network\.enforce_limits: lp does not model"):
-        simulate(**FEEDER | HEAVY, strategy={"kind": "lp"})
+@pytest.mark.parametrize("kind", ["lp", "load_following", "commitment"])
+def test_every_strategy_is_relieved_alike(simulate, kind):
+    ours, theirs = (simulate(**FEEDER | HEAVY, strategy=s)[0] for s in ({}, {"kind": kind}))
+    assert theirs.violation_h == 0 and theirs.relief_shed_kwh == pytest.approx(ours.relief_shed_kwh)
 
 
 def test_a_boiler_stands_in_for_a_heat_pump_that_the_feeder_cannot_carry(simulate):

@@ -151,7 +151,7 @@ def test_each_dispatch_is_optimal_for_the_losses_it_causes(run, open_fleet):
         )
         demand_kw = load_kw[t] + trace.losses_kw[t] - available_kw[t]
         need = demand_kw, heat_kw[t], float(study.strategy.reserve_kw)
-        commit(fleet, 3, (*need, need[2]), np.zeros(MAX_SPLITS, SPLIT))
+        commit(fleet, 3, (*need, need[2], -np.inf), np.zeros(MAX_SPLITS, SPLIT))
         if abs(units["kw"] - kw[t]).max() > 1e-3:
             # Allowed only where a start, or more heat, removes the very loss that called for it.
             misses += 1

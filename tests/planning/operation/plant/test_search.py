@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from planning.operation.plant.fleet import BOILERS, CURTAILMENT, new_fleet
-from planning.operation.plant.least_cost.enumeration import MOST_UNITS, commit_all
+from planning.operation.plant.fleet import BOILERS, CURTAILMENT, MOST_UNITS, new_fleet
+from planning.operation.plant.least_cost.enumeration import commit_all
 from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
 from planning.operation.plant.least_cost.search import commit
 from powerflow.lanes import spread
@@ -66,7 +66,7 @@ def solve(open_fleet):
         fleet = new_fleet(units, boilers)
         open_fleet(fleet, len(units), STEP_H)
         fleet["floor_kw"][len(units) + CURTAILMENT] = -curtailable_kw
-        return commit(fleet, len(units), (*need, need[2]), np.zeros(MAX_SPLITS, SPLIT)), fleet
+        return commit(fleet, len(units), (*need, need[2], -np.inf), np.zeros(MAX_SPLITS, SPLIT)), fleet
 
     return search
 
@@ -199,7 +199,7 @@ def test_power_and_heat_match_brute_force(solve, seed):
 
 @numba.njit
 def try_all(fleet, running, units, demand_kw, reserve_kw):
-    need = spread(demand_kw), spread(reserve_kw), spread(reserve_kw)
+    need = spread(demand_kw), spread(reserve_kw), spread(reserve_kw), spread(-np.inf)
     commit_all(fleet, running, units, need, spread(True))
 
 
@@ -214,7 +214,7 @@ def test_the_priced_search_with_heat_finds_the_best_of_every_commitment(solve):
                 choice,
                 np.invert(np.array(choice, bool)),
             )
-            other = commit(fleet, 8, (*need, need[2]), np.zeros(MAX_SPLITS, SPLIT))
+            other = commit(fleet, 8, (*need, need[2], -np.inf), np.zeros(MAX_SPLITS, SPLIT))
             gaps = [a - b for a, b in zip(other, rank, strict=True) if abs(a - b) > 1e-6]
             assert not gaps or gaps[0] > 0, (seed, choice)
 
