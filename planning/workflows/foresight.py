@@ -59,12 +59,10 @@ def _compared(
     if is_slow and not is_asked:
         return None
     builts = [build(validate(each, study._origin), cache) for each in (document, without)]
-    # The saving is measured from each one's own cost with no store.
-    others = _with_foresight(study, without, cache, may_learn=False)[0] if is_bound else builts[1]
-    builts = workers.ready([*builts, perfect, others])
+    builts = workers.ready([*builts, perfect])
     count = min(study.scenarios, _SLOW_SCENARIOS if is_slow else _SCENARIOS)
     each = workers.rows([(built, range(count)) for built in builts])
-    real, none, best, best_of_none = (_cost(rows, perfect) for rows in each)
+    real, none, best = (_cost(rows, perfect) for rows in each)
     if np.isnan(real + best).any():
         raise InputError(
             "load goes unserved, which lowers a cost too; give economics.lost_load_cost_per_kwh."
@@ -76,12 +74,12 @@ def _compared(
         "is_bound": is_bound,
         "excess_pct": _share_pct(real - best, np.abs(best)) if np.abs(best).mean() > 1e-9 else None,
     }
-    if np.mean(best_of_none - best) > 1e-6 * np.abs(none).mean():  # and neither is NaN
+    if np.mean(none - best) > 1e-6 * np.abs(none).mean():  # and neither is NaN
         facts |= {
             "cost_without_battery": float(none.mean()),
             "saving": float(np.mean(none - real)),
-            "perfect_foresight_saving": float(np.mean(best_of_none - best)),
-            "share_pct": _share_pct(none - real, best_of_none - best),
+            "perfect_foresight_saving": float(np.mean(none - best)),
+            "share_pct": _share_pct(none - real, none - best),
         }
     return facts if is_asked or "share_pct" in facts else None
 

@@ -94,6 +94,13 @@ def observe(
     latest.squared_error_kw2 += error_kw * error_kw
 
 
+@inline
+def shift(known: Forecaster, more_kw: Floats) -> None:
+    for kind in range(len(known.load_kw)):
+        for slot in range(len(more_kw)):
+            store(known.load_kw[kind], slot, load(known.load_kw[kind], slot) + more_kw[slot])
+
+
 def prime(known: Forecaster, load_kw: Floats, renewable_kw: Floats, rest_days: np.ndarray) -> None:
     """With the pilots' first weeks. The powers have the shape (pilots, days, slots)."""
     load_kw, renewable_kw = load_kw[:, :_FIRST_DAYS], renewable_kw[:, :_FIRST_DAYS]

@@ -40,6 +40,7 @@ class Calendar(NamedTuple):
     ratchet: Floats
     interval_steps: int
     least_kw: Floats  # (months, caps): that the peak will reach in any case
+    shifts_kw: Floats  # (months, slots of a day): the known change in the load as each begins
     shavers: np.ndarray  # the places of the other sources, from the cheapest
     shaving: Records  # (slots, those)
 
@@ -57,7 +58,7 @@ class PeakState(NamedTuple):
 def calendar_of(
     timeline: Timeline, tie: Tie | None, slot_steps: int, rest_days: np.ndarray
 ) -> Calendar:
-    none = np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0), SHAVING)
+    none = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros((0, 0), SHAVING)
     if tie is None:
         return Calendar(*np.zeros((2, 0), TIME), rest_days, np.zeros(0), none[0], none[0], 1, *none)  # type: ignore[call-arg]
     months, day_steps = tie.tariff.months, 1440 // timeline.step_minutes

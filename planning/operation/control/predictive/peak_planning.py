@@ -12,9 +12,10 @@ from planning.operation.control.predictive.pilots import Pilots
 from planning.operation.plant.setting_up import Setup
 from planning.system.arrays import System
 from planning.system.assets import on_curve
+from planning.system.scenario_inputs import Metered
 
 # Percentiles of the days' lowest caps: the month's peak will surely reach the first.
-_SURE_PCT, _EXPECTED_PCT = 60, 95
+_SURE_PCT, _EXPECTED_PCT = 80, 97
 _RUN_H, _HALVINGS, _MOST_PILOTS = 3.0, 14, 4  # a start is spread over a run of so many hours
 
 
@@ -64,9 +65,16 @@ def planned(
             caps_kw = _lowest_caps_kw(own_kw, battery, 24 / slots / system.timeline.step_h)
             least_kw[month, j], high_kw = np.percentile(caps_kw, [_SURE_PCT, _EXPECTED_PCT])
             expected_kw[applies] = np.minimum(expected_kw[applies], high_kw)
+    shifts_kw = np.zeros((len(least_kw), slots))
+    if not any(isinstance(load, Metered) for load in system.inputs.loads.values()):
+        usual_kw = pilots.load_kw.mean(axis=0)  # a timetable changes with the season, overnight
+        for day in np.flatnonzero(np.diff(times["month"][:, 0])) + 1:
+            before_kw, after_kw = usual_kw[max(day - 7, 0) : day], usual_kw[day : day + 7]
+            shifts_kw[times["month"][day, 0]] = after_kw.mean(axis=0) - before_kw.mean(axis=0)
     places = np.array([shaver.place for shaver in shavers], np.int64)
     found = {
         "least_kw": least_kw,
+        "shifts_kw": shifts_kw,
         "shavers": places,
         "shaving": shaving.reshape(len(calendar.slots), -1),
     }

@@ -95,6 +95,7 @@ def _set_caps(
         _follow_peaks(calendar, state, step - 1, max(net_kw, 0.0))
     if step and month != calendar.steps[step - 1].month:
         _open_month(calendar, state, month)
+        forecast.shift(known, calendar.shifts_kw[month])
     forecast.observe(known, step, calendar.rest_days[day], powers_kw[0], powers_kw[1])
     _look_ahead(site, calendar, state, known, step, powers_kw[0] - powers_kw[1])
     if len(signals):

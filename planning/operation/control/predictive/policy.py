@@ -41,7 +41,7 @@ from powerflow.lanes import Records
 _MOST_VALUES = 16_000_000  # in all the tables: beyond it, there are fewer classes and states
 _LEAN, _LEAST_WEAR = 1e-4, 3e-4  # shares of the cost to go, and of the dearest price
 _PRESENT_LOAD = 10.0  # it counts for this much more than later load, so none is shed to save energy
-_CAP_H = 1e3  # in learning, a kWh over the cap to expect costs the demand charge over this
+_CAP_H = 80.0  # in learning, a kWh over the cap to expect costs the demand charge over this
 
 
 class Preferences(NamedTuple):
