@@ -41,6 +41,7 @@ SOURCE = np.dtype(
     + [(name, "i4") for name in ("min_up_steps", "min_down_steps", "held_steps", "heat_node")]
     + [(name, "i4") for name in ("twin", "trial", "tried")]
     + [(name, "?") for name in ("is_fuelled", "must_run", "stops_when_idle", "has_budget")]
+    + [("is_nimble", "?")]  # no ramp or minimum time ties one step to the next
     + [(name, "?") for name in ("has_past", "was_on", "can_on", "can_off", "on")],
     align=True,
 )
@@ -62,6 +63,9 @@ def new_fleet(units: Sequence[Mapping[str, Any]], boilers: Sequence[Mapping[str,
         for name, value in fields.items():
             source[name] = value
     np.divide(0.5, fleet["cost_2"], out=fleet["kw_per_price"], where=fleet["cost_2"] > 0)
+    has_no_ramp = np.minimum(fleet["ramp_up_kw"], fleet["ramp_down_kw"]) == np.inf
+    times = np.maximum(fleet["min_up_steps"], fleet["min_down_steps"])
+    fleet["is_nimble"] = has_no_ramp & (times <= 1) & (fleet["held_steps"] == 0)
     others = fleet[len(units) :]
     others["trial"], others["on"] = ON, True
     others["heat_1"][BOILERS:], others["ceiling_kw"] = 1.0, others["max_kw"]

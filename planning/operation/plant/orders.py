@@ -32,13 +32,15 @@ def switch(source: Records, on: Mask) -> None:
     """A unit that cannot stop yet runs at its least. Its `can_on` then says whether it runs."""
     status = across(source)
     status.can_off &= ~(on & status.can_on)
-    status.ceiling_kw = where(on | status.can_off, status.ceiling_kw, status.floor_kw)
+    is_stuck = ~on & ~status.can_off
+    if any_lane(is_stuck):
+        status.ceiling_kw = where(is_stuck, status.floor_kw, status.ceiling_kw)
     status.can_on &= on | ~status.can_off
 
 
 @inline
 def set_point(source: Records, kw: Lanes) -> Lanes:
-    """Returns the nearest power that it can give. Set `has_set_points` once all have one."""
+    """Returns the nearest power that it can give. Give every source one, in every lane, or none."""
     status = across(source)
     status.set_kw = where(status.can_on, min(max(kw, status.floor_kw), status.ceiling_kw), 0.0)
     return status.set_kw
@@ -74,7 +76,7 @@ def accept(microgrid: Microgrid, state: State, kw: Floats) -> None:
         held_back_kw += offered_kw - load(state.asked_kw, row)
     if any_lane(block.has_set_points):
         for i in range(rows.battery - rows.units):
-            set_kw += where(block.has_set_points, across(state.running[i]).set_kw, 0.0)
+            set_kw += across(state.running[i]).set_kw
     block.load_kw, block.held_back_kw, block.set_kw = load_kw, held_back_kw, set_kw
     if microgrid.settings.keeps_outage_reserve:  # which is refilled whatever the aim
         most_kw = where(block.refill_kw > 0.0, -block.refill_kw, math.inf)
@@ -97,6 +99,9 @@ def relax_if_short(microgrid: Microgrid, state: State, net_kw: Lanes, wanted: Ma
     settings, block = microgrid.settings, across(state.block[0])
     units, may_serve = microgrid.rows.battery - microgrid.rows.units, wanted & ~block.is_binding
     short_kw = net_kw - block.can_give_kw if settings.battery_has_size else spread(-math.inf)
+    is_in_doubt = settings.has_reserve or settings.has_heat
+    if not (is_in_doubt or any_lane(may_serve & (short_kw - block.set_kw > LEAST_UNSERVED_KW))):
+        return
     for i in range(units):
         status = across(state.running[i])
         short_kw -= where(status.can_on, status.ceiling_kw, 0.0)
@@ -165,18 +170,28 @@ def free_units(microgrid: Microgrid, state: State, wanted: Mask) -> None:
 
 
 @inline
-def follow_set_points(microgrid: Microgrid, state: State, demand_kw: Lanes, wanted: Mask) -> Mask:
-    """Returns the lanes in which they stand: they meet the demand, or no source can do better."""
+def follow_set_points(
+    microgrid: Microgrid, state: State, demand_kw: Lanes, wanted: Mask, is_only_round: bool
+) -> Mask:
+    """Returns the lanes in which they stand: they meet the demand, or no source can do better.
+
+    In a step's only round, no other lane has a dispatch yet to be kept.
+    """
     block, units = across(state.block[0]), microgrid.rows.battery - microgrid.rows.units
-    wanted, gap_kw, room_kw = wanted & block.has_set_points, demand_kw - block.set_kw, spread(0.0)
+    stands = wanted = wanted & block.has_set_points
+    wanted |= is_only_round
     for i in range(units):
         status = across(state.running[i])
         status.on = where(wanted, status.can_on, status.on)
         status.kw = where(wanted, status.set_kw, status.kw)
         status.share = where(wanted, 0.0, status.share)
-        end_kw = where(gap_kw > 0.0, status.ceiling_kw, status.floor_kw)
-        room_kw += where(status.can_on, abs(end_kw - status.set_kw), 0.0)
-    stands = wanted & (min(abs(gap_kw), room_kw) < EPSILON_KW)
+    gap_kw, room_kw = demand_kw - block.set_kw, spread(0.0)
+    if any_lane(abs(gap_kw) >= EPSILON_KW):
+        for i in range(units):
+            status = across(state.running[i])
+            end_kw = where(gap_kw > 0.0, status.ceiling_kw, status.floor_kw)
+            room_kw += where(status.can_on, abs(end_kw - status.set_kw), 0.0)
+        stands &= min(abs(gap_kw), room_kw) < EPSILON_KW
     if microgrid.settings.has_heat:
         spare_kw = -block.heat_kw
         for i in range(len(state.fleet)):

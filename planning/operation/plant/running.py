@@ -34,19 +34,31 @@ def new_running(fleet: Records) -> Records:
 def open_step(unit: Records, state: Records, is_down: Mask, step_h: float) -> None:
     """Work out what the unit may do in this step, from what it did in the last."""
     status = across(state)
-    runs, rests = (
-        status.has_past & ~is_down & status.was_on,
-        status.has_past & ~is_down & ~status.was_on,
-    )
-    is_free = status.held_steps == 0.0
+    if unit.is_nimble:
+        status.floor_kw = status.free_floor_kw = min(unit.min_kw, unit.max_kw)
+        status.ceiling_kw = status.free_ceiling_kw = unit.max_kw
+        status.can_on = status.free_can_on = ~is_down
+        status.can_off = status.free_can_off = is_down | (not unit.must_run)
+    else:
+        _limit_by_past(unit, state, is_down)
+    status.on_cost = unit.cost_0
+    if unit.start_cost + unit.stop_cost > 0.0:
+        has_past = status.has_past & ~is_down
+        status.on_cost += where(has_past & ~status.was_on, unit.start_cost / step_h, 0.0)
+        status.off_cost = where(has_past & status.was_on, unit.stop_cost / step_h, 0.0)
+
+
+@inline
+def _limit_by_past(unit: Records, state: Records, is_down: Mask) -> None:
+    status = across(state)
+    has_past, is_free = status.has_past & ~is_down, status.held_steps == 0.0
+    runs, rests = has_past & status.was_on, has_past & ~status.was_on
     # A unit may always start at, and stop from, its minimum output, however slow its ramp.
     # A hydro plant's limits may move faster than its ramp.
     highest_kw = where(runs, status.last_kw, where(rests, 0.0, unit.max_kw)) + unit.ramp_up_kw
     lowest_kw = where(runs, status.last_kw - unit.ramp_down_kw, unit.min_kw)
     status.floor_kw = status.free_floor_kw = min(max(unit.min_kw, lowest_kw), unit.max_kw)
     status.ceiling_kw = status.free_ceiling_kw = min(max(unit.min_kw, highest_kw), unit.max_kw)
-    status.on_cost = unit.cost_0 + where(rests, unit.start_cost / step_h, 0.0)
-    status.off_cost = where(runs, unit.stop_cost / step_h, 0.0)
     low_enough = status.last_kw <= max(unit.min_kw, unit.ramp_down_kw) + EPSILON_KW
     may_stop = (~runs | (low_enough & is_free)) & (not unit.must_run)
     status.can_on = status.free_can_on = ~is_down & (~rests | is_free)
@@ -77,10 +89,10 @@ def has_few_choices(running: Records, units: int) -> Mask:
 def close_step(unit: Records, state: Records, step_h: float) -> None:
     """Make this step's dispatch the state that the next starts from."""
     status = across(state)
-    least_steps = where(status.on, float(unit.min_up_steps), float(unit.min_down_steps))
-    status.held_steps = max(
-        0.0, where(status.on ^ status.was_on, least_steps, status.held_steps) - 1.0
-    )
+    if not unit.is_nimble:
+        least_steps = where(status.on, float(unit.min_up_steps), float(unit.min_down_steps))
+        held_steps = where(status.on ^ status.was_on, least_steps, status.held_steps)
+        status.held_steps = max(0.0, held_steps - 1.0)
     status.has_past, status.was_on, status.last_kw = True, status.on, status.kw
     if unit.has_budget:
         status.water_kwh -= status.kw * step_h

@@ -70,10 +70,13 @@ def _open_sources(microgrid: Microgrid, state: State, inputs: StepInputs, t: int
 
 
 @inline
-def dispatch(microgrid: Microgrid, state: State, kw: Floats, wanted: Mask, is_rough: bool) -> Mask:
+def dispatch(
+    microgrid: Microgrid, state: State, kw: Floats, wanted: Mask, is_rough: bool, has_network: bool
+) -> Mask:
     """Commit for the present losses, and write each asset's power and share.
 
     If rough, the lanes that need a search of their own are left out. Returns those that are done.
+    `has_network` is a constant where this is called, so what it rules out is not compiled.
     """
     block, units = across(state.block[0]), microgrid.rows.battery - microgrid.rows.units
     used_kw, released_kw = block.renewable_kw - block.held_back_kw, spread(0.0)
@@ -89,7 +92,15 @@ def dispatch(microgrid: Microgrid, state: State, kw: Floats, wanted: Mask, is_ro
         orders.relax_if_short(microgrid, state, net_kw, wanted & block.has_orders)
     left = wanted
     while True:  # again only where the pipes have shown that the orders leave heat unserved
-        left = _commit(microgrid, state, kw, reserve.need(microgrid, state, net_kw), left, is_rough)
+        left = _commit(
+            microgrid,
+            state,
+            kw,
+            reserve.need(microgrid, state, net_kw),
+            left,
+            is_rough,
+            has_network,
+        )
         if is_rough or not len(microgrid.pipes):
             break
         left &= block.has_orders & ~block.is_overruled
@@ -97,18 +108,24 @@ def dispatch(microgrid: Microgrid, state: State, kw: Floats, wanted: Mask, is_ro
         if not any_lane(left):
             break
         orders.free_units(microgrid, state, left)
-    _write_powers(microgrid, state, kw, net_kw, (used_kw, released_kw))
+    _write_powers(microgrid, state, kw, net_kw, (used_kw, released_kw), has_network)
     return wanted & ~left if is_rough else wanted
 
 
 @inline
 def _commit(
-    microgrid: Microgrid, state: State, kw: Floats, need: Need, wanted: Mask, is_rough: bool
+    microgrid: Microgrid,
+    state: State,
+    kw: Floats,
+    need: Need,
+    wanted: Mask,
+    is_rough: bool,
+    has_network: bool,
 ) -> Mask:
     """Returns the lanes that need a search of their own."""
-    has_set_points = any_lane(across(state.block[0]).has_set_points)
+    has_set_points = any_lane(wanted & across(state.block[0]).has_set_points)
     if has_set_points:
-        wanted &= ~orders.follow_set_points(microgrid, state, need[0], wanted)
+        wanted &= ~orders.follow_set_points(microgrid, state, need[0], wanted, not has_network)
         if not any_lane(wanted):
             return wanted
         orders.narrow_to_set_points(microgrid, state, need[0])
@@ -167,6 +184,7 @@ def _write_powers(
     kw: Floats,
     battery_kw: Lanes,
     renewables: tuple[Lanes, Lanes],
+    has_network: bool,
 ) -> None:
     """What the sources leave goes to the stores. The rest is curtailed, shed or dumped."""
     rows, settings, block = microgrid.rows, microgrid.settings, across(state.block[0])
@@ -174,8 +192,10 @@ def _write_powers(
     for i in range(units):
         status = across(state.running[i])
         store(kw, rows.units + i, status.kw)
-        store(state.shares, rows.units + i, status.share)
-        battery_kw, share = battery_kw - status.kw, share - status.share
+        battery_kw -= status.kw
+        if has_network:
+            store(state.shares, rows.units + i, status.share)
+            share -= status.share
     cut_kw = cut_share = spread(0.0)
     if settings.battery_has_size or settings.curtail:
         room_kw = max(block.can_take_kw, -block.aim_low_kw)
@@ -183,11 +203,11 @@ def _write_powers(
         cut_kw = where(cut_kw > EPSILON_KW, cut_kw, 0.0)
         cut_share = where((cut_kw > 0.0) & (cut_kw < renewables[0]), share, 0.0)
     battery_kw, share = battery_kw + cut_kw, share - cut_share
-    _write_renewables(microgrid, state, kw, renewables, (cut_kw, cut_share))
-    if settings.battery_has_size:
+    _write_renewables(microgrid, state, kw, renewables, (cut_kw, cut_share), has_network)
+    if settings.battery_has_size and (has_network or any_lane(battery_kw > block.can_give_kw)):
         battery_kw, share = storage.shed(microgrid, state, kw, (battery_kw, share))
     store(kw, rows.battery, where(abs(battery_kw) > EPSILON_KW, battery_kw, 0.0))
-    store(state.shares, rows.battery, share)
+    store(state.shares, rows.battery, share if has_network else spread(0.0))
     if rows.stores < rows.heat_stores:
         storage.share_out(microgrid, state, kw)
 
@@ -199,6 +219,7 @@ def _write_renewables(
     kw: Floats,
     renewables: tuple[Lanes, Lanes],
     cut: tuple[Lanes, Lanes],
+    has_network: bool,
 ) -> None:
     """Wind and PV are curtailed in proportion to their output."""
     (used_kw, released_kw), (cut_kw, share) = renewables, cut
@@ -212,7 +233,8 @@ def _write_renewables(
         asked_kw = load(state.asked_kw, row)
         asked_kw += released * (load(state.offered_kw, row) - asked_kw)
         store(kw, row, asked_kw * kept)
-        store(state.shares, row, asked_kw * per_kw * share)
+        if has_network:
+            store(state.shares, row, asked_kw * per_kw * share)
 
 
 @inline
@@ -234,8 +256,10 @@ def finish(microgrid: Microgrid, state: State, flows: Flows, t: int, log: Record
         _finish_heat(microgrid, state, kw, flows.site[t])
     for i in range(rows.battery - rows.units):
         running.close_step(state.fleet[i], state.running[i], settings.step_h)
-    is_overruled = where(block.is_overruled, 1.0, 0.0)
-    block.overruled_steps += is_overruled
+    is_overruled = spread(0.0)
+    if any_lane(block.is_overruled):
+        is_overruled = where(block.is_overruled, 1.0, 0.0)
+        block.overruled_steps += is_overruled
     if len(log):
         across(log[t]).reserve_short_kw, across(log[t]).off_plan = missing_kw, is_overruled
 

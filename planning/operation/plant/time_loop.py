@@ -88,7 +88,7 @@ def _run(
         if flexible is not None:
             flexibility.steer(microgrid, state, flexible, flows.available_kw[t], kw, t)
         if buses is None:
-            step.dispatch(microgrid, state, kw, across(state.block[0]).is_used, False)
+            step.dispatch(microgrid, state, kw, across(state.block[0]).is_used, False, False)
         else:
             failed = losses.settle(microgrid, state, kw)
             violated = network_flow.check_limits(microgrid, state, kw, failed, log[t])

@@ -23,8 +23,9 @@ def follow_plant(rules: Rules, state: State) -> None:
     """A unit that has failed is off, and one that must run, or is held by a minimum time, is on."""
     for i in range(len(rules.units)):
         wish, status = across(rules.units[i]), across(state.running[i])
-        is_held = status.was_on & (status.held_steps > 0.0)
-        wish.is_held = is_held | state.fleet[i].must_run | ~status.can_on
+        wish.is_held = ~status.can_on | state.fleet[i].must_run
+        if not state.fleet[i].is_nimble:
+            wish.is_held |= status.was_on & (status.held_steps > 0.0)
         wish.is_on = status.can_on & (wish.is_on | wish.is_held)
 
 

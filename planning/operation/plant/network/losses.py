@@ -38,7 +38,7 @@ def settle(microgrid: Microgrid, state: State, kw: Floats) -> Mask:
                 status = across(state.running[i])
                 status.can_off &= ~status.on
         is_rough = done == _ROUGH_ROUND
-        wanted = step.dispatch(microgrid, state, kw, unsettled, is_rough) & ~failed
+        wanted = step.dispatch(microgrid, state, kw, unsettled, is_rough, True) & ~failed
         masks = wanted, fresh, slack_only | (done in (_ROUGH_ROUND, _LAST_ROUND))
         diverged = network_flow.solve(microgrid, state, kw, masks, is_rough)
         losses_kw = load(flow.losses, 0) * base_kva
