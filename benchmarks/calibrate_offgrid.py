@@ -13,9 +13,10 @@ from scipy import optimize
 
 import planning
 from montecarlo.timeline import Floats
-from planning.operation.control.rules.layout import SIGNALS
-from planning.operation.control.rules.operate import operate
-from planning.operation.dispatch import Flows
+from planning.operation.control.rules.controller import operate
+from planning.operation.control.rules.layout import MEMORY, SIGNALS, WISH
+from planning.operation.ledger import Ledger
+from planning.operation.plant.operator import plant_windows
 from planning.workflows.preparing import prepare
 from powerflow import lanes
 
@@ -59,13 +60,14 @@ def run(variants: list[Any], found: dict[str, Any]) -> Iterator[tuple[Any, Any]]
         np.tile(found[key].repeat(PER_HOUR), study.time.days)
         for key in ("essential", "houses", "sun")
     )
-    system = variants[0][1].system
-    flows, signals = Flows.empty(system, len(sun)), lanes.aligned((len(sun),), SIGNALS)
+    signals = lanes.aligned((len(sun),), SIGNALS)
     demand_kw = np.transpose(
         [(essential if t.essential else houses) * t.profile_pct / 100 for t in study.load.values()]
     )
     for variant, built in variants:
-        operator, pv = built.simulation.operator, variant.study.pv["pv"]
+        operator, system, pv = built.simulation.operator, built.system, variant.study.pv["pv"]
+        dispatch, plant = next(plant_windows(operator.setup, Ledger(system, [0])))
+        flows = dispatch.flows
         losses = {"kwh_per_kw_out": 1 / way / PER_HOUR, "kwh_per_kw_in": way / PER_HOUR}
         peak_kw = pv.rated_kw * found["most" if pv.converter_efficiency > 0.5 else "least"]
         available_kw, loads = flows.available_kw[..., 0], slice(system.rows.renewables)
@@ -73,13 +75,14 @@ def run(variants: list[Any], found: dict[str, Any]) -> Iterator[tuple[Any, Any]]
             demand_kw,
             sun * peak_kw / 1000,
         )
-        for source in built.system.sources_of("unit", "hydro"):
-            available_kw[:, system.row[source.key]] = source.max_kw
         flows.kw[..., 0] = available_kw
-        state = operator.new_state()
         for name, value in losses.items():
-            state.bank.stores[name] = value
-        operate(operator.rules, state, operator.ties, flows, signals)
+            plant.state.bank.stores[name] = value
+        memory, wishes = (
+            lanes.aligned((1,), MEMORY),
+            lanes.aligned((len(system.sources_of("unit")),), WISH),
+        )
+        operate(operator.rules._replace(memory=memory, units=wishes, signals=signals), plant)
         is_out = (flows.kw[:, loads, 0] < demand_kw).any(axis=1)
         log = {
             "stored_kwh": flows.site["stored_kwh"][:, 0].copy(),

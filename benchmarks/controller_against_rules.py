@@ -33,7 +33,9 @@ def random_system(seed: int) -> dict[str, Any]:
     def unit(kw: float) -> dict[str, Any]:
         keys = {"max_kw": kw, "min_kw": kw * some(0.1, 0.45), "cost_per_kwh": some(0.12, 0.35)}
         keys |= {"cost_per_h": kw * some(0.01, 0.08), "start_cost": kw * some(0, 0.1)}
-        keys |= perhaps(0.3, {"min_up_h": int(rng.integers(2, 5)), "min_down_h": int(rng.integers(3))})
+        keys |= perhaps(
+            0.3, {"min_up_h": int(rng.integers(2, 5)), "min_down_h": int(rng.integers(3))}
+        )
         keys |= perhaps(0.2, {"cost_per_kw2_h": some(0.02, 0.08) / kw})
         keys |= perhaps(0.15, {"ramp_kw_per_min": kw * some(0.5, 1) / 60})
         return keys | perhaps(0.15, {"failures_per_year": 12, "repair_h": 8})
@@ -53,7 +55,17 @@ def random_system(seed: int) -> dict[str, Any]:
         **{f"unit.u{i}": unit(round(float(kw))) for i, kw in enumerate(sizes_kw)},
         "battery": {"energy_kwh": kwh, "power_kw": kwh / some(1, 5)},
         "battery.round_trip_efficiency": some(0.75, 0.95),
-        **perhaps(0.15, {"storage.hydrogen": {"power_kw": 30, "energy_kwh": 2000, "round_trip_efficiency": 0.35, "initial_charge_pct": 30}}),
+        **perhaps(
+            0.15,
+            {
+                "storage.hydrogen": {
+                    "power_kw": 30,
+                    "energy_kwh": 2000,
+                    "round_trip_efficiency": 0.35,
+                    "initial_charge_pct": 30,
+                }
+            },
+        ),
         **perhaps(0.15, {"flexible_load.pump": {"daily_kwh": 150, "max_kw": 30}}),
     }
     if rng.random() < 0.6:
@@ -68,12 +80,19 @@ def random_system(seed: int) -> dict[str, Any]:
         tie: dict[str, Any] = {"max_import_kw": some(120, 300), "price_per_kwh": price}
         peak = {"hours": ["16:00-21:00"], "price_per_kwh": price * some(1.2, 3.5)}
         peak |= perhaps(0.5, {"days": ["mon", "tue", "wed", "thu", "fri"]})
-        tie |= perhaps(0.7, {"period": {"peak": peak | perhaps(0.3, {"demand_cost_per_kw_month": some(3, 20)})}})
+        tie |= perhaps(
+            0.7,
+            {"period": {"peak": peak | perhaps(0.3, {"demand_cost_per_kw_month": some(3, 20)})}},
+        )
         tie |= perhaps(0.5, {"demand_cost_per_kw_month": some(3, 20)})
         terms = rng.choice(["none", "price", "net_metering"], p=[0.3, 0.45, 0.25])
         if terms != "none":
             tie["max_export_kw"] = some(50, 300)
-            tie |= {"export_price_per_kwh": price * some(0.1, 1.3)} if terms == "price" else {"metering": "net_metering"}
+            tie |= (
+                {"export_price_per_kwh": price * some(0.1, 1.3)}
+                if terms == "price"
+                else {"metering": "net_metering"}
+            )
         study["tie.grid"] = tie | perhaps(0.2, {"failures_per_year": 12, "repair_h": 4})
     return study
 
@@ -88,22 +107,25 @@ def cost(study: dict[str, Any], strategy: dict[str, Any], cache: Cache, count: i
 
 def over_best_rule_pct(seed: int, cache: Cache) -> tuple[float, str]:
     study = random_system(seed)
-    settings = {kind: {"kind": kind} | ({"threshold_kw": 80} if kind == "frugal" else {}) for kind in RULES}
+    settings = {
+        kind: {"kind": kind} | ({"threshold_kw": 80} if kind == "frugal" else {}) for kind in RULES
+    }
     costs = {kind: cost(study, strategy, cache, SCENARIOS) for kind, strategy in settings.items()}
     best = min(costs, key=costs.__getitem__)
     return 100 * (cost(study, {}, cache, SCENARIOS) - costs[best]) / abs(costs[best]), best
 
 
 def over_milp_pct(seed: int, cache: Cache) -> float:
-    """In one scenario, which the MILP knows two days ahead."""
-    study = random_system(seed)
+    """In a week of one scenario, which the MILP knows two days ahead."""
+    study = random_system(seed) | {"time.days": 7}
     planned = cost(study, {"lookahead": "perfect", "set_point_pct": 0}, cache, 1)
     return 100 * (cost(study, {}, cache, 1) - planned) / abs(planned)
 
 
 def main() -> None:
     numbers = [int(argument) for argument in sys.argv[1:] if argument.isdigit()]
-    seeds, cache = range(*numbers) if len(numbers) > 1 else numbers or range(100), {}
+    seeds = range(*numbers) if len(numbers) > 1 else numbers or range(100)
+    cache: Cache = {}
     found = []
     for seed in seeds:
         if "--milp" in sys.argv:

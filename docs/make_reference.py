@@ -157,8 +157,8 @@ def strategies() -> str:
     taken = ([f"`{kind}`", ", ".join(f"`{k}`" for k in names)] for kind, names in keys_of.items())
     text += f"\n## Keys of `[strategy]`\n\n{_table(['kind', 'takes'], taken)}"
     for kinds, strategy in groups.items():
-        warnings = map(list, strategy.approximates.items())
-        text += f"\n## In part, under {kinds}\n\n{_table(['feature', 'warning'], warnings)}"
+        if warnings := [list(each) for each in strategy.approximates.items()]:
+            text += f"\n## In part, under {kinds}\n\n{_table(['feature', 'warning'], warnings)}"
     return text
 
 

@@ -22,8 +22,8 @@ import planning
 from benchmarks.side_by_side.rows import TURNS
 from montecarlo.speed.timing import Spread
 from planning.execution.build import build
-from planning.operation.plant import stepping
-from planning.operation.plant.operate import operate
+from planning.operation.control.commitment import operator
+from planning.operation.control.commitment.controller import operate
 from powerflow import lanes
 from powerflow.lanes import WIDTH, Floats, load, store
 
@@ -77,9 +77,9 @@ def _kernel_seconds() -> float:
         operate(*arguments)
         seconds.append(time.perf_counter() - began)
 
-    setattr(stepping, "operate", timed)  # noqa: B010
+    setattr(operator, "operate", timed)  # noqa: B010
     build(planning.load_study("ieee14"), {}).simulation.run(range(WIDTH))
-    setattr(stepping, "operate", operate)  # noqa: B010
+    setattr(operator, "operate", operate)  # noqa: B010
     return sum(seconds)
 
 
@@ -106,7 +106,7 @@ def _count() -> dict[str, Any]:
         for name, emit in plain.items():
             setattr(ir.IRBuilder, name, emit)
 
-    setattr(stepping, "operate", counted)  # noqa: B010
+    setattr(operator, "operate", counted)  # noqa: B010
     simulation.run(range(WIDTH))
     (code,) = operate.inspect_asm().values()  # type: ignore[attr-defined]
     packed = re.findall(r"(?:add|sub|mul|div)\d*p[sd]\s.*%([xyz]mm)\d+", code)

@@ -12,7 +12,7 @@ from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
 
 # Energies are in kW for one step. `planned` and `possible` are those of the window's later steps.
-# `by_deadline` is not this load's: in a step's j-th slot, it says which load is the j-th most urgent.
+# `by_deadline` is not this load's: a step's j-th slot names the j-th most urgent load.
 SLOT = np.dtype(
     [(name, "f8") for name in ("max_kw", "newly_owed", "planned", "possible")]
     + [("by_deadline", "i8")]

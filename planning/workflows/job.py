@@ -117,7 +117,7 @@ def _under(controller: Controller, study: Study, *, is_resumed: bool) -> Study:
 
 
 def _under_default(earlier: checkpoint.Identity, now: checkpoint.Identity) -> checkpoint.Identity:
-    """Other code may have had another default. Rows of that strategy are not found, and run again."""
+    """Other code may have had another default. Its rows are not found, and so run again."""
     was, kind = (run.study.get("strategy.kind") for run in (earlier, now))
     if was == kind or earlier.code == now.code:
         return earlier

@@ -50,7 +50,9 @@ def test_a_result_opens_whole_and_is_reported_and_exported(stored, name):
 
 @pytest.mark.parametrize("name", FACTS["runs"])
 def test_a_study_gives_the_same_files_columns_and_figures(stored, name):
-    assert stored(*FACTS["runs"][name], *AS_IT_RAN.get(name, ()), "--jobs", 1, "--out", "new")[0] == 0
+    assert (
+        stored(*FACTS["runs"][name], *AS_IT_RAN.get(name, ()), "--jobs", 1, "--out", "new")[0] == 0
+    )
     for path in Path(name).glob("*.csv"):
         assert set(pd.read_csv(path)) <= set(pd.read_csv(Path("new", path.name))), path.name
     then, now = (planning.load_result(folder).scenarios for folder in (name, "new"))

@@ -93,7 +93,8 @@ def _run(
             failed = losses.settle(microgrid, state, kw)
             violated = network_flow.check_limits(microgrid, state, kw, failed, log[t])
             if relieving is not None and len(relieving.movers) and any_lane(violated):
-                relief.relieve(microgrid, state, (flexible, relieving), flows, t, violated)
+                further: Any = flexible, relieving  # relief always has its flexibility
+                relief.relieve(microgrid, state, further, flows, t, violated)
                 network_flow.check_limits(microgrid, state, kw, failed, log[t])
             for k in range(buses.shape[1]):
                 network_flow.trace(state, k, buses[t, k])

@@ -7,8 +7,7 @@ import pytest
 import planning
 from planning.operation import registry
 
-KINDS = [strategy.kind for strategy in registry.strategies()]
-OFF_GRID = [kind for kind in KINDS if kind != "predictive"]
+KINDS = [strategy.kind for strategy in registry.strategies() if strategy.kind != "custom"]
 FAMILIES = "commitment", "lp", "load_following"
 COMMON = [
     "load_kwh", "unserved_kwh", "unserved_pct", "outage_h", "outages", "longest_outage_h",
@@ -115,7 +114,7 @@ def test_they_agree_where_only_one_dispatch_is_possible(under, seed, supply):
     del system["tie" if supply == "unit" else "unit"]
     system.get("unit", {}).get("a", {}).update(must_run=True, capital={"cost_per_kw": 400})
     kinds = [kind for kind in KINDS if kind not in ("soc_controller", "full_power")]
-    kinds = [kind for kind in kinds if supply == "tie" or kind in OFF_GRID]
+    kinds = [kind for kind in kinds if supply == "tie" or kind in KINDS]
     columns = [*COMMON, *MONEY, "unserved_clinic_kwh", "demand_cost"]
     first, *others = (under(kind, **system).scenarios[columns] for kind in kinds)
     assert first.unserved_kwh.all() and first.operating_cost.all()
@@ -123,7 +122,7 @@ def test_they_agree_where_only_one_dispatch_is_possible(under, seed, supply):
         pd.testing.assert_frame_equal(rows, first, atol=1e-5, obj=kind)
 
 
-@pytest.mark.parametrize("kind", OFF_GRID)
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("start_pct", [100, 40])
 def test_what_the_battery_starts_with_is_not_free(under, kind, start_pct):
     battery = {"power_kw": 20, "energy_kwh": 200, "round_trip_efficiency": 1}

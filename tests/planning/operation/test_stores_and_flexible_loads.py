@@ -6,7 +6,7 @@ import pytest
 import planning
 from planning.operation import registry
 
-KINDS = [s.kind for s in registry.strategies() if "several stores" in s.honours]
+KINDS = [strategy.kind for strategy in registry.strategies() if strategy.kind != "custom"]
 FAMILIES = "commitment", "lp", "load_following"
 SUN = {
     "sun": {"mean_w_m2": [0] * 7 + [700] * 10 + [0] * 7, "volatility": 0.4},

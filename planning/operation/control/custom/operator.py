@@ -95,6 +95,9 @@ class PythonControl(PlantOperator):
             )
             at = dispatch.window.span.start + t
             prices = {name: 0.0 for name, kind in self.left_out.items() if kind == "tie"}
-            prices |= {tie.name: float(tie.import_cost_per_kwh[at]) for tie in system.ties}
+            # Rounded, so that a rule can compare a price with the one in the study.
+            prices |= {
+                tie.name: round(float(tie.import_cost_per_kwh[at]), 12) for tie in system.ties
+            }
             each = zip(*(kw[t].tolist() for kw in totals_kw), *mappings, strict=True)
             yield [Step(time, step_h, *own, prices) for own in each]  # type: ignore[call-arg]

@@ -67,7 +67,11 @@ def solve(
     for may_give in concessions:
         with contextlib.suppress(InfeasibleError):
             return _solve(LinearModel(problem, may_give, bills), objective)
-    raise NoScheduleError(_diagnosis(problem, objective))
+    if not (faults := _diagnosis(problem, objective)):
+        # The least shedding may need a surplus, such as that of a unit which ramps up early.
+        with contextlib.suppress(InfeasibleError):
+            return _solve(LinearModel(problem, (*concessions[-1], OVER), bills), objective)
+    raise NoScheduleError(faults or "no schedule was found; check the study's limits")
 
 
 def solve_with_shedding(problem: Problem) -> Schedule:
@@ -143,4 +147,4 @@ def _diagnosis(problem: Problem, objective: Objective) -> str:
         least = _solve(LinearModel(problem, (PRICED_LOAD,)), Objective(co2_weight=1.0))
         least_kg = least.totals(problem.system, step_h, None).of("co2_kg")[0]
         return f"strategy.max_co2_kg: the least that can be emitted is {least_kg:,.6g} kg; raise it"
-    return "\n".join(faults) or "no schedule was found; check the study's limits"
+    return "\n".join(faults)

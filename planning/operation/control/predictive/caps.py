@@ -103,7 +103,7 @@ def _deepest_shortfall(site: Site, state: PeakState, battery: BatteryStep) -> La
 
 @inline
 def kept_kwh(site: Site, state: PeakState, battery: BatteryStep) -> Lanes:
-    """The state of charge after this step that keeps the caps, if it recharges whenever they allow."""
+    """The charge after this step that keeps the caps, if it recharges whenever they allow."""
     level_kwh = battery.empty_kwh
     for k in range(len(state.ahead) - 1, 0, -1):
         ahead = across(state.ahead[k])

@@ -1,4 +1,4 @@
-"""The predictive controller's orders in a step. It sees the past and the present, and its tables."""
+"""The predictive controller's orders in a step, from the past, the present and its tables."""
 
 import math
 from typing import NamedTuple
@@ -168,6 +168,9 @@ def _order_stores(tables: Tables, decider: Decider, state: State) -> None:
         else:
             aim_kw, electric = aim_kw + across(decider.standing[g]).aim_kw, electric + 1
     orders.aim_stores(state, aim_kw, aim_kw)
+    for group in decider.groups:
+        if group.charge_cost > 0.0:  # so a further surplus is not worth storing
+            block.can_take_kw = max(-aim_kw, 0.0)
     for j in range(len(state.bank.stores) if electric > 1 else 0):
         if tables.group_of_store[j] >= 0:
             level, standing = (

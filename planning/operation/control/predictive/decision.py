@@ -25,7 +25,7 @@ STANDING = wide_dtype(
 )
 CHOICE = wide_dtype(
     [
-        "recent_kw", "class_",  # the net load's moving average, and the class and mode that it is in
+        "recent_kw", "class_",  # the net load's moving average, and its class and mode
         "state", "extra_cost", "cost", "kw",  # of the commitment that is being tried
         "best_cost", "best_state",
     ],
@@ -168,7 +168,7 @@ def _switch_to(decider: Decider, fleet: Records, running: Records, c: int) -> No
 def _hold_reserve(
     decider: Decider, settings: Settings, plant: tuple[Records, Records, Records]
 ) -> Lanes:
-    """Prices what this commitment leaves missing. Returns the most that the stores may then give."""
+    """Prices what this commitment leaves missing. Returns the most that the stores may give."""
     (fleet, running, blocks), supply, choice = plant, decider.supply, across(decider.choice[0])
     block, net_kw = (
         across(blocks[0]),

@@ -82,7 +82,7 @@ def learn(
     """The slowest group first, with the quicker ones at rest. It is then an offer to those."""
     (groups, commitments, given, prices), (days, slots) = plant, calendar.site.shape[:2]
     kind_of_day = kinds_of_day(classes.group_of_day, calendar)
-    shape = len(modes.down) * classes.count, len(commitments.of_state), levels
+    shape = len(modes.down) * classes.class_count, len(commitments.of_state), levels
     cost_to_go = np.zeros((len(groups), kind_of_day.max() + 1, slots, *shape), np.float32)
     slower_prices = np.zeros((*cost_to_go.shape[1:4], len(groups), 2))
     microgrid = setup.microgrid

@@ -1,4 +1,4 @@
-"""The true price of one more kWh, where tiers, net metering or a minimum bill change the listed one.
+"""The true price of one more kWh, under tiers, net metering or a minimum bill.
 
 It is the bill's slope at the month's and the year's projected totals: what the meter has read so
 far, and the rest as though the tie alone served the usual net load. So a unit runs until it has

@@ -26,7 +26,7 @@ class NetLoadClasses(NamedTuple):
     weights: Floats  # of a class's samples. Those of one class stand together
 
     @property
-    def count(self) -> int:
+    def class_count(self) -> int:
         return self.chances.shape[-1]
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from planning.operation.control.predictive.controller import operate
 from planning.operation.control.predictive.peaks import SIGNALS
 from planning.operation.control.predictive.pilots import FIRST_PILOT
 from planning.operation.control.predictive.policy import Policy, Preferences
-from planning.operation.control.predictive.wear import CellWear
 from planning.operation.ledger import Ledger, Table
 from planning.operation.plant.operator import PlantOperator, plant_windows
 from planning.system.arrays import System
@@ -37,6 +36,13 @@ _WEAR_PILOTS = 4
 _MOST_STEPS, _FORESIGHT_EFFORT = 110_000, 20  # of a scenario whose every step has a table
 
 
+class CellWear(NamedTuple):
+    """Cells are replaced at the end of their cycle life or calendar life, whichever is first."""
+
+    cost_per_kwh: float  # given, once the cycle life is the shorter
+    free_kwh_per_day: float  # that they can give within their calendar life
+
+
 @dataclasses.dataclass(frozen=True)
 class PredictiveControl(PlantOperator):
     preferences: Preferences
@@ -50,7 +56,7 @@ class PredictiveControl(PlantOperator):
     def for_system(self, system: System) -> Self:
         return dataclasses.replace(super().for_system(system), learnt=None)
 
-    def planned(self) -> Self:
+    def planned(self) -> "PredictiveControl":
         """Wear is priced only as far as it takes to keep the cells for their calendar life."""
         if self.learnt:
             return self
@@ -58,7 +64,7 @@ class PredictiveControl(PlantOperator):
         probe = self._relief_kw if has_stores and self.setup.requirements.enforces_limits else None
         site = policy.site_of(self.system, self.setup, self.preferences, probe=probe)
 
-        def at(shares: Mapping[str, float]) -> Self:
+        def at(shares: Mapping[str, float]) -> "PredictiveControl":
             costs = {key: share * self.cells[key].cost_per_kwh for key, share in shares.items()}
             return dataclasses.replace(
                 self, learnt=policy.learn(self.system, self.setup, site, costs)

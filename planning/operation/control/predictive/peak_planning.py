@@ -1,7 +1,7 @@
 """What the pilots say of a month's peaks: which units are worth running, and the caps to expect."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,13 +72,9 @@ def planned(
             before_kw, after_kw = usual_kw[max(day - 7, 0) : day], usual_kw[day : day + 7]
             shifts_kw[times["month"][day, 0]] = after_kw.mean(axis=0) - before_kw.mean(axis=0)
     places = np.array([shaver.place for shaver in shavers], np.int64)
-    found = {
-        "least_kw": least_kw,
-        "shifts_kw": shifts_kw,
-        "shavers": places,
-        "shaving": shaving.reshape(len(calendar.slots), -1),
-    }
-    return calendar._replace(**found), expected_kw
+    by_slot = shaving.reshape(len(calendar.slots), -1)
+    calendar = calendar._replace(least_kw=least_kw, shifts_kw=shifts_kw)
+    return calendar._replace(shavers=places, shaving=by_slot), expected_kw
 
 
 def _shavers(
@@ -90,14 +86,14 @@ def _shavers(
     for place, source in enumerate(setup.units):
         if source.kind == "hydro" or place == tie_place or not source.rated_kw:
             continue
-        kw: Any = source.rated_kw
+        kw, on = np.array(source.rated_kw), np.ones(())
         if source.kind == "tie":
             yield _Shaver(place, kw * ones, source.cost[1].reshape(*ones.shape, -1).mean(axis=2))
             continue
         price = (
-            on_curve(source.cost, 1.0, kw) + wear_costs[place] + source.start_cost / _RUN_H
+            on_curve(source.cost, on, kw) + wear_costs[place] + source.start_cost / _RUN_H
         ) / kw
-        if (made_kw := on_curve(source.heat, 1.0, kw)) > 0:
+        if (made_kw := on_curve(source.heat, on, kw)) > 0:
             share = (heat_kw / made_kw).clip(0, 1)
             yield _Shaver(
                 place,

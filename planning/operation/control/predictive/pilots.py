@@ -89,7 +89,12 @@ def _draw_block(
         if relief_kw is not None:
             powers_kw[-1] = relief_kw[:, window.span]
         each_kw = drawn.loads_kw | drawn.plants_kw
-        kinds = inputs.loads, inputs.plants, system.battery.shared_with, inputs.heat_loads
+        kinds = (
+            [*inputs.loads],
+            [*inputs.plants],
+            [*system.battery.shared_with],
+            [*inputs.heat_loads],
+        )
         for total_kw, keys in zip(powers_kw, kinds, strict=False):
             for key in keys:
                 total_kw += each_kw[key]

@@ -258,7 +258,7 @@ def controller_of(system: System, policy: Policy, count: int) -> Predictive:
     tables = Tables(
         cost_to_go=cost_to_go.reshape(len(groups), cost_to_go.shape[1] * slots, -1),
         row_of_slot=(kind_of_day[:, None] * slots + np.arange(slots)).ravel(),
-        edges_kw=classes.edges_kw.reshape(len(classes.edges_kw) * slots, classes.count - 1),
+        edges_kw=classes.edges_kw.reshape(len(classes.edges_kw) * slots, classes.class_count - 1),
         edges_of_slot=(classes.group_of_day[:, None] * slots + np.arange(slots)).ravel(),
         smoothing=pilots.smoothing(system.timeline),
         mode_of_source=site.modes.of_source,

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from montecarlo.persistent.marginal import weekday
 from planning.operation.control.predictive import pilots, store_groups
 from planning.operation.control.predictive.policy import Policy
 from planning.operation.ledger import Table
@@ -18,7 +19,7 @@ def table(system: System, policy: Policy) -> Table:
     (site, groups, (cost_to_go, kind_of_day)), classes = policy, policy.site.classes
     on, sources = site.commitments.on, system.assets[system.rows.units :]
     costs = cost_to_go[..., : len(on), :].astype(float)
-    shape = (*costs.shape[:3], len(site.modes.down), classes.count, len(on))
+    shape = (*costs.shape[:3], len(site.modes.down), classes.class_count, len(on))
     group, kind, slot, mode, class_, commitment = np.indices(shape).reshape(len(shape), -1)
 
     dates, firsts = pilots.dates_of(system.timeline), np.unique(kind_of_day, return_index=True)[1]
@@ -63,5 +64,5 @@ def table(system: System, policy: Policy) -> Table:
 
 def _weekdays(dates: np.ndarray) -> str:
     names = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
-    days = np.unique(pilots.weekday(dates))
+    days = np.unique(weekday(dates))
     return "all" if len(days) == len(names) else " ".join(names[days])

@@ -24,7 +24,7 @@ def planned_kw(system: System, net_kw: Floats, prices: Prices) -> Floats:
 
 
 def to_leave_kwh(system: System, kw: Floats) -> Floats:
-    """After each step, for the rest of its period. What a step does not use is left for the next."""
+    """After each step, for the rest of its period. What a step leaves is there for the next."""
     plants = system.sources_of("hydro")
     left_kwh = np.zeros((len(kw), len(plants) * any(plant.budget for plant in plants)))
     for own_kwh, own_kw, plant in zip(left_kwh.T, kw.T, plants, strict=False):

@@ -1,16 +1,9 @@
 """What running wears out: a unit by the hour, and a store's cells by the kWh."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
+from planning.operation.control.predictive.operator import CellWear
 from planning.study.schema import Study
-
-
-class CellWear(NamedTuple):
-    """Cells are replaced at the end of their cycle life or their calendar life, whichever is first."""
-
-    cost_per_kwh: float  # given, once the cycle life is the shorter
-    free_kwh_per_day: float  # that they can give within their calendar life
 
 
 def of_cells(study: Study) -> Iterator[tuple[str, CellWear]]:

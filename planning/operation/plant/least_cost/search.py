@@ -23,8 +23,8 @@ from planning.operation.plant.least_cost.heat_bound import dispatch_for_heat
 from powerflow.compiled import inline, kernel
 from powerflow.lanes import Records
 
-# Net electric demand, heat, spinning reserve, the most of that reserve which can be missing, and the
-# reserve that must be left without the largest running unit: minus infinity for none.
+# Net electric demand, heat, spinning reserve, the most of that reserve which can be missing, and
+# the reserve that must be left without the largest running unit: minus infinity for none.
 Need: TypeAlias = tuple[float, float, float, float, float]
 # Heat short, reserve short and battery power, all in kW, then cost per hour.
 Rank: TypeAlias = tuple[float, float, float, float]

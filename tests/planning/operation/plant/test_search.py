@@ -66,7 +66,9 @@ def solve(open_fleet):
         fleet = new_fleet(units, boilers)
         open_fleet(fleet, len(units), STEP_H)
         fleet["floor_kw"][len(units) + CURTAILMENT] = -curtailable_kw
-        return commit(fleet, len(units), (*need, need[2], -np.inf), np.zeros(MAX_SPLITS, SPLIT)), fleet
+        return commit(
+            fleet, len(units), (*need, need[2], -np.inf), np.zeros(MAX_SPLITS, SPLIT)
+        ), fleet
 
     return search
 

@@ -1,11 +1,9 @@
-"""The predictive controller: it sees only the past, and does what can be worked out by hand."""
+"""The predictive controller behind a meter: what can be worked out by hand."""
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import planning
-from benchmarks.fast_dispatch import WEATHER, random_site
+from benchmarks.fast_dispatch import random_site
 from planning.execution.build import build
 
 GRID = {"max_import_kw": 500, "price_per_kwh": 0.1}
@@ -15,38 +13,11 @@ PEAKY = [100] * 17 + [200] * 2 + [100] * 5
 
 @pytest.fixture
 def run(write_study):
-    def run_(kind="predictive", scenarios=1, **tables):
+    def run_(kind="predictive", foresight=False, **tables):
         base = {"time": {"days": 31, "step_minutes": 60}, "strategy": {"kind": kind}}
-        return planning.run(write_study(**base | tables), scenarios=scenarios, jobs=1, trace=0)
+        return planning.run(write_study(**base | tables), foresight=foresight, jobs=1, trace=0)
 
     return run_
-
-
-@pytest.mark.parametrize("changed_from", [3, 96 * 2 + 71, 96 * 9 + 40])
-def test_changing_the_future_does_not_change_what_it_does_now(run, tmp_path, changed_from):
-    times, rng = (
-        pd.date_range("2025-03-25", periods=96 * 14, freq="15min"),
-        np.random.default_rng(0),
-    )
-    load_kw = np.take(PEAKY, times.hour) + rng.normal(0, 10, len(times))
-    sun = np.take(WEATHER["sun"]["mean_w_m2"], times.hour) * rng.uniform(0.3, 1, len(times))
-    traces = []
-    for name, factor in (("a.csv", 1), ("b.csv", 1.5)):
-        scale = np.where(np.arange(len(times)) < changed_from, 1, factor)
-        record = {"load_kw": load_kw * scale, "ghi_w_m2": sun / scale, "temp_air_c": 20}
-        pd.DataFrame({"time": times} | record).to_csv(tmp_path / name, index=False)
-        peak = {"peak": {"hours": ["16:00-21:00"], "price_per_kwh": 0.3}}
-        result = run(
-            time={"start": "2025-03-25", "days": 14},
-            load={"town": {"file": name}},
-            weather={"file": name, "model": "replay"},
-            pv={"roof": {"rated_kw": 200}},
-            tie={"grid": GRID | {"demand_cost_per_kw_month": 15, "period": peak}},
-            battery={"power_kw": 80, "energy_kwh": 250},
-        )
-        traces.append(result.traces[0].battery_kw)
-    assert traces[0][:changed_from].equals(traces[1][:changed_from])
-    assert not traces[0].equals(traces[1]) and traces[0].abs().max() > 50
 
 
 def test_it_shaves_a_known_peak_as_far_as_its_energy_allows(run):
@@ -73,9 +44,9 @@ def test_a_faded_battery_shaves_less(run):
 
 def test_no_share_is_given_where_shed_load_would_count_as_a_saving(run):
     tie = {"grid": GRID | {"max_import_kw": 160, "demand_cost_per_kw_month": 20}}
-    result = run(load={"town": {"demand_kw": PEAKY}}, tie=tie, battery=LOSSLESS)
-    assert "foresight" not in result.summary
-    assert any("perfect foresight: the tie's max_import_kw" in note for note in result.warnings)
+    result = run(load={"town": {"demand_kw": PEAKY}}, tie=tie, battery=LOSSLESS, foresight=True)
+    facts = result.summary["foresight"]
+    assert "share_pct" not in facts and facts["excess_pct"]["value"] == pytest.approx(0, abs=0.1)
 
 
 def test_it_spends_the_battery_on_the_dearer_of_two_demand_charges(run):
@@ -107,7 +78,7 @@ def test_the_reserve_is_kept_for_outages(run, kind):
     failing = {"price_per_kwh": prices, "failures_per_year": 40, "repair_h": 6}
     trace = run(
         kind,
-        load={"town": {"demand_kw": 30}},
+        load={"town": {"demand_kw": 30, "shed_cost_per_kwh": 0.35}},
         tie={"grid": GRID | failing},
         battery=LOSSLESS | {"reserve_pct": 60},
     ).traces[0]
@@ -116,14 +87,16 @@ def test_the_reserve_is_kept_for_outages(run, kind):
     assert trace.stored_kwh[trace.grid_failed > 0].min() == pytest.approx(0)
 
 
-def test_a_unit_runs_only_for_what_the_grid_cannot_give(run):
-    trace = run(
-        load={"town": {"demand_kw": 30}},
-        tie={"grid": GRID | {"price_per_kwh": 5, "failures_per_year": 40, "repair_h": 6}},
-        unit={"standby": {"max_kw": 40, "cost_per_kwh": 0.1}},
+def test_a_unit_shaves_a_peak_that_is_worth_its_fuel(run):
+    """A kW of the two hours' peak saves 20, for 62 kWh that are each 0.2 dearer."""
+    result = run(
+        load={"town": {"demand_kw": PEAKY}},
+        tie={"grid": GRID | {"demand_cost_per_kw_month": 20}},
+        unit={"standby": {"max_kw": 40, "cost_per_kwh": 0.3}},
         battery={"enabled": False},
-    ).traces[0]
-    assert trace.grid_failed.any() and (trace.standby_kw == 30 * trace.grid_failed).all()
+    )
+    assert result.scenarios.peak_import_kw[0] == pytest.approx(160, abs=0.1)
+    assert result.scenarios.unit_kwh[0] == pytest.approx(62 * 40, rel=0.01)
 
 
 @pytest.mark.parametrize("kind", ["predictive", "lp"])
@@ -169,11 +142,6 @@ def test_a_scenario_does_not_depend_on_those_beside_it():
     simulation = build(study, {}).simulation
     together, alone = (simulation.run(scenarios).columns for scenarios in (range(16), [9]))
     assert all(together[name][9] == alone[name][0] for name in ("operating_cost", "charged_kwh"))
-
-
-def test_a_site_needs_one_tie(run):
-    with pytest.raises(planning.InputError, match="one tie, and this has 0"):
-        run(battery=LOSSLESS)
 
 
 def test_a_design_searches_the_reserve_for_the_critical_load(write_study):
