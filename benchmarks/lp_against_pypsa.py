@@ -28,7 +28,7 @@ def study_of(days: int) -> Study:
 
 def ours(study: Study) -> float:
     """From the study, so this alone also pays for the tariff, the sampling and the totals."""
-    return build(study, {}).simulation.run([0]).columns["operating_cost"][0]
+    return build(study, {}).simulation.run([0]).columns["optimal_cost"][0]
 
 
 def peer_network(study: Study, steps: Any) -> Any:

@@ -33,6 +33,7 @@ def main() -> None:
         shares = []
         for caution in CAUTIONS:
             settings = {"strategy.caution": caution, "baseline.enabled": False}
+            settings |= {"unit.standby.enabled": False}  # so that only the battery shaves
             study = planning.load_study("hospital", overrides=changes | settings)
             facts = planning.run(study, scenarios=16, jobs=1).summary["foresight"]
             shares.append(facts["share_pct"]["value"])

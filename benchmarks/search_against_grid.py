@@ -26,6 +26,7 @@ SCENARIOS = 128
 SURVIVAL = {"hours": 8, "pct": 100}
 VILLAGE = {
     "time": {"days": 60, "start": "2025-01-10", "step_minutes": 60},  # the dry season
+    "strategy": {"kind": "cycle_charging", "set_point_pct": 50},
     "design.min_survival": SURVIVAL,  # so that the rows have its column
 }
 KEYS = "battery.power_kw", "battery.energy_kwh", "pv.pv.rated_kw", "unit.diesel.max_kw"

@@ -90,7 +90,7 @@ def test_the_example_with_no_weather_file_runs(tmp_path):
     assert set(result.summary["record"]) <= quoted_words("docs/reference/results.md")
 
 
-@pytest.mark.parametrize("kind", ["commitment", "lp"])
+@pytest.mark.parametrize("kind", ["predictive", "commitment", "lp"])
 def test_the_example_of_flexibility_runs(tmp_path, kind):
     (tmp_path / "study.toml").write_text(*examples("docs/method/flexibility.md", "toml"))
     study = planning.load_study(tmp_path, overrides={"time.days": 7, "strategy.kind": kind})
@@ -131,7 +131,9 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
     assert {page.resolve() for page in pages[1:]} <= {path for path, _ in linked[pages[0]]}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/how-to/python.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/how-to/python.md", "docs/how-to/controller.md"]
+)
 def test_the_python_example_runs(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
     (code,) = examples(page, "python")

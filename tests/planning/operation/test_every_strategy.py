@@ -64,7 +64,7 @@ CHANGES = {
         "hydro_kwh",
     ),
     "a minimum of hydro": (
-        WEIR | {"pv.roof.rated_kw": 200, "load.town.demand_kw": 9},
+        WEIR | {"pv.roof.rated_kw": 200, "load.town.demand_kw": 6, "economics": {}},
         {"hydro.weir.min_kw": 8},
         "hydro_kwh",
     ),

@@ -162,9 +162,9 @@ def test_a_unit_with_no_past_makes_no_first_start(under, kind, before, cost):
 def test_no_water_gives_no_power(under):
     hydro = {"weir": {"max_kw": 10, "budget_kwh": 0, "budget_period": "day"}}
     tables = {"hydro": hydro, "unit": {"diesel": DIESEL}, **NO_BATTERY}
-    assert under("lp", **tables).scenarios.hydro_kwh[0] == 0
+    assert all(under(kind, **tables).scenarios.hydro_kwh[0] == 0 for kind in ("predictive", "lp"))
     for kind in ("commitment", "load_following"):
-        with pytest.raises(planning.InputError, match=r'weir\.budget_kwh: .*kind to "lp"'):
+        with pytest.raises(planning.InputError, match=r'weir\.budget_kwh: .*kind to "predictive"'):
             under(kind, **tables)
 
 

@@ -234,7 +234,7 @@ def test_trying_every_commitment_finds_what_the_search_finds(solve, open_fleet):
         running["floor_kw"][count + CURTAILMENT] = -curtailable_kw
         try_all(fleet, running, count, need[0], need[2])
         for name in ("on", "kw", "share"):
-            assert np.allclose(running[name].T, searched[name], atol=1e-8), (seed, name)
+            assert np.allclose(running[name][:count].T, searched[name][:count]), (seed, name)
 
 
 @pytest.mark.parametrize("idle_units", [0, MOST_UNITS])

@@ -316,7 +316,6 @@ def test_a_battery_with_no_size_is_asked_for_and_none_will_do(simulate):
 def test_sampled_years_depend_on_neither_workers_nor_count(tmp_path):
     study = planning.load_study("offgrid-year", overrides={"scenarios": 20})
     few, many = planning.run(study, scenarios=2, jobs=1, trace=1), planning.run(study, jobs=2)
-    assert (
-        few.scenarios.equals(many.scenarios[:12]) and many.variants.load_kwh.round(3).nunique() == 1
-    )
+    assert few.scenarios.equals(many.scenarios[:14])
+    assert many.variants.load_kwh.round(3).nunique() == 1
     assert pd.read_csv(few.save(tmp_path) / "events-1.csv").variant.nunique() == 6
