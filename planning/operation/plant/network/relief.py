@@ -39,6 +39,7 @@ _MOST_ROUNDS, _CLOSE_ROUNDS = 12, 6  # after the second, the margin grows, and a
 # Reactive power is nearly free, so it would swing from round to round if its reach did not shrink.
 _SHRINKING = 0.5
 _MARGIN_PU, _WORTH_A_ROUND = 2e-6, 1e-3
+_AMPLE_PU = 1e-4  # the room that a marginal row needs for what a round misses of the losses
 _BOUNDLESS_KW, _OVERRUN_KW = 1e9, 1e-6
 
 
@@ -270,6 +271,7 @@ def _move(microgrid: Microgrid, state: State, relief: Relief, kw: Floats, k: int
         state.shares[mover.row, k] = 0.0
         room_kw = min(value - span.low[k], span.high[k] - value)
         weight = min(mover.up, mover.down) + (1e12 if room_kw < 1e-8 * base_kva else 0.0)
+        weight += 5e11 if room_kw < _AMPLE_PU * base_kva else 0.0
         weight += (
             1e11 if value == span.origin[k] and not rows.ties <= mover.row < rows.battery else 0.0
         )

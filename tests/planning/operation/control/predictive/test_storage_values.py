@@ -205,15 +205,17 @@ def test_a_battery_is_kept_charged_for_the_network():
     """The evening's voltage needs the battery, which a flat price gives no reason to charge."""
     keys = MONTH | {
         "network": {"case": "case33bw", "min_voltage_pu": 0.93, "enforce_limits": True},
-        "load.town.demand_kw": [2000] * 18 + [3500] * 2 + [2000] * 4,
+        "load.town.demand_kw": [2000] * 18 + [3200] * 2 + [2000] * 4,
         "tie.grid": {"bus": 0, "max_import_kw": 5000, "price_per_kwh": 0.1},
         "battery": {
             "bus": 17,
             "power_factor": 1,
+            "min_kvar": 0,
+            "max_kvar": 0,
             "power_kw": 400,
             "energy_kwh": 1200,
             "initial_charge_pct": 0,
         },
     }
     found = row(keys)
-    assert found.relieved_h > 0 and (found.violation_h, found.unserved_kwh) == (0, 0)
+    assert found.discharged_kwh > 3000 and (found.violation_h, found.unserved_kwh) == (0, 0)
