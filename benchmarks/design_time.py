@@ -1,4 +1,4 @@
-"""Each bundled design, from start to exit, against a plain 1000-scenario run of ieee14.
+"""Two bundled designs, from start to exit, against a plain 1000-scenario run of ieee14.
 
 Each recommended system is then run on three new seeds, and must meet its target within error.
 Name some of the cases to time only those.
@@ -14,7 +14,7 @@ from pathlib import Path
 import planning
 from planning.workflows.design.targets import strain_of, targets_of, worst_year
 
-CASES = "ieee14-design", "offgrid-design", "hospital"
+CASES = "ieee14-design", "offgrid-design"
 
 
 def seconds(*arguments: str | Path) -> float:

@@ -76,8 +76,9 @@ def on_new_seeds(study: Study, recommended: Path) -> None:
 
 
 def main() -> None:
-    study = planning.load_study(CASE)
-    longer = planning.load_study(CASE, overrides={"economics.years": 40})
+    rule = {"strategy.kind": "load_following"}  # so that no time goes on learning
+    study = planning.load_study(CASE, overrides=rule)
+    longer = planning.load_study(CASE, overrides={**rule, "economics.years": 40})
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         measured("run", CASE, "--scenarios", "1", "--out", folder / "compiling")

@@ -39,7 +39,7 @@ def village(*sizes: range | list[int], **changes: Any) -> tuple[str, dict[str, A
 
 
 PROBLEMS = [
-    ("ieee14-design", {"time.days": 20, "network.enabled": False}),
+    ("ieee14-design", {"time.days": 20, "network.enabled": False, "strategy.kind": "commitment"}),
     village(range(20, 161, 10), range(100, 2001, 100), [300], [50]),
     village([100], range(100, 2001, 100), range(0, 951, 50), [30]),
     village([100], range(100, 1501, 200), range(0, 701, 100), range(20, 91, 10)),
