@@ -115,12 +115,7 @@ class UtilityMeter:
         least = np.where(tariff.min_cost > 0, tariff.price_factor * tariff.min_cost, -np.inf)
         added = (least[:, None] - total).clip(0)
         for year in billing_years(tariff) if tariff.min_cost_per_year else ():
-            due = (
-                tariff.price_factor
-                * tariff.min_cost_per_year
-                * tariff.months.shares[year].sum()
-                / 12
-            )
+            due = tariff.yearly_minimum(year)
             added[year][-1] += (due - (total + added)[year].sum(axis=0)).clip(0)
         return added
 

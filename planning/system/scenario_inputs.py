@@ -15,6 +15,8 @@ from planning.system.renewables import Plant
 
 _MOST_HELD_STEPS = 36_000  # a year of quarter hours
 
+FIRST_PILOT = 2**40  # of the scenarios that controllers plan on: far from any study's own
+
 
 class Feed(NamedTuple):
     source: Source

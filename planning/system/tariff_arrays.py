@@ -51,6 +51,16 @@ class Tariff(NamedTuple):
     sold: float
     price_factor: float = 1.0  # of all these charges
 
+    @property
+    def has_terms(self) -> bool:
+        """Tiers of energy, a minimum bill or net metering: a kWh may not cost its listed price."""
+        has_minimum = self.min_cost.any() or self.min_cost_per_year
+        return bool(self.tiered or has_minimum or self.surplus_price_per_kwh is not None)
+
+    def yearly_minimum(self, year: slice) -> float:
+        """For these months, of which the study may have only a part."""
+        return self.price_factor * self.min_cost_per_year * self.months.shares[year].sum() / 12
+
 
 def in_tiers(amount: Floats, limits: Floats) -> Floats:
     """How much of it falls in each tier, along a new first axis. `limits` may be by lane too."""

@@ -161,7 +161,7 @@ def free_units(microgrid: Microgrid, state: State, wanted: Mask) -> None:
     # The stores keep the power that the set points left to them.
     was_set = wanted & block.has_set_points
     net_kw = block.load_kw + block.losses_kw - block.renewable_kw + block.held_back_kw
-    aim_kw = min(max(net_kw - block.set_kw, block.aim_low_kw), block.aim_high_kw)
+    aim_kw = reserve.aim_kw(block, net_kw)
     block.aim_low_kw = where(was_set, min(aim_kw, block.aim_low_kw), block.aim_low_kw)
     block.aim_high_kw = where(was_set, aim_kw, block.aim_high_kw)
     block.set_kw = where(wanted, 0.0, block.set_kw)

@@ -18,14 +18,14 @@ from powerflow.lanes import Floats, Records
 class Requirements(NamedTuple):
     """What a study asks of the plant, whichever controller drives it."""
 
-    curtail: bool = False
-    reserve_kw: float = 0.0
-    reserve_of_load: float = 0.0
-    reserve_of_renewables: float = 0.0
-    reserve_h: float = 0.25
-    covers_largest_unit: bool = False
-    enforces_limits: bool = False
-    reports_maintaining: bool = False
+    curtail: bool
+    reserve_kw: float
+    reserve_of_load: float
+    reserve_of_renewables: float
+    reserve_h: float
+    covers_largest_unit: bool
+    enforces_limits: bool
+    reports_maintaining: bool
 
 
 class Setup(NamedTuple):

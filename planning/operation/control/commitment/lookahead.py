@@ -17,10 +17,9 @@ from planning.operation.ledger import Ledger
 from planning.operation.plant.operator import plant_windows, units_down
 from planning.operation.plant.setting_up import Setup
 from planning.system.arrays import System
-from planning.system.scenario_inputs import Metered, ScenarioInputs
+from planning.system.scenario_inputs import FIRST_PILOT, Metered, ScenarioInputs
 from powerflow.lanes import WIDTH, Records
 
-_FIRST_PILOT = 2**40  # far from any study's scenarios
 _MOST_PILOT_BLOCKS = 16
 # Days that start within this share of each rating are the same day.
 _SAME_START = 0.01
@@ -36,7 +35,7 @@ def day_ahead(system: System, setup: Setup, controller: Commitment) -> Plans:
     inputs, timeline = system.inputs._replace(failures={}), system.timeline
     pilot = dataclasses.replace(system, inputs=inputs)
     blocks = min(_MOST_PILOT_BLOCKS, math.ceil(365 / timeline.days))
-    firsts = range(_FIRST_PILOT, _FIRST_PILOT + blocks * WIDTH, WIDTH)
+    firsts = range(FIRST_PILOT, FIRST_PILOT + blocks * WIDTH, WIDTH)
     drawn = np.concatenate(
         [_profiles(pilot, setup, controller, range(k, k + WIDTH))[0] for k in firsts]
     )

@@ -38,10 +38,7 @@ class _Register(NamedTuple):
 
 def has_listed_prices(tie: Tie) -> bool:
     """Whether one more kWh or kW costs its listed price, whatever the schedule."""
-    tariff = tie.tariff
-    has_minimum = tariff.min_cost.any() or tariff.min_cost_per_year
-    has_tiers = tariff.tiered or any(len(charge.rates) > 1 for charge in tie.charges)
-    return not (has_minimum or has_tiers or tariff.surplus_price_per_kwh is not None)
+    return not (tie.tariff.has_terms or any(len(charge.rates) > 1 for charge in tie.charges))
 
 
 def is_approximate(tie: Tie) -> bool:
@@ -235,8 +232,7 @@ class BillModel:
             net = energy.sum(axis=0)
             total = others.sum(axis=0) + (self._at_least(0.0, net) if self._is_netted else net)
         if tariff.min_cost_per_year:
-            due = factor * tariff.min_cost_per_year * tariff.months.shares[year].sum() / 12
-            total = self._at_least(due, total)
+            total = self._at_least(tariff.yearly_minimum(year), total)
         if price := tariff.surplus_price_per_kwh:
             places = range(self._month_kwh.first, self._period_kwh.first)[year]
             net_kwh = np.sum([self._reading(place) for place in places], axis=0)

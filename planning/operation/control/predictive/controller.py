@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached_with_callees
-from planning.operation.control.predictive import decision, marginal_prices, peaks
+from planning.operation.control.predictive import decision, marginal_prices
 from planning.operation.control.predictive.decision import Decider
 from planning.operation.control.predictive.marginal_prices import Billing
-from planning.operation.control.predictive.peaks import PeakGuard
+from planning.operation.control.predictive.peaks.guard import PeakGuard, guard_peaks
 from planning.operation.control.predictive.pilots import HEAT_WEIGHT
 from planning.operation.dispatch import Flows
 from planning.operation.plant import orders
@@ -63,7 +63,7 @@ def _give_orders(
     if len(tables.renewable_prices):
         demand.renewable_price = _mean_price(tables, microgrid, flows.kw[t])
     if guard.site.place >= 0:
-        peaks.guard_peaks(guard, microgrid, state, decider, flows.available_kw[t], (t, step))
+        guard_peaks(guard, microgrid, state, decider, flows.available_kw[t], (t, step))
     has_values = decider.groups[0].window_kwh > 0.0
     if has_values:
         _look_up(tables, decider, microgrid, state, flows.available_kw[t], step)

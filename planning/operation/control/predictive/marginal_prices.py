@@ -117,12 +117,6 @@ def expected_prices(billing: Billing) -> Floats:
     return np.minimum.accumulate(prices, axis=1)
 
 
-def has_terms(tie: Tie) -> bool:
-    tariff = tie.tariff
-    has_minimum = tariff.min_cost.any() or tariff.min_cost_per_year > 0
-    return bool(tariff.tiered or has_minimum or tariff.surplus_price_per_kwh is not None)
-
-
 def listed_only() -> Billing:
     terms = Terms(np.zeros(0, MONTH), np.zeros((0, 0)), np.zeros((0, 0)), False, 0.0, 1.0, 1.0)
     return Billing(-1, terms, 0.0, np.zeros(0, np.int16), np.zeros((0, 2)), np.zeros((0, 4)), None)
@@ -187,7 +181,7 @@ def _terms(tie: Tie, usage: Usage) -> Terms:
     least = np.where(tariff.min_cost > 0, factor * tariff.min_cost - others, -np.inf)
     months["least_cost"] = -np.inf if is_netted else least  # credits move between the months
     for number, year in enumerate(billing_years(tariff)):
-        due = factor * tariff.min_cost_per_year * tariff.months.shares[year].sum() / 12
+        due = tariff.yearly_minimum(year)
         floors = [due - others[year].sum() if due else -np.inf]
         floors += [least[year].clip(0).sum()] * is_netted
         months["year"][year], months["least_yearly_cost"][year] = number, max(floors)

@@ -10,18 +10,17 @@ from montecarlo.timeline import Floats
 from planning.operation.columns import Column
 from planning.operation.control.predictive import (
     commitments,
-    marginal_prices,
     policy,
     policy_table,
     store_groups,
 )
 from planning.operation.control.predictive.controller import operate
-from planning.operation.control.predictive.peaks import SIGNALS
-from planning.operation.control.predictive.pilots import FIRST_PILOT
+from planning.operation.control.predictive.peaks.guard import SIGNALS
 from planning.operation.control.predictive.policy import Policy, Preferences
 from planning.operation.ledger import Ledger, Table
 from planning.operation.plant.operator import PlantOperator, plant_windows
 from planning.system.arrays import System
+from planning.system.scenario_inputs import FIRST_PILOT
 from powerflow import lanes
 
 COLUMNS = (
@@ -141,7 +140,7 @@ class PredictiveControl(PlantOperator):
         """For one group of stores beside units that switch, which the LP would flatter."""
         system, fleet = self.system, self.setup.microgrid.fleet
         switched = commitments.of_fleet(fleet, fleet["cost_0"], 1, 0).units
-        has_tariff = any(tie.charges or marginal_prices.has_terms(tie) for tie in system.ties)
+        has_tariff = any(tie.charges or tie.tariff.has_terms for tie in system.ties)
         is_simple = len(store_groups.grouped(system)) == 1 and system.timeline.steps <= _MOST_STEPS
         if has_tariff or not (is_simple and len(switched)):
             return None

@@ -14,9 +14,9 @@ from montecarlo.compiled import cached
 from montecarlo.persistent.marginal import weekday
 from montecarlo.timeline import Floats, Timeline
 from planning.system.arrays import System
+from planning.system.scenario_inputs import FIRST_PILOT
 from powerflow.lanes import WIDTH
 
-FIRST_PILOT = 2**40  # far from any study's scenarios
 HEAT_WEIGHT = 1 / 3  # in the net load that the classes go by: about a heat pump's power
 _PILOT_DAYS, _MOST_PILOTS = WIDTH * 360, 4 * WIDTH
 _HALF_LIFE_H = 3.0

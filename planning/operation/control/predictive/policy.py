@@ -11,13 +11,10 @@ from planning.operation.battery import BatteryStep
 from planning.operation.control.predictive import (
     commitments,
     decision,
-    forecast,
     learning,
     marginal_prices,
     net_load_classes,
     offers,
-    peak_layout,
-    peak_planning,
     pilots,
     store_groups,
     water,
@@ -29,7 +26,9 @@ from planning.operation.control.predictive.learning import Modes, Values
 from planning.operation.control.predictive.marginal_prices import Billing
 from planning.operation.control.predictive.net_load_classes import NetLoadClasses
 from planning.operation.control.predictive.offers import Prices
-from planning.operation.control.predictive.peaks import SIGNALS, PeakGuard
+from planning.operation.control.predictive.peaks import expectations, forecast
+from planning.operation.control.predictive.peaks import layout as peak_layout
+from planning.operation.control.predictive.peaks.guard import SIGNALS, PeakGuard
 from planning.operation.control.predictive.pilots import Pilots
 from planning.operation.control.predictive.supply import Offers
 from planning.operation.plant.setting_up import Setup
@@ -75,7 +74,7 @@ class Policy(NamedTuple):
 def is_needed(system: System) -> bool:
     """Otherwise, unit commitment at each step's listed prices is all that there is to do."""
     has_tariff = any(
-        tie.charges or marginal_prices.has_terms(tie) or (tie.import_cost_per_kwh < 0).any()
+        tie.charges or tie.tariff.has_terms or (tie.import_cost_per_kwh < 0).any()
         for tie in system.ties
     )
     has_prices = any(source.cost[1] for source in system.sources_of("wind", "pv"))
@@ -142,7 +141,7 @@ def site_of(
     ]
     guard, caps = _guard(system, setup, preferences, (groups, wear_costs), drawn, other_kw)
     billing = marginal_prices.listed_only()
-    if tie := _largest([tie for tie in system.ties if marginal_prices.has_terms(tie)]):
+    if tie := _largest([tie for tie in system.ties if tie.tariff.has_terms]):
         billing = marginal_prices.billing_of(system, tie, drawn, other_kw)
 
     offered = np.stack([setup.offers[name] for name in ("min_kw", "max_kw", "price")], axis=-1)
@@ -227,7 +226,7 @@ def _guard(
     )
     caps_kw, over_prices = np.full(other_kw.shape, math.inf), np.zeros(other_kw.shape)
     if tie:
-        calendar, caps_kw = peak_planning.planned(
+        calendar, caps_kw = expectations.planned(
             system, setup, calendar, (place, battery, wear_costs), drawn, other_kw
         )
         forecast.prime(

@@ -12,7 +12,7 @@ from planning.operation.control.commitment.controller import Commitment
 from planning.operation.control.commitment.operator import UnitCommitment
 from planning.operation.control.predictive import policy, wear
 from planning.operation.control.predictive.operator import COLUMNS, PredictiveControl
-from planning.operation.control.predictive.peak_layout import MOST_CHARGES
+from planning.operation.control.predictive.peaks.layout import MOST_CHARGES
 from planning.operation.plant import declaration
 from planning.operation.strategy import Operator, Strategy
 from planning.study.fields import Section

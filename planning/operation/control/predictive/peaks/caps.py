@@ -3,7 +3,7 @@
 import math
 
 from planning.operation.battery import BatteryStep
-from planning.operation.control.predictive.peak_layout import PeakState, Site
+from planning.operation.control.predictive.peaks.layout import PeakState, Site
 from powerflow.compiled import inline, kernel
 from powerflow.lane_records import across
 from powerflow.lanes import Floats, Lanes, any_lane, spread, where

@@ -7,7 +7,7 @@ import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.operation.battery import BatteryStep
-from planning.operation.control.predictive.peak_layout import SHAVING, Calendar
+from planning.operation.control.predictive.peaks.layout import SHAVING, Calendar
 from planning.operation.control.predictive.pilots import Pilots
 from planning.operation.plant.setting_up import Setup
 from planning.system.arrays import System

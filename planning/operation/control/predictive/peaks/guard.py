@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from planning.operation.battery import BatteryStep
-from planning.operation.control.predictive import caps, forecast
 from planning.operation.control.predictive.decision import Decider
-from planning.operation.control.predictive.forecast import Forecaster
-from planning.operation.control.predictive.peak_layout import Calendar, PeakState, Site
+from planning.operation.control.predictive.peaks import caps, forecast
+from planning.operation.control.predictive.peaks.forecast import Forecaster
+from planning.operation.control.predictive.peaks.layout import Calendar, PeakState, Site
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.shedding import total_kw
 from powerflow.compiled import inline, kernel
