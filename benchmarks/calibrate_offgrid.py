@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-import planning
 from montecarlo.timeline import Floats
 from planning.operation.control.rules.controller import operate
 from planning.operation.control.rules.layout import MEMORY, SIGNALS, WISH
 from planning.operation.ledger import Ledger
 from planning.operation.plant.operator import plant_windows
 from planning.workflows.preparing import prepare
+from planning.workflows.studies import load_study
 from powerflow import lanes
 
 BOUNDS = {
@@ -115,9 +115,7 @@ def course_misses(days: list[tuple[Any, Any]]) -> Iterator[float]:
 
 
 def main() -> None:
-    days, sweep = (
-        prepare(planning.load_study(name)).variants for name in ("offgrid", "offgrid-sweep")
-    )
+    days, sweep = (prepare(load_study(name)).variants for name in ("offgrid", "offgrid-sweep"))
     tested = [(variant, built) for variant, built in sweep if variant.published]
     published = np.array([list(variant.published.values()) for variant, _ in tested])
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-import planning
 from planning.assessment import stored_energy
 from planning.execution.build import build
 from planning.operation import columns
 from planning.system.input_files import Cache
+from planning.workflows.studies import load_study
 
 DAYS, SCENARIOS = 28, 16
 RULES = "load_following", "cycle_charging", "frugal", "full_power", "peak_shaving"
@@ -99,7 +99,7 @@ def random_system(seed: int) -> dict[str, Any]:
 
 def cost(study: dict[str, Any], strategy: dict[str, Any], cache: Cache, count: int) -> float:
     """The mean, with lost load and any change in the stored energy priced in."""
-    loaded = planning.load_study(study | ({"strategy": strategy} if strategy else {}))
+    loaded = load_study(study | ({"strategy": strategy} if strategy else {}))
     totals = build(loaded, cache).simulation.planned().run(range(count)).ledger.totals
     costs = totals.of("operating_cost") + columns.unserved_cost(totals) + stored_energy.cost(totals)
     return float(costs[:count].mean())

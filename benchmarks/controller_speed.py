@@ -33,7 +33,7 @@ import json, sys, time, planning
 for line in sys.stdin:
     study, scenarios = json.loads(line)
     began = time.perf_counter()
-    planning.run(study, scenarios=scenarios, jobs=1)
+    gridsizer.run(study, scenarios=scenarios, jobs=1)
     print(time.perf_counter() - began, flush=True)
 """
 

@@ -11,8 +11,9 @@ import tempfile
 import time
 from pathlib import Path
 
-import planning
+import gridsizer
 from planning.workflows.design.targets import strain_of, targets_of, worst_year
+from planning.workflows.studies import load_study
 
 CASES = "ieee14-design", "offgrid-design"
 
@@ -35,10 +36,10 @@ def main() -> None:
             facts = json.loads(Path(folder, case, "summary.json").read_text())["design"]
             print(f"{case}: {own:.0f} s, {own / plain:.1f} plain runs of {plain:.0f} s")
             print(f"  {facts['search']}\n  {facts['sentence']}", flush=True)
-            goal = planning.load_study(case).design
+            goal = load_study(case).design
             assert goal
             for seed in (101, 102, 103):
-                rows = planning.run(Path(folder, case, "recommended.toml"), seed=seed).scenarios
+                rows = gridsizer.run(Path(folder, case, "recommended.toml"), seed=seed).scenarios
                 (value, low, high), _ = worst_year(strain_of(targets_of(goal), rows))
                 print(f"  seed {seed}: {value:.1f} % ({low:.1f} to {high:.1f})", flush=True)
                 assert high is not None and high >= goal.in_years_pct

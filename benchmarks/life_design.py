@@ -17,13 +17,14 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-import planning
+import gridsizer
 from planning.execution.build import build
 from planning.execution.workers import Workers
 from planning.study import life
 from planning.study.schema import Study
 from planning.workflows.design.resizing import resized
 from planning.workflows.design.targets import strain_of, targets_of, worst_year
+from planning.workflows.studies import load_study
 
 CASE, CANDIDATES, SCENARIOS = "village-20-years", 8, 128
 
@@ -66,8 +67,8 @@ def interpolation(study: Study, candidates: pd.DataFrame, keys: list[str]) -> No
 def on_new_seeds(study: Study, recommended: Path) -> None:
     assert study.design
     for seed in (101, 102, 103):
-        alone = planning.load_study(recommended, overrides={"baseline.enabled": False})
-        rows = planning.run(alone, seed=seed)._outcomes[0].rows
+        alone = load_study(recommended, overrides={"baseline.enabled": False})
+        rows = gridsizer.run(alone, seed=seed)._outcomes[0].rows
         (value, low, high), year = worst_year(strain_of(targets_of(study.design), rows))
         print(
             f"Seed {seed}: {value:.1f} % ({low:.1f} to {high:.1f}) meet the targets in year {year}"
@@ -77,8 +78,8 @@ def on_new_seeds(study: Study, recommended: Path) -> None:
 
 def main() -> None:
     rule = {"strategy.kind": "load_following"}  # so that no time goes on learning
-    study = planning.load_study(CASE, overrides=rule)
-    longer = planning.load_study(CASE, overrides={**rule, "economics.years": 40})
+    study = load_study(CASE, overrides=rule)
+    longer = load_study(CASE, overrides={**rule, "economics.years": 40})
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         measured("run", CASE, "--scenarios", "1", "--out", folder / "compiling")

@@ -9,12 +9,13 @@ from typing import Any
 import pandas as pd
 import pypsa
 
-import planning
+import gridsizer
 from benchmarks.side_by_side.rows import verdict
 from montecarlo.speed.timing import Spread, ratios
 from planning.execution.build import build
 from planning.operation.program import OPTIONS
 from planning.study.schema import Study
+from planning.workflows.studies import load_study
 
 HYDRO_KWH_PER_DAY = {"mae_sa_nga": 183481 / 6, "pa_bong": 15596 / 6}
 
@@ -23,7 +24,7 @@ def study_of(days: int) -> Study:
     changes: dict[str, Any] = {"time.start": "2014-01-01", "time.days": days, "scenarios": 1}
     changes |= {f"hydro.{name}.budget_kwh": kwh * days for name, kwh in HYDRO_KWH_PER_DAY.items()}
     changes |= {"strategy.gentle_battery": False, "load.town.sd_pct": 5}
-    return planning.load_study("mhs-system", overrides=changes)
+    return load_study("mhs-system", overrides=changes)
 
 
 def ours(study: Study) -> float:
@@ -81,7 +82,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     for days, turns in ((6, 9), (365, 3)):
         study = study_of(days)
-        steps = planning.run(study, jobs=1, trace=0).traces[0].set_index("time")
+        steps = gridsizer.run(study, jobs=1, trace=0).traces[0].set_index("time")
         steps.index = steps.index.astype("M8[ns]").rename("snapshot")
         found = [(timed(ours, study), timed(peer, study, steps)) for _ in range(turns)]
         assert all(abs(own[1] / other[1] - 1) < 1e-6 for own, other in found), found

@@ -6,11 +6,12 @@ The argument `time` or `siting` runs only that part.
 import functools
 import sys
 
-import planning
+import gridsizer
 from benchmarks.side_by_side.rows import verdict
 from montecarlo.speed.timing import ratios, seconds_in_turns
 from planning.execution.build import build
 from planning.workflows.design.resizing import resized
+from planning.workflows.studies import load_study
 from powerflow.lanes import WIDTH
 
 NO_BATTERY = {"battery.power_kw": 0, "battery.bus": 1}
@@ -21,7 +22,7 @@ def enforcing() -> None:
         runs = {}
         for is_enforced in (False, True):
             overrides = changes | {"network.enforce_limits": is_enforced}
-            built = build(planning.load_study(case, overrides=overrides), {})
+            built = build(load_study(case, overrides=overrides), {})
             runs[str(is_enforced)] = functools.partial(built.simulation.run, range(WIDTH))
         hours = [run().columns["violation_h"].mean() for run in runs.values()]
         seconds = seconds_in_turns(runs, 7)
@@ -30,15 +31,15 @@ def enforcing() -> None:
 
 
 def siting() -> None:
-    study = planning.load_study("feeder-siting", overrides={"scenarios": WIDTH})
+    study = load_study("feeder-siting", overrides={"scenarios": WIDTH})
     assert study.design
-    facts = planning.design(study).summary["design"]
+    facts = gridsizer.design(study).summary["design"]
     print(f"The search tried {facts['search']['candidates']}, and chose {facts['sizes']}")
     # Any energy above 0 serves alike, so only the least is swept.
     axes = dict(study.design.sizes.axes())
     axes["battery.energy_kwh"] = axes["battery.energy_kwh"][1:2]
     overrides = {"sweep": axes, "baseline.enabled": False}
-    rows = planning.run(planning.load_study(resized(study, {}), overrides=overrides)).scenarios
+    rows = gridsizer.run(load_study(resized(study, {}), overrides=overrides)).scenarios
     each = rows.assign(meets=rows.violation_h <= study.design.max_violation_h).groupby("variant")
     means = each[["meets", "net_present_cost", "violation_h"]].mean()
     good = means[100 * means.meets >= study.design.in_years_pct]

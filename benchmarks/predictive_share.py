@@ -5,7 +5,8 @@ On the hospital, and on sites with other loads and tariffs, at several settings 
 
 from typing import Any
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 CAUTIONS = 0.0, 0.25, 0.5, 1.0, 2.0
 SUMMER, OTHER = "tie.grid.period.summer-peak", "tie.grid.period.other-peak"
@@ -34,8 +35,8 @@ def main() -> None:
         for caution in CAUTIONS:
             settings = {"strategy.caution": caution, "baseline.enabled": False}
             settings |= {"unit.standby.enabled": False}  # so that only the battery shaves
-            study = planning.load_study("hospital", overrides=changes | settings)
-            facts = planning.run(study, scenarios=16, jobs=1).summary["foresight"]
+            study = load_study("hospital", overrides=changes | settings)
+            facts = gridsizer.run(study, scenarios=16, jobs=1).summary["foresight"]
             shares.append(facts["share_pct"]["value"])
         print(f"{name:36}", *(f"{share:5.0f}" for share in shares), flush=True)
 

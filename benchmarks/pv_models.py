@@ -7,9 +7,10 @@ from typing import Any
 
 import tomli_w
 
-import planning
+import gridsizer
 from planning.execution.build import build
 from planning.study.schema import Study
+from planning.workflows.studies import load_study
 from powerflow.lanes import WIDTH
 
 ARRAYS: dict[str, dict[str, Any]] = {
@@ -32,7 +33,7 @@ def study_of(keys: dict[str, Any], file: str, model: str, step_minutes: int) -> 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.toml")
         path.write_text(tomli_w.dumps(tables))
-        return planning.load_study(path)
+        return load_study(path)
 
 
 def milliseconds(study: Study) -> tuple[float, float]:
@@ -51,7 +52,7 @@ def milliseconds(study: Study) -> tuple[float, float]:
 
 
 def mean_kwh(study: Study, years: int) -> float:
-    return float(planning.run(study, scenarios=years, jobs=1).scenarios.renewable_kwh.mean())
+    return float(gridsizer.run(study, scenarios=years, jobs=1).scenarios.renewable_kwh.mean())
 
 
 def main() -> None:

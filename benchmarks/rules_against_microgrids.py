@@ -13,10 +13,11 @@ import microgrids
 import pvlib
 import tomli_w
 
-import planning
+import gridsizer
 from benchmarks.side_by_side.rows import verdict
 from montecarlo.speed.timing import ratios
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 from powerflow.lanes import WIDTH
 
 SAND_POINT = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
@@ -41,8 +42,8 @@ def seconds(work: Callable[[], object]) -> float:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "study.toml")).write_text(tomli_w.dumps(STUDY))
-        study = planning.load_study(path)
-    steps, simulation = planning.run(study, jobs=1).tables["schedule"], build(study, {}).simulation
+        study = load_study(path)
+    steps, simulation = gridsizer.run(study, jobs=1).tables["schedule"], build(study, {}).simulation
     grid = microgrids.Microgrid(
         microgrids.Project(25, 0.05, 1.0),
         steps.town_kw.to_numpy(),

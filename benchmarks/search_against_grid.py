@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-import planning
 from planning.execution.workers import Workers
 from planning.study.design_settings import Design
 from planning.study.schema import Study
@@ -21,6 +20,7 @@ from planning.workflows.design.candidates import Candidates
 from planning.workflows.design.choosing import choose
 from planning.workflows.design.grid import Point
 from planning.workflows.design.search import Wanted
+from planning.workflows.studies import load_study
 
 SCENARIOS = 128
 SURVIVAL = {"hours": 8, "pct": 100}
@@ -148,7 +148,7 @@ def main() -> None:
     overall: dict[str, list[Score]] = collections.defaultdict(list)
     for case, changes in PROBLEMS:
         changes = changes | {"scenarios": SCENARIOS, "seed": options.seed}
-        study = planning.load_study(case, overrides=changes)
+        study = load_study(case, overrides=changes)
         whole, scores = exhaustive(study, options.jobs), collections.defaultdict(list)
         for name, goal in goals(study, whole):
             scores[name].append(score(study, goal, whole))

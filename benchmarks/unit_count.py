@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-import planning
 from benchmarks.side_by_side.rows import TURNS, verdict
 from montecarlo.speed.timing import ratios, seconds_in_turns
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 from powerflow.lanes import WIDTH
 
 _DAYS = 20
@@ -40,7 +40,7 @@ def block_of(count: int, reserve_pct: float, identical: bool) -> Callable[[], ob
         "load.town": {"demand_kw": 55 * count, "sd_pct": 15},
         "strategy.reserve_load_pct": reserve_pct,
     }
-    simulation = build(planning.load_study("ieee14", overrides=changes), {}).simulation
+    simulation = build(load_study("ieee14", overrides=changes), {}).simulation
     simulation.first_year.warm_up()
     return functools.partial(simulation.run, range(WIDTH))
 

@@ -15,6 +15,7 @@ from montecarlo.model import NO_CLIMATES
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.timeline import DEFAULT_START, Timeline
 from planning.errors import InputError, require
+from planning.notices import Notice
 from planning.readers import memory
 from planning.results import folder, samples
 from planning.study.files import listed
@@ -27,7 +28,7 @@ from planning.workflows import modelling
 class Model(os.PathLike[str]):
     """What `fit` gives. It stands wherever a study takes a file of weather or load."""
 
-    def __init__(self, fitted: model_file.Model, warnings: list[str]) -> None:
+    def __init__(self, fitted: model_file.Model, warnings: list[Notice]) -> None:
         self._fitted = fitted
         self._file = memory.keep("Model", "json", model_file.format_model(fitted).encode())
         self.names: list[str] = list(fitted.names)  # of its quantities, such as ghi_w_m2

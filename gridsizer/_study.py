@@ -48,7 +48,10 @@ class Study(schema.Study):
 
     def __eq__(self, other: object) -> bool:
         """By the keys, wherever they came from."""
-        return isinstance(other, schema.Study) and self.document() == other.document()
+        return (
+            isinstance(other, schema.Study)
+            and self.complete_document() == other.complete_document()
+        )
 
     def __repr__(self) -> str:
         assets = ", ".join(key for key, _, _ in self.enabled(*schema.ASSET_KINDS))

@@ -88,12 +88,20 @@ def replay(
     days: Mapping[str, Days],
     timeline: Timeline,
     loads: Collection[str] = (),
+    *,
+    weekdays_matter: bool = False,
 ) -> Replay:
     """Those of the `loads` that have a weekly rhythm keep the timeline's weekdays.
 
+    If weekdays matter to something else, so does every load whose dates are real.
+
     Raises FitError if a record is shorter than a year and lacks the timeline's dates.
     """
-    weekly = [name for name in loads if _has_weekdays(series[name])]
+    weekly = [
+        name
+        for name in loads
+        if (weekdays_matter and not series[name].nominal) or _has_weekdays(series[name])
+    ]
     tracks = {}
     for name, record in days.items():
         # What was recorded with such a load moves with it, so that they stay simultaneous.
@@ -118,13 +126,16 @@ def moved_minutes(series: Series, step_minutes: int) -> int:
     return round(series.offset_minutes / step_minutes) * step_minutes * is_finer
 
 
-def notes(days: Mapping[str, Days], timeline: Timeline) -> Iterator[str]:
+def gap_notes(days: Mapping[str, Days]) -> Iterator[str]:
     for name, record in days.items():
         if record.filled:
             yield (
                 f"{name}: {record.filled} missing steps are filled for the replay, by a straight "
                 f"line over {_BRIDGED_MINUTES // 60} hours or less, or else from the nearest day."
             )
+
+
+def step_notes(days: Mapping[str, Days], timeline: Timeline) -> Iterator[str]:
     minutes = {name: record.step_minutes for name, record in days.items()}
     if held := [name for name in days if timeline.step_minutes % minutes[name]]:
         yield (

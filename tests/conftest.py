@@ -7,7 +7,7 @@ import pytest
 import tomli_w
 from hypothesis import settings
 
-import planning
+import gridsizer
 from montecarlo.persistent import memory_fit
 from planning.cache import cached_on_disk
 from planning.cli.app import main
@@ -57,12 +57,18 @@ def sand_point():
 
 @pytest.fixture
 def write_study(tmp_path):
-    """Writes a one-day, one-scenario study with a steady 10 kW load, changed by the keywords."""
+    """Writes a one-day, one-scenario study with a steady 10 kW load, changed by the keywords.
+
+    A battery with no size takes the published rule, under which it has no limits.
+    """
 
     def write(**tables):
         base = {"scenarios": 1, "time": {"days": 1}, "load": {"town": {"demand_kw": 10}}}
-        path = tmp_path / "site.toml"
-        path.write_text(tomli_w.dumps(base | copy.deepcopy(tables)), encoding="utf-8")
+        path, study = tmp_path / "site.toml", base | copy.deepcopy(tables)
+        battery = study.setdefault("battery", {})
+        if "design" not in study and not battery.keys() & {"energy_kwh", "enabled"}:
+            battery.setdefault("sizing", {}).setdefault("method", "published")
+        path.write_text(tomli_w.dumps(study), encoding="utf-8")
         return path
 
     return write
@@ -73,7 +79,7 @@ def simulate(write_study):
     """Runs such a study. Returns the first scenario's totals and its trace."""
 
     def run(**tables):
-        result = planning.run(write_study(**tables), jobs=1, trace=0)
+        result = gridsizer.run(write_study(**tables), jobs=1, trace=0)
         return result.scenarios.iloc[0], result.traces[0]
 
     return run

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.results import catalogue
 from planning.study import (
     assets,
@@ -23,6 +23,7 @@ from planning.study import (
     weather,
 )
 from planning.study.fields import Section
+from planning.workflows.studies import load_study
 
 ROOT = Path(__file__).parents[1]
 
@@ -45,32 +46,32 @@ def quoted_words(page):
 )
 def test_example_studies_run(tmp_path, text):
     (tmp_path / "study.toml").write_text(text)
-    study = planning.load_study(tmp_path, overrides={"time.days": 5})
-    assert planning.run(study, scenarios=1, jobs=1).variants.power_kw.max() > 0
+    study = load_study(tmp_path, overrides={"time.days": 5})
+    assert gridsizer.run(study, scenarios=1, jobs=1).variants.power_kw.max() > 0
 
 
 def test_the_dispatch_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/method/dispatch.md", "toml"))
-    tables = planning.run(tmp_path, jobs=1).tables
+    tables = gridsizer.run(tmp_path, jobs=1).tables
     assert [len(tables[name]) for name in ("schedule", "fault", "front")] == [336, 45, 5]
 
 
 def test_the_rules_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/method/rules.md", "toml"))
-    table = planning.run(tmp_path, jobs=1).variants
+    table = gridsizer.run(tmp_path, jobs=1).variants
     assert len(table) == 9 and table.unserved_kwh.round(6).is_monotonic_increasing
 
 
 def test_the_economics_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/method/economics.md", "toml"))
-    result = planning.run(tmp_path, scenarios=2, jobs=1)
+    result = gridsizer.run(tmp_path, scenarios=2, jobs=1)
     survived = result.tables["survival"].survives_pct
     assert survived.iloc[0] > 99 > 1 > survived.iloc[-1] and not result.warnings
 
 
 def test_the_example_of_a_life_runs(tmp_path):
     (tmp_path / "study.toml").write_text(examples("docs/how-to/project-life.md", "toml")[0])
-    result = planning.run(tmp_path, scenarios=2, jobs=1)
+    result = gridsizer.run(tmp_path, scenarios=2, jobs=1)
     assert result.scenarios.irr_pct.min() > 8 and not result.warnings
     lines = {name for name in result.tables["cash-flow"] if name[-4:] not in ("_p10", "_p90")}
     assert lines - {"year"} <= quoted_words("docs/method/finance.md")
@@ -78,14 +79,14 @@ def test_the_example_of_a_life_runs(tmp_path):
 
 def test_the_fuel_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/how-to/fuels.md", "toml"))
-    litres = planning.run(tmp_path, scenarios=1, jobs=1).scenarios.fuel_l[0]
+    litres = gridsizer.run(tmp_path, scenarios=1, jobs=1).scenarios.fuel_l[0]
     assert litres / 8760 == pytest.approx(9.6, abs=0.05)
 
 
 def test_the_example_with_no_weather_file_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/how-to/short-records.md", "toml"))
-    study = planning.load_study(tmp_path, overrides={"time.step_minutes": 60})
-    result = planning.run(study, scenarios=8, jobs=1)
+    study = load_study(tmp_path, overrides={"time.step_minutes": 60})
+    result = gridsizer.run(study, scenarios=8, jobs=1)
     assert result.scenarios.load_kwh.mean() == pytest.approx(600 * 365, rel=0.02)
     assert set(result.summary["record"]) <= quoted_words("docs/reference/results.md")
 
@@ -93,20 +94,20 @@ def test_the_example_with_no_weather_file_runs(tmp_path):
 @pytest.mark.parametrize("kind", ["predictive", "commitment", "lp"])
 def test_the_example_of_flexibility_runs(tmp_path, kind):
     (tmp_path / "study.toml").write_text(*examples("docs/method/flexibility.md", "toml"))
-    study = planning.load_study(tmp_path, overrides={"time.days": 7, "strategy.kind": kind})
-    row = planning.run(study, scenarios=1, jobs=1).scenarios.iloc[0]
+    study = load_study(tmp_path, overrides={"time.days": 7, "strategy.kind": kind})
+    row = gridsizer.run(study, scenarios=1, jobs=1).scenarios.iloc[0]
     assert row.flexible_kwh == pytest.approx(7 * 120) and row.heat_pump_heat_kwh > 0
 
 
 def test_the_design_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/how-to/design.md", "toml"))
-    study = planning.load_study(tmp_path, overrides={"time.days": 3})
-    assert planning.design(study, scenarios=2, jobs=1).recommended.battery.energy_kwh > 0
+    study = load_study(tmp_path, overrides={"time.days": 3})
+    assert gridsizer.design(study, scenarios=2, jobs=1).recommended.battery.energy_kwh > 0
 
 
 def test_the_tariff_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(examples("docs/how-to/tariffs.md", "toml")[0])
-    result = planning.run(tmp_path, scenarios=2, jobs=1)
+    result = gridsizer.run(tmp_path, scenarios=2, jobs=1)
     assert set(result.tables["bills"]) <= quoted_words("docs/how-to/tariffs.md")
     assert set(result.summary["foresight"]) <= quoted_words("docs/method/predictive.md")
     assert not result.warnings
@@ -114,7 +115,7 @@ def test_the_tariff_example_runs(tmp_path):
 
 def test_the_example_of_a_reserve_has_the_answer_that_it_gives(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/how-to/outage-reserve.md", "toml"))
-    sizes = planning.design(tmp_path, jobs=1).summary["design"]["sizes"]
+    sizes = gridsizer.design(tmp_path, jobs=1).summary["design"]["sizes"]
     assert sizes == {"battery.reserve_pct": 50}
 
 

@@ -18,12 +18,12 @@ import numba
 import numpy as np
 from llvmlite import ir
 
-import planning
 from benchmarks.side_by_side.rows import TURNS
 from montecarlo.speed.timing import Spread
 from planning.execution.build import build
 from planning.operation.control.commitment import operator
 from planning.operation.control.commitment.controller import operate
+from planning.workflows.studies import load_study
 from powerflow import lanes
 from powerflow.lanes import WIDTH, Floats, load, store
 
@@ -78,7 +78,7 @@ def _kernel_seconds() -> float:
         seconds.append(time.perf_counter() - began)
 
     setattr(operator, "operate", timed)  # noqa: B010
-    build(planning.load_study("ieee14"), {}).simulation.run(range(WIDTH))
+    build(load_study("ieee14"), {}).simulation.run(range(WIDTH))
     setattr(operator, "operate", operate)  # noqa: B010
     return sum(seconds)
 
@@ -95,7 +95,7 @@ def _counting(emit: Callable[..., Any], counts: Any) -> Callable[..., Any]:
 
 
 def _count() -> dict[str, Any]:
-    simulation, counts = build(planning.load_study("ieee14"), {}).simulation, np.zeros(3, np.int64)
+    simulation, counts = build(load_study("ieee14"), {}).simulation, np.zeros(3, np.int64)
 
     def counted(*arguments: Any) -> None:
         """Only the kernel compiles in here, so only it is counted."""

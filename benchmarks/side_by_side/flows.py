@@ -14,10 +14,10 @@ from lightsim2grid.algorithm import AlgorithmType
 from lightsim2grid.network import init_from_pandapower
 from lightsim2grid.timeSerie import TimeSeriesCPP
 
-import planning
 from benchmarks.side_by_side.rows import OURS, race
 from planning.execution.build import build
 from planning.results.trace import trace
+from planning.workflows.studies import load_study
 from powerflow import lanes, network, newton
 from powerflow.grid import Grid
 from powerflow.lanes import WIDTH, Floats, any_lane, load, spread, store
@@ -42,7 +42,7 @@ class Points(NamedTuple):
 
 def whole_step() -> None:
     """Ours samples, commits, routes heat, solves and reduces. The peer is handed the dispatch."""
-    built = build(planning.load_study("ieee14"), {})
+    built = build(load_study("ieee14"), {})
     assert built.wiring is not None
     year, _ = trace(built, 0)
     solvers: dict[str, list[Solver]] = {}

@@ -5,11 +5,12 @@ import time
 
 import pandas as pd
 
-import planning
+import gridsizer
 from benchmarks.side_by_side.rows import TURNS, verdict
 from montecarlo.speed.timing import Spread, ratios, seconds_in_turns
 from planning.execution.build import build
 from planning.results.statistics import mean_of
+from planning.workflows.studies import load_study
 from powerflow.lanes import WIDTH
 
 _HEAT_ALL_DAY = {"heat_load.heat1.demand_kw": 1300, "heat_load.heat2.demand_kw": 900}
@@ -27,7 +28,7 @@ _WIND: dict[str, object] = {
 def heat_binding() -> None:
     runs = {}
     for name, changes in (("plain", {}), ("heat", _HEAT_ALL_DAY)):
-        simulation = build(planning.load_study("ieee14", overrides=changes), {}).simulation
+        simulation = build(load_study("ieee14", overrides=changes), {}).simulation
         runs[name] = functools.partial(simulation.run, range(WIDTH))
         runs[name]()
     seconds = seconds_in_turns(runs, TURNS)
@@ -68,8 +69,8 @@ def rare_outages() -> None:
 
 
 def _timed(changes: dict[str, object], scenarios: int) -> tuple[pd.DataFrame, float]:
-    study, began = planning.load_study("rts79", overrides=changes), time.perf_counter()
-    return planning.run(study, scenarios=scenarios, jobs=1).scenarios, time.perf_counter() - began
+    study, began = load_study("rts79", overrides=changes), time.perf_counter()
+    return gridsizer.run(study, scenarios=scenarios, jobs=1).scenarios, time.perf_counter() - began
 
 
 def _width(rows: pd.DataFrame, name: str) -> float:

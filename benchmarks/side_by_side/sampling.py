@@ -14,13 +14,13 @@ from copulas import bivariate, multivariate, univariate
 from scipy import stats
 from statsmodels.distributions.copula import api
 
-import planning
 from benchmarks.side_by_side.rows import OURS, TURNS, race, verdict
 from montecarlo.dependence import Copula
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.speed import contest
 from montecarlo.streams import Streams
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 
 SAND_POINT = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
 _PAIRS, _ROOT_FOUND_PAIRS = 35_040, 1000  # `copulas` finds a root for each Frank or Gumbel pair
@@ -30,9 +30,7 @@ _GOALS = {"gbm wind": 6, "persistent wind": 8}
 
 def samplers() -> None:
     """1000 years of each. The persistent model is one that is fitted to a real record."""
-    study = planning.load_study(
-        "ieee14", overrides={"pv.pv.enabled": False}, weather=str(SAND_POINT)
-    )
+    study = load_study("ieee14", overrides={"pv.pv.enabled": False}, weather=str(SAND_POINT))
     fitted = build(study, {}).scenario_sources.inputs[0].model
     assert isinstance(fitted, PersistentModel)
     wind = {"wind_speed_m_s": fitted.processes["wind_speed_m_s"]}

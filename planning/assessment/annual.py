@@ -50,7 +50,7 @@ def entries(annual: Annual) -> dict[str, Floats]:
 
 
 def of_rows(rows: Any) -> Annual:
-    """Empty for the rows of an earlier release."""
+    """Empty for rows that were not priced."""
     first = f"{yearly.YEAR_PREFIX}1:{_PREFIX}"
     names = [entry.removeprefix(first) for entry in rows if entry.startswith(first)]
     return {name: yearly.by_year(rows, _PREFIX + name) for name in names}

@@ -1,12 +1,12 @@
 """Reading a block's ledger, to add to each scenario's row what the study asks about it."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from montecarlo.timeline import Floats, Timeline
-from planning.assessment import adequacy, ageing, annual, money, sizing
+from planning.assessment import adequacy, ageing, annual, money, published_sizing, standby_sizing
 from planning.assessment.survival import Island, SurvivalCounter
 from planning.operation.dispatch import Dispatch
 from planning.operation.ledger import Ledger
@@ -16,14 +16,19 @@ from planning.system.arrays import System
 class Assessment(NamedTuple):
     """Each part is empty unless the study asks for it."""
 
-    sizing_rule: sizing.SizingRule | None = None
+    sizing_rule: published_sizing.SizingRule | None = None
+    standby_rule: standby_sizing.StandbyRule | None = None
     wear: Mapping[str, ageing.Wear] = {}  # by a store's key
     island: Island | None = None
     project: money.Project | None = None
     outage_table: adequacy.OutageTable | None = None
 
     def column_names(self) -> list[str]:
-        asked = [(self.sizing_rule, sizing), (self.project, money), (self.outage_table, adequacy)]
+        asked: list[tuple[Any, Any]] = [
+            (self.sizing_rule, published_sizing),
+            (self.standby_rule, standby_sizing),
+        ]
+        asked += [(self.project, money), (self.outage_table, adequacy)]
         names = [column.name for part, module in asked if part for column in module.COLUMNS]
         names += [ageing.column_of(key, c.name) for key in self.wear for c in ageing.COLUMNS]
         return names + list(self.island.steps if self.island else ())
@@ -37,9 +42,13 @@ def years_of(timeline: Timeline) -> float:
 
 class Assessor:
     def __init__(self, assessment: Assessment, system: System, count: int) -> None:
-        (rule, wear, island, self._project, outages), timeline = assessment, system.timeline
+        rule, self._standby, wear, island, self._project, outages = assessment
+        timeline = system.timeline
+        self._margins_kw = np.empty((count, timeline.steps if self._standby else 0))
         self._sizers = [
-            sizing.Sizer(rule, timeline.steps, timeline.step_h) for _ in range(count) if rule
+            published_sizing.Sizer(rule, timeline.steps, timeline.step_h)
+            for _ in range(count)
+            if rule
         ]
         self._cycles = {
             store.key: [
@@ -58,6 +67,8 @@ class Assessor:
             battery_kw = flows.kw[:, dispatch.system.rows.battery, :count].T.copy()
             for sizer, kw in zip(self._sizers, battery_kw, strict=True):
                 sizer.add(kw)
+        if self._standby:
+            self._margins_kw[:, dispatch.window.span] = standby_sizing.margins_kw(dispatch).T
         for key, counters in self._cycles.items():
             for counter, kwh in zip(counters, dispatch.states_kwh(key).T.copy(), strict=False):
                 counter.add(kwh)
@@ -70,6 +81,15 @@ class Assessor:
         """The ledger's and the assessment's, by scenario."""
         years = years_of(ledger.system.timeline)
         found = _by_name([sizer.finish() for sizer in self._sizers]) | ledger.columns()
+        if rule := self._standby:
+            step_h, energies = (
+                ledger.system.timeline.step_h,
+                (found["load_kwh"], found["unserved_kwh"]),
+            )
+            each = zip(self._margins_kw, *energies, strict=True)
+            found = (
+                _by_name([standby_sizing.size(rule, kw, step_h, *kwh) for kw, *kwh in each]) | found
+            )
         for key, counters in self._cycles.items():
             worn = _by_name([counter.finish(years) for counter in counters])
             found |= {ageing.column_of(key, name): values for name, values in worn.items()}

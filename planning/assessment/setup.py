@@ -13,10 +13,13 @@ from planning.assessment.ageing import Wear
 from planning.assessment.assessor import Assessment, years_of
 from planning.assessment.finance import Debt, Terms
 from planning.assessment.money import Item, Project
+from planning.assessment.published_sizing import Block, SizingRule
 from planning.assessment.service_life import service_life
-from planning.assessment.sizing import SizingRule
+from planning.assessment.standby_sizing import StandbyRule
 from planning.assessment.survival import STOCKED, Island
 from planning.errors import InputError, suggest
+from planning.notices import Notice, assumption, no_effect, warning
+from planning.operation.battery import over_step
 from planning.study import life
 from planning.study.battery import Battery
 from planning.study.design_settings import Survival
@@ -24,30 +27,41 @@ from planning.study.money import BatteryCapital, Capital, Economics
 from planning.study.schema import Study, sharing_inverter
 from planning.system.arrays import System
 from planning.system.asset_setup import OWNED, rating_kw, require_battery_size
+from planning.system.store_setup import electric_stores
 from planning.system.trends import Trends
 
 
 def assessment_of(study: Study, system: System) -> Assessment:
-    battery, sizing, rule, wear = study.battery, study.battery.sizing, None, {}
+    battery, sizing, wear = study.battery, study.battery.sizing, {}
     for key in ("economics", "survival", "variance_reduction"):
         if getattr(study, key):
             require_battery_size(study, key)
     for key in sharing_inverter(study):
         require_battery_size(study, f"{key}.shares_inverter")
-    if battery.is_being_sized:
-        block_kw = sizing.block_v * sizing.block_a / 1000
-        rule = SizingRule(sizing.step_percentile, sizing.dead_band_kw, block_kw, sizing.block_ah)
+    kilovolts = sizing.block_v / 1000
+    block = Block(kilovolts * sizing.block_a, kilovolts * sizing.block_ah, sizing.block_ah)
+    rule = SizingRule(sizing.step_percentile, sizing.dead_band_kw, block)
     for key, store in study.stores().items():
         if store.ageing and (kwh := store.kwh_at(100)):
             years, depths_pct, cycles = store.ageing.life
             wear[key] = Wear(kwh, years, np.array(depths_pct) / 100, np.array(cycles, float))
     return Assessment(
-        rule,
+        rule if battery.is_sized_by_rule else None,
+        _standby_rule(study, block) if battery.is_sized_by_simulation else None,
         wear,
         _island(study, study.survival, system) if study.survival else None,
         project_of(study, study.economics) if study.economics else None,
         OutageTable.of(system) if study.variance_reduction else None,
     )
+
+
+def _standby_rule(study: Study, block: Block) -> StandbyRule:
+    table = study.battery
+    one_kwh = table.model_copy(update={"power_kw": 1.0, "energy_kwh": 1.0})
+    battery = next(electric_stores(study.model_copy(update={"battery": one_kwh})))
+    hour = over_step(battery, 1.0)._replace(discharge_kw=math.inf, charge_kw=math.inf)
+    most_kw = table.max_kw_per_kwh or math.inf
+    return StandbyRule(table.sizing.max_unserved_pct, hour, battery.start_kwh, most_kw, block)
 
 
 def _island(study: Study, survival: Survival, system: System) -> Island:
@@ -169,45 +183,91 @@ def terms_of(economics: Economics) -> Terms:
         sales_trend=np.append(0.0, sales.expected),
         grant=economics.grant or 0.0,
         grant_share=(economics.grant_pct or 0.0) / 100,
-        inflation=(economics.inflation_pct or 0.0) / 100,
+        inflation=economics.inflation_pct / 100,
         debt=Debt(loan.share_pct / 100, loan.interest_pct / 100, loan.years) if loan else None,
         tax_rate=tax.rate_pct / 100 if tax else 0.0,
         depreciation=tax.depreciation if tax else [],
     )
 
 
-def notes(study: Study, system: System) -> Iterator[str]:
+def notes(study: Study, system: System) -> Iterator[Notice]:
     battery, timeline = study.battery, system.timeline
     owned = {key: asset for key, _, asset in study.enabled(*OWNED, "heat_store")} | study.stores()
     priced = [key for key, asset in owned.items() if asset.capital]
     if priced and not study.economics:
-        yield f"The study has no [economics], so the capital of {', '.join(priced)} has no effect."
-    for key, store in study.stores().items() if study.economics else ():
-        name = "The battery" if key == "battery" else key
-        if store.kwh_at(100) and not store.capital:
-            yield f"{name} has no [{key}.capital], so it is counted as free."
-        elif store.kwh_at(100) and not (
-            store.ageing or (store.capital and store.capital.life_years)
-        ):
-            yield f"{name} has no [{key}.ageing], so it is taken to last the whole project."
+        yield no_effect(
+            f"{priced[0]}.capital",
+            f"The study has no [economics], so the capital of {', '.join(priced)} has no effect.",
+        )
+    yield from _about_lives(study, owned) if study.economics else ()
     if (study.economics or battery.ageing) and years_of(timeline) % 1:
         days = f"{timeline.days} day{'s' * (timeline.days > 1)}"
-        yield f"Life and costs are scaled up or down from {days} to whole years."
+        yield assumption(
+            "scaled_to_years",
+            "time.days",
+            f"Life and costs are scaled up or down from {days} to whole years.",
+        )
     yield from _about_finance(study.economics) if study.economics else ()
     rule = battery.sizing.model_dump(
         include={"step_percentile", "dead_band_kw"}, exclude_defaults=True
     )
     if rule and not (battery.is_being_sized or study.design):
-        yield f"The battery is not being sized, so its {' and '.join(rule)} can have no effect."
+        yield no_effect(
+            "battery.sizing",
+            f"The battery is not being sized, so its {' and '.join(rule)} can have no effect.",
+        )
     if study.variance_reduction and not system.inputs.failures:
-        yield "No unit or tie has failures_per_year, so variance_reduction has no effect."
+        yield no_effect(
+            "variance_reduction",
+            "No unit or tie has failures_per_year, so variance_reduction has no effect.",
+        )
     stocked = [unit.key for unit in system.sources_of("unit") if unit.fuel_stock_kwh is not None]
     if stocked and not study.survival:
-        yield f"{', '.join(stocked)}: a stock of fuel has effect only on [survival]."
+        yield no_effect(
+            stocked[0], f"{', '.join(stocked)}: a stock of fuel has effect only on [survival]."
+        )
 
 
-def _about_finance(economics: Economics) -> Iterator[str]:
+def _about_lives(study: Study, owned: dict[str, Any]) -> Iterator[Notice]:
+    stores, lasting = study.stores(), []
+    for key, asset in owned.items():
+        name, is_there = (
+            "The battery" if key == "battery" else key,
+            key not in stores or asset.kwh_at(100),
+        )
+        if key in stores and is_there and not asset.capital:
+            text = f"{name} has no [{key}.capital], so it is counted as free."
+            yield warning("no_price", f"{key}.capital", text)
+        elif key in stores and is_there and asset.ageing and not asset.states("ageing"):
+            yield assumption(
+                "usual_cell_life",
+                f"{key}.ageing",
+                f"{name} has no life of its own, so its cells are replaced as LFP's would be: "
+                f"after {asset.ageing.life.calendar_years:g} years, or sooner if their cycles are "
+                f"spent. They keep their capacity until then; with [{key}.ageing], they fade.",
+            )
+        capital = asset.capital if is_there else None
+        has_life = capital and (capital.life_years or getattr(capital, "life_running_h", None))
+        if capital and capital.cost_per_kw and not has_life:
+            lasting.append(f"{key}'s inverter" if key in stores else key)
+    if lasting:
+        text = f"With no life_years, these last the whole project: {', '.join(lasting)}."
+        yield assumption(
+            "lasts_the_project",
+            lasting[0].removesuffix("'s inverter") + ".capital.life_years",
+            text,
+        )
+
+
+def _about_finance(economics: Economics) -> Iterator[Notice]:
     loan, tax = economics.loan, economics.tax
+    if (loan or tax) and not economics.states("inflation_pct"):
+        yield assumption(
+            "usual_inflation",
+            "economics.inflation_pct",
+            f"Inflation of {economics.inflation_pct:g} % a year wears down loan payments and "
+            "depreciation. That is the default of NREL's System Advisor Model, for US dollars.",
+        )
     percents = {
         "discount_rate_pct": economics.discount_rate_pct,
         "grant_pct": economics.grant_pct,
@@ -217,4 +277,8 @@ def _about_finance(economics: Economics) -> Iterator[str]:
     }
     for key, pct in percents.items():
         if pct and 0 < pct < (1 if key.startswith(("grant", "tax")) else 0.5):
-            yield f"economics.{key} is in percent: write {100 * pct:g}, not {pct:g}."
+            yield warning(
+                "fraction_for_percent",
+                f"economics.{key}",
+                f"economics.{key} is in percent: write {100 * pct:g}, not {pct:g}.",
+            )

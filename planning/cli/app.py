@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import planning
 from planning.cli import bench, display, fetch, site_commands, workbench
 from planning.cli.options import (
     ReadFlags,
@@ -99,15 +98,14 @@ def _work(command: str, flags: StudyFlags, running: RunFlags, reading: ReadFlags
 
 def _work_on(loaded: "Study", command: str, running: RunFlags) -> None:
     from planning.results import folder
+    from planning.workflows.commands import COMMANDS
 
     options = {name: value for name, value in running._asdict().items() if value is not None}
     is_new = not (running.out or running.resume or running.overwrite)
     for out in [running.out] if running.out else _default_folders(loaded.name, running):
         try:
             with display.progress_bar() as progress, _resumable(out):
-                result = getattr(planning, command)(
-                    loaded, **options | {"out": out}, progress=progress
-                )
+                result = COMMANDS[command](loaded, **options | {"out": out}, progress=progress)
             break
         except folder.OccupiedError:  # with no folder named, another run was quicker to this one
             if not is_new:
@@ -166,10 +164,11 @@ def export(
 
 def _add_files(directory: Path, write: Callable[[Any, Path], None]) -> None:
     from planning.results import folder
+    from planning.results.stored import load_result
 
-    planning.load_result(directory)
+    load_result(directory)
     with folder.locked(directory):
-        stored = planning.load_result(directory)  # again, now that no run can replace it
+        stored = load_result(directory)  # again, now that no run can replace it
         folder.write(directory, lambda stage: write(stored, stage), is_whole=False)
 
 

@@ -11,6 +11,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from planning.notices import warnings_of
+
 if TYPE_CHECKING:
     from planning.workflows.preparing import Prepared
 
@@ -62,7 +64,7 @@ def show_cases(descriptions: dict[str, str]) -> None:
 
 
 def show_check(prepared: "Prepared") -> None:
-    warn(prepared.warnings())
+    warn(warnings_of(prepared.notices()))
     study, count = prepared.study, len(prepared.variants)
     timeline = prepared.variants[0][1].system.timeline
     say(

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import planning
 from planning.cli import display
 from planning.cli.options import OverwriteOption, option
 
@@ -26,8 +25,9 @@ def fetch(
 ) -> None:
     """Download years of hourly sun, wind and temperature for a site."""
     from planning.readers.services.registry import service_named
+    from planning.workflows import fetch as fetching
 
-    planning.fetch(
+    fetching.fetch(
         lat,
         lon,
         out,

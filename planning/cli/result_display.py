@@ -32,6 +32,8 @@ _SIZES = {
 }
 _FUEL_VOLUMES = {"fuel_l": "fuel, L", "fuel_gal": "fuel, US gal", "fuel_m3": "gas, m3"}
 _TOTALS = {
+    "unserved_pct": "unserved, % of load",
+    "outage_h": "loss of load, h",
     "operating_cost": "operating cost",
     "fuel_kwh": "fuel, kWh",
     **_FUEL_VOLUMES,
@@ -93,7 +95,9 @@ def show_result(result: Result) -> None:
     warn(result.warnings)
     outcomes, tables = result._outcomes, result.tables
     is_alone = len(outcomes) == 1 and not outcomes[0].variant.published
-    if is_alone and outcomes[0].sizes:
+    if is_alone and outcomes[0].size:
+        show(*_simulated_size_tables(outcomes[0]), _totals_table(outcomes[0]))
+    elif is_alone and outcomes[0].sizes:
         show(_sizes_table(outcomes[0]), _totals_table(outcomes[0]))
     elif is_alone and {"outages", "net_present_cost"} & set(outcomes[0].scenarios):
         show(_project_table(outcomes[0]))
@@ -234,6 +238,19 @@ def _sizes_table(outcome: Outcome) -> Table:
         places = 0 if column == "blocks" else decimals(size)
         table.add_row(label, number(median, places), number(size, places), interval(size, places))
     return table
+
+
+def _simulated_size_tables(outcome: Outcome) -> Iterator[Table]:
+    if not outcome.sizes["energy_kwh"].value:
+        return
+    holds = f"holds in {outcome.percent:g} %"
+    table = new_table("battery", "a median year needs", holds, "95 % interval")
+    for column in ("energy_kwh", "power_kw", "capacity_ah", "blocks"):
+        size, median = outcome.sizes[column], outcome.distributions[column]["p50"]
+        places = 0 if column == "blocks" else decimals(size._replace(low=None))
+        cells = number(median, places), number(size, places), interval(size, places)
+        table.add_row(label_of(column, None), *cells)
+    yield table
 
 
 def _totals_table(outcome: Outcome) -> Table:

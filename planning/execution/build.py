@@ -11,12 +11,14 @@ from planning.errors import InputError
 from planning.execution.key_years import KeyYears
 from planning.execution.life import Life
 from planning.execution.simulation import Simulation
+from planning.notices import Notice, warning
 from planning.operation import columns, maintaining, support
 from planning.operation.plant import operator as plant
-from planning.study import life
+from planning.study import life, unsized
 from planning.study.schema import Study
 from planning.system.arrays import System
 from planning.system.assembly import assemble
+from planning.system.asset_setup import require_battery_size
 from planning.system.input_files import Cache
 from planning.system.network.wiring import Wiring
 from planning.system.scenario_sources import YEAR_H, ScenarioSources
@@ -31,7 +33,7 @@ class Built(NamedTuple):
     column_names: list[str]  # those that its rows may have
     wiring: Wiring | None
     scenario_sources: ScenarioSources
-    warnings: list[str]
+    notices: list[Notice]
     sha256: dict[str, str]  # of each file that was read
     digest: str = ""  # of all that its rows depend on
     baseline: "tuple[Study, Built] | None" = None  # what its money is compared with
@@ -110,15 +112,29 @@ class Built(NamedTuple):
 
 def build(study: Study, cache: Cache) -> Built:
     try:
-        built = _life(study, cache) if life.changing_keys(study) else _build(study, cache)
+        built = (_on_standby if study.battery.is_sized_by_simulation else _whole)(study, cache)
     except InputError as error:
         raise InputError(f"{study._origin.label}: {error}") from None
     facts = json.dumps([study.essence(), [(key, sha) for key, _, sha in built.files]], default=str)
     return built._replace(digest=hashlib.sha256(facts.encode()).hexdigest()[:32])
 
 
+def _on_standby(study: Study, cache: Cache) -> Built:
+    """With the checks, the notices and the columns that the study will have once it has a size."""
+    if study.fault and study.fault.enabled:
+        require_battery_size(study, "fault")
+    sized = _whole(unsized.with_size(study, 1.0, 1.0), cache)
+    standby = _build(unsized.on_standby(study), cache)
+    names = [*standby.column_names, *sized.column_names]
+    return standby._replace(column_names=names, notices=sized.notices, sha256=sized.sha256)
+
+
+def _whole(study: Study, cache: Cache) -> Built:
+    return _life(study, cache) if life.changing_keys(study) else _build(study, cache)
+
+
 def _life(study: Study, cache: Cache) -> Built:
-    """Each stage is built as a study of its own. The last has every asset, and so the warnings."""
+    """Each stage is built as a study of its own. The last has every asset, and so the notices."""
     assert study.economics
     support.refuse_unsupported(study, support.strategy_of(study))
     years, builts, stages = life.stage_years(study), [], {}
@@ -136,20 +152,26 @@ def _life(study: Study, cache: Cache) -> Built:
         simulation=Life(dict(sorted(stages.items())), trends, project, life.fading(study)),
         column_names=[*builts[0].column_names, *(column.name for column in fade.COLUMNS)],
         wiring=builts[-1].wiring,
-        warnings=[*builts[0].warnings, *life.notes(study)],
+        notices=[*builts[0].notices, *life.notes(study)],
     )
 
 
 def _build(study: Study, cache: Cache, years: int = 1) -> Built:
     strategy = support.strategy_of(study)
     support.refuse_unsupported(study, strategy)
-    system, origins, wiring, warnings, sha256 = assemble(study, cache)
+    system, origins, wiring, notices, sha256 = assemble(study, cache)
     simulation = Simulation(strategy.prepare(study, system), setup.assessment_of(study, system))
-    warnings += [*setup.notes(study, system), *support.approximations(study, strategy)]
+    notices += [*setup.notes(study, system), *support.approximations(study, strategy)]
     steps, effort = study.scenarios * years * system.timeline.steps, simulation.operator.effort
     if origins.is_random and effort > 1 and steps * effort > _SLOW_EFFORT:
-        warnings.append(f"There are {steps:,} steps to solve, which is slow. Try fewer first.")
+        notices.append(
+            warning(
+                "slow",
+                "scenarios",
+                f"There are {steps:,} steps to solve, which is slow. Try fewer first.",
+            )
+        )
     names = [*columns.names(system), *simulation.assessment.column_names()]
     for column in (*plant.COLUMNS, *maintaining.COLUMNS, *strategy.columns):
         names += dict.fromkeys(column.name.replace("NAME", f.name) for f in system.feeders)
-    return Built(simulation, names, wiring, origins, warnings, sha256)
+    return Built(simulation, names, wiring, origins, notices, sha256)

@@ -7,6 +7,7 @@ line that a crash or a full disk cut short fails its checksum, and is left out.
 import collections
 import itertools
 import json
+import re
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -23,7 +24,15 @@ from planning.study import overrides
 from planning.study.schema import Study
 
 FORMAT_VERSION = 1
+_NOT_SET = "not set"
 _ROWS_IN_A_LINE = 256
+# Keys that an earlier release may have filled in with another default, or lacked.
+_CHANGED_DEFAULTS = re.compile(
+    r"format_version|strategy\.kind|time\.step_minutes|weather\.(memory|wind\.volatility)|"
+    r"network\.enforce_limits|battery\.sizing\.(method|max_unserved_pct)|"
+    r"pv\.[^.]+\.(model|albedo|temperature_coefficient_per_k)|"
+    r".*\.(fault_floor_pct|fade|co2_kg_per_kwh)"
+)
 
 
 class Identity(NamedTuple):
@@ -33,7 +42,7 @@ class Identity(NamedTuple):
     study: dict[str, Any]  # by dotted key, less the scenarios and the paths of files
     inputs: list[tuple[str, str, str]]  # as in Built.files
     scenarios: int
-    code: str  # which may differ, with a warning
+    code: str  # the rows of other code are run again
 
     @classmethod
     def of(cls, command: str, study: Study, variants: Iterable[Built]) -> "Identity":
@@ -42,11 +51,22 @@ class Identity(NamedTuple):
         plain = json.loads(json.dumps(keys, default=str))
         return cls(command, plain, list(files), study.scenarios, code_digest())
 
+    def as_made_by(self, now: "Identity", study: Study) -> "Identity":
+        """That of other code, with the defaults of `now`, so that only a changed study differs."""
+        if self.code == now.code:
+            return self
+        stated = {".".join(path) for path, _ in overrides.leaves(study.document())}
+        keys = {key: value for key, value in now.study.items() if key not in stated} | self.study
+        for key in filter(_CHANGED_DEFAULTS.fullmatch, {*now.study, *keys}):
+            if key == "format_version" or key not in stated or key not in keys:
+                keys[key] = now.study.get(key, _NOT_SET)
+        return self._replace(study=keys)
+
     def difference(self, earlier: "Identity") -> str | None:
         if self.command != earlier.command:
             return f"it was made by `gridsizer {earlier.command}`"
         for key in dict.fromkeys([*self.study, *earlier.study]):
-            now, then = (run.study.get(key, "not set") for run in (self, earlier))
+            now, then = (run.study.get(key, _NOT_SET) for run in (self, earlier))
             if now != then:
                 return f"the study has changed: {key} was {then!s:.60}, and is now {now!s:.60}"
         for now, then in itertools.zip_longest(self.inputs, earlier.inputs, fillvalue=("",) * 3):
@@ -168,12 +188,9 @@ class Checkpoint:
         blocks = self._blocks[key]
         numbers = np.concatenate([block.scenarios for block in blocks])
         known, at = np.unique(numbers, return_index=True)
-        # An earlier release's blocks may have fewer columns, and a part of one would mislead.
-        shared = set.intersection(*(set(block.columns) for block in blocks))
-        columns = [name for name in blocks[-1].columns if name in shared]
-        values = np.concatenate([block.under(columns) for block in blocks])
+        values = np.concatenate([block.values for block in blocks])
+        columns, counts = blocks[0].columns, set.intersection(*(set(b.counts) for b in blocks))
         frame = pd.DataFrame(values[at[np.searchsorted(known, scenarios)]], scenarios, columns)
-        counts = set.intersection(*(set(block.counts) for block in blocks))
         for name in counts:  # astype would take the hundreds of other columns apart too
             frame[name] = frame[name].astype(int)
         return frame.rename_axis("scenario")

@@ -68,7 +68,14 @@ class Life:
         return range(1, self.project.years + 1)
 
     def planned(self) -> Self:
-        plans = {year: self._operator(year).planned() for year in self.simulated_years}
+        """Years that are expected to be alike, as where only the stores fade, share a plan."""
+        trends = [*self.trends.outputs.values(), *self.trends.prices.values()]
+        plans, made = {}, {}
+        for year in self.simulated_years:
+            kind = id(self.stage(year)), *(trend.expected[year - 1] for trend in trends)
+            if kind not in made:
+                made[kind] = self._operator(year).planned()
+            plans[year] = made[kind]
         return dataclasses.replace(self, plans=plans)
 
     def stage(self, year: int) -> Simulation:

@@ -1,6 +1,7 @@
 """Getting scenarios run: in blocks, here or on a cluster, none twice, with a count of progress."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
 import pandas as pd
@@ -34,6 +35,16 @@ class Workers:
         self.checkpoint.close()
         if isinstance(self.pool, Cluster):
             self.pool.close()
+
+    @contextlib.contextmanager
+    def aside(self) -> Iterator[None]:
+        """For work that is neither stored nor counted."""
+        kept = self.checkpoint, self._progress, self._done, self._total
+        self.checkpoint, self._progress = Checkpoint(), None
+        try:
+            yield
+        finally:
+            self.checkpoint, self._progress, self._done, self._total = kept
 
     def ready(self, builts: Sequence[Built]) -> list[Built]:
         """With their kernels compiled, and their plans made or their values learnt."""

@@ -202,7 +202,7 @@ OF_KINDS = {  # only where the study has such an asset
                _store_loss("heat_store")),
     ),
 }
-# A battery that is being sized serves all the load, and has no state of charge.
+# A battery with no size serves all the load, and has no state of charge.
 RELIABILITY = (
     Column("outage_h", "loss of load", "The time with any load off or short. Its mean is the loss "
            "of load expectation (LOLE).", _site("outage_h")),

@@ -57,6 +57,7 @@ class Dispatch:
     was_on: Any = None  # whether each unit ran then, which the ledger adds
     series: dict[str, Any] = field(default_factory=dict)  # further columns for a trace
     buses: Floats | None = None  # (steps, scenarios, 4 x buses): P and Q of each, then e and f
+    spare_kw: Any = None  # by step and lane, if the battery has no size: what more could be had
 
     def states_kwh(self, key: str) -> Floats:
         """A store's state of charge, by lane: before each step, and then at the end."""

@@ -68,18 +68,22 @@ def _enforced_limits(study: Study) -> list[str]:
 
 def _emergency_limits(study: Study) -> list[str]:
     has_outages = study.survival or _table("fault")(study)
-    return [] if has_outages else _of_battery(study, "overload_pct", "fault_floor_pct")
+    floors = [
+        f"{key}.fault_floor_pct"
+        for key, store in study.stores().items()
+        if 0 < store.fault_floor_pct < store.min_charge_pct
+    ]
+    return [] if has_outages else [*_of_battery(study, "overload_pct"), *floors]
 
 
 FEATURES = {
-    "battery sizing": Feature(
-        "a `[battery]` with no size",
-        lambda study: ["battery"] if study.battery.is_being_sized else [],
-        "it needs its size, so give power_kw and energy_kwh (a [sweep] tries several), or set "
-        "enabled to false",
+    "the published sizing rule": Feature(
+        '`battery.sizing.method = "published"`, with no size',
+        lambda study: ["battery.sizing.method"] if study.battery.is_sized_by_rule else [],
+        'set it to "simulated", or give power_kw and energy_kwh',
     ),
     "battery fade": Feature(
-        "`fade` in `[battery.ageing]`",
+        "`[battery.ageing]` with `[economics]`",
         lambda study: [f"{key}.ageing.fade" for key in life.fading(study)],
     ),
     "several stores": Feature("`[storage.NAME]`", _assets("storage")),
@@ -122,6 +126,7 @@ FEATURES = {
         lambda s: [*_changed("wind pv", "cost_per_kwh")(s), *_of_battery(s, "cost_per_kwh")],
     ),
     "the maintaining time": Feature(
-        "`overload_pct` or `fault_floor_pct`, with no `[fault]` or `[survival]`", _emergency_limits
+        "`overload_pct` or a lower `fault_floor_pct`, with no `[fault]` or `[survival]`",
+        _emergency_limits,
     ),
 }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from powerflow.lanes import WIDTH
 
 if TYPE_CHECKING:
+    from planning.notices import Notice
     from planning.operation.columns import Column
     from planning.operation.ledger import Ledger, Table
     from planning.study.fields import Section
@@ -83,7 +84,7 @@ class Operator(abc.ABC):
         """Compile the kernels. The ledger's system lasts one day."""
         self.operate(ledger)
 
-    def warnings(self, rows: Mapping[str, Any]) -> Iterable[str]:
+    def warnings(self, rows: Mapping[str, Any]) -> Iterable[Notice]:
         """What the planner should hear of these results, given as columns."""
         return ()
 
@@ -100,11 +101,11 @@ class Strategy:
     prepare: Callable[[Study, System], Operator]  # which may raise InputError
     method: str  # in a sentence, for the report
     honours: Collection[str] = ()
-    approximates: Mapping[str, str] = field(default_factory=dict)  # feature -> the warning
+    approximates: Mapping[str, str] = field(default_factory=dict)  # feature -> how
     keys: Collection[str] = ()  # those of [strategy] that it takes
     required_keys: Mapping[str, str] = field(default_factory=dict)  # key -> what it is
     settings: type[Section] | None = None  # further keys of [strategy], which are its alone
     without_battery: str | None = None  # the kind that a baseline takes, if this one needs one
     columns: Sequence[Column] = ()  # those that it may note
-    notes: Callable[[Study], Iterable[str]] = _nothing  # further warnings about a study
+    notes: Callable[[Study], Iterable[Notice]] = _nothing  # further ones about a study
     soc_levels_pct: Callable[[Study], Mapping[str, float]] = _nothing  # drawn, by their labels

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from planning.errors import InputError, suggest
+from planning.notices import Notice, assumption, no_effect
 from planning.operation import registry
 from planning.operation.features import FEATURES
 from planning.operation.plant import declaration
@@ -68,17 +69,20 @@ def refuse_unsupported(study: Study, strategy: Strategy) -> None:
         raise InputError("\n".join(faults))
 
 
-def approximations(study: Study, strategy: Strategy) -> Iterator[str]:
-    for name, warning in strategy.approximates.items():
+def approximations(study: Study, strategy: Strategy) -> Iterator[Notice]:
+    for name, text in strategy.approximates.items():
         if keys := FEATURES[name].keys(study):
-            yield f"{', '.join(keys)}: {warning}"
+            yield assumption("approximated", keys[0], f"{', '.join(keys)}: {text}")
     battery = study.battery
     levels = {f"{level}_pct" for level in (*table.BANDS, "set_point")}
     for key, pct in study.strategy.model_dump(include=levels, exclude_defaults=True).items():
         if battery.kwh_at(100) and not battery.min_charge_pct <= pct <= battery.max_charge_pct:
             yield (
-                f"strategy.{key} is {pct:g} %, which is never reached: the state of charge stays "
-                f"from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} %."
+                no_effect(
+                    f"strategy.{key}",
+                    f"strategy.{key} is {pct:g} %, which is never reached: the state of charge "
+                    f"stays from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} %.",
+                )
             )
     yield from declaration.notes(study)
     yield from strategy.notes(study)

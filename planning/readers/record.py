@@ -7,6 +7,7 @@ from typing import Literal
 
 from montecarlo.series import Plane, Series, Site
 from montecarlo.shear import WindProfile
+from planning.notices import Notice
 
 WEATHER_NAMES = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c", "dhi_w_m2")
 NAMES = (*WEATHER_NAMES, "load_kw", "heat_kw")
@@ -40,7 +41,7 @@ class Record:
     wind_height_m: float | None  # None if neither the file nor the options say
     plane: Plane | None  # of poa_w_m2, if the file says
     understood: list[str]  # how each file was read, for `inspect`
-    warnings: list[str]  # what was assumed, mended, or looks wrong; each names its file
+    warnings: list[Notice]  # what was assumed, mended, or looks wrong; each names its file
     sha256: dict[str, str]  # by path
     wind_heights_m: Sequence[float] = ()  # at which the files have wind
     wind_profile: WindProfile = ()  # empty unless the source of the wind has several heights

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from montecarlo.timeline import MONTH_DAYS
 from planning.errors import InputError
+from planning.notices import Notice, warning
 from planning.readers.text import read_text
 
 _KW_PER_HP = 0.7457
@@ -63,7 +64,7 @@ _API_NAMES = {
 
 class Rate(NamedTuple):
     keys: dict[str, Any]
-    warnings: list[str]  # each names a field that is not billed, or what was assumed of it
+    warnings: list[Notice]  # each names a field that is not billed, or what was assumed of it
     sha256: str
 
 
@@ -81,7 +82,7 @@ def read_rate(path: Path) -> Rate:
         raise InputError(f"{path}: it is nested too deeply to be a rate; give the URDB's") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    return Rate(keys, [f"{path.name}: {note}" for note in dict.fromkeys(fields.notes)], file.sha256)
+    return Rate(keys, [note.after(path.name) for note in dict.fromkeys(fields.notes)], file.sha256)
 
 
 def _one_rate(document: Any) -> dict[str, Any]:
@@ -130,7 +131,7 @@ class _Fields:
     """Each field is taken out as it is read, so that what is left can be named."""
 
     def __init__(self, rate: dict[str, Any]) -> None:
-        self._rate, self._left, self.notes = rate, dict(rate), list[str]()
+        self._rate, self._left, self.notes = rate, dict(rate), list[Notice]()
 
     def as_tie(self) -> dict[str, Any]:
         periods = dict([*self._energy(), *self._flat_demand(), *self._timed_demand()])
@@ -148,15 +149,18 @@ class _Fields:
         for field, value in self._left.items():
             if value and field not in _ABOUT.split():
                 why = _NOT_BILLED.get(field, "this field is not known")
-                self.notes.append(f"{field} is left out of the bill: {why}.")
+                self._note("charge_left_out", f"{field} is left out of the bill: {why}.")
         return keys
+
+    def _note(self, code: str, text: str) -> None:
+        self.notes.append(warning(code, "tariff", text))
 
     def _take(self, field: str) -> float:
         return _number(self._left.pop(field, 0), field)
 
     def _price(self, tier: dict[str, Any], where: str) -> float:
         if tier and tier.get("rate") in (None, ""):
-            self.notes.append(f"{where} has a tier with no rate, which is taken as 0.")
+            self._note("rate_incomplete", f"{where} has a tier with no rate, which is taken as 0.")
         return sum(_number(tier.get(key) or 0, f"{where}.{key}") for key in ("rate", "adj"))
 
     def _monthly(self, field: str) -> list[float]:
@@ -216,7 +220,10 @@ class _Fields:
             if sold := [_number(t["sell"], f"{where}.sell") for t in tiers if t.get("sell")]:
                 charges["export_price_per_kwh"] = sold[0]
                 if len(set(sold)) > 1:
-                    self.notes.append(f"{where}.sell differs by tier, and the first is taken.")
+                    self._note(
+                        "rate_approximated",
+                        f"{where}.sell differs by tier, and the first is taken.",
+                    )
             yield where, times | charges
 
     def _tiers(self, tiers: list[dict[str, Any]], where: str) -> list[dict[str, float]]:
@@ -224,7 +231,7 @@ class _Fields:
         units = [tier.get("unit") for tier in tiers]
         units = [unit or next(filter(None, units), "kWh") for unit in units]
         if any("kva" in str(unit).lower() for unit in units):
-            self.notes.append(f"{where} goes by kVA, which is taken as kW.")
+            self._note("rate_approximated", f"{where} goes by kVA, which is taken as kW.")
         keys = [_choice(unit, _ENERGY_UNITS, f"{where}.unit") for unit in units]
         is_block = ["per_kw" in key for key, _ in keys]
         found, block = [], dict[str, float]()
@@ -241,9 +248,14 @@ class _Fields:
         """Up to the first with no limit. Each holds its limits, and then its price."""
         last = next((k for k, tier in enumerate(tiers) if len(tier) == 1), len(tiers) - 1)
         if any(list(tier.values())[-1] for tier in tiers[last + 1 :]):
-            self.notes.append(f"{where} has tiers after one with no max, which are never reached.")
+            self._note(
+                "rate_incomplete",
+                f"{where} has tiers after one with no max, which are never reached.",
+            )
         if len(tiers[last]) > 1 and min(list(tiers[last].values())[:-1]) < 1e7:
-            self.notes.append(f"{where} ends at a max, and its last rate is taken to go on.")
+            self._note(
+                "rate_incomplete", f"{where} ends at a max, and its last rate is taken to go on."
+            )
         return [*tiers[:last], dict([tiers[last].popitem()])]
 
     def _demand(
@@ -254,7 +266,7 @@ class _Fields:
         if not any(self._price(tier, name) for tier in tiers):
             return
         if "kva" in unit.lower():
-            self.notes.append(f"{unit_field} is kVA, and is billed as kW.")
+            self._note("rate_approximated", f"{unit_field} is kVA, and is billed as kW.")
 
         def priced(days: int) -> dict[str, Any]:
             found = [
@@ -296,9 +308,10 @@ class _Fields:
                 name = f"{kind}ratestructure[{period}]"
                 found = list(self._demand(name, times, structure[period], f"{kind}rateunit"))
                 if found and kind == "coincident":
-                    self.notes.append(
+                    self._note(
+                        "rate_approximated",
                         f"{name} is billed on the site's own peak in its hours, since the hour of "
-                        "the utility's peak is not known. That overstates it."
+                        "the utility's peak is not known. That overstates it.",
                     )
                 yield from found
 
@@ -322,17 +335,24 @@ class _Fields:
         share, lookback = self._take("lookbackpercent"), round(self._take("lookbackrange"))
         marks, shares = self._monthly("lookbackmonths"), self._monthly("demandratchetpercentage")
         if shares and share:
-            self.notes.append("demandratchetpercentage gives way to lookbackpercent.")
+            self._note("rate_approximated", "demandratchetpercentage gives way to lookbackpercent.")
         elif shares:
             share, lookback, marks = max(shares), 0, shares
             if len({*shares} - {0}) > 1:
-                self.notes.append("demandratchetpercentage differs by month; the highest is taken.")
+                self._note(
+                    "rate_approximated",
+                    "demandratchetpercentage differs by month; the highest is taken.",
+                )
         if not share:
             if lookback or marks:
-                self.notes.append("lookbackpercent is missing, so no ratchet is billed.")
+                self._note(
+                    "rate_incomplete", "lookbackpercent is missing, so no ratchet is billed."
+                )
             return {}
         if not (lookback or marks):
-            self.notes.append("lookbackrange is missing, so the ratchet looks back 11 months.")
+            self._note(
+                "rate_incomplete", "lookbackrange is missing, so the ratchet looks back 11 months."
+            )
         ratchet: dict[str, Any] = {"pct": share if share > 1 else 100 * share}
         ratchet["lookback_months"] = lookback or 11
         if marks:
@@ -345,7 +365,10 @@ class _Fields:
         if rule.lower() == "net metering":
             return {"metering": "net_metering"}
         if rule.lower() not in ("", "net billing instantaneous"):
-            self.notes.append(f"dgrules is {rule:.40}, but is billed as net billing in each step.")
+            self._note(
+                "rate_approximated",
+                f"dgrules is {rule:.40}, but is billed as net billing in each step.",
+            )
         return {}
 
 

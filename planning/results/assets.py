@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from planning.assessment.standby_sizing import FRONTIER_PREFIX
 from planning.assessment.yearly import YEAR_PREFIX
 from planning.operation.columns import ASSET_PREFIX, FUEL_VOLUMES, OF_ASSETS
 from planning.operation.utility_bill import BILL_PREFIX
@@ -9,13 +10,12 @@ from planning.results import emissions
 from planning.study.schema import Study
 from planning.system.arrays import System
 
+_OF_ENTRIES = ASSET_PREFIX, YEAR_PREFIX, BILL_PREFIX, FRONTIER_PREFIX
 _COLUMNS = (*OF_ASSETS, *(column.name for column in FUEL_VOLUMES.values()))
 
 
 def site_columns(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.drop(
-        columns=[name for name in rows if name.startswith((ASSET_PREFIX, YEAR_PREFIX, BILL_PREFIX))]
-    )
+    return rows.drop(columns=[name for name in rows if name.startswith(_OF_ENTRIES)])
 
 
 def table(system: System, rows: pd.DataFrame, study: Study) -> pd.DataFrame:

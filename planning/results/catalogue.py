@@ -1,6 +1,15 @@
 """Every result column that there may be, from where each is defined."""
 
-from planning.assessment import adequacy, ageing, fade, finance, money, sizing, survival
+from planning.assessment import (
+    adequacy,
+    ageing,
+    fade,
+    finance,
+    money,
+    published_sizing,
+    standby_sizing,
+    survival,
+)
 from planning.operation import columns, maintaining, registry
 from planning.operation.columns import Column
 from planning.operation.plant import operator as plant
@@ -18,7 +27,8 @@ def by_topic() -> dict[str, tuple[Column, ...]]:
         "Storage": columns.STORAGE,
         "Reserve and the network": plant.COLUMNS,
         "Maintaining time": maintaining.COLUMNS,
-        "Sizing": sizing.COLUMNS,
+        "Sizing by simulation": standby_sizing.COLUMNS,
+        "Sizing by the published rule": published_sizing.COLUMNS,
         "Ageing": (*ageing.COLUMNS, *ageing.OF_STORES, *fade.COLUMNS),
         "Survival": survival.COLUMNS,
         "Money": money.COLUMNS,

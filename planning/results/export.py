@@ -105,10 +105,12 @@ def _fill_workbook(result: StoredResult, book: Any) -> None:
     facts = [(key, summary[key]) for key in ("study", "scenarios", "steps", "step_minutes")]
     facts += [("seed", str(summary["seed"])), ("gridsizer", summary["versions"]["gridsizer"])]
     answers = {name: own["answer"]["sentence"] for name, own in result.summaries.items()}
+    notices = [("warning", str(text)) for text in result.warnings]
+    notices += [("assumption", str(text)) for text in result.assumptions]
     add(
         "summary",
         ["item", "is"],
-        [*answers.items(), *facts, *(("warning", w) for w in result.warnings)],
+        [*answers.items(), *facts, *notices],
         [24, 160],
     )
     for name, frame in _tables(result):

@@ -20,10 +20,11 @@ CHECKPOINT, UNFINISHED = "checkpoint.log", "unfinished.log"  # the rows of a res
 _LOCK, _PARTIAL = ".lock", ".partial-"
 _RESULT_NAME = re.compile(
     r"summary\.json|checkpoint\.log|report\.(html|json)|results\.xlsx"
-    r"|(study|recommended|closest)\.toml|(variant-\d+\.)?(network|(weather|load-\d+)-model)\.json"
+    r"|(study|(variant-\d+\.)?recommended|closest)\.toml"
+    r"|(variant-\d+\.)?(network|(weather|load-\d+)-model)\.json"
     r"|(scenarios|variants|assets|distributions|schedule|fault|front|events(-\d+)?|survival|sensitivity"
     r"|years|(baseline-)?bills|cash-flow|returns|candidates|reliability-front|comparison|targets|kinds"
-    r"|(variant-\d+\.)?trace-\d+)\.(csv|parquet)"
+    r"|storage-values|sizing-(curve|reliability)|(variant-\d+\.)?trace-\d+)\.(csv|parquet)"
 )
 
 
@@ -113,6 +114,10 @@ def _earlier(folder: Path) -> list[str]:
         return names
     own |= {"study.toml", "distributions.parquet"}
     own |= {"recommended.toml", "closest.toml"} if "design" in summary else set()
+    variants = summary.get("variants")
+    for number, variant in enumerate(variants.values() if variants else [summary], 1):
+        if variant.get("sizing", {}).get("found"):
+            own.add(f"variant-{number}." * bool(variants) + "recommended.toml")
     return [n for n in names if n in own or not n.endswith((".csv", ".parquet", ".toml"))]
 
 

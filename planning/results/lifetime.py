@@ -9,6 +9,7 @@ import pandas as pd
 from montecarlo.timeline import Floats, Timeline
 from planning.assessment import annual, finance, money, setup, yearly
 from planning.assessment.assessor import years_of
+from planning.notices import Notice, no_effect, warning
 from planning.study.money import Economics
 from planning.study.schema import Study
 
@@ -33,7 +34,7 @@ _SERVES_LESS_PCT = 1.0
 class Lifetime(NamedTuple):
     columns: dict[str, Floats]  # by scenario
     tables: dict[str, pd.DataFrame]
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def lifetime(
@@ -54,20 +55,25 @@ def lifetime(
         "cash-flow": _cash_flow(lines),
         "returns": _returns(rows.assign(**columns)),
     }
-    warnings = [*_without_effect(study.economics, project, lines)]
-    warnings += _about_baseline(rows, baseline[1]) if baseline else ()
-    return Lifetime(columns, tables, warnings)
+    notices = [*_without_effect(study.economics, project, lines)]
+    notices += _about_baseline(rows, baseline[1]) if baseline else ()
+    return Lifetime(columns, tables, notices)
 
 
 def _without_effect(
     economics: Economics, project: money.Project, lines: dict[str, Floats]
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     keys = [f"economics.{key}" for key in ("grant", "grant_pct", "loan") if getattr(economics, key)]
     if keys and not lines["total_cost"][:, 0].any():
-        yield f"{', '.join(keys)}: no effect, since nothing is bought at the start."
+        yield no_effect(
+            keys[0], f"{', '.join(keys)}: no effect, since nothing is bought at the start."
+        )
     upkeep = (item.maintenance_per_year or item.maintenance_per_running_h for item in project.items)
     if economics.maintenance_escalation_pct_per_year and not any(upkeep):
-        yield "Nothing has an O&M cost, so maintenance_escalation_pct_per_year has no effect."
+        yield no_effect(
+            "economics.maintenance_escalation_pct_per_year",
+            "Nothing has an O&M cost, so maintenance_escalation_pct_per_year has no effect.",
+        )
 
 
 def _spread(name: str, values: Floats, percents: tuple[int, ...]) -> dict[str, Floats]:
@@ -109,12 +115,16 @@ def _returns(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found, columns=["measure", "mean", "p50", "p90", "with_value_pct"])
 
 
-def _about_baseline(rows: pd.DataFrame, baseline: pd.DataFrame) -> Iterator[str]:
+def _about_baseline(rows: pd.DataFrame, baseline: pd.DataFrame) -> Iterator[Notice]:
     for column, what in (("unserved_pct", "load"), ("heat_unserved_pct", "heat")):
         ours, theirs = rows[column].mean(), baseline[column].mean()
         if abs(theirs - ours) > _SERVES_LESS_PCT:
             yield (
-                f"The baseline leaves {theirs:.3g} % of the {what} unserved, and the system "
-                f"{ours:.3g} %, so the NPV and IRR do not compare like with like. Price the lost "
-                "load, or give [baseline] a set."
+                warning(
+                    "baseline_unlike",
+                    "baseline.set",
+                    f"The baseline leaves {theirs:.3g} % of the {what} unserved, and the system "
+                    f"{ours:.3g} %, so the NPV and IRR do not compare like with like. Price the "
+                    "lost load, or give [baseline] a set.",
+                )
             )

@@ -7,11 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from montecarlo.estimates import Estimate, scenarios_for_interval
+from montecarlo.estimates import Estimate, proportion, scenarios_for_interval
 from montecarlo.timeline import Floats
+from planning.assessment.yearly import by_year
 from planning.execution.build import Built
+from planning.notices import Notice, warning
 from planning.results import assets, emissions, phrasing, statistics
 from planning.results.record_luck import RecordInterval, RecordLuck
+from planning.results.simulated_size import SimulatedSize
 from planning.study.variants import Expanded
 
 
@@ -26,10 +29,13 @@ class Outcome:
     baseline_rows: pd.DataFrame
     foresight: dict[str, Any] | None = None  # a controller's saving, beside the most possible
     luck: RecordLuck | None = None
+    size: SimulatedSize | None = None  # which its study and its rows then have
+    compared: SimulatedSize | None = None  # beside the published rule's size
 
     @functools.cached_property
     def scenarios(self) -> pd.DataFrame:
-        return assets.site_columns(self.rows).assign(**self.returns)
+        found = assets.site_columns(self.rows).assign(**self.returns)
+        return self.size.columns.join(found) if self.size else found
 
     @functools.cached_property
     def co2_left_out(self) -> list[str]:
@@ -44,6 +50,8 @@ class Outcome:
 
     @functools.cached_property
     def sizes(self) -> dict[str, Estimate]:
+        if self.size:
+            return self.size.sizes
         return {
             column: self.covering(column) for column in statistics.SIZES if column in self.scenarios
         }
@@ -54,11 +62,14 @@ class Outcome:
 
     @property
     def sentence(self) -> str:
-        if self.sizes:
-            return phrasing.sentence(self.sizes, self.variant.study) + self.luck_sentence
-        means = {column: found["mean"] for column, found in self.distributions.items()}
         study = self.variant.study
-        operation = phrasing.cost_sentence(means, study, self.co2_left_out)
+        if study.battery.is_sized_by_rule:
+            compared = self.compared.comparison if self.compared else ""
+            return phrasing.published_sentence(self.sizes, study) + self.luck_sentence + compared
+        means = {column: found["mean"] for column, found in self.distributions.items()}
+        if self.size:
+            return self.size.sentence + self.luck_sentence + phrasing.money_sentence(means, study)
+        operation = phrasing.cost_sentence(means, study, self.co2_left_out) + self._target_sentence
         return (
             operation
             + phrasing.money_sentence(means, study)
@@ -68,8 +79,27 @@ class Outcome:
         )
 
     @property
+    def _target_sentence(self) -> str:
+        study = self.variant.study
+        if not study.battery.has_target:
+            return ""
+        within = by_year(self.rows, "unserved_pct") <= study.battery.sizing.max_unserved_pct + 1e-9
+        share = phrasing.said(proportion(int(within.sum(axis=0).min()), len(within)), " %")
+        return f" In {share} of the scenarios, {phrasing.target(study)}."
+
+    @property
+    def answer_luck(self) -> RecordLuck | None:
+        return self.size.luck if self.size else self.luck
+
+    @property
     def luck_sentence(self) -> str:
-        return self.luck.sentence(self.headline, self.variant.study) if self.luck else ""
+        luck = self.answer_luck
+        return luck.sentence(self.headline, self.variant.study) if luck else ""
+
+    def answer_interval(self, column: str, percent: float | None) -> dict[str, float]:
+        """The record interval of a size or of the headline. Empty if there is none."""
+        ends = self.answer_luck and self.answer_luck.interval(column, percent)
+        return ends._asdict() if ends else {}
 
     def record_interval(self, column: str, percent: float | None = None) -> dict[str, float]:
         """Of a percentile, or else of the mean. Empty if there is none."""
@@ -119,20 +149,29 @@ class Outcome:
     def rows_by_digest(self) -> dict[str, pd.DataFrame]:
         """All that was run for it, which a checkpoint keeps."""
         built, luck = self.built, self.luck
-        found = {built.digest: self.rows} | ({built.climates_digest: luck.rows} if luck else {})
+        drawn = self.size.standby if self.size else built  # in other climates too
+        found = {drawn.digest: self.size.standby_rows} if self.size else {}
+        found |= {built.digest: self.rows} | ({drawn.climates_digest: luck.rows} if luck else {})
+        if luck and drawn.baseline:
+            found[drawn.baseline[1].climates_digest] = luck.baseline_rows
         if built.baseline:
-            found |= {built.baseline[1].climates_digest: luck.baseline_rows} if luck else {}
             found[built.baseline[1].digest] = self.baseline_rows
         return found
 
-    def troubles(self) -> Iterator[str]:
+    def troubles(self) -> Iterator[Notice]:
         operator, rows = self.built.simulation.operator, self.scenarios
-        yield from statistics.troubles(rows, has_foresight=operator.has_foresight)
+        yield from statistics.troubles(
+            rows, self.variant.study, has_foresight=operator.has_foresight
+        )
         yield from operator.warnings(rows)
-        yield from emissions.warnings(self.co2_left_out)
+        yield from emissions.notices(self.co2_left_out)
         needed = scenarios_for_interval(self.percent)
         if self.sizes and self.built.is_random and len(rows) < needed:
-            yield f"Too few scenarios to bound the answer on both sides: run at least {needed}."
+            yield warning(
+                "few_scenarios",
+                "scenarios",
+                f"Too few scenarios to bound the answer on both sides: run at least {needed}.",
+            )
 
     def summary(self) -> dict[str, Any]:
         timeline = self.built.system.timeline
@@ -144,16 +183,20 @@ class Outcome:
                 "sentence": self.sentence,
                 "scenario_percentile": self.percent,
                 **{
-                    name: size._asdict() | self.record_interval(name, self.percent)
+                    name: size._asdict() | self.answer_interval(name, self.percent)
                     for name, size in self.sizes.items()
                 },
                 "headline": {
                     "name": headline.name,
-                    **headline.estimate(self.scenarios)._asdict(),
-                    **dict.fromkeys(RecordInterval._fields) | self.record_interval(*headline),
+                    **(
+                        self.sizes.get(headline.column) or headline.estimate(self.scenarios)
+                    )._asdict(),
+                    **dict.fromkeys(RecordInterval._fields) | self.answer_interval(*headline),
                 },
             },
-            **({"record": self.luck.facts(headline)} if self.luck else {}),
+            **({"sizing": self.size.facts()} if self.size else {}),
+            **({"simulated_sizing": self.compared.facts()} if self.compared else {}),
+            **({"record": luck.facts(headline)} if (luck := self.answer_luck or self.luck) else {}),
             **({"reliability": statistics.reliability(self.scenarios)} if has_outages else {}),
             **({"baseline": self._baseline_summary()} if self.built.baseline else {}),
             **({"foresight": self.foresight} if self.foresight else {}),

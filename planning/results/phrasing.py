@@ -53,24 +53,38 @@ def interval(estimate: Estimate, places: int | None = None) -> str:
     return f"{low} or more" if low else f"{high} or less" if high else "unknown"
 
 
-def sentence(sizes: dict[str, Estimate], study: Study) -> str:
-    days, count, rule = study.time.days, study.scenarios, study.battery.sizing
+def sample(study: Study) -> str:
+    """The scenarios that a size is for."""
+    days, count = study.time.days, study.scenarios
     span = "year" if days in (365, 366) else f"{days}-day period"
-    sample = f"{rule.scenario_percentile:g} % of {count:,} simulated {span}{'s' * (count != 1)}"
+    percent = study.battery.sizing.scenario_percentile
+    return f"{percent:g} % of {count:,} simulated {span}{'s' * (count != 1)}"
+
+
+def target(study: Study, verb: str = "is") -> str:
+    return f"at most {study.battery.sizing.max_unserved_pct:g} % of the load {verb} unserved"
+
+
+def published_sentence(sizes: dict[str, Estimate], study: Study) -> str:
+    rule = study.battery.sizing
     power = sizes["power_kw"]
     if not power.value:
-        return f"No battery is needed in {sample}."
+        return f"No battery is needed in {sample(study)}."
     return (
-        f"In {sample}, a battery of {number(power)} kW (95 % interval: {interval(power)}) is "
-        f"enough for {rule.step_percentile:g} % of the steps that use it: "
-        f"{number(sizes['capacity_ah'], 0)} Ah, or {number(sizes['blocks'], 0)} blocks, "
-        f"with events of {number(sizes['energy_kwh'])} kWh."
+        f"In {sample(study)}, a battery of {number(power)} kW (95 % interval: {interval(power)}) "
+        f"is enough for {rule.step_percentile:g} % of the steps that use it: "
+        f"{number(sizes['capacity_ah'], 0)} Ah, or {number(sizes['blocks'], 0)} blocks, with "
+        f"events of {number(sizes['energy_kwh'])} kWh."
     )
 
 
-def said(estimate: Estimate, unit: str = "") -> str:
+def said(estimate: Estimate, unit: str = "", places: int | None = None) -> str:
     is_known = estimate.low is not None or estimate.high is not None
-    return number(estimate) + unit + (f" (95 % interval: {interval(estimate)})" * is_known)
+    return (
+        number(estimate, places)
+        + unit
+        + (f" (95 % interval: {interval(estimate, places)})" * is_known)
+    )
 
 
 def in_money(study: Study) -> str:

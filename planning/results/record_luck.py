@@ -14,6 +14,7 @@ from montecarlo.persistent import climates
 from montecarlo.persistent.model import Kind, Process
 from montecarlo.record_luck import Luck
 from montecarlo.timeline import Floats
+from planning.notices import Notice, warning
 from planning.results.phrasing import decimals, interval
 from planning.results.statistics import Headline, controlled_columns, mean_of
 from planning.results.units import label_of, unit_of
@@ -96,7 +97,7 @@ class RecordLuck:
         now, narrowed = (self.interval(*headline, width) for width in (1.0, self.narrowing))
         if not (now and narrowed) or now.record_low == now.record_high:
             return ""
-        what = "the power" if headline.percent else f"the mean {_words(headline.column)}"
+        what = f"the {'' if headline.percent else 'mean '}{_words(headline.column)}"
         unit = f" {unit_of(headline.column, study.currency)}".replace(" currency", "").rstrip()
         value = headline.estimate(self.fitted).value
         places = decimals(Estimate(value, *now))
@@ -110,15 +111,17 @@ class RecordLuck:
             f"{gain * (self.narrowing < _WORTH_SAYING)}."
         )
 
-    def about_precision(self, headline: Headline, precision: float) -> str | None:
+    def about_precision(self, headline: Headline, precision: float) -> Notice | None:
         value, ends = headline.estimate(self.fitted).value, self.interval(*headline)
         share = (ends[1] - ends[0]) / 2 / abs(value) if value and ends else 0.0
         if share <= 2 * precision:
             return None
         pct = float(f"{100 * share:.2g}")
-        return (
-            f"The record leaves the headline uncertain by {pct:g} % either way, so "
-            f"scenarios for a precision of {100 * precision:g} % buy digits that it cannot support."
+        return warning(
+            "precision_beyond_record",
+            "weather.file",
+            f"The record leaves the headline uncertain by {pct:g} % either way, so scenarios for a "
+            f"precision of {100 * precision:g} % buy digits that it cannot support.",
         )
 
 

@@ -4,24 +4,23 @@ import functools
 import operator
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 
 from montecarlo.model import GbmModel
 from montecarlo.model_file import Model, format_model
 from planning.execution.build import Built
+from planning.study import overrides
 from planning.study.paths import relative, with_paths
 from planning.study.schema import Study
-from planning.study.variants import expand
+from planning.study.variants import expand, has_variants
 from planning.system.input_files import tables_with_files
 
 
 def files(study: Study, variants: list[Built], folder: Path) -> Iterator[tuple[str, str]]:
     """A model that all variants share takes its record's place. Other paths start at `folder`."""
-    # It names the strategy that ran, which a later default then cannot change.
-    is_one_kind = all(own.study.strategy.kind == study.strategy.kind for own in expand(study))
-    document = study.document(names_strategy=is_one_kind)
-    document = with_paths(document, lambda path: relative(path, folder))
+    document = with_paths(_filled_in(study), lambda path: relative(path, folder))
     each = [
         {found.key: found.model for found in built.scenario_sources.inputs} for built in variants
     ]
@@ -49,6 +48,27 @@ def files(study: Study, variants: list[Built], folder: Path) -> Iterator[tuple[s
         apart = {key: model for key, model in own.items() if model and key not in shared}
         for name, model in _file_names(apart).values():
             yield f"variant-{number}.{name}", format_model(model)
+
+
+def _filled_in(study: Study) -> dict[str, Any]:
+    """With the defaults that ran, which a later release then cannot change.
+
+    One that depends on what the variants change is left to each of them.
+    """
+    document = study.complete_document()
+    filled = dict(overrides.leaves(document))
+    for path, _ in overrides.leaves(study.document()):
+        filled.pop(path, None)
+    differing: dict[str, None] = {}
+    for variant in expand(study) if has_variants(study) else ():
+        own = dict(overrides.leaves(variant.study.complete_document()))
+        for path in (path for path, value in filled.items() if own.get(path) != value):
+            # The cells' usual life is a whole table, and goes as one.
+            is_usual_life = "ageing" in path and not study.value_of(".".join(path[:-2])).states(
+                "ageing"
+            )
+            differing[".".join(path[: -1 if is_usual_life else None])] = None
+    return overrides.apply(document, differing)
 
 
 def _file_names(models: dict[str, Model]) -> dict[int, tuple[str, Model]]:

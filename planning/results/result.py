@@ -13,6 +13,7 @@ import pandas as pd
 
 from planning.errors import require, writing
 from planning.execution import checkpoint
+from planning.notices import Notice, assumptions_of, warnings_of
 from planning.results import export as exporting
 from planning.results import folder, rerun, statistics, text
 from planning.results.outcome import Outcome
@@ -33,18 +34,34 @@ _PACKAGES = (
 
 
 class Result(Shown):
-    """What `planning.run` returns. With variants, each table gains a `variant` column."""
+    """What `gridsizer.run` returns. With variants, each table gains a `variant` column."""
 
     def __init__(
         self,
         study: Study,
         outcomes: list[Outcome],
-        warnings: list[str],
+        notices: list[Notice],
         identity: checkpoint.Identity,
     ) -> None:
         self.study = study
-        self.warnings = warnings
+        self.notices = notices
         self._outcomes, self._identity = outcomes, identity
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Each is its text, and has a `code` and the `key` that it concerns."""
+        return warnings_of(self.notices)
+
+    @property
+    def assumptions(self) -> list[Notice]:
+        """Likewise: what the study chose, or a default stood in for."""
+        return assumptions_of(self.notices)
+
+    @property
+    def recommended(self) -> Study | None:
+        """The study with the battery that was sized for it; with variants, the first one's."""
+        size = self._outcomes[0].size
+        return size.study if size and size.is_found else None
 
     @property
     def scenarios(self) -> pd.DataFrame:
@@ -62,12 +79,13 @@ class Result(Shown):
             | statistics.variant_row(outcome.scenarios, outcome.sizes)
             | {
                 f"{outcome.headline.column}_{end}": value
-                for end, value in outcome.record_interval(*outcome.headline).items()
+                for end, value in outcome.answer_interval(*outcome.headline).items()
             }
             | {f"published_{name}": value for name, value in outcome.variant.published.items()}
             for outcome in self._outcomes
         ]
         table = pd.DataFrame(rows)
+        table = table.astype({c: float for c in table if table[c].isna().all()})
         if keys := [key for key in self.study.rank_by if key in table]:
             table = table.sort_values(
                 keys, kind="stable", key=lambda column: column.round(9), ignore_index=True
@@ -118,7 +136,9 @@ class Result(Shown):
             "scenarios": self.study.scenarios,
             "versions": {"python": platform.python_version(), **versions},
             "input_sha256": inputs,
-            "warnings": self.warnings,
+            "warnings": [*map(str, self.warnings)],
+            "warning_details": [notice.facts() for notice in self.warnings],
+            "assumptions": [notice.facts() for notice in self.assumptions],
             "text_columns": {name: text.text_columns(frame) for name, frame in self._csv_tables()},
         }
         if not has_variants(self.study):
@@ -171,7 +191,12 @@ class Result(Shown):
         return stacked
 
     def _studies(self, home: Path) -> Iterator[tuple[str, str]]:
-        return rerun.files(self.study, [outcome.built for outcome in self._outcomes], home)
+        builts = [outcome.built for outcome in self._outcomes]
+        yield from rerun.files(self.study, builts, home)
+        for prefix, outcome in self._numbered():
+            if outcome.size and outcome.size.is_found:
+                _, text = next(rerun.files(outcome.size.study, builts, home))
+                yield f"{prefix}recommended.toml", text
 
     def _numbered(self) -> Iterator[tuple[str, Outcome]]:
         for number, outcome in enumerate(self._outcomes, 1):

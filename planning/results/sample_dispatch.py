@@ -38,7 +38,9 @@ def sample_dispatch(outcome: Outcome) -> dict[str, Any]:
             ("A typical day", typical, _day(first, is_worst=False)),
             ("The worst day", worst, _day(steps[worst], is_worst=True)),
         ]
-    given_kw = first["battery"].clip(lower=0) if not outcome.sizes else first["battery"].abs()
+    given_kw = (
+        first["battery"].abs() if study.battery.is_sized_by_rule else first["battery"].clip(lower=0)
+    )
     usage = given_kw.groupby([first.time.dt.month, first.time.dt.hour]).mean().unstack()
     return {
         "typical": typical,

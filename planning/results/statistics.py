@@ -12,12 +12,15 @@ from montecarlo import estimates
 from montecarlo.estimates import Estimate
 from montecarlo.timeline import Floats
 from planning.assessment import adequacy
+from planning.notices import Notice, assumption, warning
+from planning.study.schema import Study
 
 PERCENTILES = (5, 50, 90, 95, 99)
 SIZES = ("power_kw", "capacity_ah", "energy_kwh", "blocks")
 _HIGH_LOSSES, _HIGH_NET_DISCHARGE = 0.15, 0.02  # shares of the load
 _LOW_LOADING_PCT = 5
 _SHORT_LIFE_YEARS = 3
+_ENFORCING = "network.enforce_limits"
 _CONTROLS = [column.name for column in adequacy.COLUMNS]
 _CONTROLLED = "unserved_kwh", "unserved_pct", "outage_h", "outages"
 
@@ -27,20 +30,22 @@ _OF_NETWORK_AND_HEAT = (
     "heat_dumped_kwh", "boiler_heat_kwh", "heat_pump_heat_kwh", "heat_discharged_kwh",
 )  # fmt: skip
 
-# Column -> what it means if it is ever above zero, and what to do.
+# Column -> the key concerned, what it means if it is ever above zero, and what to do.
 _TROUBLES = {
-    "failed_steps": "the power flow had no solution in {} steps. Their losses are unknown, and "
-    "are taken as those of the last solution, if any. Check the load against network.power_scale, "
-    "and hold the voltage at more buses (voltage_pu).",
-    "voltage_violation_steps": "a bus voltage was outside its limits in {} steps.",
-    "loading_violation_steps": "a line or transformer was overloaded in {} steps.",
-    "reactive_violation_steps": "the source that formed the grid was asked for more reactive power "
-    "than it has in {} steps. Raise its rated_kva or max_kvar, or hold the voltage at more buses.",
-    "relief_shed_kwh": "{} kWh of load was shed to keep the network within its limits. Put a "
-    "battery or a unit nearer to the load, or strengthen the lines.",
-    "heat_unserved_kwh": "{} kWh of heat was not served. Add CHP, a boiler or a heat pump.",
-    "reserve_short_kwh": "spinning reserve fell short by {} kWh.",
-}
+    "failed_steps": ("network", "the power flow had no solution in {} steps. Their losses are "
+    "unknown, and are taken as those of the last solution, if any. Check the load against "
+    "network.power_scale, and hold the voltage at more buses (voltage_pu)."),
+    "voltage_violation_steps": (_ENFORCING, "a bus voltage was outside its limits in {} steps."),
+    "loading_violation_steps": (_ENFORCING, "a line or transformer was overloaded in {} steps."),
+    "reactive_violation_steps": ("network", "the source that formed the grid was asked for more "
+    "reactive power than it has in {} steps. Raise its rated_kva or max_kvar, or hold the voltage "
+    "at more buses."),
+    "relief_shed_kwh": ("network", "{} kWh of load was shed to keep the network within its limits. "
+    "Put a battery or a unit nearer to the load, or strengthen the lines."),
+    "heat_unserved_kwh": ("heat_load", "{} kWh of heat was not served. Add CHP, a boiler or a heat "
+    "pump."),
+    "reserve_short_kwh": ("strategy", "spinning reserve fell short by {} kWh."),
+}  # fmt: skip
 
 
 class Headline(NamedTuple):
@@ -51,8 +56,8 @@ class Headline(NamedTuple):
 
     @classmethod
     def of(cls, scenarios: pd.DataFrame, percent: float) -> "Headline":
-        if "power_kw" in scenarios:
-            return cls("power_kw", percent)
+        if "power_kw" in scenarios:  # which is all that the published rule sizes
+            return cls("energy_kwh" if "least_power_kw" in scenarios else "power_kw", percent)
         if "net_present_cost" in scenarios:
             return cls("net_present_cost")
         risks = [c for c in ("interruption_cost", "unserved_kwh") if c in scenarios]
@@ -64,7 +69,9 @@ class Headline(NamedTuple):
 
     def estimate(self, scenarios: pd.DataFrame) -> Estimate:
         if self.percent:
-            return estimates.percentile(scenarios[self.column].to_numpy(float), self.percent)
+            return estimates.percentile(
+                scenarios[self.column].dropna().to_numpy(float), self.percent
+            )
         return mean_of(scenarios, self.column)
 
     def statistic(self, samples: Floats) -> Floats:
@@ -124,7 +131,7 @@ def distributions(scenarios: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
 
 def covering(sizes: pd.Series, percent: float) -> Estimate:
     """The size that covers this share of the scenarios; a whole number if they are."""
-    size = estimates.percentile(sizes.to_numpy(float), percent)
+    size = estimates.percentile(sizes.dropna().to_numpy(float), percent)
     if sizes.dtype.kind == "i":
         return size._replace(value=math.ceil(round(size.value or 0, 9)))
     return size
@@ -148,37 +155,60 @@ def network_and_heat(means: pd.DataFrame) -> list[str]:
     return [c for c in _OF_NETWORK_AND_HEAT if has.get(c) or (c in means and means[c].any())]
 
 
-def troubles(scenarios: pd.DataFrame, *, has_foresight: bool) -> Iterator[str]:
-    for column, text in _TROUBLES.items():
+def troubles(scenarios: pd.DataFrame, study: Study, *, has_foresight: bool) -> Iterator[Notice]:
+    """A trouble's code is its column."""
+    network = study.network
+    only_counts = bool(network and network.states("enforce_limits") and not network.enforce_limits)
+    for column, (key, text) in _TROUBLES.items():
         if column in scenarios and (usual := scenarios[column].mean()) > 0:
             amount = f"{usual:,.0f}" if usual >= 100 else f"{usual:.3g}"
-            yield "In an average scenario, " + text.format(amount)
+            said = "In an average scenario, " + text.format(amount)
+            if key == _ENFORCING and only_counts:
+                yield assumption(column, key, f"{said} The study only counts such steps.")
+            else:
+                yield warning(column, key, said)
     if (
         "battery_life_years" in scenarios
         and (life := scenarios.battery_life_years.mean()) < _SHORT_LIFE_YEARS
     ):
-        yield f"The cells wear out in {life:.2g} years, and are bought again each time."
+        yield warning(
+            "short_cell_life",
+            "battery.ageing",
+            f"The cells wear out in {life:.2g} years, and are bought again each time.",
+        )
     yield from _implausible(scenarios.mean(), has_foresight)
 
 
-def _implausible(mean: pd.Series, has_foresight: bool) -> Iterator[str]:
+def _implausible(mean: pd.Series, has_foresight: bool) -> Iterator[Notice]:
     """Answers that are right for the study as written, when that is probably not what was meant."""
     load_kwh = mean["load_kwh"]
     if mean.get("losses_kwh", 0) > _HIGH_LOSSES * load_kwh > 0:
         yield (
-            f"Network losses are {100 * mean['losses_kwh'] / load_kwh:.0f} % of the load, and are "
-            "part of the answer. Check network.power_scale, and that sources near one another, "
-            "the battery among them, do not hold different voltages (voltage_pu)."
+            warning(
+                "high_losses",
+                "network.power_scale",
+                f"Network losses are {100 * mean['losses_kwh'] / load_kwh:.0f} % of the load, and "
+                "are part of the answer. Check network.power_scale, and that sources near one "
+                "another, the battery among them, do not hold different voltages (voltage_pu).",
+            )
         )
     net_kwh = mean["discharged_kwh"] - mean["charged_kwh"]
     allowed = 1e-9 if has_foresight else _HIGH_NET_DISCHARGE  # with foresight, it had the choice
-    if "power_kw" in mean and net_kwh > allowed * load_kwh > 0:
+    if "max_power_kw" in mean and net_kwh > allowed * load_kwh > 0:
         yield (
-            f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.2g} % of "
-            "the load, which no battery can. Add generation, or check the load."
+            warning(
+                "energy_short",
+                "battery",
+                f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.2g} % "
+                "of the load, which no battery can. Add generation, or check the load.",
+            )
         )
     if mean.get("max_loading_pct", math.inf) < _LOW_LOADING_PCT:
         yield (
-            f"No branch reaches {_LOW_LOADING_PCT} % of its rating, so the ratings may be "
-            "placeholders. Set network.line_rating_kva and network.transformer_rating_kva."
+            warning(
+                "placeholder_ratings",
+                "network.line_rating_kva",
+                f"No branch reaches {_LOW_LOADING_PCT} % of its rating, so the ratings may be "
+                "placeholders. Set network.line_rating_kva and network.transformer_rating_kva.",
+            )
         )

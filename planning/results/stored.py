@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from planning.errors import InputError, require
-from planning.results import folder
+from planning.notices import Notice
+from planning.results import folder, migrations
 from planning.results.report.parts import Report
 from planning.results.shown import Shown
 from planning.results.text import read_csv
@@ -38,13 +39,14 @@ def load_result(directory: str | os.PathLike[str]) -> "StoredResult":
 
 
 class StoredResult(Shown):
-    """With the tables of a result from `planning.run`. Each is read when it is first used."""
+    """With the tables of a result from `gridsizer.run`. Each is read when it is first used."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.summary = self._json(folder.MARK)
         if not {"distributions", "answer", "text_columns", "warnings"} <= self.summary.keys():
             raise self.damaged(folder.MARK, "it lacks some of its keys")
+        migrations.complete_summary(self.summary)
         if isinstance(inputs := self.summary.get("input_sha256"), dict):
             self.summary["input_sha256"] = {restored(k, path): v for k, v in inputs.items()}
 
@@ -78,8 +80,12 @@ class StoredResult(Shown):
         return list(self.summary["text_columns"])
 
     @property
-    def warnings(self) -> list[str]:
-        return self.summary["warnings"]
+    def warnings(self) -> list[Notice]:
+        return [Notice(**facts) for facts in self.summary["warning_details"]]
+
+    @property
+    def assumptions(self) -> list[Notice]:
+        return [Notice(**facts, is_assumption=True) for facts in self.summary["assumptions"]]
 
     @property
     def summaries(self) -> dict[str, dict[str, Any]]:
@@ -96,7 +102,9 @@ class StoredResult(Shown):
 
     @property
     def recommended(self) -> Study | None:
-        """The system that a design chose, if any met its targets."""
+        """The system that a design chose or a run sized, if any met its targets."""
+        if self.summary.get("sizing", {}).get("found"):
+            return self.study_in("variant-1." * ("variants" in self.summary) + "recommended.toml")
         return self.study if self.summary.get("design", {}).get("found") else None
 
     def study_in(self, name: str) -> Study:
@@ -104,6 +112,7 @@ class StoredResult(Shown):
             document = tomllib.loads((self.path / name).read_text("utf-8-sig"))
         except (OSError, ValueError) as error:
             raise self.damaged(name, f"it cannot be read ({error})") from None
+        document = migrations.as_it_ran(document)
         return validate(anchored(document, self.path), Origin(label=str(self.path / name)))
 
     @functools.cached_property
@@ -154,8 +163,6 @@ class StoredResult(Shown):
     def sample_dispatches(self) -> dict[str, Any]:
         """What the report draws of single scenarios, by variant."""
         return self._json(SAMPLE_DISPATCHES)["variants"]
-
-    portraits = property(lambda self: self.sample_dispatches, doc="Its released name.")
 
 
 class _Tables(Mapping[str, pd.DataFrame]):

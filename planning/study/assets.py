@@ -1,11 +1,10 @@
 """The parts of a microgrid. Every strategy reads the same description of them."""
 
 import itertools
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from planning.study import pv_defaults
 from planning.study.connection import Connection
 from planning.study.fields import (
     Celsius,
@@ -25,6 +24,7 @@ from planning.study.files import FromFile
 from planning.study.fuel import LHV, PRICE, STOCK, Fuelled, FuelledUnit
 from planning.study.fuel_curve import Curve, fit
 from planning.study.money import Capital, UnitCapital
+from planning.study.pv_defaults import PVWATTS, PVWATTS_KEYS, SIMPLE
 from planning.study.yearly_fields import Growing, Staged
 
 DEFAULT_HEAT_NODE = "main"
@@ -148,29 +148,30 @@ class Wind(Staged, Connection, Asset):
 
 class Pv(Staged, Connection, Asset):
     rated_kw: NonNegative
+    model: Literal["pvwatts", "simple"] = "pvwatts"
     cost_per_kwh: NonNegative = 0.0
     converter_efficiency: Fraction = 0.96  # PVWatts' nominal inverter
     temperature_coefficient_per_k: Annotated[float, Field(ge=-0.02, le=0)] = (
-        pv_defaults.SIMPLE_COEFFICIENT_PER_K
+        PVWATTS.temperature_coefficient_per_k
     )
     noct_c: Annotated[float, Field(ge=20, le=100)] = 45.0
     tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
     azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
-    albedo: Annotated[float, Field(ge=0, le=1)] = pv_defaults.SIMPLE_ALBEDO
+    albedo: Annotated[float, Field(ge=0, le=1)] = PVWATTS.albedo
     degradation_pct_per_year: Annotated[float, Field(ge=0, le=20)] | None = None
     capital: Capital | None = None
     dc_ac_ratio: Positive | None = None
     losses_pct: Annotated[float, Field(ge=0, lt=100)] | None = None
     tracking: Literal["fixed", "single_axis"] | None = None
     max_rotation_deg: Annotated[float, Field(gt=0, le=90)] | None = None
-    backtracking: bool | None = None
+    backtracking: bool = True
     ground_coverage_ratio: NonNegative | None = None
     cooling_wind_m_s: Annotated[float, Field(ge=0, le=30)] | None = None
-    shares_inverter: bool | None = None
+    shares_inverter: bool = False
 
     @property
     def is_detailed(self) -> bool:
-        return any(getattr(self, key) is not None for key in pv_defaults.DETAILED_KEYS)
+        return self.model == "pvwatts"
 
     @property
     def is_tracking(self) -> bool:
@@ -180,11 +181,6 @@ class Pv(Staged, Connection, Asset):
     def wants_wind(self) -> bool:
         """Whether the weather's wind, if there is any, cools its cells."""
         return self.is_detailed and self.cooling_wind_m_s is None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _fill_defaults(cls, table: Any) -> Any:
-        return pv_defaults.of_its_model(table) | table if isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _check_plane(self) -> Self:
@@ -223,6 +219,15 @@ class Pv(Staged, Connection, Asset):
                 "the rows' spacing; give a fraction below 1, such as 0.4"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_model(self) -> Self:
+        if self.is_detailed:
+            return self
+        for key in filter(self.states, PVWATTS_KEYS):
+            raise ValueError(f'the simple model has no {key}; set model to "pvwatts", or remove it')
+        albedo = self.albedo if self.tilt_deg is None else SIMPLE.albedo
+        return self.with_defaults(**SIMPLE._replace(albedo=albedo)._asdict())
 
 
 class Unit(Staged, FuelledUnit, Failing, Connection, Asset):
@@ -409,7 +414,7 @@ class Network(Asset):
     max_voltage_pu: VoltagePu | None = None
     line_rating_kva: Ratings | None = None
     transformer_rating_kva: Ratings | None = None
-    enforce_limits: bool | None = None
+    enforce_limits: bool = False
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:

@@ -1,6 +1,7 @@
 """The tables of electric stores: [battery], and each [storage.NAME]."""
 
-from typing import Annotated, NamedTuple, Self
+import math
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -10,8 +11,12 @@ from planning.study.fields import NonNegative, Percent, Positive, Section, Volta
 from planning.study.money import Ageing, BatteryCapital
 from planning.study.yearly_fields import ProjectYear
 
+_LEAST_OF_LFP = 0.7  # a store with a poorer round trip is some other kind, such as hydrogen
+
 
 class Sizing(Section):
+    method: Literal["simulated", "published"] = "simulated"
+    max_unserved_pct: Annotated[float, Field(ge=0, lt=100)] = 0.1
     # Above 1, so that a fraction is not taken for a percentile.
     step_percentile: Annotated[float, Field(gt=1, le=100)] = 95.0
     scenario_percentile: Annotated[float, Field(gt=1, lt=100)] = 95.0
@@ -19,6 +24,12 @@ class Sizing(Section):
     block_v: Positive = 12.0
     block_a: Positive = 50.0
     block_ah: Positive = 260.0
+
+    @model_validator(mode="after")
+    def _check_method(self) -> Self:
+        if self.method != "published":
+            self.refuse_changed(("step_percentile", "dead_band_kw"), 'method is not "published"')
+        return self
 
 
 class Addition(Section):
@@ -68,6 +79,20 @@ class Battery(Connection, Asset):
     def fades(self) -> bool:
         return bool(self.ageing and self.ageing.fade and any(p.energy_kwh for p in self.parts()))
 
+    @property
+    def efficiencies(self) -> tuple[float, float]:
+        """Of charging, and of discharging."""
+        each_way = math.sqrt(self.round_trip_efficiency)
+        return self.charge_efficiency or each_way, self.discharge_efficiency or each_way
+
+    def with_usual_life(self) -> Self:
+        """Cells that have a price and no life are taken to be LFP."""
+        capital = self.capital
+        is_lifeless = capital and capital.cost_per_kwh and not capital.life_years
+        if not is_lifeless or math.prod(self.efficiencies) < _LEAST_OF_LFP:
+            return self
+        return self.model_copy().with_defaults(ageing=Ageing(chemistry="lfp", fade=False))
+
     def parts(self, key: str = "battery") -> list[BatteryPart]:
         if not (self.enabled and self.is_sized):
             return []
@@ -93,6 +118,19 @@ class Battery(Connection, Asset):
     def is_being_sized(self) -> bool:
         return self.enabled and not self.is_sized
 
+    @property
+    def is_sized_by_rule(self) -> bool:
+        return self.is_being_sized and self.sizing.method == "published"
+
+    @property
+    def is_sized_by_simulation(self) -> bool:
+        return self.is_being_sized and self.sizing.method == "simulated"
+
+    @property
+    def has_target(self) -> bool:
+        """Whether it has a size, which is to be held against a limit on unserved load."""
+        return self.is_sized and self.sizing.states("max_unserved_pct")
+
     def kwh_at(self, charge_pct: float) -> float:
         return (self.energy_kwh or 0.0) * self.enabled / 100 * charge_pct
 
@@ -104,7 +142,12 @@ class Battery(Connection, Asset):
             )
         keys = list(type(self).model_fields)
         if not self.is_sized:
-            self.refuse_changed(tuple(keys[keys.index("min_charge_pct") :]), "it has no size")
+            self.refuse_changed(("charge_power_kw", "from_year", "addition"), "it has no size")
+        if self.is_sized_by_rule:
+            of_charge = tuple(keys[keys.index("min_charge_pct") :])
+            self.refuse_changed(
+                of_charge, "it has no size, and the published rule tracks no charge"
+            )
         if (self.charge_efficiency is None) != (self.discharge_efficiency is None):
             raise ValueError("charge_efficiency and discharge_efficiency go together; give both")
         if self.charge_efficiency:
@@ -118,7 +161,7 @@ class Battery(Connection, Asset):
         self.require_order("initial_charge_pct", "max_charge_pct")
         self.require_order("reserve_pct", "max_charge_pct")
         self.require_order("reserve_pct", "initial_charge_pct")
-        return self
+        return self.with_defaults(fault_floor_pct=self.min_charge_pct)
 
 
 class Storage(Battery):
@@ -130,5 +173,5 @@ class Storage(Battery):
 
     @model_validator(mode="after")
     def _check_sizing(self) -> Self:
-        self.refuse_changed(("sizing",), "only [battery] can be sized by the rule")
+        self.refuse_changed(("sizing",), "only [battery] can be left to be sized")
         return self

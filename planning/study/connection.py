@@ -17,14 +17,14 @@ class Connection(Section):
     max_kvar: Signed | None = None
     rated_kva: Positive | None = None
     power_factor: Annotated[float, Field(ge=-1, le=1)] | None = None
-    volt_var: bool | None = None
+    volt_var: bool = False
     volt_var_pu: Annotated[list[VoltagePu], Field(min_length=4, max_length=4)] | None = None
     volt_var_pct: Annotated[float, Field(gt=1, le=100)] | None = None
 
     @property
     def follows_voltage(self) -> bool:
         """Whether a power factor or a curve sets its reactive power."""
-        return self.power_factor is not None or bool(self.volt_var)
+        return self.power_factor is not None or self.volt_var
 
     @model_validator(mode="after")
     def _check_reactive(self) -> Self:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import (
     AfterValidator,
@@ -29,6 +29,15 @@ class Section(BaseModel):
         if isinstance(value, float) and 0 < abs(value) < SMALLEST:
             raise ValueError(f"{value!r} is too near zero to compute with; check its exponent")
         return value
+
+    def states(self, key: str) -> bool:
+        """Whether the study gives this key, and does not leave it to the default."""
+        return key in self.model_fields_set and getattr(self, key) is not None
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """For defaults that depend on other keys. They stay unstated, so a copy has its own."""
+        self.__dict__.update({k: v for k, v in defaults.items() if not self.states(k)})
+        return self
 
     def require_order(self, low: str, high: str, *, strictly: bool = False) -> None:
         first, second = getattr(self, low), getattr(self, high)

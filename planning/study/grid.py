@@ -69,6 +69,12 @@ class Tie(Staged, Failing, Connection, Asset):
     price_scale: Positive | None = None
     capital: Capital | None = None
 
+    @property
+    def goes_by_weekday(self) -> bool:
+        """Whether it may, since a tariff file is not read yet."""
+        times = [own for period in self.period.values() for own in (period, *(period.also or ()))]
+        return bool(self.tariff) or any(own.days for own in times)
+
     @model_validator(mode="after")
     def _check_prices(self) -> Self:
         refuse_doubled_prices(self)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from planning.notices import Notice, no_effect, warning
 from planning.study.battery import Battery
 from planning.study.schema import ASSET_KINDS, Study
 
@@ -43,7 +44,7 @@ def changing_keys(study: Study) -> list[str]:
 
 def fading(study: Study) -> list[str]:
     """The keys of the stores that lose capacity."""
-    return [key for key, store in study.stores().items() if store.fades]
+    return [key for key, store in study.stores().items() if store.fades and study.economics]
 
 
 def stage_years(study: Study) -> list[int]:
@@ -89,7 +90,10 @@ def unchanging(study: Study) -> dict[str, Any]:
         table = document
         for part in path:
             table = table[part]
-        del table[name]
+        if name == "fade":
+            table[name] = False
+        else:
+            del table[name]
     return document
 
 
@@ -121,12 +125,16 @@ def problems(study: Study) -> Iterator[str]:
             )
 
 
-def notes(study: Study) -> Iterator[str]:
+def notes(study: Study) -> Iterator[Notice]:
     payers = {"fuel": ("unit", "boiler"), "tariff": ("tie",)}
     for key, value in _yearly_rates(study):
         largest = max(map(abs, value if isinstance(value, list) else [value]), default=0)
         if 0 < largest < 0.1 + 1e-9:
-            yield f"{key} is in percent: for {100 * largest:g} %, write that, not {largest:g}."
+            yield warning(
+                "fraction_for_percent",
+                key,
+                f"{key} is in percent: for {100 * largest:g} %, write that, not {largest:g}.",
+            )
         kinds = payers.get(key.removeprefix("economics.").partition("_")[0])
         if largest and kinds and not any(study.enabled(*kinds)):
-            yield f"{key} has no effect: the study has no {' or '.join(kinds)}."
+            yield no_effect(key, f"{key} has no effect: the study has no {' or '.join(kinds)}.")

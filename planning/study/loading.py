@@ -2,14 +2,15 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from types import NoneType
 from typing import Any, TypeAlias
 
 from planning.errors import InputError, require, suggest
+from planning.notices import Notice, no_effect, warning
 from planning.readers.text import printable, read_text
-from planning.study import bundled
+from planning.study import bundled, migrations
 from planning.study import overrides as changing
 from planning.study.bundled import FILE_NAME
 from planning.study.objects import KeepingOrigin, as_files
@@ -35,7 +36,7 @@ def load_study(
     weather: Data = None,
     load: Data = None,
 ) -> Study:
-    """As `planning.load_study`, but knowing nothing of the strategies."""
+    """Read and validate it, knowing nothing of the strategies."""
     require("study", name_or_path, (Study, Mapping, str, os.PathLike), "a name, a path or a dict")
     require("overrides", overrides, (Mapping, NoneType), "a dict of keys and their values")
     alive: list[Any] = []  # the objects' files, until the study refers to them
@@ -48,11 +49,11 @@ def load_study(
             raise InputError(f"{label}: {error}") from None
 
     if isinstance(name_or_path, Study):
-        document, origin = as_written(name_or_path), name_or_path._origin
+        document, origin = name_or_path.document(), name_or_path._origin
     elif isinstance(name_or_path, Mapping):
         own = changing.apply({}, anchored(in_toml_types(name_or_path, "study"), Path()))
-        origin = Origin()
-        document = {"name": "study"} | _extended(own, Path("study"), origin.sha256, _any_file)
+        document, origin = _extended(own, Path("study"), Origin(), _any_file)
+        document = {"name": "study"} | document
     else:
         document, origin = read_document(locate(os.fsdecode(name_or_path), Path()))
     changes = in_toml_types(overrides or {}, origin.label)
@@ -61,19 +62,16 @@ def load_study(
     if load is not None:
         name = _only_load(changing.apply(document, changes), origin.label)
         changes |= in_toml_types({f"load.{name}.file": _one_or_more(load)}, origin.label)
-    document = changing.apply(document, anchored(changes, Path()))
+    notices = [notice for notice in origin.notices if notice.code != "no_effect"]
+    migrated = migrations.is_earlier(changes.get("format_version", origin.format_version))
+    stated = migrations.changes_over(document, changes) if migrated else changes
+    document = changing.apply(document, anchored(stated, Path()))
     if kept := memory_files(document):
-        origin = KeepingOrigin(label=origin.label, sha256=origin.sha256, kept=kept)
+        origin = KeepingOrigin.model_validate(dict(origin) | {"kept": kept})
     study = validate(document, origin)
-    study._origin = origin.model_copy(update={"warnings": _shadowed(study, changes)})
+    study._origin = origin.model_copy(update={"notices": [*notices, *_shadowed(study, changes)]})
     expand(study)
     return study
-
-
-def as_written(study: Study) -> dict[str, Any]:
-    """With no count of scenarios unless it gave one, since a run may then take fewer."""
-    is_counted = "scenarios" in study.model_fields_set
-    return {k: v for k, v in study.document().items() if is_counted or k != "scenarios"}
 
 
 def _one_or_more(data: Data) -> Data:
@@ -126,16 +124,17 @@ def read_document(
     """A file's document, laid over those that it extends. `text` stands in for the file's own."""
     label = path.stem if path.parent == bundled.FOLDER else encodable(str(path))
     origin = Origin(label=label)
-    document = _extended(_read_one(path, origin.sha256, text), path, origin.sha256, permit)
+    document, origin = _extended(_read_one(path, origin.sha256, text), path, origin, permit)
     stem = path.resolve().parent.name if path.name == FILE_NAME else path.stem
     document.setdefault("name", printable(stem))
     return document, origin
 
 
 def _extended(
-    document: dict[str, Any], path: Path, hashes: dict[str, str], permit: Permit
-) -> dict[str, Any]:
-    documents = [document]
+    document: dict[str, Any], path: Path, origin: Origin, permit: Permit
+) -> tuple[dict[str, Any], Origin]:
+    """Each file is brought to the present format by itself, since their formats may differ."""
+    documents, hashes, own = [document], origin.sha256, document
     while (parent := documents[-1].pop("extends", None)) is not None:
         named_by = f"{path}: extends: "
         try:
@@ -147,11 +146,31 @@ def _extended(
             documents.append(_read_one(path, hashes))
         except InputError as error:
             raise InputError(f"{named_by}{error}") from None
-    document = documents.pop()
+    document = migrations.current(documents.pop())
     for changes in reversed(documents):
         inherited = {k: v for k, v in document.items() if k not in ("name", "description")}
-        document = changing.apply(inherited, changes)
-    return document
+        document = changing.apply(inherited, migrations.current(changes, inherited))
+    facts = {"format_version": migrations.version_of(own), "notices": [*_guessed(own, document)]}
+    return document, origin.model_copy(update=facts)
+
+
+def _guessed(written: dict[str, Any], migrated: dict[str, Any]) -> Iterator[Notice]:
+    """Where a study with no version would mean something else in the present format."""
+    stated, now = (dict(changing.leaves(document)) for document in (written, migrated))
+    for path in () if "format_version" in written else stated:
+        model, key = (*path[:2], "model"), ".".join(path[:2])
+        if (
+            path[-1] == "converter_efficiency"
+            and model not in stated
+            and now.get(model) == "simple"
+        ):
+            yield warning(
+                "no_format_version",
+                f"{key}.model",
+                f"The study has no format_version, so {key}.converter_efficiency is all of the "
+                'losses, as in version 1. Set its model to "pvwatts" if that is the inverter\'s '
+                'alone, or else to "simple".',
+            )
 
 
 def _read_one(path: Path, hashes: dict[str, str], text: str | None = None) -> dict[str, Any]:
@@ -169,11 +188,11 @@ def _read_one(path: Path, hashes: dict[str, str], text: str | None = None) -> di
         raise InputError(f"{path}: {error}") from None
 
 
-def _shadowed(study: Study, changes: Mapping[str, Any]) -> list[str]:
+def _shadowed(study: Study, changes: Mapping[str, Any]) -> list[Notice]:
     varied = [study.sweep, *(variant.set for variant in study.variant)]
     paths = {path for table in varied for path, _ in changing.leaves(table)}
     return [
-        f"{'.'.join(path)} was overridden, but variants that set it keep their own value."
+        no_effect(key, f"{key} was overridden, but variants that set it keep their own value.")
         for path, _ in changing.leaves(changes)
-        if path in paths
+        if path in paths and (key := ".".join(path))
     ]

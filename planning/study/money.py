@@ -28,7 +28,7 @@ class Economics(Section):
     sales_escalation_pct_per_year: Rates | None = None
     grant: NonNegative | None = None
     grant_pct: Percent | None = None
-    inflation_pct: Annotated[float, Field(ge=-20, le=100)] | None = None
+    inflation_pct: Annotated[float, Field(ge=-20, le=100)] = 2.5  # as in NREL's SAM
     loan: Loan | None = None
     tax: Tax | None = None
 
@@ -90,7 +90,7 @@ class Ageing(Section):
     calendar_years: Years | None = None
     depth_pct: list[Annotated[float, Field(gt=1, le=100)]] | None = None
     cycles: list[Annotated[float, Field(ge=1, le=1e9)]] | None = None
-    fade: bool | None = None
+    fade: bool = True
 
     @property
     def life(self) -> Life:

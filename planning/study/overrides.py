@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from planning.errors import InputError
-from planning.study import fuel, pv_defaults, weather
+from planning.study import fuel, weather
 from planning.study.assets import SHAPED_DEMAND, WRITTEN_DEMAND
 from planning.study.grid import OWN_RATES
 from planning.study.toml_text import parse_toml
@@ -56,8 +56,6 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             table.pop(key, None)
         if path[0] == "weather" and path[-1] in ("monthly_kwh_m2_day", "monthly_c"):
             _inside(changed, "weather").pop("copula", None)
-        if path[0] == "pv" and len(path) == 3:
-            pv_defaults.forget_filled(table)
         if path[::2] == ("unit", "max_kw"):
             beside = {other[-1] for other, _ in leaves(changes) if other[:2] == path[:2]}
             fuel.keep_datasheet_rating(table, beside)

@@ -7,9 +7,17 @@ import operator
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    InstanceOf,
+    PrivateAttr,
+    ValidationError,
+    model_validator,
+)
 
 from montecarlo import timeline
+from planning.notices import Notice
 from planning.study import assets, flexible, grid
 from planning.study.battery import Battery, Storage
 from planning.study.design_settings import Design, Sensitivity, Sizes, Survival
@@ -21,12 +29,14 @@ from planning.study.paths import is_path
 from planning.study.strategy import Strategy
 from planning.study.weather import Weather
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_SCENARIOS = 1_000_000
 ASSET_KINDS = (
     *("load", "flexible_load", "wind", "pv", "hydro", "unit", "tie", "storage"),
     *("heat_load", "boiler", "heat_pump", "heat_store", "pipe"),
 )
+# Leaving one of these out means something of its own, so no default is written in its place.
+_NEVER_FILLED = "weather.memory", "network.enforce_limits", "battery.sizing.max_unserved_pct"
 
 
 def _check_seasons(seasons: dict[str, list[int]]) -> dict[str, list[int]]:
@@ -72,18 +82,19 @@ class Origin(Section):
 
     label: str = "study"
     sha256: dict[str, str] = Field(default_factory=dict)
-    warnings: list[str] = Field(default_factory=list)
+    format_version: int = FORMAT_VERSION  # that it is written in, as changes to it are taken to be
+    notices: list[InstanceOf[Notice]] = Field(default_factory=list)
     controller: Any = None  # that was given from Python, for the strategy of kind custom
 
 
 class Study(Section):
-    format_version: Literal[1] = 1
+    format_version: Literal[2] = 2
     name: Annotated[str, Field(min_length=1)]
     description: str = ""
     currency: Annotated[str, Field(min_length=1, max_length=20)] | None = None
     scenarios: Annotated[int, Field(ge=1, le=MAX_SCENARIOS)] = 1000
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
-    variance_reduction: bool | None = None
+    variance_reduction: bool = False
     time: Time = Time()
     strategy: Strategy = Strategy()
     schedule: Schedule | None = None
@@ -120,14 +131,19 @@ class Study(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_searched_sizes(cls, document: Any) -> Any:
-        """A size that is searched need not be written too; it is then the largest."""
+    def _fill_for_design(cls, document: Any) -> Any:
+        """A size that is searched need not be written too; it is then the largest.
+
+        A design keeps to the network's limits, and the systems that it tries inherit that.
+        """
         try:
             axes = Sizes.model_validate(document["design"]["sizes"]).axes()
         except (KeyError, TypeError, ValidationError):  # reported with the field itself
             return document
         document = copy.deepcopy(document)
         document.setdefault("battery", {})
+        if isinstance(document.get("network"), dict):
+            document["network"].setdefault("enforce_limits", True)
         for key, sizes in axes:
             *path, name = key.split(".")
             with contextlib.suppress(KeyError, TypeError, AttributeError):
@@ -135,19 +151,23 @@ class Study(Section):
         return document
 
     @model_validator(mode="after")
-    def _choose_strategy(self) -> Self:
-        chosen = self.strategy.resolved(is_battery_being_sized=self.battery.is_being_sized)
-        self.__dict__["strategy"] = chosen
+    def _choose_defaults(self) -> Self:
+        chosen: dict[str, Any] = {
+            "strategy": self.strategy.resolved(has_published_rule=self.battery.is_sized_by_rule)
+        }
+        if self.economics:
+            chosen["battery"] = self.battery.with_usual_life()
+            chosen["storage"] = {name: own.with_usual_life() for name, own in self.storage.items()}
+        self.__dict__.update(chosen)
         return self
 
-    def document(self, *, names_strategy: bool = False) -> dict[str, Any]:
-        """The study as a TOML document, with its defaults filled in.
+    def document(self) -> dict[str, Any]:
+        """The keys that the study states, as a TOML document."""
+        return self.model_dump(exclude_unset=True, exclude_none=True)
 
-        A strategy that was left to the default stays so, unless it is to be named.
-        """
+    def complete_document(self) -> dict[str, Any]:
+        """With its defaults filled in."""
         whole = self.model_dump(exclude_none=True)
-        if not (names_strategy or self.strategy.names_kind):
-            whole["strategy"] = self.strategy.model_dump(exclude_none=True, exclude_unset=True)
         document = {k: v for k, v in whole.items() if v not in ({}, [])}
         for table in (
             document["time"],
@@ -155,6 +175,9 @@ class Study(Section):
         ):
             for key in [key for key, value in table.items() if value in ({}, [])]:
                 del table[key]
+        for *path, name in (key.split(".") for key in _NEVER_FILLED):
+            if (own := self.value_of(".".join(path))) and not own.states(name):
+                del functools.reduce(operator.getitem, path, document)[name]
         return document
 
     def essence(self) -> dict[str, Any]:
@@ -167,16 +190,7 @@ class Study(Section):
                 return "a file"
             return [pathless(own) for own in value] if isinstance(value, list) else value
 
-        document = self.document(names_strategy=True)
-        for key in ("reserve_largest_unit", "reserve_duration_min"):  # which earlier ones lack
-            if document["strategy"][key] == Strategy.model_fields[key].default:
-                del document["strategy"][key]
-        # No CO2 factor gives the rows of a factor of 0, which is what earlier checkpoints hold.
-        # Their digest depends on the keys' order too.
-        for kind in ("unit", "boiler"):
-            for name, asset in getattr(self, kind).items():
-                table = {"co2_kg_per_kwh": 0.0} | document[kind][name]
-                document[kind][name] = {k: table[k] for k in type(asset).model_fields if k in table}
+        document = self.complete_document()
         return pathless({k: v for k, v in document.items() if k != "scenarios"})
 
     def value_of(self, key: str) -> Any:
@@ -201,6 +215,14 @@ class Study(Section):
 def without_co2_factor(study: Study) -> list[str]:
     """The keys of the units and boilers whose CO2 is unknown. A factor of 0 is known."""
     return [key for key, _, asset in study.enabled("unit", "boiler") if asset.co2_curve is None]
+
+
+def co2_faults(study: Study, asking_key: str) -> Iterator[str]:
+    """For a key that weighs or limits CO2, which would favour whatever has no factor."""
+    ties = [key for key, _, tie in study.enabled("tie") if not tie.states("co2_kg_per_kwh")]
+    for key in [*without_co2_factor(study), *ties]:
+        remedy = f"add {key}.co2_kg_per_kwh" + f" or {key}.fuel" * (key not in ties)
+        yield f"{asking_key}: {key} has no CO2 factor; {remedy}"
 
 
 def sharing_inverter(study: Study) -> list[str]:

@@ -29,7 +29,7 @@ def excesses(study: Study) -> Iterator[str]:
     steps, count = _steps(study), variants(study)
     rows, assets = count * study.scenarios, sum(len(getattr(study, kind)) for kind in ASSET_KINDS)
     # With no count given, a study in which nothing is random has one scenario.
-    rows = rows if "scenarios" in study.model_fields_set else count
+    rows = rows if study.states("scenarios") else count
     years = study.economics.years if study.economics and life.changing_keys(study) else 1
     for key, found, most, what, remedy in (
         ("time", steps, MAX_STEPS, "steps in a scenario", "lower days or raise step_minutes"),

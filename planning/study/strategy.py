@@ -39,22 +39,14 @@ class Strategy(Section):
     set_point_pct: Percent = 80.0
     threshold_kw: NonNegative | None = None
 
-    @property
-    def names_kind(self) -> bool:
-        return "kind" in self.model_fields_set
-
     def reserve(self) -> dict[str, Any]:
         """Its keys of spinning reserve, which another kind can be given too."""
         return {k: v for k, v in self.model_dump().items() if k.startswith("reserve_")}
 
-    def resolved(self, *, is_battery_being_sized: bool) -> Self:
+    def resolved(self, *, has_published_rule: bool) -> Self:
         """With no kind, the published sizing rule or a key of unit commitment chooses that."""
-        asks = is_battery_being_sized or self.model_fields_set & _OF_COMMITMENT_ALONE
-        if self.names_kind or not asks:
-            return self
-        chosen = self.model_copy()
-        chosen.__dict__["kind"] = "commitment"  # and it stays unnamed, for a copy to choose again
-        return chosen
+        asks = has_published_rule or any(map(self.states, _OF_COMMITMENT_ALONE))
+        return self.model_copy().with_defaults(kind="commitment") if asks else self
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from planning.errors import InputError, suggest
-from planning.study import life, overrides, size
+from planning.study import life, migrations, overrides, size
 from planning.study.fields import IsHourly
 from planning.study.schema import ASSET_KINDS, FORMAT_VERSION, Origin, Study
 
@@ -38,7 +38,8 @@ _REMEDIES = {
 
 
 def validate(document: dict[str, Any], origin: Origin) -> Study:
-    version = document.get("format_version", FORMAT_VERSION)
+    document = migrations.current(document)
+    version = document["format_version"]
     if isinstance(version, int) and version > FORMAT_VERSION:
         problems = [
             f"format_version: {version} is newer than this release reads ({FORMAT_VERSION}); "

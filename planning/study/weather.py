@@ -38,7 +38,8 @@ class Means(Section):
         if not self.monthly and getattr(self, hourly) is None:
             raise ValueError(f"it needs {monthly} or {hourly}; add one")
         given, other = (monthly, self.HOURLY) if self.monthly else (hourly, self.MONTHLY)
-        self.refuse_changed(other, f"{given} gives the means")
+        stated = tuple(key for key in other if key != "volatility" or getattr(self, key))
+        self.refuse_changed(stated, f"{given} gives the means")
         return self
 
 
@@ -47,11 +48,17 @@ class Wind(Means):
 
     height_m: Height
     mean_m_s: HourlySpeed | None = None
-    volatility: HourlyVolatility = 0.0
+    volatility: HourlyVolatility | None = None
     monthly_m_s: MonthlySpeed | None = None
     weibull_k: Annotated[float, Field(ge=1, le=6)] | None = None
     diurnal_pct: Annotated[float, Field(ge=0, le=80)] | None = None
     peak_hour: Annotated[float, Field(ge=0, le=24)] | None = None
+
+    @property
+    def is_bare_mean(self) -> bool:
+        """With one speed for the whole day, and no volatility to say how it varies."""
+        days = self.mean_m_s.values() if isinstance(self.mean_m_s, dict) else [self.mean_m_s]
+        return self.volatility is None and all(isinstance(day, int | float) for day in days)
 
     @model_validator(mode="after")
     def _check_peak(self) -> Self:
@@ -111,12 +118,18 @@ class Weather(FromFile):
     temperature: Temperature | None = None
     copula: Copula | None = None
     reference: Paths | None = None
-    memory: bool | None = None
-    record_interval: bool | None = None
+    memory: bool = False
+    record_interval: bool = True
 
     def table_of(self, name: str) -> Means | None:
         """That which gives a quantity such as ghi_w_m2."""
         return getattr(self, PARTS[name]) if PARTS.get(name) in TABLES else None
+
+    def has_memory(self, table: Means) -> bool:
+        """Whether the persistent model draws this table's weather, and not the gbm model."""
+        if table.monthly or self.states("memory"):
+            return table.monthly or self.memory
+        return isinstance(table, Wind) and table.is_bare_mean
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
@@ -128,9 +141,9 @@ class Weather(FromFile):
             raise ValueError("the copula joins sun and temperature; add both, or remove it")
         if any(table and table.monthly for table in (self.sun, self.temperature)):
             self.refuse_changed(("copula",), "weather from monthly means has none")
-        if self.wind and self.wind.weibull_k and not (self.wind.monthly or self.memory):
+        if self.wind and self.wind.weibull_k and not self.has_memory(self.wind):
             raise ValueError("wind.weibull_k applies with monthly_m_s or memory = true; add one")
         tables = [table for name in TABLES if (table := getattr(self, name))]
-        if self.memory is False and any(table.monthly for table in tables):
+        if self.states("memory") and not self.memory and any(table.monthly for table in tables):
             raise ValueError("weather from monthly means always has memory; remove memory = false")
         return self

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.failures import Failures
+from montecarlo.series import Site
 from montecarlo.timeline import Timeline
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.study import grid
 from planning.study.schema import Study
 from planning.system import asset_setup, fixed_schedule, notes, store_setup
@@ -28,7 +30,7 @@ class Assembled(NamedTuple):
     system: System
     origins: ScenarioSources
     wiring: Wiring | None
-    warnings: list[str]
+    notices: list[Notice]
     sha256: dict[str, str]  # of each file that was read
 
 
@@ -45,7 +47,9 @@ def assemble(study: Study, cache: Cache) -> Assembled:
     loads = list(asset_setup.loads(study, heat_nodes))
     feeders = list(asset_setup.feeders(study, loads, timeline))
     fixed_kw, sha256 = fixed_schedule.read(study, timeline)
-    ties = [_tie(study, key, tie, inputs, cache) for key, _, tie in study.enabled("tie")]
+    ties = [
+        _tie(study, key, tie, inputs, origins.site, cache) for key, _, tie in study.enabled("tie")
+    ]
     sha256 |= {path: digest for _, read in ties for path, digest in read.sha256.items()}
     battery, *stores = store_setup.electric_stores(study)
     system = System(
@@ -71,25 +75,29 @@ def assemble(study: Study, cache: Cache) -> Assembled:
         }
         wiring, network = attach(study, system, wire(study, study.network, mean_kw, cache))
         system, sha256 = dataclasses.replace(system, network=network), sha256 | wiring.sha256
-    warnings = [
-        *origins.warnings,
+    notices = [
+        *origins.notices,
         *notes.wind_yield(study, origins),
         *notes.likely_slips(study, origins),
         *notes.about_failures(inputs),
-        *(note for _, read in ties for note in read.warnings),
+        *(note for _, read in ties for note in read.notices),
         *(wiring.warnings if wiring else []),
         *fixed_schedule.check(system),
         *notes.without_effect(study, origins, wiring),
     ]
     series = {path: digest for found in origins.inputs for path, digest in found.sha256.items()}
-    return Assembled(system, origins, wiring, warnings, series | sha256)
+    return Assembled(system, origins, wiring, notices, series | sha256)
 
 
 def _tie(
-    study: Study, key: str, tie: grid.Tie, inputs: ScenarioInputs, cache: Cache
+    study: Study, key: str, tie: grid.Tie, inputs: ScenarioInputs, site: Site | None, cache: Cache
 ) -> tuple[Tie, Origins]:
-    facts = "tie", key, repr((tie, study.time, study.read, study.site))
-    built, origins = once(cache, facts, lambda: build_tie(key, tie, study, inputs.timeline))
+    facts = (
+        "tie",
+        key,
+        repr((tie, sorted(tie.model_fields_set), study.time, study.read, study.site, site)),
+    )
+    built, origins = once(cache, facts, lambda: build_tie(key, tie, study, inputs.timeline, site))
     usage = Usage.of(inputs)
     return once(cache, (*facts, usage), lambda: at_tiers(built, usage)), origins
 

@@ -28,7 +28,7 @@ def with_memory(study: Study, names: Collection[str]) -> list[str]:
     return [
         name
         for name in names
-        if (given := study.weather.table_of(name)) and (given.monthly or study.weather.memory)
+        if (given := study.weather.table_of(name)) and study.weather.has_memory(given)
     ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from montecarlo.source import resample
 from montecarlo.timeline import Floats, Timeline
 from planning.errors import InputError, suggest
+from planning.notices import Notice, warning
 from planning.study.schema import Study
 from planning.system import models
 from planning.system.arrays import System
@@ -52,7 +53,7 @@ def read(study: Study, timeline: Timeline) -> tuple[dict[str, Floats], dict[str,
     return fixed_kw, sha256
 
 
-def check(system: System) -> Iterator[str]:
+def check(system: System) -> Iterator[Notice]:
     """Refuse what no plant could do, and warn of what breaks the study's other rules."""
     timeline = system.timeline
     for key, kw in system.fixed_kw.items():
@@ -69,17 +70,29 @@ def check(system: System) -> Iterator[str]:
             yield from _broken_rules(asset, kw, timeline)
 
 
-def _broken_rules(source: Source, kw: Floats, timeline: Timeline) -> Iterator[str]:
+def _broken_rules(source: Source, kw: Floats, timeline: Timeline) -> Iterator[Notice]:
     ramps = np.diff(kw) / timeline.step_minutes / (1 + ROUNDING)
     if (ramps > source.ramp_up_kw_per_min).any() or (-ramps > source.ramp_down_kw_per_min).any():
-        yield f"{source.key}: the given schedule ramps faster than its limit."
+        yield warning(
+            "schedule_breaks_ramp",
+            source.key,
+            f"{source.key}: the given schedule ramps faster than its limit.",
+        )
     if source.must_run and (kw < source.min_kw * (1 - ROUNDING)).any():
-        yield f"{source.key}: the given schedule goes below its min_kw."
+        yield warning(
+            "schedule_below_minimum",
+            source.key,
+            f"{source.key}: the given schedule goes below its min_kw.",
+        )
     if budget := source.budget:
         used = np.bincount(budget.period, kw) * timeline.step_h
         gap_kwh = used - budget.kwh if budget.may_spill else np.abs(used - budget.kwh)
         if (gap_kwh > ROUNDING * budget.kwh).any():
             yield (
-                f"{source.key}: the given schedule uses {used.sum():,.0f} kWh of water, "
-                f"against a budget of {budget.kwh.sum():,.0f}, or uses it in other periods."
+                warning(
+                    "schedule_breaks_budget",
+                    source.key,
+                    f"{source.key}: the given schedule uses {used.sum():,.0f} kWh of water, "
+                    f"against a budget of {budget.kwh.sum():,.0f}, or uses it in other periods.",
+                )
             )

@@ -12,6 +12,7 @@ from montecarlo.model_file import Model, kind_of
 from montecarlo.shear import nearest_height_m
 from montecarlo.timeline import season_of_month
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.readers.record import ReadOptions, Record
 from planning.study.files import FromFile, listed
 from planning.study.schema import Study
@@ -34,7 +35,7 @@ class Input(NamedTuple):
     record: Record | None  # None for a stored model
     model: Model | None  # None for a replay
     sha256: dict[str, str]
-    warnings: list[str]
+    warnings: list[Notice]
     reference: Reference | None = None
 
 
@@ -110,7 +111,7 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
             _check_stored(study, model, table.model or study.weather.model, key)
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from None
-        notes = [] if isinstance(model, GbmModel) else list(model.notes)
+        notes = [note.about(f"{key}.file") for note in models.notices_of(model)]
         return Input(key, names, None, model, {str(paths[0]): sha256}, notes)
 
     from planning.readers.series import read_record  # pandas and pvlib take a second to import
@@ -132,7 +133,10 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     if len(record.wind_heights_m) > 1 and options.wind_height is None:
         record = _at_the_hubs(study, record, read_at)
     names = {key: load_name} if load_name else {name: name for name in record.series}
-    notes = [*record.warnings, *models.assumed_height(record)]
+    notes = [
+        *(note.about(f"{key}.file") for note in record.warnings),
+        *models.assumed_height(record),
+    ]
     return Input(key, names, record, None, record.sha256, notes)
 
 
@@ -217,6 +221,9 @@ def _fit_together(inputs: list[Input], cache: Cache) -> list[Input]:
     reference = inputs[0].reference
     key = "persistent", id(reference), *((found.key, id(record)) for found, record in records)
     model, notes = once(cache, key, lambda: models.remembered_fit(joined, reference))
+    placed = {str(note): note for found in inputs for note in found.warnings}
+    of_fit = f"{inputs[0].key}.file"
+    notes = [placed.get(n) or (n.about(of_fit) if n.key == "file" else n) for n in notes]
     return [
         found._replace(
             names={ours: ours for ours in found.names if ours in model.names},

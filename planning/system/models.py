@@ -17,6 +17,7 @@ from montecarlo.series import FitError
 from montecarlo.timeline import DEFAULT_SEASONS, Seasons
 from planning.cache import cached_on_disk
 from planning.errors import InputError
+from planning.notices import Notice, warning
 from planning.readers.record import WEATHER_NAMES, Record
 from planning.readers.text import open_binary, read_text
 from planning.system.references import Reference
@@ -66,12 +67,12 @@ def fit(
     kind: str,
     seasons: Seasons = DEFAULT_SEASONS,
     reference: Reference | None = None,
-) -> tuple[Model, list[str]]:
+) -> tuple[Model, list[Notice]]:
     """The model, and what the planner should hear of the record and the fit."""
     # Imported here: copulas and statsmodels take seconds, and only a fit needs them.
     height_m = record.wind_height_m or STANDARD_ANEMOMETER_M
     files = ", ".join(record.sha256 | (reference.sha256 if reference else {}))
-    notes = [*record.warnings, *assumed_height(record), *(reference.warnings if reference else ())]
+    notes = _of_reading(record, reference)
     try:
         if kind == "persistent":
             from montecarlo.persistent.fitting import fit_persistent
@@ -85,9 +86,9 @@ def fit(
                 references=reference and reference.quantities,
             )
             model = dataclasses.replace(
-                model, notes=(*notes, *model.notes), wind_profile=record.wind_profile
+                model, notes=(*map(str, notes), *model.notes), wind_profile=record.wind_profile
             )
-            return model, list(model.notes)
+            return model, notices_of(model, notes)
         from montecarlo.fitting import fit_gbm_to_series
 
         series = {name: one for name, one in record.series.items() if name in PARTS}
@@ -99,11 +100,12 @@ def fit(
         raise InputError(f"{files}: {error}") from None
 
 
-def remembered_fit(record: Record, reference: Reference | None) -> tuple[Model, list[str]]:
+def remembered_fit(record: Record, reference: Reference | None) -> tuple[Model, list[Notice]]:
     """The persistent model, which is kept on disk for the next run on the same record."""
+    notes = [*map(str, _of_reading(record, reference))]
     used = record.series, record.site, record.plane, record.wind_height_m, record.wind_profile
-    corrected = reference and (reference.quantities, reference.warnings)
-    digest = hashlib.sha256(pickle.dumps((used, record.warnings, corrected))).hexdigest()
+    corrected = reference and reference.quantities
+    digest = hashlib.sha256(pickle.dumps((used, notes, corrected))).hexdigest()
     model = parse_model(
         cached_on_disk(
             f"fit {digest}",
@@ -112,13 +114,28 @@ def remembered_fit(record: Record, reference: Reference | None) -> tuple[Model, 
         )
     )
     assert isinstance(model, PersistentModel)
-    return model, list(model.notes)
+    return model, notices_of(model, _of_reading(record, reference))
 
 
-def assumed_height(record: Record) -> list[str]:
+def _of_reading(record: Record, reference: Reference | None) -> list[Notice]:
+    return [*record.warnings, *assumed_height(record), *(reference.warnings if reference else ())]
+
+
+def notices_of(model: Model, known: Sequence[Notice] = ()) -> list[Notice]:
+    """A model keeps only the texts of its notes. Those that are not `known` are of its fit."""
+    by_text = {str(notice): notice for notice in known}
+    texts = model.notes if isinstance(model, PersistentModel) else ()
+    return [by_text.get(text) or warning("model_fit", "file", text) for text in texts]
+
+
+def assumed_height(record: Record) -> list[Notice]:
     if "wind_speed_m_s" not in record.series or record.wind_height_m:
         return []
     return [
-        f"The height of the wind is not stated, and is taken as {STANDARD_ANEMOMETER_M:g} m. "
-        "Give it with --wind-height: the yield at the hub depends on it."
+        warning(
+            "wind_height_unknown",
+            "weather.file_wind_height_m",
+            f"The height of the wind is not stated, and is taken as {STANDARD_ANEMOMETER_M:g} m. "
+            "Give it with --wind-height: the yield at the hub depends on it.",
+        )
     ]

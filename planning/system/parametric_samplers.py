@@ -52,7 +52,7 @@ def checked_sun_w_m2(sun: Sun, seasons: Seasons) -> Table:
 def weather_model(weather: Weather, seasons: Seasons) -> GbmModel:
     parts: dict[str, Any] = {}
     if (wind := weather.wind) and not wind.monthly:
-        tables = table(wind.mean_m_s, seasons), table(wind.volatility, seasons)
+        tables = table(wind.mean_m_s, seasons), table(wind.volatility or 0.0, seasons)
         parts["wind"] = samplers.Wind(*tables, wind.height_m)
     if (sun := weather.sun) and not sun.monthly:
         mean_w_m2 = checked_sun_w_m2(sun, seasons)

@@ -12,16 +12,17 @@ from montecarlo.persistent.seasons import month_of
 from montecarlo.series import Series
 from montecarlo.timeline import Floats
 from planning.errors import InputError
+from planning.notices import Notice, assumption, warning
 from planning.readers.record import WEATHER_NAMES, ReadOptions, Record
 
-_WIND = "wind_speed_m_s"
+_WIND, _KEY = "wind_speed_m_s", "weather.reference"
 _FAR_DEG = 1.5
 _USUAL_SHEAR = 1 / 7
 
 
 class Reference(NamedTuple):
     quantities: dict[str, Series | Floats]  # a long series, or twelve means, by NAME
-    warnings: list[str]
+    warnings: list[Notice]
     sha256: dict[str, str]
 
 
@@ -36,11 +37,17 @@ def read_reference(paths: list[Path], record: Record) -> Reference:
         hint = "\nSuch flags do not reach a reference, so mend its headers or stamps instead."
         raise InputError(f"{error}{hint * bool(re.search(r'--[a-z]', str(error)))}") from None
     quantities = {name: found.quantities[name] for name in wanted if name in found.quantities}
-    name, warnings = paths[0].name, list(found.warnings)
+    name, warnings = paths[0].name, [note.about(_KEY) for note in found.warnings]
     if not quantities:
         raise InputError(f"{paths[0]}: it has no {' or '.join(wanted)}; give a reference with one")
     if lacking := [each for each in wanted if each not in quantities]:
-        warnings.append(f"{name} has no {' or '.join(lacking)} to correct the record's by.")
+        warnings.append(
+            warning(
+                "reference_incomplete",
+                _KEY,
+                f"{name} has no {' or '.join(lacking)} to correct the record's by.",
+            )
+        )
     if _WIND in quantities and height_m and record.wind_height_m not in (None, height_m):
         assert record.wind_height_m
         ratio, wind = (record.wind_height_m / height_m) ** _USUAL_SHEAR, quantities[_WIND]
@@ -50,8 +57,12 @@ def read_reference(paths: list[Path], record: Record) -> Reference:
         )
         if not is_series:
             warnings.append(
-                f"{name} has wind at {height_m:g} m, which is taken to the record's "
-                f"{record.wind_height_m:g} m by a shear exponent of 1/7."
+                assumption(
+                    "usual_shear",
+                    _KEY,
+                    f"{name} has wind at {height_m:g} m, which is taken to the record's "
+                    f"{record.wind_height_m:g} m by a shear exponent of 1/7.",
+                )
             )
     return Reference(quantities, warnings, found.sha256)
 
@@ -72,7 +83,13 @@ def _read(paths: list[Path], record: Record, wanted: list[str]) -> tuple[Referen
     warnings = list(long.warnings)
     if long.site and record.site and math.dist(long.site[:2], record.site[:2]) > _FAR_DEG:
         warnings.append(
-            "{} is for {:g}, {:g}, which is far from the site.".format(paths[0].name, *long.site)
+            warning(
+                "sites_differ",
+                _KEY,
+                "{} is for {:g}, {:g}, which is far from the site.".format(
+                    paths[0].name, *long.site
+                ),
+            )
         )
     quantities = {name: _usable(series) for name, series in long.series.items()}
     return Reference(quantities, warnings, long.sha256), long.wind_height_m

@@ -10,6 +10,7 @@ from montecarlo.persistent.model import PersistentModel, Sampler
 from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
 from planning.errors import InputError
+from planning.notices import Notice, assumption, warning
 from planning.study.assets import Demand
 from planning.study.schema import Study
 from planning.system import assumed_models, parametric_samplers
@@ -29,13 +30,17 @@ from planning.system.weather_facts import facts_of
 
 YEAR_H = 8760
 _PEAK_DEVIATIONS = 8  # a normal load this far above its mean is never drawn
-_ASSUMED = (
+_ASSUMED = warning(
+    "weather_from_means",
+    "weather.file",
     "The weather is made from its means, with spells of calm and cloud that are assumed from other "
-    "sites. Before you buy, give a record of this one with --weather; gridsizer fetch gets one."
+    "sites. Before you buy, give a record of this one with --weather; gridsizer fetch gets one.",
 )
-_CONSTANT_WIND = (
-    "weather.wind has no volatility, so it blows at exactly its mean, with no lull: that needs far "
-    "too little storage. Give monthly_m_s in place of mean_m_s, or set weather.memory to true."
+_CONSTANT_WIND = assumption(
+    "steady_wind",
+    "weather.wind.volatility",
+    "weather.wind has no volatility, so it blows at exactly its mean, with no lull. Real wind "
+    "needs far more storage; weather.memory = true gives it lulls.",
 )
 
 
@@ -45,7 +50,7 @@ class ScenarioSources(NamedTuple):
     plants: list[Plant]
     feeds: list[Feed]
     loads: dict[str, samplers.Load | Metered]  # by key, as in load.town
-    warnings: list[str]
+    notices: list[Notice]
 
     @property
     def weather(self) -> Input | None:
@@ -86,7 +91,7 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     }
     weather = list(dict.fromkeys(name for plant in plants for name in plant.needs))
     drawn = {*weather, *(key for key, load in loads.items() if isinstance(load, Metered))}
-    warnings = [note for found in inputs for note in found.warnings]
+    notices = [note for found in inputs for note in found.warnings]
 
     # Tables that name the same model draw from it once, and so move together.
     groups: dict[int, list[Input]] = {}
@@ -94,7 +99,7 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
         names = {ours: name for ours, name in found.names.items() if ours in drawn}
         if names:
             groups.setdefault(id(found.model), []).append(found._replace(names=names))
-    feeds = [_feed(group, timeline, warnings) for group in groups.values()]
+    feeds = [_feed(study, group, timeline, notices) for group in groups.values()]
     feeds += [feed for _, feed in shaped.values()]
     tables = parametric_samplers.weather_model(study.weather, study.time.seasons)
     if lacking := [name for name in weather if name not in facts.names]:
@@ -106,19 +111,23 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
                 lambda: assumed_models.weather_model(study, assumed, facts.site),
             )
             feeds.append(_assumed_feed(model, timeline))
-            warnings.append(_ASSUMED)
+            notices.append(_ASSUMED)
         if plain := [name for name in lacking if name not in assumed]:
             feeds.append(Feed(tables.only(plain), {name: name for name in plain}))
         is_turning = "wind_speed_m_s" in plain and any(study.enabled("wind"))
         if is_turning and tables.wind and not tables.only(["wind_speed_m_s"]).is_random:
-            warnings.append(_CONSTANT_WIND)
+            notices.append(_CONSTANT_WIND)
         if study.weather.file:
             parts = " and ".join(f"[weather.{PARTS[name]}]" for name in lacking)
-            warnings.append(
-                f"The weather file has no {' or '.join(lacking)}, so the study's own {parts} "
-                "is used. Check that it suits this site."
+            notices.append(
+                warning(
+                    "weather_from_tables",
+                    "weather.file",
+                    f"The weather file has no {' or '.join(lacking)}, so the study's own {parts} "
+                    "is used. Check that it suits this site.",
+                )
             )
-    return ScenarioSources(inputs, facts.site, plants, feeds, loads, list(dict.fromkeys(warnings)))
+    return ScenarioSources(inputs, facts.site, plants, feeds, loads, list(dict.fromkeys(notices)))
 
 
 def peak_kw(load: samplers.Load | Metered) -> float:
@@ -168,17 +177,24 @@ def _scale(key: str, demand: Demand, mean_kw: float) -> float:
     return demand.annual_kwh / (YEAR_H * mean_kw)
 
 
-def _feed(group: list[Input], timeline: Timeline, warnings: list[str]) -> Feed:
-    model = group[0].model
+def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[Notice]) -> Feed:
+    model, key = group[0].model, f"{group[0].key}.file"
     names = {ours: name for found in group for ours, name in found.names.items()}
     if isinstance(model, GbmModel):
         return Feed(model.only(names.values()), names)
     if isinstance(model, PersistentModel):
         used = list(dict.fromkeys(names.values()))
-        warnings.extend(model.assumptions(timeline.step_minutes, used))
+        for text in model.assumptions(timeline.step_minutes, used):
+            notices.append(assumption("finer_steps", "time.step_minutes", text))
         streams = {name: ours for ours, name in reversed(names.items())}
         if twins := [f"{streams[n]} and {ours}" for ours, n in names.items() if ours != streams[n]]:
-            warnings.append(f"{'; '.join(twins)} are one series of one model, and move as one.")
+            notices.append(
+                warning(
+                    "one_series_twice",
+                    key,
+                    f"{'; '.join(twins)} are one series of one model, and move as one.",
+                )
+            )
         return Feed(model.sampler(timeline.step_minutes, used, streams), names)
     series = {
         ours: found.record.series[name]
@@ -190,8 +206,12 @@ def _feed(group: list[Input], timeline: Timeline, warnings: list[str]) -> Feed:
     series = week.on_fitting_years(series, loads)
     try:
         days = replay.whole_days(series)
-        warnings.extend(replay.notes(days, timeline))
-        return Feed(replay.replay(series, days, timeline, loads), {ours: ours for ours in series})
+        notices.extend(warning("gaps_filled", key, text) for text in replay.gap_notes(days))
+        for text in replay.step_notes(days, timeline):
+            notices.append(assumption("values_held", "time.step_minutes", text))
+        weekdays_matter = any(tie.goes_by_weekday for _, _, tie in study.enabled("tie"))
+        source = replay.replay(series, days, timeline, loads, weekdays_matter=weekdays_matter)
+        return Feed(source, {ours: ours for ours in series})
     except FitError as error:
         raise InputError(
             f"{', '.join(p for found in group for p in found.sha256)}: {error}"

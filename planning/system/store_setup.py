@@ -18,7 +18,7 @@ def electric_stores(study: Study) -> Iterator[Battery]:
         cells_kw = table.max_kw_per_kwh * table.kwh_at(100) if table.max_kw_per_kwh else math.inf
         inverter_kw, initial_pct = table.power_kw or 0.0, table.initial_charge_pct
         charger_kw = inverter_kw if table.charge_power_kw is None else table.charge_power_kw
-        each_way = math.sqrt(table.round_trip_efficiency)
+        charge_efficiency, discharge_efficiency = table.efficiencies
         yield Battery(
             key,
             has_size=not table.is_being_sized,
@@ -28,8 +28,8 @@ def electric_stores(study: Study) -> Iterator[Battery]:
             empty_kwh=table.kwh_at(table.min_charge_pct),
             full_kwh=table.kwh_at(table.max_charge_pct),
             initial_kwh=None if initial_pct is None else table.kwh_at(initial_pct),
-            charge_efficiency=table.charge_efficiency or each_way,
-            discharge_efficiency=table.discharge_efficiency or each_way,
+            charge_efficiency=charge_efficiency,
+            discharge_efficiency=discharge_efficiency,
             kept_per_h=_kept_per_h(table.self_discharge_pct_per_day),
             cost_per_kwh=table.cost_per_kwh,
             emergency_floor_kwh=table.kwh_at(table.fault_floor_pct),

@@ -12,6 +12,7 @@ from montecarlo.series import FitError
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Timeline
 from planning.errors import InputError
+from planning.notices import Notice, warning
 from planning.readers.urdb import read_rate
 from planning.study import grid
 from planning.study.files import FromFile
@@ -34,7 +35,7 @@ _DIVISORS = {"per_kwh": 1, "cents_per_kwh": 100, "per_mwh": 1000}
 class Origins(NamedTuple):
     """What reading a tie's files adds to."""
 
-    warnings: list[str]
+    notices: list[Notice]
     sha256: dict[str, str]
 
 
@@ -52,12 +53,7 @@ def with_rate(key: str, tie: grid.Tie, origins: Origins) -> grid.Tie:
         found: grid.Tie = validate_table(grid.Tie, keys | own, tie.tariff)
     except InputError as error:
         raise InputError(f"{key}.tariff: {error}") from None
-    origins.warnings.extend(rate.warnings)
-    if not tie.time_zone and any(period.follows_the_clock for period in found.period.values()):
-        origins.warnings.append(
-            f"{key}: the rate's hours are taken as standard time all year, so in summer they may "
-            'be an hour late. Add the utility\'s time_zone, as in "America/Chicago".'
-        )
+    origins.notices.extend(note.about(f"{key}.tariff") for note in rate.warnings)
     origins.sha256[tie.tariff] = rate.sha256
     return found
 
@@ -95,10 +91,18 @@ def prices_per_kwh(
     for note in record.warnings:
         stated = re.search(r"is stated in (\w+), but --unit", note)
         if stated and not given.unit.endswith(stated[1].lower()):
-            origins.warnings.append(f"{key}.unit is {given.unit}, but the header has {stated[1]}.")
+            origins.notices.append(
+                warning(
+                    "file_overridden",
+                    f"{key}.unit",
+                    f"{key}.unit is {given.unit}, but the header has {stated[1]}.",
+                )
+            )
         elif _READ_AS not in note and "--unit" not in note:
-            origins.warnings.append(note)
-    origins.warnings.extend(f"{key}: {n}" for n in replay.notes(days, timeline) if "missing" in n)
+            origins.notices.append(note.about(f"{key}.file"))
+    origins.notices.extend(
+        warning("gaps_filled", key, f"{key}: {n}") for n in replay.gap_notes(days)
+    )
     origins.sha256.update(record.sha256)
     windows = timeline.windows(study.time.seasons)
     prices = np.concatenate([source.draw(Streams(0, [0]), w)["the price"][0] for w in windows])

@@ -6,9 +6,11 @@ import zoneinfo
 from typing import TypeAlias
 
 import numpy as np
+import tzfpy
 from numpy.typing import NDArray
 
 from montecarlo.persistent.marginal import weekday
+from montecarlo.series import Site
 from montecarlo.timeline import Floats, Timeline, season_of_month
 from planning.errors import InputError, suggest
 from planning.study import tariff
@@ -66,6 +68,15 @@ def standard_offset(zone: str, year: int) -> dt.timedelta:
     """The lesser of winter's and summer's, since some zones call their summer standard."""
     days = (dt.datetime(year, month, 1, tzinfo=zoneinfo.ZoneInfo(zone)) for month in range(1, 13))
     return min(day.utcoffset() or dt.timedelta() for day in days)
+
+
+def summer_time_zone_at(site: Site, year: int) -> str | None:
+    """The site's time zone, if its clocks go forward in that year."""
+    zone = tzfpy.get_tz(site.longitude_deg, site.latitude_deg)
+    try:
+        return zone if np.any(_summer_minutes(zone or None, dt.date(year, 1, 1), 365)) else None
+    except zoneinfo.ZoneInfoNotFoundError:  # the map may be newer than this system's list
+        return None
 
 
 def _summer_minutes(zone: str | None, start: dt.date, days: int) -> NDArray[np.int32] | int:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from montecarlo.series import Site
 from montecarlo.timeline import Floats, Timeline
 from planning.errors import InputError
+from planning.notices import Notice, assumption, no_effect, warning
 from planning.study import grid
 from planning.study.schema import Study
 from planning.study.tariff import DemandTier, EnergyTier, Ratchet
@@ -14,16 +16,19 @@ from planning.system import tariff_files
 from planning.system.assets import Tie
 from planning.system.tariff_arrays import DemandCharge, Months, Tariff, TieredEnergy
 from planning.system.tariff_files import Origins
-from planning.system.tariff_times import Calendar, Flags
+from planning.system.tariff_times import Calendar, Flags, summer_time_zone_at
 
 
-def build_tie(key: str, given: grid.Tie, study: Study, timeline: Timeline) -> tuple[Tie, Origins]:
+def build_tie(
+    key: str, given: grid.Tie, study: Study, timeline: Timeline, site: Site | None
+) -> tuple[Tie, Origins]:
     """Dispatch needs it put `at_tiers`, which prices one more kWh and kW."""
     origins = Origins([], {})
     tie = tariff_files.with_rate(key, given, origins)
-    layout = _Layout(key, tie, Calendar(study.time, timeline, tie.time_zone), timeline)
+    zone = _zone(key, tie, site, timeline, origins)
+    layout = _Layout(key, tie, Calendar(study.time, timeline, zone), timeline)
     if not given.tariff:
-        origins.warnings.extend(layout.idle_periods())
+        origins.notices.extend(layout.idle_periods())
     prices, sold_prices = layout.import_prices(), layout.export_prices()
     for name, values in (("price_series", prices), ("export_price_series", sold_prices)):
         if series := getattr(tie, name):
@@ -46,13 +51,27 @@ def build_tie(key: str, given: grid.Tie, study: Study, timeline: Timeline) -> tu
         sold=sold,
     )
     if tie.ratchet and not any(charge.is_flat and charge.rates.any() for charge in charges):
-        origins.warnings.append(
-            f"{key}.ratchet raises no demand charge, since none covers all hours of a month."
+        origins.notices.append(
+            no_effect(
+                f"{key}.ratchet",
+                f"{key}.ratchet raises no demand charge, since none covers all hours of a month.",
+            )
         )
     pays_for_export = is_net_metered or sold_prices.any()
+    is_stated = given.states("metering") or given.states("export_price_per_kwh")
+    if given.tariff and tie.max_export_kw and not (pays_for_export or is_stated):
+        raise InputError(
+            f"{key}.metering: the tariff file does not say what exports earn; set metering to "
+            '"net_metering", or give export_price_per_kwh, which may be 0'
+        )
     if given.tariff and pays_for_export and not tie.max_export_kw and (study.pv or study.wind):
-        origins.warnings.append(
-            f"{key}: the tariff pays for exports, but max_export_kw is 0, so a surplus is lost."
+        origins.notices.append(
+            warning(
+                "exports_barred",
+                f"{key}.max_export_kw",
+                f"{key}: the tariff pays for exports, but max_export_kw is 0, so a surplus is "
+                "lost.",
+            )
         )
     built = Tie(
         key=key,
@@ -67,6 +86,27 @@ def build_tie(key: str, given: grid.Tie, study: Study, timeline: Timeline) -> tu
     return built.dearer(tie.price_scale) if tie.price_scale else built, origins
 
 
+def _zone(
+    key: str, tie: grid.Tie, site: Site | None, timeline: Timeline, origins: Origins
+) -> str | None:
+    """That whose clock the tariff follows: its own, or else the site's."""
+    has_periods = any(period.follows_the_clock for period in tie.period.values())
+    hourly = (tie.price_per_kwh, tie.export_price_per_kwh)
+    if tie.time_zone or not (has_periods or any(isinstance(own, list | dict) for own in hourly)):
+        return tie.time_zone
+    zone = summer_time_zone_at(site, timeline.start.year) if site else None
+    if zone:
+        text = f"{key}: the tariff's hours follow the site's clock, which is that of {zone}."
+        origins.notices.append(assumption("site_clock", f"{key}.time_zone", text))
+    elif has_periods and not site:
+        text = (
+            f"{key}: the site's place is unknown, so the tariff's hours are taken as standard time "
+            "all year. If clocks go forward in summer, add [site], or the tie's time_zone."
+        )
+        origins.notices.append(assumption("standard_time", f"{key}.time_zone", text))
+    return zone
+
+
 class _Layout:
     def __init__(self, key: str, tie: grid.Tie, calendar: Calendar, timeline: Timeline) -> None:
         self._key, self._tie, self._calendar, self._timeline = key, tie, calendar, timeline
@@ -78,10 +118,13 @@ class _Layout:
         self.tiered: list[TieredEnergy] = []
         self.tiered_of_step = np.full(timeline.steps, -1, np.int32)
 
-    def idle_periods(self) -> Iterator[str]:
+    def idle_periods(self) -> Iterator[Notice]:
         for name, minutes in self._within.items():
             if not minutes.any():
-                yield f"{self._key}.period.{name} holds none of the study's steps."
+                yield no_effect(
+                    f"{self._key}.period.{name}",
+                    f"{self._key}.period.{name} holds none of the study's steps.",
+                )
 
     def export_prices(self) -> Floats:
         prices = self._calendar.hourly(self._tie.export_price_per_kwh)
@@ -171,9 +214,14 @@ def _interval_steps(key: str, tie: grid.Tie, timeline: Timeline, origins: Origin
     step = timeline.step_minutes
     minutes = tie.demand_interval_min or step
     if minutes < step:
-        origins.warnings.append(
-            f"{key}: demand is billed over {minutes} minutes, but a step has {step}, so peaks are "
-            f"understated. If the load's record allows, set time.step_minutes to {minutes}."
+        origins.notices.append(
+            assumption(
+                "step_above_demand_interval",
+                "time.step_minutes",
+                f"{key}: demand is billed over {minutes} minutes, but a step has {step}, so peaks "
+                "are understated. If the load's record allows, set time.step_minutes to "
+                f"{minutes}.",
+            )
         )
     elif minutes % step:
         raise InputError(

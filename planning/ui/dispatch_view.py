@@ -10,6 +10,7 @@ from planning.execution.build import build
 from planning.results.report.operation import dispatch_chart
 from planning.results.sample_dispatch import drawn_steps, spell_of
 from planning.results.stored import StoredResult
+from planning.study.unsized import with_size
 from planning.study.variants import expand
 from planning.ui import widgets
 from planning.ui.widgets import boxed, button, row, stack
@@ -39,6 +40,8 @@ class DispatchView:
             raise InputError(f"Give a scenario from 0 to {self._count - 1}.")
         variants = expand(self._workspace.confined(self._result.study))
         study = next((own for own in variants if own.name == name), variants[0]).study
+        if sizing := self._result.summaries.get(name, {}).get("sizing"):
+            study = with_size(study, **sizing["simulated"])
         return drawn_steps(build(study, {}).simulation.first_year.planned(), int(scenario))
 
     async def _load(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import tomlkit
 
 from planning.study import overrides
+from planning.study.schema import FORMAT_VERSION
 
 _NOTE = (
     "# Written by the workbench. The prices and the ranges of sizes are first guesses: check them."
@@ -54,7 +55,7 @@ def text_of(answers: Answers, files: dict[str, Any]) -> str:
     is_firm = answers.has_diesel or answers.grid_price is not None
     reach = 1 if is_firm else 3  # with nothing firm, a long lull must be ridden out
     keys: dict[str, Any] = {
-        "format_version": 1,
+        "format_version": FORMAT_VERSION,
         "currency": answers.currency or None,
         "scenarios": 200,
         "time.step_minutes": 60,
@@ -73,8 +74,6 @@ def text_of(answers: Answers, files: dict[str, Any]) -> str:
         keys["pv.array"] = {
             "tilt_deg": round(min(max(abs(answers.latitude_deg), 10), 45)),
             "azimuth_deg": 180 if answers.latitude_deg >= 0 else 0,
-            "dc_ac_ratio": 1.2,
-            "losses_pct": 14,
             "capital": {"cost_per_kw": prices["pv"], "life_years": 25},
         }
         sizes["pv.array.rated_kw"] = _span(12 * reach * mean_kw)

@@ -10,6 +10,7 @@ import python_calamine
 
 from montecarlo.series import Series
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.readers.network.files import read_network
 from planning.readers.record import WEATHER_NAMES, ReadOptions, Record
 from planning.readers.series import describe, headers_of, read_record
@@ -27,7 +28,7 @@ _HEIGHT_PX = 170
 
 class Inspected(NamedTuple):
     understood: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
     parts: list[Table | Chart]
     record: Record | None = None
 

@@ -10,7 +10,10 @@ from planning.results.report.parts import BLUE, Chart, axis, chart, numbers
 from planning.results.statistics import Headline
 from planning.results.units import label_of
 
-_KEPT = "power_kw", "net_present_cost", "interruption_cost", "unserved_kwh", "operating_cost"
+_KEPT = (
+    "power_kw", "energy_kwh", "least_power_kw", "net_present_cost", "interruption_cost",
+    "unserved_kwh", "operating_cost",
+)  # fmt: skip
 
 
 class Live:

@@ -13,7 +13,7 @@ from typing import Any
 
 import filelock
 
-import planning
+from planning.errors import InputError
 from planning.ui.runs import CANCEL, PROGRESS, RUNNING, Run
 from planning.ui.workspace import Workspace
 
@@ -58,11 +58,12 @@ def main(workspace: Workspace, run: Run) -> None:
         try:
             watcher.start()
             study = workspace.load(workspace.inside(job["study"]), job["text"])
-            work = planning.design if job["command"] == "design" else planning.run
-            work(study, out=run.path, resume=True, progress=reporter.count)
+            from planning.workflows.commands import COMMANDS  # slow, so it can be cancelled
+
+            COMMANDS[job["command"]](study, out=run.path, resume=True, progress=reporter.count)
         except KeyboardInterrupt:
             pass
-        except (planning.InputError, OSError, MemoryError) as error:
+        except (InputError, OSError, MemoryError) as error:
             reporter.facts["error"] = workspace.shortened(str(error)) or "It ran out of memory."
         except Exception as error:
             reporter.facts["error"] = f"gridsizer failed ({error!r}). The run's .log file has more."

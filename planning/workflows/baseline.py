@@ -4,6 +4,7 @@ from typing import Any
 
 from planning.errors import InputError
 from planning.execution.build import Built, build
+from planning.notices import warning
 from planning.operation import support
 from planning.study import overrides
 from planning.study.schema import Study
@@ -71,7 +72,7 @@ def study_of(study: Study, changes: dict[str, Any]) -> Study:
 def with_baseline(study: Study, built: Built, cache: Cache) -> Built:
     """A default baseline that cannot be run is left out with a warning."""
     table = study.baseline
-    if not study.economics or (table and not table.enabled):
+    if not study.economics or (table and not table.enabled) or study.battery.is_being_sized:
         return built
     given = table and table.set
     try:
@@ -88,4 +89,4 @@ def with_baseline(study: Study, built: Built, cache: Cache) -> Built:
         if not table or study.economics.sales_price_per_kwh:
             return built
     note = f"There is no baseline, and so no NPV or IRR: {fault}. Give [baseline] a set."
-    return built._replace(warnings=[*built.warnings, note])
+    return built._replace(notices=[*built.notices, warning("no_baseline", "baseline.set", note)])

@@ -15,7 +15,7 @@ _SHARE, _MOST_SCENARIOS = 0.4, 400
 
 
 def is_wanted(study: Study, built: Built) -> bool:
-    return study.weather.record_interval is not False and bool(built.doubtful_processes)
+    return study.weather.record_interval and bool(built.doubtful_processes)
 
 
 def scenarios_for(count: int, block_size: int) -> range:
@@ -38,4 +38,5 @@ def record_luck(
     baseline = built.baseline and (built.baseline[0], baseline_rows)
     returns = lifetime(study, built.system.timeline, rows, baseline).columns
     plausible = assets.site_columns(rows).assign(**returns)
+    plausible = plausible.filter(scenarios.columns)
     return RecordLuck(scenarios, plausible, rows, baseline_rows, built.doubtful_processes)

@@ -90,8 +90,8 @@ def _plain_year(study: Study) -> dict[str, Any]:
     price = study.economics.lost_load_cost_per_kwh if study.economics else 0.0
     document["economics"] = {"lost_load_cost_per_kwh": price}  # under which the LP may shed load
     named = (document.get(kind, {}).values() for kind in ("unit", "tie", "storage"))
-    for table in (document["battery"], *(table for tables in named for table in tables)):
-        for key in ("failures_per_year", "repair_h", "capital"):
+    for table in (document.get("battery", {}), *(table for tables in named for table in tables)):
+        for key in ("failures_per_year", "repair_h", "capital", "ageing"):
             table.pop(key, None)
     return document
 

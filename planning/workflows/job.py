@@ -16,7 +16,6 @@ from planning.operation.controller import Controller
 from planning.results import export, folder
 from planning.results.result import Result
 from planning.study import loading, size
-from planning.study.loading import as_written
 from planning.study.schema import Study
 from planning.study.validation import changed, validate
 from planning.study.variants import check_storable, expand
@@ -112,17 +111,8 @@ def _under(controller: Controller, study: Study, *, is_resumed: bool) -> Study:
         )
     origin = study._origin.model_copy(update={"controller": controller})
     return validate(
-        as_written(study) | {"strategy": study.strategy.reserve() | {"kind": "custom"}}, origin
+        study.document() | {"strategy": study.strategy.reserve() | {"kind": "custom"}}, origin
     )
-
-
-def _under_default(earlier: checkpoint.Identity, now: checkpoint.Identity) -> checkpoint.Identity:
-    """Other code may have had another default. Its rows are not found, and so run again."""
-    was, kind = (run.study.get("strategy.kind") for run in (earlier, now))
-    if was == kind or earlier.code == now.code:
-        return earlier
-    _LOG.warning(f"The study names no strategy, so any rows of {was} are run again under {kind}.")
-    return earlier._replace(study=earlier.study | {"strategy.kind": kind})
 
 
 class Job:
@@ -161,7 +151,7 @@ class Job:
     def prepare(self, usual_count: int | None = None) -> Prepared:
         """If nothing is random and no count is given, it has each distinct scenario once."""
         count, seed = self._options.get("scenarios"), self._options.get("seed")
-        is_counted = count is not None or "scenarios" in self.study.model_fields_set
+        is_counted = count is not None or self.study.states("scenarios")
         given = {"scenarios": usual_count if count is None else count, "seed": seed}
         study = changed(
             self.study, {key: value for key, value in given.items() if value is not None}
@@ -180,8 +170,7 @@ class Job:
             name: checkpoint.identity_of(out / name) if self._options.get("resume") else None
             for name in (folder.CHECKPOINT, folder.UNFINISHED)
         }
-        if not prepared.study.strategy.names_kind:
-            found = {name: own and _under_default(own, identity) for name, own in found.items()}
+        found = {k: own and own.as_made_by(identity, prepared.study) for k, own in found.items()}
         if earlier := found[folder.UNFINISHED] or found[folder.CHECKPOINT]:
             if difference := identity.difference(earlier):
                 raise InputError(
@@ -190,17 +179,16 @@ class Job:
                 )
         elif self._options.get("resume") and (out / folder.MARK).exists():
             raise InputError(f"{out}: its {folder.CHECKPOINT} is missing; use --overwrite")
-        count = 0
+        count, usable = 0, set()
         for name, own in found.items():
             if own and not identity.difference(own):
-                store.read(out / name)
                 if name == folder.CHECKPOINT or self.command == "design":
                     count = max(count, own.scenarios)
-                if own.code != identity.code:
-                    _LOG.warning(
-                        f"The rows in {out / name} were run by other gridsizer code. The result "
-                        "has only the columns that they have."
-                    )
+                if own.code == identity.code:
+                    store.read(out / name)
+                    usable.add(name)
+                else:
+                    _LOG.info(f"The rows in {out / name} are from other code, and are run again.")
         count = max(count, *(store.reach(built.digest) for _, built in prepared.variants))
         if count > identity.scenarios:
             if not self.asked.precision:
@@ -211,7 +199,7 @@ class Job:
             prepared = prepared.with_scenarios(count)
         if len(store):
             _LOG.info(f"Going on from the {len(store):,} scenarios that {out} holds.")
-        store.write_to(out / folder.UNFINISHED, identity, append=bool(found[folder.UNFINISHED]))
+        store.write_to(out / folder.UNFINISHED, identity, append=folder.UNFINISHED in usable)
         return prepared
 
     def finish(self, result: Result) -> None:

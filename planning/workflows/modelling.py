@@ -5,6 +5,7 @@ from pathlib import Path
 
 from montecarlo.model_file import Model, format_model
 from planning.errors import InputError, suggest, writing
+from planning.notices import Notice
 from planning.readers.record import ReadOptions
 from planning.system import models
 from planning.system.references import read_reference
@@ -24,7 +25,7 @@ def check_kind(kind: str, has_reference: bool, dashes: str = "") -> None:
 
 def fit_files(
     files: Sequence[str], options: ReadOptions, kind: str, reference: Sequence[str]
-) -> tuple[Model, list[str]]:
+) -> tuple[Model, list[Notice]]:
     """The model, and its warnings."""
     from planning.readers.series import read_record  # pandas and pvlib take a second to import
 

@@ -12,14 +12,17 @@ from montecarlo.parallel import Pool
 from planning.errors import InputError
 from planning.execution.cluster import Cluster
 from planning.execution.workers import Workers
+from planning.notices import Notice, no_effect, warning
 from planning.results import assets, bills, statistics
 from planning.results.lifetime import lifetime
 from planning.results.outcome import Outcome
 from planning.results.result import Result
+from planning.results.simulated_size import SimulatedSize
 from planning.results.tables import Tables, tables
 from planning.study.size import MAX_ROWS
-from planning.workflows import climates, foresight
+from planning.workflows import climates, foresight, sizing
 from planning.workflows import sensitivity as varying
+from planning.workflows.baseline import with_baseline
 from planning.workflows.job import AnyStudy, Asked, Job, Options, started
 from planning.workflows.preparing import Prepared
 from powerflow.lanes import WIDTH
@@ -31,7 +34,7 @@ _LOG = logging.getLogger("gridsizer")
 
 
 def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
-    """Run a study, given as from `load_study` or by name or path. Raises InputError.
+    """Run a study, given as a `Study` or by name or path. Raises InputError.
 
     scenarios, seed: override the study's.
     jobs: the number of processes, by default one for each core. It does not change the results.
@@ -51,8 +54,13 @@ def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
         result = simulate(job.prepare(first if job.asked.precision else None), job.asked, job)
         if design := result.study.design:
             sizes = (f"{key} = {result.study.value_of(key):g}" for key, _ in design.sizes.axes())
-            result.warnings.append(
-                f"Only `gridsizer design` searches [design.sizes]. This run has {', '.join(sizes)}."
+            result.notices.append(
+                warning(
+                    "design_not_searched",
+                    "design.sizes",
+                    "Only `gridsizer design` searches [design.sizes]. This run has "
+                    f"{', '.join(sizes)}.",
+                )
             )
         job.finish(result)
     return result
@@ -63,10 +71,11 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
     variants, builts = zip(*prepared.variants, strict=True)
     prepared = Prepared(prepared.study, list(zip(variants, workers.ready(builts), strict=True)))
     rows = [pd.DataFrame()] * len(variants)
-    count, notes = prepared.study.scenarios, list[str]()
-    # A lone scenario is run with its tables, below.
+    count, notes = prepared.study.scenarios, list[Notice]()
+    needs_rows = any(variant.study.battery.is_sized_by_simulation for variant in variants)
+    # Otherwise a lone scenario is run with its tables, below.
     while count > len(rows[0]) and (
-        count > 1 or (asked.precision and not prepared.distinct_scenarios)
+        count > 1 or needs_rows or (asked.precision and not prepared.distinct_scenarios)
     ):
         rows = workers.rows([(built, range(count)) for _, built in prepared.variants])
         if asked.precision and not prepared.distinct_scenarios:
@@ -74,15 +83,23 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
             if count > len(rows[0]) == prepared.study.scenarios:
                 _say_if_in_vain(prepared, rows[0], asked.precision, workers)
     if asked.precision and prepared.distinct_scenarios:
-        notes = ["Nothing is random, so more scenarios cannot add to the precision."]
+        notes = [
+            no_effect(
+                "scenarios", "Nothing is random, so more scenarios cannot add to the precision."
+            )
+        ]
     prepared = prepared.with_scenarios(count)
+    identity, (prepared, sizes) = prepared.identity("run"), _with_sizes(prepared, rows, job)
+    if needs_rows:
+        rows = workers.rows([(built, range(count)) for _, built in prepared.variants])
     outcomes, troubles = [], []
     each = _tables(prepared, asked.traced, job)
     baselines = _baseline_rows(prepared, workers)
-    for (variant, built), found, (lone_row, traces, others), baseline_rows in zip(
-        prepared.variants, rows, each, baselines, strict=True
+    for (variant, built), size, found, (lone_row, traces, others), baseline_rows in zip(
+        prepared.variants, sizes, rows, each, baselines, strict=True
     ):
         frame = found if count > 1 else lone_row
+        others |= size.tables() if size else {}
         others["assets"] = assets.table(built.whole_system, frame, variant.study)
         others |= {"survival": statistics.survival(frame)} if variant.study.survival else {}
         others |= bills.tables(frame, baseline_rows)
@@ -90,20 +107,36 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         life = lifetime(variant.study, built.system.timeline, frame, baseline)
         others |= life.tables
         outcome = Outcome(variant, built, frame, traces, others, life.columns, baseline_rows)
-        luck = climates.record_luck(variant.study, built, outcome.scenarios, workers)
-        outcome = dataclasses.replace(outcome, luck=luck)
-        troubles.append([*outcome.troubles(), *life.warnings])
-        if luck and asked.precision:
+        if size:
+            outcome = dataclasses.replace(outcome, size=size, luck=size.standby_luck)
+        else:
+            luck = climates.record_luck(variant.study, built, outcome.scenarios, workers)
+            outcome = dataclasses.replace(outcome, luck=luck)
+        if variant.study.battery.is_sized_by_rule and job.command == "run":
+            compared = sizing.beside_published(variant.study, workers, job.cache)
+            outcome = dataclasses.replace(outcome, compared=compared)
+        troubles.append([*outcome.troubles(), *life.notices])
+        if (luck := outcome.answer_luck) and asked.precision:
             troubles[-1] += filter(None, [luck.about_precision(outcome.headline, asked.precision)])
         try:
             share = foresight.compared(variant.study, workers, job.cache, is_asked=asked.foresight)
             outcome = dataclasses.replace(outcome, foresight=share)
         except InputError as error:
             fault = str(error).split("\n")[0].removeprefix(f"{variant.study._origin.label}: ")
-            troubles[-1].append(f"There is no comparison with perfect foresight: {fault}")
+            troubles[-1].append(
+                warning(
+                    "no_foresight",
+                    "strategy",
+                    f"There is no comparison with perfect foresight: {fault}",
+                )
+            )
         troubles[-1] += [
-            f"{key} fails only about {count * rate:.2g} times in all the scenarios, so the "
-            "intervals may leave out what that costs. Run more."
+            warning(
+                "few_failures",
+                "scenarios",
+                f"{key} fails only about {count * rate:.2g} times in all the scenarios, so the "
+                "intervals may leave out what that costs. Run more.",
+            )
             for key, rate in built.failures.items()
             if count * rate < _FEW_FAILURES
         ]
@@ -112,8 +145,26 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
             outcome = dataclasses.replace(outcome, tables=others | {"sensitivity": table})
             troubles[-1] += skipped
         outcomes.append(outcome)
-    warnings = [*prepared.warnings(troubles), *prepared.about_sources(), *notes]
-    return Result(prepared.study, outcomes, warnings, prepared.identity("run"))
+    return Result(prepared.study, outcomes, [*prepared.notices(troubles), *notes], identity)
+
+
+def _with_sizes(
+    prepared: Prepared, rows: list[pd.DataFrame], job: Job
+) -> tuple[Prepared, list[SimulatedSize | None]]:
+    """Each variant that is sized by simulation takes the size that its rows on standby lead to."""
+    variants, sizes = [], []
+    for (variant, built), frame in zip(prepared.variants, rows, strict=True):
+        size = None
+        if variant.study.battery.is_sized_by_simulation:
+            study, standby = variant.study, built
+            size, built = sizing.sized(study, standby, frame, job.workers, job.cache)
+            luck = climates.record_luck(study, standby, size.columns, job.workers)
+            size = dataclasses.replace(size, standby_luck=luck)
+            variant = variant._replace(study=size.study)
+            built = with_baseline(size.study, built, job.cache)
+        variants.append((variant, built))
+        sizes.append(size)
+    return Prepared(prepared.study, variants), sizes
 
 
 def _say_if_in_vain(
@@ -155,7 +206,7 @@ def _tables(prepared: Prepared, traced: list[int], job: Job) -> list[Tables]:
 
 def _enough(
     prepared: Prepared, rows: list[pd.DataFrame], precision: float
-) -> tuple[int, list[str]]:
+) -> tuple[int, list[Notice]]:
     """How many scenarios the widest headline seems to need, and a warning if that is too many."""
     count, widest = len(rows[0]), 0.0
     for (variant, _), frame in zip(prepared.variants, rows, strict=True):
@@ -169,8 +220,12 @@ def _enough(
         return count, []
     if count >= most:
         return count, [
-            f"After {count:,} scenarios the headline is known to {100 * widest:.2g} %, not "
-            f"{100 * precision:g} %. To go on, give a larger number with --scenarios."
+            warning(
+                "precision_not_reached",
+                "scenarios",
+                f"After {count:,} scenarios the headline is known to {100 * widest:.2g} %, not "
+                f"{100 * precision:g} %. To go on, give a larger number with --scenarios.",
+            )
         ]
     # The width falls as the root of the count. A small sample may overstate it, so go by stages.
     wanted = max(least, count * min(max((widest / precision) ** 2, 1.2), 4))

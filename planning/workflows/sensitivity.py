@@ -10,8 +10,9 @@ from montecarlo import estimates
 from planning.errors import InputError, suggest
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
+from planning.notices import Notice, warning
 from planning.results.outcome import Outcome
-from planning.study import overrides
+from planning.study import overrides, unsized
 from planning.study.design_settings import Sensitivity
 from planning.study.schema import Study
 from planning.study.validation import changed
@@ -96,7 +97,7 @@ def _matches(key: str, patterns: list[str]) -> bool:
 
 
 def _numbers(study: Study) -> Iterator[tuple[str, Any]]:
-    document = study.document()
+    document = study.complete_document()
     for kind in ("load", "heat_load"):
         for load in document.get(kind, {}).values():
             if "file" in load and "annual_kwh" not in load:
@@ -109,17 +110,20 @@ def _numbers(study: Study) -> Iterator[tuple[str, Any]]:
         values = value if isinstance(value, list) else [value]
         is_idle = path[0] in ("design", "baseline", "time", "seed", "scenarios", "format_version")
         is_idle |= path[-1] in ("bus", "from_year")
-        is_idle |= bool(study.weather.memory) and path[0] == "weather" and "volatility" in path
+        is_idle |= study.weather.memory and path[0] == "weather" and "volatility" in path
         is_idle |= any(path[: len(table)] == table for table in off)
         if not is_idle and all(type(v) in (int, float) for v in values) and any(values):
             yield ".".join(path), value
 
 
-def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFrame, list[str]]:
+def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFrame, list[Notice]]:
     """A row for each input, the one that moves the headline most first; and any warnings."""
     study, headline = outcome.variant.study, outcome.headline
+    base = outcome.scenarios
+    if outcome.size:  # the inputs move the size that is needed on standby
+        study, base = unsized.without_size(study), outcome.size.standby_rows
     settings = study.sensitivity or Sensitivity()
-    base, varied = outcome.scenarios[: settings.scenarios], inputs(study)
+    base, varied = base[: settings.scenarios], inputs(study)
     builts: dict[tuple[str, str], Built] = {}
     warnings = []
     for name, keys in varied.items():
@@ -129,7 +133,13 @@ def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFram
                 builts[name, side] = build(changed(study, changes), cache)
             except InputError as error:
                 fault = str(error).split("\n")[0].removeprefix(f"{study._origin.label}: ")
-                warnings.append(f"Sensitivity leaves {name} as it is for {pct:+g} %: {fault}")
+                warnings.append(
+                    warning(
+                        "input_not_varied",
+                        next(iter(keys)),
+                        f"Sensitivity leaves {name} as it is for {pct:+g} %: {fault}",
+                    )
+                )
     wanted = [(built, range(len(base))) for built in workers.ready([*builts.values()])]
     frames = dict(zip(builts, workers.rows(wanted), strict=True))
     rows, centre = [], float(headline.statistic(base[headline.column].to_numpy(float)))

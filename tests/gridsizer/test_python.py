@@ -17,11 +17,11 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import gridsizer
-import planning
 from gridsizer import InputError, Study
 from planning.readers import memory
 from planning.results.report import page
 from planning.results.report.parts import Chart
+from planning.workflows.studies import load_study
 
 ROOT = Path(__file__).parents[2]
 KEYS = {
@@ -53,7 +53,7 @@ def replayed(data):
 
 def test_a_file_a_dict_and_keywords_give_one_study(write_study):
     from_file = Study(write_study(name="study", **KEYS))
-    assert from_file == Study(KEYS) == Study(**KEYS) == Study(planning.load_study(KEYS))
+    assert from_file == Study(KEYS) == Study(**KEYS) == Study(load_study(KEYS))
     dotted = Study({"extends": "offgrid-year", "battery.energy_kwh": 77})
     assert dotted.battery.energy_kwh == 77 and dotted.pv == Study("offgrid-year").pv
 
@@ -92,7 +92,7 @@ def test_a_load_may_be_any_pandas_object(load_kw, form):
 def test_objects_give_the_rows_of_their_files(load_kw, tmp_path):
     load_kw.rename("load_kw").rename_axis("time").to_frame().to_parquet(tmp_path / "meter.parquet")
     by_file, by_object = (
-        gridsizer.run(planning.load_study(KEYS, load=data), jobs=1).scenarios
+        gridsizer.run(load_study(KEYS, load=data), jobs=1).scenarios
         for data in (tmp_path / "meter.parquet", load_kw.to_frame("load_kw"))
     )
     assert_frame_equal(by_file, by_object, check_exact=True)

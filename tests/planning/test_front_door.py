@@ -7,7 +7,7 @@ import sys
 def run_beside(folder, name):
     (folder / name).parent.mkdir(exist_ok=True)
     (folder / name).touch()
-    (folder / "script.py").write_text("import planning\nprint(planning.load_study('ieee14').name)")
+    (folder / "script.py").write_text("import gridsizer\nprint(gridsizer.Study('ieee14').name)")
     return subprocess.run([sys.executable, folder / "script.py"], capture_output=True, text=True)
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import gridsizer
 import montecarlo
-import planning
 from planning.operation import columns
 
 STORED = Path(__file__).with_name("v1")
@@ -41,7 +41,7 @@ def test_a_model_gives_the_same_sample(kind):
 
 @pytest.mark.parametrize("name", FACTS["runs"])
 def test_a_result_opens_whole_and_is_reported_and_exported(stored, name):
-    result = planning.load_result(name)
+    result = gridsizer.load_result(name)
     pd.testing.assert_frame_equal(result.scenarios, pd.read_csv(f"{name}/scenarios.csv"))
     assert len(result.distributions) and all(len(table) for table in result.traces.values())
     assert [stored(command, name)[0] for command in ("report", "export")] == [0, 0]
@@ -55,7 +55,7 @@ def test_a_study_gives_the_same_files_columns_and_figures(stored, name):
     )
     for path in Path(name).glob("*.csv"):
         assert set(pd.read_csv(path)) <= set(pd.read_csv(Path("new", path.name))), path.name
-    then, now = (planning.load_result(folder).scenarios for folder in (name, "new"))
+    then, now = (gridsizer.load_result(folder).scenarios for folder in (name, "new"))
     if name == "design":  # which chose its battery for the free energy in it
         return
     for column in set(then.select_dtypes("number")) - CORRECTED:
@@ -68,12 +68,12 @@ def test_a_study_gives_the_same_files_columns_and_figures(stored, name):
 @pytest.mark.parametrize("more", [0, 2])
 @pytest.mark.parametrize("name", FACTS["runs"])
 def test_a_checkpoint_resumes_with_its_rows(stored, name, more):
-    then = planning.load_result(name).scenarios
+    then = gridsizer.load_result(name).scenarios
     count = then.scenario.max() + 1 + more
     options = *AS_IT_RAN.get(name, ()), "--jobs", 1, "--out", name, "--resume", "--scenarios", count
     status, _, errors = stored(*FACTS["runs"][name], *options)
     assert status == 0 and "Going on from" in errors
-    now = planning.load_result(name).scenarios
+    now = gridsizer.load_result(name).scenarios
     assert now.scenario.max() == count - 1
     if name != "design":  # whose search may now choose another system
         pd.testing.assert_frame_equal(now[: len(then)][[*then]], then)
@@ -81,7 +81,7 @@ def test_a_checkpoint_resumes_with_its_rows(stored, name, more):
 
 def test_a_stored_result_names_its_strategy_and_so_runs_as_before(stored):
     assert stored("run", "commitment/study.toml", "--jobs", 1, "--out", "new")[0] == 0
-    then, now = (planning.load_result(folder).scenarios for folder in ("commitment", "new"))
+    then, now = (gridsizer.load_result(folder).scenarios for folder in ("commitment", "new"))
     assert now.unit_kwh.tolist() == pytest.approx(then.unit_kwh.tolist())
 
 
@@ -89,6 +89,6 @@ def test_rows_of_an_earlier_default_are_run_again_and_not_mixed(stored):
     command = *FACTS["runs"]["commitment"], "--jobs", 1, "--scenarios", 6
     assert stored(*command, "--out", "commitment", "--resume")[0] == 0
     assert stored(*command, "--out", "new")[0] == 0
-    resumed, fresh = (planning.load_result(folder) for folder in ("commitment", "new"))
+    resumed, fresh = (gridsizer.load_result(folder) for folder in ("commitment", "new"))
     pd.testing.assert_frame_equal(resumed.scenarios, fresh.scenarios)
     assert resumed.study.strategy.kind == "predictive"

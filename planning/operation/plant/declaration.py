@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from planning.notices import Notice, no_effect, warning
 from planning.operation import maintaining
 from planning.operation.features import FEATURES
 from planning.operation.plant.setting_up import Requirements, Setup, set_up
@@ -39,17 +40,22 @@ def plant_of(study: Study, system: System) -> Setup:
     return set_up(system, requirements(study, system))
 
 
-def notes(study: Study) -> Iterator[str]:
+def notes(study: Study) -> Iterator[Notice]:
     """Under any strategy."""
     table = study.strategy
     is_reserved = table.model_dump(include=set(RESERVE_KEYS[:-1]), exclude_defaults=True)
     if table.model_dump(include={RESERVE_KEYS[-1]}, exclude_defaults=True) and not is_reserved:
-        yield "strategy.reserve_duration_min has no effect, since no reserve is asked for."
+        yield no_effect(
+            "strategy.reserve_duration_min",
+            "strategy.reserve_duration_min has no effect, since no reserve is asked for.",
+        )
     if (keys := FEATURES["the maintaining time"].keys(study)) and not any(study.enabled("tie")):
-        yield f"{', '.join(keys)}: no effect without a tie to lose, or a [survival]."
+        yield no_effect(
+            keys[0], f"{', '.join(keys)}: no effect without a tie to lose, or a [survival]."
+        )
 
 
-def about_the_search(study: Study) -> Iterator[str]:
+def about_the_search(study: Study) -> Iterator[Notice]:
     """Where the plant chooses among the units."""
     searched = sum(
         not unit.must_run or bool(unit.heat_recovery and unit.fuel_curve[2])
@@ -57,6 +63,10 @@ def about_the_search(study: Study) -> Iterator[str]:
     )
     if searched > (_MANY_WITH_HEAT if any(study.enabled("heat_load")) else _MANY_UNITS):
         yield (
-            f"With {searched} units to choose among, reserve or heat can make the search for the "
-            "optimum slow. Try a few scenarios first."
+            warning(
+                "slow",
+                "unit",
+                f"With {searched} units to choose among, reserve or heat can make the search for "
+                "the optimum slow. Try a few scenarios first.",
+            )
         )

@@ -28,7 +28,7 @@ class Settings(NamedTuple):
     ample_heat_kw: float  # spare heat that covers whatever the pipes could lose
     has_heat: bool
     has_idlers: bool  # units that stop when they give nothing
-    battery_has_size: bool  # one that is being sized has no limits, and no state of charge
+    battery_has_size: bool  # one with none has no limits, and no state of charge
     has_stores: bool  # that battery, or any other store
     keeps_outage_reserve: bool
     inverter_kw: float  # of the battery, which PV may share
@@ -75,7 +75,7 @@ NETWORK_FIELDS = (
     "min_voltage_pu", "max_voltage_pu", "max_loading_pct",
     "voltage_violation", "loading_violation", "reactive_violation", "failed", "violation",
 )  # fmt: skip
-STEP = wide_dtype(["reserve_short_kw", "off_plan", *NETWORK_FIELDS])
+STEP = wide_dtype(["reserve_short_kw", "off_plan", "spare_kw", *NETWORK_FIELDS])
 
 
 # The step in hand, in every scenario. Powers of the stores are those of all of them together.

@@ -87,7 +87,8 @@ def plant_windows(
     levels = (*state.bank.levels, *state.tanks.levels)
     for level, start_kwh in zip(levels, ledger.starts_kwh, strict=True):
         level["stored_kwh"] = start_kwh
-    log = lanes.aligned((longest if system.network or ledger.is_traced else 0,), STEP)
+    is_logged = system.network or ledger.is_traced or not system.battery.has_size
+    log = lanes.aligned((longest if is_logged else 0,), STEP)
     flexible = new_flexibility(system, setup.timetable) if _is_flexible(setup) else None
     buses = relief = None
     if system.network:
@@ -105,6 +106,7 @@ def plant_windows(
             dispatch.series = {name: log[name][:steps] for name in names}
         if relief:
             relief.steps[:] = 0
+        dispatch.spare_kw = log["spare_kw"][:steps]
         dispatch.buses = None if buses is None else buses[:steps]
         yield (
             dispatch,

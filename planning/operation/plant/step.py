@@ -262,6 +262,18 @@ def finish(microgrid: Microgrid, state: State, flows: Flows, t: int, log: Record
         block.overruled_steps += is_overruled
     if len(log):
         across(log[t]).reserve_short_kw, across(log[t]).off_plan = missing_kw, is_overruled
+    if not settings.battery_has_size:
+        across(log[t]).spare_kw = _spare_kw(microgrid, state)
+
+
+@inline
+def _spare_kw(microgrid: Microgrid, state: State) -> Lanes:
+    """How much more the sources could have given in this step, within their ramps."""
+    spare_kw = spread(0.0)
+    for i in range(microgrid.rows.battery - microgrid.rows.units):
+        status = across(state.running[i])
+        spare_kw += where(status.free_can_on, status.free_ceiling_kw, 0.0) - status.kw
+    return spare_kw
 
 
 @inline

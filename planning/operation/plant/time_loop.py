@@ -28,7 +28,7 @@ class PlantArrays(NamedTuple):
     state: State
     inputs: StepInputs
     flows: Flows
-    log: Records  # a STEP for each step; none unless there is a network or a trace
+    log: Records  # a STEP for each step; none unless something reads them
     flexible: Flexibility | None
     buses: Floats | None  # (steps, traced lanes, 4 x buses): P and Q of every bus, then e and f
     relieving: Relief | None

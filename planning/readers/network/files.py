@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.readers.network.matlab import SAVE_CASE
 from planning.readers.network.matpower import read_matpower
 from planning.readers.network.pandapower_json import read_pandapower_json
@@ -32,7 +33,7 @@ class NetworkFile(NamedTuple):
     net: Net
     numbering: str  # what a study's `bus` is, in words
     sha256: str
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def read_network(path: Path) -> NetworkFile:

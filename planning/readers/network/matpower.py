@@ -11,6 +11,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from planning.notices import Notice, no_effect
 from planning.readers.network.checks import MAX_BUS_NUMBER, check_size
 from planning.readers.network.matlab import SAVE_CASE, MatrixRow, struct_fields
 from powerflow.network import Net, NetworkError
@@ -46,7 +47,7 @@ _NOT_ELECTRICAL = {"areas", "gencost", "dclinecost", "gentype", "genfuel", "bus_
 _REFERENCE, _ISOLATED = 3, 4
 
 
-def read_matpower(text: str) -> tuple[Net, list[str]]:
+def read_matpower(text: str) -> tuple[Net, list[Notice]]:
     """The network, and warnings of what was not read."""
     fields = struct_fields(text, _INDEX_FUNCTIONS)
     for name in ("baseMVA", "bus", "branch"):
@@ -67,8 +68,8 @@ def read_matpower(text: str) -> tuple[Net, list[str]]:
     _add_generators(net, bus, gen[gen.STATUS > 0])
     _add_branches(net, branch)
     unread = sorted(name for name, rows in fields.items() if rows and name not in _NOT_ELECTRICAL)
-    warning = f"These fields of the network file are not read: {', '.join(unread)}."
-    return net, [warning] if unread else []
+    text = f"These fields of the network file are not read: {', '.join(unread)}."
+    return net, [no_effect("network.file", text)] if unread else []
 
 
 def _lone_value(rows: list[MatrixRow]) -> float | str | None:

@@ -13,6 +13,7 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
+from planning.notices import Notice, no_effect, warning
 from planning.readers.network.checks import (
     TAP_NUMBERS,
     check_size,
@@ -67,7 +68,7 @@ _SWITCHED_COLUMNS = {
 _RESAVE = "open it in pandapower, and save it again with pandapower.to_json"
 
 
-def read_pandapower_json(text: str) -> tuple[Net, list[str]]:
+def read_pandapower_json(text: str) -> tuple[Net, list[Notice]]:
     """The network, and warnings of what in it has no effect."""
     content = _plain(_parse(text, "the file"))
     if isinstance(content, str):  # version 2.0 wrote the whole network as one string
@@ -210,7 +211,7 @@ def _cell(name: str, index: int, column: str, kind: str, value: Any) -> Any:
     raise NetworkError(f"{name} {index}: {column} is {found}; give {wanted}")
 
 
-def _apply_options(net: Net, given: Any) -> list[str]:
+def _apply_options(net: Net, given: Any) -> list[Notice]:
     """Each option is followed or refused, unless it only concerns how pandapower iterates."""
     options = {k: _plain(v) for k, v in given.items()} if isinstance(given, dict) else {}
     # NumPy's flags are written as text.
@@ -226,32 +227,42 @@ def _apply_options(net: Net, given: Any) -> list[str]:
                 "remove the option, and save the network again"
             )
     unused = ", ".join(map(printable, sorted(options.keys() - _MODEL_OPTIONS.keys())))
-    warning = f"These user_pf_options of the network file have no effect: {unused}."
-    return [warning] if unused else []
+    text = f"These user_pf_options of the network file have no effect: {unused}."
+    return [no_effect("network.file", text)] if unused else []
 
 
-def _without_effect(net: Net) -> Iterator[str]:
+def _without_effect(net: Net) -> Iterator[Notice]:
     for name in ("line", "trafo", "trafo3w"):
         limit_pct = net[name].get("max_loading_percent", pd.Series(dtype=float))
         if (other := (limit_pct > 0) & (limit_pct != 100)).any():
             yield (
-                f"max_loading_percent of {named(name, limit_pct.index[other])} has no effect: "
-                "a branch counts as overloaded above 100 % of its rating."
+                no_effect(
+                    "network.file",
+                    f"max_loading_percent of {named(name, limit_pct.index[other])} has no effect: "
+                    "a branch counts as overloaded above 100 % of its rating.",
+                )
             )
     if (rated := net.switch.in_ka > 0).any():
-        yield f"The rating (in_ka) of {named('switch', net.switch.index[rated])} is not checked."
+        yield no_effect(
+            "network.file",
+            f"The rating (in_ka) of {named('switch', net.switch.index[rated])} is not checked.",
+        )
     for name, tap, changer in tap_changers(net):
         works = changer.changer_type.isin(["Ratio", "Symmetrical", "Ideal"])
         works &= changer.side.isin(["hv", "mv", "lv"]) & changer.neutral.notna()
         is_moved = (changer.pos - changer.neutral.fillna(0)).abs() > 0
         if (idle := is_moved & ~works).any():
             yield (
-                f"{tap}_pos of {named(name, changer.index[idle])} has no effect, as in pandapower. "
-                f"Set {tap}_changer_type, {tap}_side and {tap}_neutral in the network file."
+                no_effect(
+                    "network.file",
+                    f"{tap}_pos of {named(name, changer.index[idle])} has no effect, as in "
+                    f"pandapower. Set {tap}_changer_type, {tap}_side and {tap}_neutral in the "
+                    "network file.",
+                )
             )
 
 
-def _converted_otherwise(net: Net, is_version_2: bool) -> Iterator[str]:
+def _converted_otherwise(net: Net, is_version_2: bool) -> Iterator[Notice]:
     """Version 3 drops the flag of an ideal phase shifter, and guesses it from the steps."""
     for name, tap, changer in tap_changers(net) if is_version_2 else ():
         by_percent, by_degree = changer.step_percent.abs() > 0, changer.step_degree.abs() > 0
@@ -259,6 +270,10 @@ def _converted_otherwise(net: Net, is_version_2: bool) -> Iterator[str]:
         differs &= (changer.pos - changer.neutral).abs() > 0
         if differs.any():
             yield (
-                f"{tap}_phase_shifter of {named(name, changer.index[differs])} is read as "
-                "pandapower 2 did, which wrote the file. pandapower 3 converts it differently."
+                warning(
+                    "tap_changer_version",
+                    "network.file",
+                    f"{tap}_phase_shifter of {named(name, changer.index[differs])} is read as "
+                    "pandapower 2 did, which wrote the file. pandapower 3 converts it differently.",
+                )
             )

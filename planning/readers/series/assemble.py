@@ -52,9 +52,13 @@ def read_record(
             is_typical = all(piece.reading.is_typical for piece in sources[name])
             record.series[name] = series._replace(is_typical=is_typical)
         elif name in options.unit:
-            readings[0].notes.warn(f"--unit {name} is not applied, since no column is {name}.")
+            readings[0].notes.warn(
+                "no_effect", f"--unit {name} is not applied, since no column is {name}."
+            )
     if options.wind_height and "wind_speed_m_s" in set(wanted) - sources.keys():
-        readings[0].notes.warn("--wind-height is not applied, since no column is wind_speed_m_s.")
+        readings[0].notes.warn(
+            "no_effect", "--wind-height is not applied, since no column is wind_speed_m_s."
+        )
     record = replace(
         record,
         wind_height_m=_wind_height(readings, sources.get("wind_speed_m_s"), options.wind_height),
@@ -65,7 +69,7 @@ def read_record(
     for name, used in sources.items():
         more = f" and {len(used) - 1} more" if len(used) > 1 else ""
         for doubt in doubts(name, record.series[name], site, record.plane):
-            record.warnings.append(f"{used[0].reading.notes.file}{more}: {doubt}")
+            record.warnings.append(doubt.after(f"{used[0].reading.notes.file}{more}"))
     return replace(record, warnings=list(dict.fromkeys(record.warnings)))
 
 
@@ -172,16 +176,18 @@ def _warn_of_shared_flags(readings: list[TableReading]) -> None:
         if len(kinds) > 1:
             first, *others = kinds.values()
             first.warn(
+                "flag_reaches_several_files",
                 f"{flag} is applied both to it and to {', '.join(n.file for n in others)}, whose "
-                f"columns differ; {_FOR_ONE_FILE}."
+                f"columns differ; {_FOR_ONE_FILE}.",
             )
 
 
 def _warn_of_shift(reading: TableReading, shift_ms: Ints) -> None:
     amounts = " or ".join(f"{ms / HOUR_MS:+g}" if ms else "0" for ms in np.unique(shift_ms))
     reading.notes.warn(
+        "flag_reaches_several_files",
         f"--time-zone moves its stamps by {amounts} hours, from {reading.facts.zone} to the "
-        f"site's standard time. The flag reaches every table; {_FOR_ONE_FILE}."
+        f"site's standard time. The flag reaches every table; {_FOR_ONE_FILE}.",
     )
 
 
@@ -212,7 +218,7 @@ def _with_diffuse(record: Record, found: list[Piece], ghi_sources: list[Piece]) 
     if not fault and (dhi.values > 1.1 * ghi.values + 20).sum() > 0.05 * (ghi.values > 0).sum():
         fault = "it is often more than ghi_w_m2"
     if fault:
-        found[0].reading.notes.warn(f"dhi_w_m2 is left out: {fault}.")
+        found[0].reading.notes.warn("column_left_out", f"dhi_w_m2 is left out: {fault}.")
         return record
     return replace(record, series=record.series | {"dhi_w_m2": dhi})
 
@@ -226,9 +232,15 @@ def _wind_height(
     if given_m is None or stated_m in (None, given_m):
         return stated_m or given_m
     if len({height_m for reading in readings for height_m in reading.wind_heights_m}) > 1:
-        notes.warn(f"it has no wind at {given_m:g} m, so that at {stated_m:g} m is read.")
+        notes.warn(
+            "other_wind_height",
+            f"it has no wind at {given_m:g} m, so that at {stated_m:g} m is read.",
+        )
         return stated_m
-    notes.warn(f"its wind is stated at {stated_m:g} m, but --wind-height makes it {given_m:g} m.")
+    notes.warn(
+        "file_overridden",
+        f"its wind is stated at {stated_m:g} m, but --wind-height makes it {given_m:g} m.",
+    )
     return given_m
 
 

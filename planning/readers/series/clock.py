@@ -19,13 +19,15 @@ def find_saving(readings: list[TableReading]) -> dt.tzinfo | None:
     rule, is_sure = saving_rule(clock_ms, int(np.median(local[0].time_step.step_ms)))
     if rule and is_sure:
         local[0].notes.warn(
+            "daylight_saving_found",
             f"its stamps follow daylight saving, on the dates of {rule}, and are moved to "
-            "standard time; if they do not, give their offset with --time-zone."
+            "standard time; if they do not, give their offset with --time-zone.",
         )
     elif rule:
         local[0].notes.warn(
+            "daylight_saving_in_doubt",
             f"one of its gaps is the hour that clocks skip in {rule}. The stamps are taken as "
-            "standard time; if they follow daylight saving, give --time-zone."
+            "standard time; if they follow daylight saving, give --time-zone.",
         )
     return rule if is_sure else None
 
@@ -60,8 +62,9 @@ def to_standard(
     wrong = skipped & filled
     if wrong.any() and _are_strays(reading, skipped, offsets_ms):
         reading.notes.warn(
+            "rows_dropped",
             f"line {reading.lines[wrong][0]} is stamped at a time that clocks skip in {zone}, "
-            "and is dropped."
+            "and is dropped.",
         )
     elif wrong.any():
         raise InputError(

@@ -46,7 +46,10 @@ def find_unit(
     unit = next(filter(None, stated), None)
     if given:
         if unit and unit != given:
-            notes.warn(f"{table.name(k)} is stated in {unit}, but --unit makes it {given}.")
+            notes.warn(
+                "file_overridden",
+                f"{table.name(k)} is stated in {unit}, but --unit makes it {given}.",
+            )
         return given, False
     _warn_of_multiplier(table, name, notes)
     if unit:
@@ -56,8 +59,9 @@ def find_unit(
         (unit,) = mentioned
         if UNITS[name][unit].per_interval or not says_energy(table, column):
             notes.warn(
+                "unit_guessed",
                 f"{table.name(k)} is taken in {unit}, which the title rows mention; if it is not, "
-                f"give --unit {name}=UNIT."
+                f"give --unit {name}=UNIT.",
             )
             return unit, False
     return next(iter(UNITS[name])), True
@@ -137,8 +141,9 @@ def _warn_of_multiplier(table: FileTable, name: str, notes: Notes) -> None:
     found = re.search(r"(?:multiplier|\bct ratio)[ :=]*(\d+(?:\.\d+)?)", text, re.I)
     if name in POWER_NAMES and found and float(found[1]) != 1:
         notes.warn(
+            "multiplier_not_applied",
             f"its title gives a multiplier of {found[1]}, which is not applied; if the values "
-            f"still need it, give it with their unit, as in --unit '{name}={found[1]} kWh'."
+            f"still need it, give it with their unit, as in --unit '{name}={found[1]} kWh'.",
         )
 
 

@@ -72,8 +72,9 @@ def _without_repeats(reading: TableReading, rows: Ints, ms: Ints) -> tuple[Ints,
                 f"but different {name}; keep one row for each time{advice}"
             )
     reading.notes.warn(
+        "rows_dropped",
         f"{len(rows) - len(starts)} repeated rows are dropped, the first on line "
-        f"{reading.lines[rows[starts[lengths > 1][0] + 1]]}."
+        f"{reading.lines[rows[starts[lengths > 1][0] + 1]]}.",
     )
     return rows[starts], numbers
 
@@ -113,9 +114,15 @@ def _on_grid(
 
 def _differences(readings: Floats, name: str, notes: Notes) -> Floats:
     power = np.diff(readings)
-    notes.warn(f"{name} is a running total, so the power is its rise from each stamp to the next.")
+    notes.warn(
+        "running_total",
+        f"{name} is a running total, so the power is its rise from each stamp to the next.",
+    )
     if len(falls := np.flatnonzero(power < 0)):
-        notes.warn(f"the running total falls {len(falls)} times; those steps are left missing.")
+        notes.warn(
+            "running_total_falls",
+            f"the running total falls {len(falls)} times; those steps are left missing.",
+        )
         # After a false reading, the step back up is false too.
         after = falls[falls + 1 < len(power)] + 1
         power[after[readings[after + 1] >= readings[after - 1]]] = np.nan
@@ -168,7 +175,10 @@ def join(
                 "workbook choose with --sheet"
             )
         if len(both):
-            piece_notes.warn(f"{len(both)} steps of {name} repeat another file's, and count once.")
+            piece_notes.warn(
+                "files_overlap",
+                f"{len(both)} steps of {name} repeat another file's, and count once.",
+            )
         total[span] += means * share
         cover[span] += share
     longest = max(pieces, key=lambda piece: len(piece.values) * piece.step_minutes)
@@ -199,9 +209,12 @@ def _warn_of_changes(
 ) -> None:
     if len(steps) > 1:
         listed = " and ".join(map(str, steps))
-        notes.warn(f"{name} comes in steps of {listed} minutes, and is averaged to {step}.")
+        notes.warn(
+            "mixed_steps", f"{name} comes in steps of {listed} minutes, and is averaged to {step}."
+        )
     if (spread := np.ptp([piece.offset_minutes for piece in pieces])) > 5:
         notes.warn(
+            "mixed_steps",
             f"the parts of {name} are sampled up to {spread:g} minutes apart within the step; "
-            "the timing of the longest is used."
+            "the timing of the longest is used.",
         )

@@ -246,7 +246,10 @@ def _before_next_table(body: Body, headers: list[str], key: int, notes: Notes) -
         return body
     for row in np.flatnonzero(pc.equal(body.columns[key], headers[key])):
         if [words(column[row].as_py()) for column in body.columns] != list(map(words, headers)):
-            notes.warn(f"another table starts on line {body.lines[row]}, and is not read.")
+            notes.warn(
+                "table_not_read",
+                f"another table starts on line {body.lines[row]}, and is not read.",
+            )
             columns = [column[:row] for column in body.columns]
             return Body(columns, body.lines[:row], body.widths[:row])
     return body
@@ -329,6 +332,7 @@ def _check_widths(body: Body, keep: Mask, width: int, is_strict: bool, notes: No
         )
     if 0 < short.mean() < 0.01:  # many are a program's way of leaving out blanks
         notes.warn(
+            "short_lines",
             f"{short.sum()} lines have too few fields, the first being line {lines[short][0]}. "
-            "Their last columns are taken as empty; check that no other field was lost."
+            "Their last columns are taken as empty; check that no other field was lost.",
         )

@@ -38,8 +38,9 @@ def merge(name: str, pieces: list[Piece], wind_m: float | None) -> tuple[Series,
             used.append(piece)
         else:
             piece.reading.notes.warn(
+                "column_chosen",
                 f"{name} is taken from {best.reading.notes.file} instead; to choose, "
-                f"{_how_to_choose(name, best)}."
+                f"{_how_to_choose(name, best)}.",
             )
     return join(name, [p.series for p in used], [p.reading.notes for p in used]), used
 

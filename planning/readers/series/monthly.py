@@ -10,6 +10,7 @@ import numpy as np
 
 from montecarlo.timeline import MONTH_DAYS, Floats
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.readers.record import ReadOptions
 from planning.readers.series.cells import Sheet, split
 from planning.readers.series.column_unit import find_unit
@@ -39,7 +40,7 @@ _NO_OPTIONS = ReadOptions()
 class MonthlyMeans(NamedTuple):
     means: dict[str, Floats]  # by NAME, January first
     wind_height_m: float | None
-    warnings: list[str]
+    warnings: list[Notice]
     sha256: str
 
 

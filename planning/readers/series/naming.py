@@ -248,15 +248,16 @@ def _drop_generation(table: FileTable, chosen: dict[str, list[Column]], notes: N
     )
     if not chosen.keys() - set(DIFFUSE_NAMES):
         raise InputError(f"{doubt}. The columns are {listing(table)}")
-    notes.warn(f"{doubt}.")
+    notes.warn("column_left_out", f"{doubt}.")
 
 
 def _doubt_title(table: FileTable, k: int, notes: Notes) -> None:
     title = words(title_text(table.title))
     if mentions(_PLANT_TITLE, title) and _claim(table.label(k), "load_kw") < 2:
         notes.warn(
+            "load_may_be_generation",
             f"its title speaks of generation, but {table.name(k)} is taken as load_kw. If it is "
-            f"the load, say so with --column load_kw={k + 1}; if not, give the load's own file."
+            f"the load, say so with --column load_kw={k + 1}; if not, give the load's own file.",
         )
 
 
@@ -300,7 +301,9 @@ def _rank(
         hint = _SUM_HINT if name in POWER_NAMES else ""
         raise InputError(f"{doubt}; choose one with --column {name}=HEADER, or its number{hint}")
     if name == "dhi_w_m2":
-        notes.warn(f"{doubt}, so none is read; choose one with --column {name}=HEADER.")
+        notes.warn(
+            "column_left_out", f"{doubt}, so none is read; choose one with --column {name}=HEADER."
+        )
     return []
 
 
@@ -323,8 +326,9 @@ def _lone_column(
         return {}
     if len(names) > 1:
         notes.warn(
+            "column_chosen",
             f"its only column of values is taken as {name}; if it is not, give "
-            f"--column NAME={k + 1}."
+            f"--column NAME={k + 1}.",
         )
     return {name: [column_at(table, name, k)]}
 

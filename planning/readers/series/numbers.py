@@ -90,7 +90,10 @@ def _settle(table: FileTable, k: int, distinct: Cells, notes: Notes) -> str:
     example = marked[0].as_py()
     doubt = f"{example} in {table.name(k)} may have a decimal mark or a thousands separator"
     if "." in example and table.separator != ";" and len(marked) == len(distinct):
-        notes.warn(f"{doubt}. It is taken as a decimal point; if not, give --decimal comma.")
+        notes.warn(
+            "decimal_mark_guessed",
+            f"{doubt}. It is taken as a decimal point; if not, give --decimal comma.",
+        )
         return "point"
     # Beside 1,012 a whole number such as 987 points to thousands.
     if table.separator == ";" and matches(r".*,.*|0", distinct).all() and not _has_points(table):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from montecarlo.series import Plane
 from planning.errors import InputError
+from planning.notices import Notice, warning
 
 MAX_ROWS = 6_000_000  # of a file, and of a series: over eleven years of minutes
 MAX_CELLS = 30 * MAX_ROWS
@@ -37,13 +38,13 @@ class Notes:
 
     file: str
     understood: list[str]
-    warnings: list[str]
+    warnings: list[Notice]
 
     def say(self, text: str) -> None:
         self.understood.append(f"{self.file}: {text}")
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(f"{self.file}: {text}")
+    def warn(self, code: str, text: str) -> None:
+        self.warnings.append(warning(code, "file", f"{self.file}: {text}"))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,9 @@ def find_site(
     hours = _utc_offset(readings, lon, options.utc_offset)
     if lat is None or lon is None or hours is None:
         if lat is not None or lon is not None:
-            readings[0].notes.warn("the site is unknown without both --lat and --lon.")
+            readings[0].notes.warn(
+                "site_unknown", "the site is unknown without both --lat and --lon."
+            )
         return None, hours
     altitudes = [r.facts.altitude_m for r in placed if r.facts.altitude_m is not None]
     return Site(lat, lon, hours, altitudes[0] if altitudes else 0.0), hours
@@ -40,13 +42,15 @@ def _check_place(reading: TableReading, first: TableReading) -> None:
     if km > _NEAR_KM:
         raise InputError(f"{reading.notes.file}: {apart}; give files of one site")
     if km > _SAME_KM:
-        reading.notes.warn(f"{apart}, but {km:.0f} km away.")
+        reading.notes.warn("sites_differ", f"{apart}, but {km:.0f} km away.")
 
 
 def _flag_or_file(flag: str, given: float | None, placed: list[TableReading]) -> float | None:
     stated = getattr(placed[0].facts, flag) if placed else None
     if given is not None and stated is not None and abs(given - stated) > 0.01:
-        placed[0].notes.warn(f"--{flag} {given:g} is used in place of the file's {stated:g}.")
+        placed[0].notes.warn(
+            "file_overridden", f"--{flag} {given:g} is used in place of the file's {stated:g}."
+        )
     return stated if given is None else given
 
 
@@ -61,8 +65,9 @@ def _utc_offset(
         for notes, hours in stated:
             if hours != known[0]:
                 notes.warn(
+                    "time_zones_differ",
                     f"it puts the site in {fixed_zone(hours)}, but its times are moved to "
-                    f"{fixed_zone(known[0])} (see --utc-offset)."
+                    f"{fixed_zone(known[0])} (see --utc-offset).",
                 )
         return float(known[0])
     zoned = [reading for reading in readings if reading.facts.zone]
@@ -70,7 +75,8 @@ def _utc_offset(
         return None
     hours = round((lon or 0) / 15)
     (zoned or readings)[0].notes.warn(
+        "time_zone_guessed",
         f"the site's standard time is taken as {fixed_zone(hours)}, from "
-        f"{'the stamps' if lon is None else 'its longitude'}; if it is not, give --utc-offset."
+        f"{'the stamps' if lon is None else 'its longitude'}; if it is not, give --utc-offset.",
     )
     return float(hours)

@@ -7,6 +7,7 @@ import numpy as np
 
 from montecarlo import week
 from montecarlo.series import Plane, Series, Site
+from planning.notices import Notice, warning
 from planning.readers.series.parts import POWER_NAMES, Ints, runs
 from planning.readers.series.sun import cos_zenith, hour_angle_rad, noon_error_minutes
 
@@ -36,16 +37,24 @@ def gaps(series: Series) -> tuple[Ints, Ints, int]:
     return starts[~is_leap_day], lengths[~is_leap_day], int(lengths[is_leap_day].sum())
 
 
-def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[str]:
+def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[Notice]:
     starts, lengths, _ = gaps(series)
     if len(starts):
         yield (
-            f"{name} is missing in {_count(lengths.sum(), 'step')}, in "
-            f"{_count(len(starts), 'gap')}. The longest is "
-            f"{_duration(series, lengths.max())} from {_time(series, starts[lengths.argmax()])}."
+            warning(
+                "gaps",
+                "file",
+                f"{name} is missing in {_count(lengths.sum(), 'step')}, in "
+                f"{_count(len(starts), 'gap')}. The longest is {_duration(series, lengths.max())} "
+                f"from {_time(series, starts[lengths.argmax()])}.",
+            )
         )
     if series.step_minutes > 60:
-        yield f"{name} has steps of {_duration(series, 1)}, which hide the peaks within them."
+        yield warning(
+            "long_steps",
+            "file",
+            f"{name} has steps of {_duration(series, 1)}, which hide the peaks within them.",
+        )
     if series.nominal and series.step_minutes < 60 and len(series.values) >= 17520:
         yield from _other_step(name, series)
     yield from _stuck(name, series, site)
@@ -59,22 +68,30 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
     elif series.step_minutes <= 180:
         yield from _sun(name, series, site, plane)
     if name == "wind_speed_m_s" and (mean := np.nanmean(series.values)) > _MAX_MEAN_WIND_M_S:
-        yield f"the mean wind of {mean:.1f} m/s is more than almost any site has; check --unit."
+        yield warning(
+            "unusual_values",
+            "file",
+            f"the mean wind of {mean:.1f} m/s is more than almost any site has; check --unit.",
+        )
 
 
 def _count(number: SupportsInt, noun: str) -> str:
     return f"{int(number):,} {noun}" + ("" if number == 1 else "s")
 
 
-def _other_step(name: str, series: Series) -> Iterator[str]:
+def _other_step(name: str, series: Series) -> Iterator[Notice]:
     """Two years of hours have as many rows as one year of half hours."""
     waves = abs(np.fft.rfft(np.nan_to_num(series.values - np.nanmean(series.values))))
     days = len(series.values) * series.step_minutes // 1440
     daily, *faster = waves[days::days][:11]
     if daily < 0.05 * max(faster, default=0) and max(faster) > 10 * waves.mean():
         yield (
-            f"{name} repeats several times a day, so it may be several years at a longer step; "
-            "if so, add a column of dates and times."
+            warning(
+                "step_in_doubt",
+                "file",
+                f"{name} repeats several times a day, so it may be several years at a longer step; "
+                "if so, add a column of dates and times.",
+            )
         )
 
 
@@ -89,7 +106,7 @@ def _duration(series: Series, steps: int) -> str:
     return f"{minutes / 60:.3g} hours" if minutes < 2880 else f"{minutes / 1440:.1f} days"
 
 
-def _stuck(name: str, series: Series, site: Site | None) -> Iterator[str]:
+def _stuck(name: str, series: Series, site: Site | None) -> Iterator[Notice]:
     starts, lengths = runs(series.values)
     is_dark_for_weeks = name.endswith("w_m2") and (not site or abs(site.latitude_deg) > 60)
     if name == "heat_kw" or is_dark_for_weeks:
@@ -100,57 +117,83 @@ def _stuck(name: str, series: Series, site: Site | None) -> Iterator[str]:
     if is_long and not is_steady_load:
         value = series.values[starts[longest]]
         yield (
-            f"{name} stays at {value:g} for {_duration(series, lengths[longest])} from "
-            f"{_time(series, starts[longest])}; if the sensor was stuck, blank those rows."
+            warning(
+                "stuck_sensor",
+                "file",
+                f"{name} stays at {value:g} for {_duration(series, lengths[longest])} from "
+                f"{_time(series, starts[longest])}; if the sensor was stuck, blank those rows.",
+            )
         )
 
 
-def _power(name: str, series: Series) -> Iterator[str]:
+def _power(name: str, series: Series) -> Iterator[Notice]:
     values = series.values
     if (negative := values < 0).any():
         yield (
-            f"{name} is negative in {_count(negative.sum(), 'step')}, first at "
-            f"{_time(series, int(negative.argmax()))}, and is kept so; the meter may be net of "
-            "generation."
+            warning(
+                "negative_load",
+                "file",
+                f"{name} is negative in {_count(negative.sum(), 'step')}, first at "
+                f"{_time(series, int(negative.argmax()))}, and is kept so; the meter may be net of "
+                "generation.",
+            )
         )
     if (values > 0).any() and np.nanmax(values) > 5 * np.percentile(
         values[values > 0], 99, method="lower"
     ):
         yield (
-            f"{name} spikes to {np.nanmax(values):g} at {_time(series, int(np.nanargmax(values)))}"
-            f", over five times its usual peak; if that is a fault, {_AS_MISSING}."
+            warning(
+                "spikes",
+                "file",
+                f"{name} spikes to {np.nanmax(values):g} at "
+                f"{_time(series, int(np.nanargmax(values)))}, over five times its usual peak; if "
+                f"that is a fault, {_AS_MISSING}.",
+            )
         )
 
 
-def _weekdays(name: str, series: Series) -> Iterator[str]:
+def _weekdays(name: str, series: Series) -> Iterator[Notice]:
     later_days = week.days_to_weekend(series)
     if later_days:
         first_day = week.start_in_fitting_year(series, later_days).item()
         yield (
-            f"{name} has no year, and its quiet days are not the weekends of "
-            f"{series.start.astype('M8[Y]')}. They are taken as weekends, so that it starts on a "
-            f"{first_day:%A}; give --first-day {first_day:%Y-%m-%d} to confirm that, or its true "
-            "first day."
+            warning(
+                "weekdays_guessed",
+                "file",
+                f"{name} has no year, and its quiet days are not the weekends of "
+                f"{series.start.astype('M8[Y]')}. They are taken as weekends, so that it starts on "
+                f"a {first_day:%A}; give --first-day {first_day:%Y-%m-%d} to confirm that, or its "
+                "true first day.",
+            )
         )
     elif later_days is None and week.has_rhythm(series):
         yield (
-            f"{name} has no year, and has a weekly rhythm with no clear weekend, so its weekdays "
-            "may not be the study's; give the date on which it starts with --first-day."
+            warning(
+                "weekdays_guessed",
+                "file",
+                f"{name} has no year, and has a weekly rhythm with no clear weekend, so its "
+                "weekdays may not be the study's; give the date on which it starts with "
+                "--first-day.",
+            )
         )
 
 
-def _once_an_hour(name: str, series: Series) -> Iterator[str]:
+def _once_an_hour(name: str, series: Series) -> Iterator[Notice]:
     """Hourly energy with zeros between has the right mean, and far too high a peak."""
     minutes = series.stamps()[abs(series.values) > 0].astype(np.int64)
     hours = len(series.values) * series.step_minutes / 60
     if series.step_minutes < 60 and len(minutes) > max(12, hours / 2) and not np.ptp(minutes % 60):
         yield (
-            f"{name} is 0 in all but one step of each hour; if those values are the whole hour's, "
-            "give --missing 0."
+            warning(
+                "step_in_doubt",
+                "file",
+                f"{name} is 0 in all but one step of each hour; if those values are the whole "
+                "hour's, give --missing 0.",
+            )
         )
 
 
-def _idle(series: Series) -> Iterator[str]:
+def _idle(series: Series) -> Iterator[Notice]:
     """A load that stops may be a solar plant's output, or a record of outages."""
     values = np.nan_to_num(series.values)
     hours = series.stamps().astype("M8[h]").astype(np.int64) % 24
@@ -158,8 +201,12 @@ def _idle(series: Series) -> Iterator[str]:
     is_dark = by_hour[[22, 23, 0, 1, 2, 3]].max() < 0.01 * by_hour.max()
     if is_dark and 10 <= by_hour.argmax() <= 14 and len(values) * series.step_minutes >= 1440:
         yield (
-            "load_kw is zero every night and peaks near noon, like the output of solar panels; "
-            "if it is not the load, choose another column with --column."
+            warning(
+                "load_may_be_generation",
+                "file",
+                "load_kw is zero every night and peaks near noon, like the output of solar panels; "
+                "if it is not the load, choose another column with --column.",
+            )
         )
         return
     starts, lengths = runs(series.values)
@@ -167,31 +214,44 @@ def _idle(series: Series) -> Iterator[str]:
     if is_outage.any():
         starts, lengths = starts[is_outage], lengths[is_outage]
         yield (
-            f"load_kw is 0 for {_duration(series, lengths.sum())} in {_count(len(starts), 'spell')}"
-            f". The longest is {_duration(series, lengths.max())} from "
-            f"{_time(series, starts[lengths.argmax()])}; if they are outages, which hide the "
-            "demand, give --missing 0."
+            warning(
+                "zero_load",
+                "file",
+                f"load_kw is 0 for {_duration(series, lengths.sum())} in "
+                f"{_count(len(starts), 'spell')}. The longest is "
+                f"{_duration(series, lengths.max())} from "
+                f"{_time(series, starts[lengths.argmax()])}; if they are outages, which hide the "
+                "demand, give --missing 0.",
+            )
         )
 
 
-def _spikes(name: str, series: Series) -> Iterator[str]:
+def _spikes(name: str, series: Series) -> Iterator[Notice]:
     changes = np.diff(series.values)
     size = np.minimum(abs(changes[:-1]), abs(changes[1:]))
     spikes = np.flatnonzero((size > _MAX_JUMPS[name]) & (changes[:-1] * changes[1:] < 0)) + 1
     if len(spikes) and series.step_minutes <= 60:
         yield (
-            f"{name} has {_count(len(spikes), 'spike')}, the first of "
-            f"{series.values[spikes[0]]:g} at {_time(series, spikes[0])}; blank any that is a "
-            f"fault, or {_AS_MISSING}."
+            warning(
+                "spikes",
+                "file",
+                f"{name} has {_count(len(spikes), 'spike')}, the first of "
+                f"{series.values[spikes[0]]:g} at {_time(series, spikes[0])}; blank any that is a "
+                f"fault, or {_AS_MISSING}.",
+            )
         )
 
 
-def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[str]:
+def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[Notice]:
     values, hour_angle = series.values, hour_angle_rad(series, site)
     if len(values) * series.step_minutes < 1440:
         return
     if np.nanmax(values) < 5:
-        yield f"{name} never passes {np.nanmax(values):g} W/m2; check --unit."
+        yield warning(
+            "unusual_values",
+            "file",
+            f"{name} never passes {np.nanmax(values):g} W/m2; check --unit.",
+        )
         return
     if site:  # the sun is down for the whole step, twilight included
         night = cos_zenith(series, site) < -np.sin(np.radians(4 + series.step_minutes / 8))
@@ -199,8 +259,12 @@ def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> I
         night = abs(hour_angle) > np.radians(165)
     if (lit := night & (values > 25)).any():
         yield (
-            f"{name} shows sun at night in {_count(lit.sum(), 'step')}, first at "
-            f"{_time(series, int(lit.argmax()))}; {_CLOCK_FLAGS}, and --lat."
+            warning(
+                "sun_at_night",
+                "file",
+                f"{name} shows sun at night in {_count(lit.sum(), 'step')}, first at "
+                f"{_time(series, int(lit.argmax()))}; {_CLOCK_FLAGS}, and --lat.",
+            )
         )
     if name == "ghi_w_m2" or not plane or plane.azimuth_deg % 180 == 0:
         is_exact = site is not None and (name == "ghi_w_m2" or plane is not None)
@@ -209,14 +273,18 @@ def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> I
 
 def _noon(
     name: str, series: Series, hour_angle: np.ndarray, is_exact: bool, noon: str
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     values, days = series.values, len(series.values) * series.step_minutes / 1440
     # Over a few days, clouds move the centre too.
     limit = _MAX_NOON_ERROR_MINUTES * (1 if days >= 7 else 1.5) if is_exact else 150
     late = noon_error_minutes(values, hour_angle)
     if abs(late) > limit:
         side = "after" if late > 0 else "before"
-        yield f"{name} is centred {abs(late):.0f} minutes {side} {noon}; {_CLOCK_FLAGS}."
+        yield warning(
+            "noon_is_off",
+            "file",
+            f"{name} is centred {abs(late):.0f} minutes {side} {noon}; {_CLOCK_FLAGS}.",
+        )
     elif days > 300:
         month = series.stamps().astype("M8[M]").astype(np.int64) % 12
         seasons = [(month >= 4) & (month <= 7), (month >= 10) | (month <= 1)]
@@ -224,6 +292,11 @@ def _noon(
             june, december = (noon_error_minutes(values[s], hour_angle[s]) for s in seasons)
             if abs(june - december) > 45:
                 yield (
-                    f"the noon of {name} moves by {abs(june - december):.0f} minutes between "
-                    "summer and winter; if the stamps follow daylight saving, give --time-zone."
+                    warning(
+                        "daylight_saving_in_doubt",
+                        "file",
+                        f"the noon of {name} moves by {abs(june - december):.0f} minutes between "
+                        "summer and winter; if the stamps follow daylight saving, give "
+                        "--time-zone.",
+                    )
                 )

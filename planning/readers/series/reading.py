@@ -100,15 +100,21 @@ def _stated_mark(
         return facts.mark or stamps.mark or "start"
     stated = stamps.mark or facts.mark
     if options.stamps and stamps.is_counted:
-        notes.warn("--stamps is not applied, since the file's layout gives each interval.")
+        notes.warn(
+            "no_effect", "--stamps is not applied, since the file's layout gives each interval."
+        )
     elif options.stamps:
         if stated not in (None, options.stamps):
-            notes.warn(f"its stamps mark the {stated}, but --stamps makes it the {options.stamps}.")
+            notes.warn(
+                "file_overridden",
+                f"its stamps mark the {stated}, but --stamps makes it the {options.stamps}.",
+            )
         return options.stamps
     if not stated and runs_to_midnight(clock_ms):
         notes.warn(
+            "stamps_guessed",
             "its stamps run from one step after midnight to midnight, so each is taken as the "
-            "end of its interval; if not, give --stamps start."
+            "end of its interval; if not, give --stamps start.",
         )
         return "end"
     return stated
@@ -123,8 +129,9 @@ def _usual_mark(time_step: TimeStep, to_site_ms: int, notes: Notes) -> Mark:
         and not to_site_ms % time_step.step_ms[0]
     ):
         notes.warn(
+            "stamps_guessed",
             "its stamps fall halfway through each step, so each is taken as the middle of its "
-            "interval; if not, give --stamps."
+            "interval; if not, give --stamps.",
         )
         return "middle"
     notes.say("nothing says where a stamp lies in its interval (see --stamps)")
@@ -139,20 +146,27 @@ def _zone(
     middle_ms = int(clock_ms[len(clock_ms) // 2])
     if stamps.offsets_ms is not None:
         if given:
-            notes.warn("its stamps carry their own offsets, so --time-zone does not move them.")
+            notes.warn(
+                "no_effect",
+                "its stamps carry their own offsets, so --time-zone does not move them.",
+            )
         if site_zone := given or stamps.site_zone:
             return dt.UTC, standard_hours(site_zone, middle_ms)
         hours = stamps.offsets_ms.min() / HOUR_MS
         may_be_summer = not np.ptp(stamps.offsets_ms) and np.ptp(clock_ms) < 240 * DAY_MS
         if hours and may_be_summer and options.utc_offset is None:
             notes.warn(
+                "time_zone_guessed",
                 f"its stamps are all in {fixed_zone(hours)}; if that is summer time, give the "
-                "site's standard time with --utc-offset."
+                "site's standard time with --utc-offset.",
             )
         return dt.UTC, hours
     stated = facts.zone if facts.format else stamps.zone or facts.zone
     if given and stated and given != stated:
-        notes.warn(f"its stamps are stated in {stated}, but --time-zone makes it {given}.")
+        notes.warn(
+            "file_overridden",
+            f"its stamps are stated in {stated}, but --time-zone makes it {given}.",
+        )
     zone = given or stated
     is_the_sites = zone and (given or not facts.format)
     return zone, standard_hours(zone, middle_ms) if zone and is_the_sites else None
@@ -177,19 +191,20 @@ def _read_columns(
         except InputError as error:
             if name not in DIFFUSE_NAMES:
                 raise
-            notes.warn(f"{name} is left out: {error}.")
+            notes.warn("column_left_out", f"{name} is left out: {error}.")
             continue
         where = " + ".join(table.name(k) for k in column.fields)
         if np.isnan(values.numbers).all():
-            notes.warn(f"{where} has no values, so {name} is left out.")
+            notes.warn("column_left_out", f"{where} has no values, so {name} is left out.")
             continue
         found[name] = values
         height = f", at {column.height_m:g} m" if column.height_m else ""
         notes.say(f"{name} is {where}, in {values.column.unit}{height}")
         if twins := [spare for spare in spares if spare.height_m == column.height_m]:
             notes.warn(
+                "column_chosen",
                 f"{name} is taken from {where}, not {table.name(twins[0].fields[0])}; to choose, "
-                f"give --column {name}=HEADER."
+                f"give --column {name}=HEADER.",
             )
         if name == "wind_speed_m_s":
             others = (_quietly(table, spare, time_step, options) for spare in spares)
@@ -212,8 +227,9 @@ def _filled_enough(
     kept = [c for c, count in zip(columns, counts, strict=True) if count is None or count >= least]
     if kept[0] != columns[0]:
         notes.warn(
+            "column_chosen",
             f"{table.name(columns[0].fields[0])} is mostly empty or zero, so "
-            f"{table.name(kept[0].fields[0])} is read in its place."
+            f"{table.name(kept[0].fields[0])} is read in its place.",
         )
     return kept
 

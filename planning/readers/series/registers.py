@@ -24,8 +24,9 @@ def is_register(table: FileTable, k: int, in_order: Floats, notes: Notes) -> boo
         return True
     if falls:
         notes.warn(
+            "may_be_running_total",
             f"{table.name(k)} rises and then drops, like a running total, but is read as it "
-            "stands. If it is one, put 'cumulative' in its header."
+            "stands. If it is one, put 'cumulative' in its header.",
         )
     return False
 

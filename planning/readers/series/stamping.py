@@ -49,7 +49,7 @@ def stamp_table(opened: Opened, options: ReadOptions) -> StampedTable:
         first = np.datetime64(options.first_day, "D").astype(np.int64)
         stamps, nominal = replace(nominal, days=nominal.days - nominal.days.min() + first), None
     elif options.first_day:
-        notes.warn("--first-day is not applied, since the file has dates.")
+        notes.warn("no_effect", "--first-day is not applied, since the file has dates.")
     is_nominal = nominal is not None
     return StampedTable(table, facts, notes, nominal or stamps, is_nominal, is_typical, options)
 
@@ -70,7 +70,10 @@ def _without_table_flags(options: ReadOptions, facts: Facts, notes: Notes) -> Re
     for flag in flags:
         if getattr(options, flag) is not None:
             flag = flag.replace("_", "-")
-            notes.warn(f"--{flag} is not applied, since {facts.format} has its own convention.")
+            notes.warn(
+                "no_effect",
+                f"--{flag} is not applied, since {facts.format} has its own convention.",
+            )
     return kept
 
 

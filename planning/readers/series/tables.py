@@ -31,7 +31,7 @@ def open_tables(
     if content.is_workbook:
         return _from_workbook(read_workbook(content.data, options.sheet), options, wanted, notes)
     if options.sheet is not None:
-        notes.warn("--sheet is not applied, since it is not a workbook.")
+        notes.warn("no_effect", "--sheet is not applied, since it is not a workbook.")
     if content.data.startswith(b"PAR1"):
         notes.say("Parquet; a line is a row, counted from 1")
         return [Opened(read_parquet(content.data), Facts(), notes)]

@@ -33,8 +33,9 @@ def find_time_step(ms: Ints, lines: Ints, stamps_end: bool, notes: Notes) -> Tim
     moved = abs(snapped - ms)
     if (far := moved > np.maximum(step_ms // 10, 5000)).any():
         notes.warn(
+            "stamps_moved",
             f"{far.sum()} stamps are off the step, the first on line {lines[far][0]}. Each is "
-            f"moved to the nearest step, by up to {moved.max() / MINUTE_MS:.1f} minutes."
+            f"moved to the nearest step, by up to {moved.max() / MINUTE_MS:.1f} minutes.",
         )
     return TimeStep(snapped, step_ms, stamps_end)
 

@@ -91,7 +91,9 @@ def read_values(
             f"give --unit {name}=kWh (or Wh or MWh), or --unit {name}=kW"
         )
     if daily:
-        notes.warn(f"{name} is a total that restarts each day, so the power is its rise.")
+        notes.warn(
+            "running_total", f"{name} is a total that restarts each day, so the power is its rise."
+        )
         values, column = daily[0] * factor, column._replace(mark=daily[1])
     values = values.clip(0) + 0.0 if name in SUN_NAMES else values  # -0.0 becomes 0.0
     return Values(column._replace(unit=label), values, step_ms, is_register)
@@ -144,8 +146,9 @@ def _warn_of_code(raw: Floats, name: str, notes: Notes) -> None:
     top = np.fmax.reduce(raw)
     if top > 0 and top in _CODES and 2 < (count := (raw == top).sum()) < len(raw) / 2:
         notes.warn(
+            "may_be_missing_values",
             f"{name} has its highest value, {top:g}, in {count:,} rows, and it is kept; if it "
-            f"marks a missing value, give --missing {top:g}."
+            f"marks a missing value, give --missing {top:g}.",
         )
 
 
@@ -170,12 +173,14 @@ def _check_assumed(table: FileTable, column: Column, raw: Floats, unit: str, not
         )
     if name in POWER_NAMES and _sums_to_one(raw):
         notes.warn(
+            "normalised_profile",
             f"{where} sums to 1, so it is a normalised profile and not kW. Its values are kept; "
-            "the study's load needs `annual_kwh` to scale them."
+            "the study's load needs `annual_kwh` to scale them.",
         )
     else:
         energy = ", such as kWh for the energy of each step" if name in POWER_NAMES else ""
         notes.warn(
+            "unit_guessed",
             f"{where} states no unit and is taken in {unit}; if not, give --unit {name}=UNIT"
-            f"{energy}."
+            f"{energy}.",
         )

@@ -1,10 +1,12 @@
 """What a result rests on: the method's limits, the study's values, and its files."""
 
+import math
 from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
 from planning.operation import registry
+from planning.results.frontiers import SPARE_ENERGY
 from planning.results.report.parts import Table
 from planning.study import overrides
 from planning.study.life import changing_keys
@@ -29,10 +31,20 @@ def method(study: Study, record: dict[str, Any] | None) -> Iterator[str]:
         )
     if strategy := registry.find(study.strategy.kind):
         yield strategy.method
-    if study.battery.is_being_sized:
+    if study.battery.is_sized_by_simulation:
+        battery, start_pct = study.battery, study.battery.initial_charge_pct
+        start_pct = battery.max_charge_pct if start_pct is None else start_pct
         yield (
-            "The battery is sized by the power asked of it. Its state of charge is not tracked, "
-            "and its Ah follow from its power."
+            f"The battery has a round trip of {100 * math.prod(battery.efficiencies):.3g} %, is "
+            f"used from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} % of its energy, "
+            f"and starts each scenario at {start_pct:g} %. The answer has the least power that "
+            f"needs at most {100 * SPARE_ENERGY:g} % more energy than unlimited power would. Each "
+            "scenario's own size is that of a battery on standby."
+        )
+    if study.battery.is_sized_by_rule:
+        yield (
+            "The published rule sizes the battery by the power asked of it. Its state of charge is "
+            "not tracked, and its Ah follow from its power."
         )
     if study.economics:
         yield (

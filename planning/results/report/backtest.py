@@ -1,5 +1,6 @@
 """A backtest as a report."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -26,7 +27,7 @@ def write(
     table: pd.DataFrame,
     other_years: pd.DataFrame,
     said: list[str],
-    warnings: list[str],
+    warnings: Sequence[str],
     path: Path,
 ) -> None:
     """`said` is what was run, and then the verdict."""
@@ -65,7 +66,7 @@ def write(
         Section(
             "From one year to the others", [other_years_table(other_years)] * (len(other_years) > 0)
         ),
-        Section(f"Warnings ({len(warnings)})", [warnings] if warnings else []),
+        Section(f"Warnings ({len(warnings)})", [[*warnings]] if warnings else []),
         Section("Assumptions", [*assumptions.inputs(study)]),
     ]
     write_page(path, f"Backtest of {study.name}", said[0], said[:0:-1], sections)

@@ -68,7 +68,7 @@ def baseline(facts: dict[str, Any], distributions: dict[str, Any], currency: str
             figure(mean["value"]),
         ]
         for name, mean in facts["means"].items()
-        if name in distributions  # the rows of an earlier release have fewer
+        if name in distributions
     ]
     caption = f"Means, beside those of the baseline, which has {', '.join(supply) or 'no supply'}."
     return Table(caption, ["result", "this system", "the baseline"], rows)

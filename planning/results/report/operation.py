@@ -63,7 +63,7 @@ def _time_axis() -> dict[str, Any]:
 
 
 def _usage(sample: dict[str, Any], study: Study) -> Chart:
-    usage, what = sample["usage"], "power" if study.battery.is_being_sized else "discharge"
+    usage, what = sample["usage"], "power" if study.battery.is_sized_by_rule else "discharge"
     cells = {
         "type": "heatmap",
         "x": [hour + max(study.time.step_minutes, 60) / 120 for hour in usage["hours"]],

@@ -1,6 +1,6 @@
 """Which sections a result's report has, and in what order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -12,16 +12,18 @@ from planning.results.report import (
     design,
     lifetime,
     operation,
+    sizing,
     spread,
     storage_values,
 )
 from planning.results.report.parts import Chart, Report, Section, Table, write_page
+from planning.results.simulated_size import CURVE, RELIABILITY
 from planning.results.stored import StoredResult
 from planning.study.life import changing_keys
 from planning.study.schema import Study
 from planning.study.variants import expand
 
-_MOST_SENTENCES, _MOST_WARNINGS = 4, 40
+_MOST_SENTENCES, _MOST_NOTICES = 4, 40
 
 
 def write(result: StoredResult, folder: Path) -> None:
@@ -44,12 +46,10 @@ def contents(result: StoredResult) -> Report:
         records = next(iter(result.sample_dispatches.values()))["records"]
     except (KeyError, AttributeError) as error:
         raise result.damaged("", f"its files do not agree with one another ({error})") from None
-    warnings = result.warnings[:_MOST_WARNINGS]
-    if more := len(result.warnings) - len(warnings):
-        warnings.append(f"summary.json has {more:,} more.")
+    warnings = _first_of(result.warnings)
     searched = result.study_in("study.toml")
     notes: list[Table | list[str]] = [
-        [*assumptions.method(study, result.summary.get("record"))],
+        [*assumptions.method(study, result.summary.get("record")), *_first_of(result.assumptions)],
         *assumptions.inputs(searched),
         assumptions.provenance(result.summary),
     ]
@@ -59,6 +59,11 @@ def contents(result: StoredResult) -> Report:
         Section("Assumptions", notes),
     ]
     return Report(study.name, _about(result), _lead(result), [s for s in sections if s.parts])
+
+
+def _first_of(notices: Sequence[str]) -> list[str]:
+    more = len(notices) - _MOST_NOTICES
+    return [*notices[:_MOST_NOTICES], *[f"summary.json has {more:,} more."] * (more > 0)]
 
 
 def _about(result: StoredResult) -> str:
@@ -134,8 +139,14 @@ def _bill(result: StoredResult, name: str, study: Study) -> Iterator[Table | Cha
 def _results(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
     summary, currency = result.summaries[name], study.currency
     rows = _rows_of(result.scenarios, name)[list(summary["distributions"])]
+    percent = study.battery.sizing.scenario_percentile
+    for table in _own(result, CURVE, name):
+        yield from sizing.curve(table, summary["sizing"], percent)
+    for table in _own(result, RELIABILITY, name):
+        yield from sizing.reliability(table, percent)
     yield spread.key_figures(summary, rows, currency)
-    yield from spread.charts(rows, study.battery.sizing.scenario_percentile, currency)
+    if summary.get("sizing", {}).get("found", True):
+        yield from spread.charts(rows, percent, currency)
     yield from map(spread.survival, _own(result, "survival", name))
     yield from (comparisons.sensitivity(own, currency) for own in _own(result, "sensitivity", name))
     yield from (comparisons.co2_front(own, currency) for own in _own(result, "front", name))

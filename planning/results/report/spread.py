@@ -76,10 +76,10 @@ def _mean_of(facts: dict[str, Any]) -> tuple[Estimate, Estimate]:
 
 def charts(rows: pd.DataFrame, percent: float, currency: str | None) -> Iterator[Chart]:
     headline = Headline.of(rows, percent)
-    column = "capacity_ah" if headline.percent else headline.column
+    column = "capacity_ah" if headline.column == "power_kw" else headline.column
     if len(rows) < _FEWEST or rows[column].nunique() < 2:
         return
-    values, label = rows[column].to_numpy(float), label_of(column, currency)
+    values, label = rows[column].dropna().to_numpy(float), label_of(column, currency)
     marks = [
         rule("x", float(at), f"P{pct:g}: {figure(at)}", colour, dash)
         for pct, colour, dash in ((50, GREY, "dot"), (percent, RED, "dash"), (99, BLACK, "dashdot"))

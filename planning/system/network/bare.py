@@ -9,6 +9,7 @@ import pandas as pd
 
 from montecarlo.compiled import use_healing_cache
 from planning.errors import InputError, suggest
+from planning.notices import Notice, assumption, warning
 from planning.readers.network.checks import check_network, named, refuse
 from planning.readers.network.files import PANDAPOWER_NUMBERING, NetworkFile, read_network
 from planning.study import assets
@@ -33,7 +34,7 @@ class BareNetwork(NamedTuple):
     node: dict[int, int]  # of each bus that the slack supplies
     pattern: pd.DataFrame  # p_mw and q_mvar of the network's own loads at those buses
     sha256: dict[str, str]
-    warnings: list[str]
+    warnings: list[Notice]
 
 
 def bare_network(
@@ -108,7 +109,7 @@ def _slack_bus(buses: Buses, slack: Slack) -> int:
     return own[0]
 
 
-def _sources_left_out(net: Net) -> Iterator[str]:
+def _sources_left_out(net: Net) -> Iterator[Notice]:
     tables = {element: _in_service(net, element) for element in _SOURCES}
     load = _in_service(net, "load")
     tables["negative load"] = load[load.p_mw * load.scaling < 0]
@@ -121,19 +122,27 @@ def _sources_left_out(net: Net) -> Iterator[str]:
         found.append(f"{count} ext_grid")
     if found:
         yield (
-            f"The network file's own sources are left out: {', '.join(found)}. "
-            "Only the study's assets supply the load and hold the voltage."
+            assumption(
+                "network_sources_left_out",
+                "network.file",
+                f"The network file's own sources are left out: {', '.join(found)}. "
+                "Only the study's assets supply the load and hold the voltage.",
+            )
         )
 
 
-def _unlike_set_point(net: Net, slack_bus: int, slack: Slack) -> Iterator[str]:
+def _unlike_set_point(net: Net, slack_bus: int, slack: Slack) -> Iterator[Notice]:
     for source in (_in_service(net, "ext_grid"), _in_service(net, "gen")):
         held_pu = source.vm_pu[(source.bus == slack_bus) & source.vm_pu.between(0.5, 1.5)]
         if len(held_pu) and abs(held_pu.iloc[0] - slack.voltage_pu) > 1e-6:
             yield (
-                f"The network file holds bus {slack_bus} at {held_pu.iloc[0]:g} p.u., but the "
-                f"{slack.key.partition('.')[0]} holds it at {slack.voltage_pu:g}. Set "
-                f"{slack.key}.voltage_pu to change that."
+                warning(
+                    "other_set_point",
+                    f"{slack.key}.voltage_pu",
+                    f"The network file holds bus {slack_bus} at {held_pu.iloc[0]:g} p.u., but the "
+                    f"{slack.key.partition('.')[0]} holds it at {slack.voltage_pu:g}. Set "
+                    f"{slack.key}.voltage_pu to change that.",
+                )
             )
             return
 
@@ -172,7 +181,7 @@ def _rate(net: Net, settings: assets.Network) -> None:
             rate(net, rating_kva)
 
 
-def _limit_voltages(net: Net, settings: assets.Network) -> list[str]:
+def _limit_voltages(net: Net, settings: assets.Network) -> list[Notice]:
     warnings = []
     for side, default_pu in _DEFAULT_LIMITS_PU.items():
         key, column = f"{side}_voltage_pu", f"{side}_vm_pu"
@@ -183,27 +192,39 @@ def _limit_voltages(net: Net, settings: assets.Network) -> list[str]:
         net.bus[column] = limits_pu.where(given, default_pu)
         if len(lacking := net.bus.index[net.bus.in_service & ~given]):
             warnings.append(
-                f"The network has no {side}imum voltage for {named('bus', lacking)}, so "
-                f"{default_pu} p.u. is used. Set network.{key} to change it."
+                assumption(
+                    "usual_voltage_limits",
+                    f"network.{key}",
+                    f"The network has no {side}imum voltage for {named('bus', lacking)}, so "
+                    f"{default_pu} p.u. is used. Set network.{key} to change it.",
+                )
             )
     return warnings
 
 
-def _buses_left_out(net: Net, node: dict[int, int], load_mw: float) -> Iterator[str]:
+def _buses_left_out(net: Net, node: dict[int, int], load_mw: float) -> Iterator[Notice]:
     if len(dead := net.bus.index[net.bus.in_service].difference(list(node))):
         yield (
-            f"Nothing joins {named('bus', dead)} to the slack bus, so that part of the network "
-            f"is left out, with {1000 * load_mw:,.1f} kW of its own load. The study's whole load "
-            "is on the rest."
+            warning(
+                "buses_left_out",
+                "network",
+                f"Nothing joins {named('bus', dead)} to the slack bus, so that part of the network "
+                f"is left out, with {1000 * load_mw:,.1f} kW of its own load. The study's whole "
+                "load is on the rest.",
+            )
         )
 
 
-def _unlike_load(settings: assets.Network, mean_kw: float, network_kw: float) -> Iterator[str]:
+def _unlike_load(settings: assets.Network, mean_kw: float, network_kw: float) -> Iterator[Notice]:
     low, high = _LIKELY_LOAD_RATIO
     if mean_kw > 0 and network_kw > 0 and not low <= mean_kw / network_kw <= high:
         yield (
-            f"The study's mean load is {mean_kw:,.1f} kW, and the network's own is "
-            f"{network_kw:,.1f} kW, so its losses and voltages may mislead. Check the load's unit "
-            "or, if the network only stands in for yours, set network.power_scale near "
-            f"{settings.power_scale * mean_kw / network_kw:.2g}."
+            warning(
+                "load_unlike_network",
+                "network.power_scale",
+                f"The study's mean load is {mean_kw:,.1f} kW, and the network's own is "
+                f"{network_kw:,.1f} kW, so its losses and voltages may mislead. Check the load's "
+                "unit or, if the network only stands in for yours, set network.power_scale near "
+                f"{settings.power_scale * mean_kw / network_kw:.2g}.",
+            )
         )

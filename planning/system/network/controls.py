@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from planning.errors import InputError
+from planning.notices import Notice, no_effect, warning
 from planning.study.connection import VOLT_VAR_PCT, VOLT_VAR_PU
 from planning.study.schema import Study
 from planning.system import arrays
@@ -178,17 +179,27 @@ def _elements(
 
 def _notes(
     study: Study, sources: list[_Source], slack: forming.Slack, wiring: Wiring
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     table, buses = study.value_of(slack.key), wiring.buses
     if table.follows_voltage and not getattr(table, "failures_per_year", 0):
-        yield f"{slack.key} forms the grid, so its power_factor or volt_var has no effect."
+        yield no_effect(
+            slack.key, f"{slack.key} forms the grid, so its power_factor or volt_var has no effect."
+        )
     if slack.key.startswith("tie.") and table.bus is None and buses.slack not in buses.own_slacks:
-        yield f"{slack.key} has no bus, so it is at the battery's bus {buses.slack}. Give it one."
+        yield warning(
+            "tie_has_no_bus",
+            f"{slack.key}.bus",
+            f"{slack.key} has no bus, so it is at the battery's bus {buses.slack}. Give it one.",
+        )
     for source in sources:
         if source.key == "battery" != slack.key and not source.is_limited:
             is_apart = wiring.position[source.bus] != wiring.position[buses.slack]
             if is_apart and not source.table.follows_voltage:
                 yield (
-                    "The battery has no size, so it gives no reactive power while a tie is up. "
-                    "Add battery.rated_kva for it to hold its voltage."
+                    warning(
+                        "no_reactive_rating",
+                        "battery.rated_kva",
+                        "The battery has no size, so it gives no reactive power while a tie is up. "
+                        "Add battery.rated_kva for it to hold its voltage.",
+                    )
                 )

@@ -12,6 +12,7 @@ import numpy as np
 
 from planning.cache import cached_on_disk
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.readers.text import MAX_BYTES, read_bytes
 from planning.study import assets
 from planning.study.schema import Study
@@ -82,7 +83,7 @@ class Wiring(NamedTuple):
     has_transformers: bool
     grid: Grid
     sha256: dict[str, str]  # of the network's file, by path
-    warnings: list[str]
+    warnings: list[Notice]
     # These need no power flow to add, so moving a store does not build the network again.
     source_buses: Sequence[tuple[str, int]] = ()  # by name
     added: Sequence[tuple[str, dict[str, Any]]] = ()  # pandapower's element, and its parameters

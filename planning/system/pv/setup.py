@@ -64,7 +64,7 @@ def _mounting(pv: Pv, facts: WeatherFacts) -> geometry.Mounting:
     coverage, tracker = pv.ground_coverage_ratio, None
     if pv.is_tracking:
         limit_deg = pv.max_rotation_deg or PVWATTS.max_rotation_deg
-        tracker = geometry.Tracker(limit_deg, backtracking=pv.backtracking is not False)
+        tracker = geometry.Tracker(limit_deg, backtracking=pv.backtracking)
     return geometry.Mounting(
         _plane(pv, facts) if pv.tilt_deg or tracker else _LEVEL,
         PVWATTS.ground_coverage_ratio if coverage is None else coverage,

@@ -16,6 +16,7 @@ from montecarlo.timeline import Floats
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
+from planning.notices import Notice, no_effect, warning, warnings_of
 from planning.readers.record import WEATHER_NAMES
 from planning.study import overrides
 from planning.study.schema import Study
@@ -38,7 +39,7 @@ class Backtest(NamedTuple):
     step_minutes: int
     measured_scenarios: int
     scenarios: int
-    warnings: list[str]
+    warnings: list[Notice]
     other_years: pd.DataFrame  # a row for each measure and each year that was fitted alone
 
     @property
@@ -117,20 +118,26 @@ def backtest(
         if (subject, measure) in rows[1][0]
         and (needs.get(subject, subject) in drawn or subject in ("battery", "units"))
     )
-    warnings = [*study._origin.warnings, *synthetic.warnings, *measured.warnings]
+    warnings = [*study._origin.notices, *synthetic.notices, *measured.notices]
     if has_variants(study):
-        warnings.append("A backtest runs the study itself, and leaves out its variants.")
+        warnings.append(
+            no_effect("variant", "A backtest runs the study itself, and leaves out its variants.")
+        )
     time = replayed.time
     if time.step_minutes != study.time.step_minutes:
         warnings.append(
-            f"The backtest runs at {time.step_minutes}-minute steps, as the record does, and the "
-            f"study at {study.time.step_minutes}. Its battery is not the study's."
+            warning(
+                "other_step",
+                "time.step_minutes",
+                f"The backtest runs at {time.step_minutes}-minute steps, as the record does, and "
+                f"the study at {study.time.step_minutes}. Its battery is not the study's.",
+            )
         )
     means = table[table.subject.isin(needs.keys()) & (table.measure == MEAN_KW.label)]
     mean_kw = dict(zip(means.subject, means.measured, strict=True))
     is_tried = not fitted and study.weather.model in (None, "persistent") and scenarios > 1
     left_out = other_years.check(modelled, measured, mean_kw, fits * is_tried, workers, cache)
-    warnings = list(dict.fromkeys(warnings))
+    warnings = warnings_of(dict.fromkeys(warnings))
     return Backtest(table, time.days, time.step_minutes, years, scenarios, warnings, left_out)
 
 

@@ -37,6 +37,7 @@ _OF_BATTERY = {
     "unserved_kwh": Measure("unserved, kWh"),
     "outage_h": Measure("outage, h"),
 }
+_SIMULATED_ENERGY = {"energy_kwh": Measure("energy, kWh")}
 COST = Measure("operating cost", 0.03)
 
 Row = dict[tuple[str, Measure], float]
@@ -85,8 +86,9 @@ def _run(
     names = [name for name in _OF_BATTERY if name in totals]
     if "power_kw" in totals:  # a battery that is being sized serves all the load
         names.remove("unserved_kwh")
+    measures = _OF_BATTERY | (_SIMULATED_ENERGY if "least_power_kw" in totals else {})
     series = {subject: np.hstack(windows) for subject, windows in parts.items()}
-    return series, {_OF_BATTERY[name]: totals[name] for name in names}, totals
+    return series, {measures[name]: totals[name] for name in names}, totals
 
 
 def _measures(subject: str, series: Floats, step_h: float, is_plant: bool) -> dict[Measure, float]:

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from planning.notices import warning
 from planning.operation import support
 from planning.results import rerun
 from planning.results.result import Result
@@ -41,7 +42,7 @@ class DesignResult(Result):
         facts: dict[str, Any],
         tables: dict[str, pd.DataFrame],
     ) -> None:
-        super().__init__(check.study, check._outcomes, check.warnings, searched.identity("design"))
+        super().__init__(check.study, check._outcomes, check.notices, searched.identity("design"))
         self._searched, self._facts, self._tables = searched.study, facts, tables
 
     @property
@@ -142,16 +143,20 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         "check": record.with_intervals(figures, intervals),
         "cautious": cautious and cautious._asdict(),
     }
-    check.warnings += [
+    check.notices += [
         *unpriced(study, goal),
         *wording.about_terms(goal, study),
         *wording.doubts(found, checks, not distinct),
         *bounds.values(),
     ]
     if lost_load and ignores_lost_load(study, goal):
-        check.warnings.append(
-            "Lost load has no limit and no price, so the search counts it as a saving. Add "
-            "design.max_unserved_pct, or economics.lost_load_cost_per_kwh."
+        check.notices.append(
+            warning(
+                "lost_load_is_free",
+                "design.max_unserved_pct",
+                "Lost load has no limit and no price, so the search counts it as a saving. Add "
+                "design.max_unserved_pct, or economics.lost_load_cost_per_kwh.",
+            )
         )
     return DesignResult(check, prepared, facts, tables)
 
@@ -209,7 +214,8 @@ def _by_published_rule(chosen: Study, goal: Design, job: Job) -> Result:
         for key, value in document["battery"].items()
         if key in keys[: keys.index("power_kw")]
     }
-    if "battery sizing" not in support.strategy_of(chosen).honours:
+    document["battery"]["sizing"] = document["battery"].get("sizing", {}) | {"method": "published"}
+    if "the published sizing rule" not in support.strategy_of(chosen).honours:
         document["strategy"] = chosen.strategy.reserve() | {"kind": "commitment"}
     unsized = simulate(prepare(validate(document, chosen._origin), job.cache), _PLAIN, job)
     blocks, block = int(unsized.variants.blocks[0]), chosen.battery.sizing

@@ -52,8 +52,7 @@ def table(candidates: Candidates, found: Found) -> pd.DataFrame:
 def _figures(candidates: Candidates, rows: pd.DataFrame) -> dict[str, float | None]:
     cells = {name: rows[name].mean() for name in ("net_present_cost", "capital_cost")}
     for target in shown_with(candidates.targets):
-        if target.column in rows:  # those of an earlier release's checkpoint have fewer
-            cells[target.column], _ = target.reached(rows, candidates.design.in_years_pct / 100)
+        cells[target.column], _ = target.reached(rows, candidates.design.in_years_pct / 100)
     if simulated(candidates.targets):
         cells["within_target_pct"] = worst_year(strain_of(candidates.targets, rows))[0].value
     return cells

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from planning.errors import InputError
+from planning.notices import Notice, warning
 from planning.study.design_settings import Design
-from planning.study.schema import Study, without_co2_factor
+from planning.study.schema import Study, co2_faults
 from planning.study.variants import has_variants
 from planning.workflows.design.budget import most_spent
 from planning.workflows.design.resizing import is_site, is_size, resized
@@ -30,6 +31,11 @@ def checked(study: Study) -> Design:
         raise refuse("design.published_rule: it needs a battery; remove it")
     if not study.economics:
         raise refuse("economics: a design goes by cost; add [economics]")
+    if study.battery.is_being_sized:
+        raise refuse(
+            "battery: a design needs its size; give power_kw and energy_kwh, here or in "
+            "[design.sizes], or set battery.enabled to false"
+        )
     for key, _ in design.sizes.axes():
         asset = _owner(key)
         if not study.value_of(f"{asset}.enabled"):
@@ -61,7 +67,7 @@ def _siting_fault(study: Study) -> str | None:
     return None
 
 
-def unpriced(study: Study, design: Design) -> Iterator[str]:
+def unpriced(study: Study, design: Design) -> Iterator[Notice]:
     for key, sizes in design.sizes.axes():
         capital, price = f"{_owner(key)}.capital", f"cost_per_{key.rpartition('_')[2]}"
         if len(sizes) == 1 or not is_size(key):
@@ -69,7 +75,11 @@ def unpriced(study: Study, design: Design) -> Iterator[str]:
         if key.endswith(".charge_power_kw") and study.value_of(capital).cost_per_charge_kw:
             continue
         if not study.value_of(f"{capital}.{price}"):
-            yield f"{capital}.{price} is 0, so the search takes more {key} to be free."
+            yield warning(
+                "no_price",
+                f"{capital}.{price}",
+                f"{capital}.{price} is 0, so the search takes more {key} to be free.",
+            )
 
 
 def ignores_lost_load(study: Study, design: Design) -> bool:
@@ -90,10 +100,7 @@ def _target_faults(study: Study, design: Design) -> Iterator[str]:
             "unserved; add max_unserved_pct, max_outage_h or economics.lost_load_cost_per_kwh"
         )
     if design.max_co2_kg is not None:
-        ties = [key for key, _, tie in study.enabled("tie") if not tie.co2_kg_per_kwh]
-        for key in [*without_co2_factor(study), *ties]:
-            remedy = f"add {key}.co2_kg_per_kwh" + f" or {key}.fuel" * (key not in ties)
-            yield f"design.max_co2_kg: {key} has no CO2 factor; {remedy}"
+        yield from co2_faults(study, "design.max_co2_kg")
     if design.max_violation_h is not None and not _has_network(study):
         yield f"design.max_violation_h: {_NEEDS_NETWORK}"
     if design.min_survival and not (study.tie or study.unit):

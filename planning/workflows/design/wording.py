@@ -8,6 +8,7 @@ import pandas as pd
 
 from montecarlo.estimates import Estimate
 from planning.assessment.yearly import by_year
+from planning.notices import Notice, assumption, warning
 from planning.results.phrasing import figure, in_money, number, said
 from planning.study.design_settings import Design
 from planning.study.schema import Study
@@ -152,41 +153,70 @@ def violations(design: Design, scenarios: pd.DataFrame) -> str:
     return f" But it {' and '.join(broken)}: see the warnings." if broken else ""
 
 
-def doubts(found: Found, checks: int, is_fresh: bool) -> Iterator[str]:
+def doubts(found: Found, checks: int, is_fresh: bool) -> Iterator[Notice]:
     if not found.meets and checks > 1:
-        yield "Each winner failed its check. Use more --scenarios, or a lower in_years_pct."
+        yield warning(
+            "target_not_met",
+            "design.in_years_pct",
+            "Each winner failed its check. Use more --scenarios, or a lower in_years_pct.",
+        )
     elif not found.meets:
-        yield "No candidate meets the target. Widen [design.sizes], add supply, or relax it."
+        yield warning(
+            "target_not_met",
+            "design.sizes",
+            "No candidate meets the target. Widen [design.sizes], add supply, or relax it.",
+        )
     elif checks > 1:
         yield (
-            "The search's first winner passed by luck, and missed the target on fresh scenarios. "
-            "So the search allowed fewer misses. More --scenarios may find a cheaper system."
+            warning(
+                "winner_failed_check",
+                "scenarios",
+                "The search's first winner passed by luck, and missed the target on fresh "
+                "scenarios. So the search allowed fewer misses. More --scenarios may find a "
+                "cheaper system.",
+            )
         )
     if found.is_cut_short:
         yield (
-            "The search stopped at its limit of candidates, so a cheaper one may remain. Narrow "
-            "[design.sizes] round this answer, and run again."
+            warning(
+                "search_cut_short",
+                "design.sizes",
+                "The search stopped at its limit of candidates, so a cheaper one may remain. "
+                "Narrow [design.sizes] round this answer, and run again.",
+            )
         )
     if not is_fresh:
-        yield "Nothing is random, so the check has the search's own scenarios."
+        yield assumption(
+            "check_not_fresh",
+            "scenarios",
+            "Nothing is random, so the check has the search's own scenarios.",
+        )
 
 
-def about_terms(design: Design, study: Study) -> Iterator[str]:
+def about_terms(design: Design, study: Study) -> Iterator[Notice]:
     """Where the search reads a key otherwise than the planner may mean it."""
     economics, days = study.economics, study.time.days
     if economics and (economics.grant or economics.grant_pct or economics.tax):
         yield (
-            "The search minimises the net present cost, which leaves out grants and tax. To let a "
-            "grant count in the choice, take it off the prices in [capital] instead."
+            warning(
+                "grants_not_searched",
+                "economics",
+                "The search minimises the net present cost, which leaves out grants and tax. To "
+                "let a grant count in the choice, take it off the prices in [capital] instead.",
+            )
         )
     amounts = [t.key for t in targets_of(design) if t.key.endswith(("_kg", "_h")) and t.limit]
     if amounts and days not in (365, 366):
-        yield f"{', '.join(amounts)}: the limit is on the study's {days} days, not on a year."
+        yield warning(
+            "limit_is_for_the_period",
+            f"design.{amounts[0]}",
+            f"{', '.join(amounts)}: the limit is on the study's {days} days, not on a year.",
+        )
 
 
 def about_bounds(
     axes: Mapping[str, list[float]], sizes: Mapping[str, float]
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[tuple[str, Notice]]:
     """Each key at an end of its range, but for 0, and the warning."""
     for key, size in sizes.items():
         is_at_end = len(axes[key]) > 1 and size in (axes[key][0], axes[key][-1])
@@ -195,7 +225,11 @@ def about_bounds(
             yield (
                 key,
                 (
-                    f"{key} = {size:g} is the {end} size that was tried, so a {way} one may do "
-                    f"better. Widen design.sizes.{key}."
+                    warning(
+                        "size_at_bound",
+                        f"design.sizes.{key}",
+                        f"{key} = {size:g} is the {end} size that was tried, so a {way} one may do "
+                        f"better. Widen design.sizes.{key}.",
+                    )
                 ),
             )

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from montecarlo import estimates
 from planning.results import statistics
+from planning.workflows.studies import load_study
 
 # By convolution of the published tables, in 8,736 hours.
 EXACT = {"outage_h": 9.394, "unserved_kwh": 1_176_300}
@@ -20,10 +21,8 @@ def means(result):
 
 @pytest.mark.parametrize("kind", ["load_following", "commitment"])
 def test_the_test_system_has_its_exact_indices(kind):
-    study = planning.load_study(
-        "rts79", overrides={"strategy.kind": kind, "variance_reduction": True}
-    )
-    result = planning.run(study, scenarios=320 if kind == "load_following" else 48, jobs=1)
+    study = load_study("rts79", overrides={"strategy.kind": kind, "variance_reduction": True})
+    result = gridsizer.run(study, scenarios=320 if kind == "load_following" else 48, jobs=1)
     rows = result.scenarios
     assert rows.load_kwh[0] == pytest.approx(15_297_075_000, rel=1e-6)
     for name, exact in EXACT.items():
@@ -57,8 +56,8 @@ def site(write_study, **more):
 
 
 def test_the_controls_have_a_mean_of_zero_and_change_no_other_column(write_study):
-    result = planning.run(site(write_study), jobs=1)
-    plain = planning.run(site(write_study, variance_reduction=False), jobs=1)
+    result = gridsizer.run(site(write_study), jobs=1)
+    plain = gridsizer.run(site(write_study, variance_reduction=False), jobs=1)
     controls = result.scenarios.filter(like="control_")
     assert controls.shape[1] == 4 and (controls.mean().abs() < 3 * controls.sem()).all()
     pd.testing.assert_frame_equal(result.scenarios.drop(columns=[*controls]), plain.scenarios)
@@ -68,7 +67,7 @@ def test_the_controls_have_a_mean_of_zero_and_change_no_other_column(write_study
 
 
 def test_with_a_battery_small_samples_have_no_bias_and_their_intervals_hold(write_study):
-    rows = planning.run(site(write_study), scenarios=6400, jobs=1).scenarios
+    rows = gridsizer.run(site(write_study), scenarios=6400, jobs=1).scenarios
     for name in EXACT:
         each = [statistics.mean_of(rows[k : k + 64], name) for k in range(0, len(rows), 64)]
         found, whole = pd.DataFrame(each), statistics.mean_of(rows, name).value
@@ -88,16 +87,16 @@ def test_the_estimator_has_no_bias_over_every_possible_sample(monkeypatch):
 
 def test_it_says_when_it_can_do_nothing(write_study):
     unit = {"a": {"max_kw": 80, "cost_per_kwh": 0.3}}
-    result = planning.run(site(write_study, unit=unit, tie={}), scenarios=2, jobs=1)
+    result = gridsizer.run(site(write_study, unit=unit, tie={}), scenarios=2, jobs=1)
     assert any("variance_reduction has no effect" in note for note in result.warnings)
-    with pytest.raises(planning.InputError, match="variance_reduction"):
-        planning.run(site(write_study, battery={}, strategy={}), jobs=1)
+    with pytest.raises(gridsizer.InputError, match="variance_reduction"):
+        gridsizer.run(site(write_study, battery={}, strategy={}), jobs=1)
 
 
 def test_it_works_over_a_life(write_study):
     load = {"town": {"demand_kw": 60, "sd_pct": 20, "growth_pct_per_year": 10}}
     economics = {"years": 3, "discount_rate_pct": 5}
-    rows = planning.run(site(write_study, load=load, economics=economics), scenarios=96, jobs=1)
+    rows = gridsizer.run(site(write_study, load=load, economics=economics), scenarios=96, jobs=1)
     controls = rows.scenarios.filter(like="control_")
     assert (controls.mean().abs() < 3 * controls.sem()).all()
     assert np.corrcoef(controls.control_shortfall_kwh, rows.scenarios.unserved_kwh)[0, 1] > 0.9

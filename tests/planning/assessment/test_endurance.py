@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from planning.assessment import survival
 from planning.operation import stores
 from planning.operation.endurance import share_for_endurance
@@ -94,7 +94,7 @@ def hours_survived(write_study):
             tie=GRID,
             survival={"hours": [float(h) for h in range(1, 21)]},
         )
-        return (planning.run(study, jobs=1).tables["survival"].survives_pct == 100).sum()
+        return (gridsizer.run(study, jobs=1).tables["survival"].survives_pct == 100).sum()
 
     return run
 

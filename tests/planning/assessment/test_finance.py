@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import planning
+import gridsizer
 from planning.assessment import returns
+from planning.workflows.studies import load_study
 
 # A unit that costs 50,000 saves 0.10 on each of 87,600 kWh a year, and needs 760 in maintenance.
 SITE = {
@@ -31,7 +32,7 @@ PLAIN = np.array([-50_000.0] + [8000] * 12)
 def run(write_study):
     def run_(changes=None, **economics):
         changes = (changes or {}) | {f"economics.{key}": own for key, own in economics.items()}
-        result = planning.run(planning.load_study(write_study(**SITE), overrides=changes), jobs=1)
+        result = gridsizer.run(load_study(write_study(**SITE), overrides=changes), jobs=1)
         return result.scenarios.iloc[0], result.tables["cash-flow"], result
 
     return run_

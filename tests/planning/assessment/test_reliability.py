@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from montecarlo import estimates
 
 UNIT = {"max_kw": 60, "cost_per_kwh": 0.3, "failures_per_year": 20, "repair_h": 30}
@@ -25,7 +25,7 @@ def test_two_units_that_are_both_needed(write_study, kind, step_minutes):
         unit={"a": UNIT, "b": UNIT},
         battery=NO_BATTERY,
     )
-    result = planning.run(study, scenarios=160, jobs=1)
+    result = gridsizer.run(study, scenarios=160, jobs=1)
     rows, down = result.scenarios, 30 / (30 + 8760 / 20)
     both_up, one_up = (1 - down) ** 2, 2 * down * (1 - down)
     assert_within_three_errors(rows.outage_h, 8760 * (1 - both_up))
@@ -46,7 +46,7 @@ def test_a_battery_rides_through_the_start_of_each_grid_failure(write_study, ste
         tie={"grid": tie},
         battery={"power_kw": 500, "energy_kwh": 20, "round_trip_efficiency": 1},
     )
-    rows = planning.run(study, scenarios=128, jobs=1).scenarios
+    rows = gridsizer.run(study, scenarios=128, jobs=1).scenarios
     outlasting = 8760 / (8760 / 30 + 8) * np.exp(-2 / 8)
     assert_within_three_errors(rows.outages, outlasting)
     assert abs(rows.unserved_kwh.mean() - 80 * outlasting) < 3 * rows.unserved_kwh.sem()
@@ -56,7 +56,7 @@ def test_repairs_shorter_than_a_step_keep_the_time_that_is_lost(write_study):
     unit = UNIT | {"failures_per_year": 200, "repair_h": 0.25}
     time = {"days": 365, "step_minutes": 60}
     study = write_study(time=time, unit={"a": unit}, battery=NO_BATTERY)
-    result = planning.run(study, scenarios=96, jobs=1)
+    result = gridsizer.run(study, scenarios=96, jobs=1)
     assert_within_three_errors(result.scenarios.outage_h, 8760 * 0.25 / (0.25 + 8760 / 200))
     assert any("in less than a step" in note for note in result.warnings)
 
@@ -68,7 +68,7 @@ def test_failures_alone_make_a_study_random_and_show_in_its_events(write_study):
         unit={"a": UNIT | {"failures_per_year": 200, "must_run": True}},
         battery=NO_BATTERY,
     )
-    result = planning.run(study, trace=0, jobs=1)
+    result = gridsizer.run(study, trace=0, jobs=1)
     trace, events = result.traces[0], result.tables["events-0"]
     assert (trace.a_on == 1 - trace.a_failed).all() and "schedule" not in result.tables
     assert set(events[events.action == "stop"].reason) == {"it has failed"}
@@ -82,7 +82,7 @@ def survival(write_study, hours=(1, 2, 3, 4, 30), **tables):
     battery = {"power_kw": 50, "energy_kwh": 30, "round_trip_efficiency": 1}
     base = {"strategy": {"set_point_pct": 100}, "tie": GRID, "battery": battery}
     study = write_study(**base | tables, survival={"hours": [float(h) for h in hours]})
-    return planning.run(study, jobs=1).tables["survival"].survives_pct.tolist()
+    return gridsizer.run(study, jobs=1).tables["survival"].survives_pct.tolist()
 
 
 @pytest.mark.parametrize("step_minutes", [15, 60])
@@ -114,7 +114,7 @@ def test_survival_against_following_each_outage(write_study):
         | {"charge_efficiency": 0.9, "discharge_efficiency": 0.8},
         survival={},
     )
-    result = planning.run(study, trace=0, jobs=1)
+    result = gridsizer.run(study, trace=0, jobs=1)
     t, table = result.traces[0], result.tables["survival"]
     spare, lasted = (t.mill_kw + t.spilled_kw - t.town_kw).to_numpy(), []
     for start, kwh in enumerate(1.5 * t.start_charge_pct):

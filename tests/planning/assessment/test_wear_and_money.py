@@ -10,7 +10,7 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-import planning
+import gridsizer
 from planning.assessment.ageing import Rainflow, Wear
 
 OUESSANT = os.environ.get("OUESSANT_CSV")  # Ouessant_data_2016.csv, of Microgrids.py's examples
@@ -88,7 +88,7 @@ def compare_with_microgrids(write_study, tmp_path, load_kw, pv_per_kw, loss, cyc
         battery=battery,
         economics={"years": 25, "discount_rate_pct": 5},
     )
-    ours = planning.run(study, jobs=1).scenarios.iloc[0]
+    ours = gridsizer.run(study, jobs=1).scenarios.iloc[0]
     grid = microgrids.Microgrid(
         microgrids.Project(25, 0.05, 1.0),
         load_kw,

@@ -10,7 +10,8 @@ import time
 import pytest
 from distributed import Client
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 
 @contextlib.contextmanager
@@ -26,8 +27,8 @@ def dask(folder, *arguments):
 
 
 def test_losing_a_worker_changes_nothing_and_losing_the_scheduler_is_said(tmp_path, write_study):
-    study = planning.load_study("ieee14", overrides={"time.days": 10, "scenarios": 480})
-    local, file = planning.run(study, jobs=1), tmp_path / "scheduler.json"
+    study = load_study("ieee14", overrides={"time.days": 10, "scenarios": 480})
+    local, file = gridsizer.run(study, jobs=1), tmp_path / "scheduler.json"
     with contextlib.ExitStack() as stack:
         head = stack.enter_context(
             dask(tmp_path / "s", "scheduler", "--port", "0", "--scheduler-file", file)
@@ -43,15 +44,15 @@ def test_losing_a_worker_changes_nothing_and_losing_the_scheduler_is_said(tmp_pa
         def killing(process):
             return lambda done, total: process.kill() if done >= 96 else None
 
-        remote = planning.run(study, scheduler=address, progress=killing(first))
+        remote = gridsizer.run(study, scheduler=address, progress=killing(first))
         assert remote.scenarios.equals(local.scenarios) and first.poll() is not None
-        with pytest.raises(planning.InputError, match="infeasible"):
-            planning.run(
+        with pytest.raises(gridsizer.InputError, match="infeasible"):
+            gridsizer.run(
                 write_study(strategy={"kind": "lp"}, battery={"enabled": False}), scheduler=address
             )
         with pytest.raises(ConnectionError, match="the work was lost"):
-            planning.run(study, scheduler=address, progress=killing(head), out=tmp_path / "out")
-    assert planning.run(study, jobs=1, out=tmp_path / "out", resume=True).scenarios.equals(
+            gridsizer.run(study, scheduler=address, progress=killing(head), out=tmp_path / "out")
+    assert gridsizer.run(study, jobs=1, out=tmp_path / "out", resume=True).scenarios.equals(
         local.scenarios
     )
 

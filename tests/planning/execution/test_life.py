@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.assessment.yearly import by_year
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 
 KINDS = ["commitment", "load_following", "cycle_charging", "lp"]
 DAY = {"days": 1, "step_minutes": 60}
@@ -33,9 +34,7 @@ VILLAGE = {
 @pytest.fixture
 def run(write_study):
     def run_(changes=None, jobs=1, **tables):
-        return planning.run(
-            planning.load_study(write_study(**tables), overrides=changes), jobs=jobs
-        )
+        return gridsizer.run(load_study(write_study(**tables), overrides=changes), jobs=jobs)
 
     return run_
 
@@ -231,7 +230,7 @@ def test_a_scenario_is_the_same_life_whatever_is_run_beside_it(run):
 )
 def test_key_years_give_the_cost_of_all_the_years(write_study, changes):
     changes |= {"weather.model": "replay", "load.town.sd_pct": 0, "time.days": 30}
-    built = build(planning.load_study(write_study(**VILLAGE), overrides=changes), {})
+    built = build(load_study(write_study(**VILLAGE), overrides=changes), {})
     whole, keys = (each.simulation.run([0]).columns for each in (built, built.on_key_years()))
     assert len(built.on_key_years().simulation.simulated_years) <= 10
     assert keys["net_present_cost"] == pytest.approx(whole["net_present_cost"], rel=0.01)
@@ -262,7 +261,7 @@ def test_key_years_give_the_cost_of_all_the_years(write_study, changes):
     ],
 )
 def test_a_rate_year_or_list_that_cannot_be_meant_is_refused(run, changes, words):
-    with pytest.raises(planning.InputError, match=f"site.toml.*{words}"):
+    with pytest.raises(gridsizer.InputError, match=f"site.toml.*{words}"):
         run(changes, **VILLAGE)
 
 
@@ -271,7 +270,7 @@ def test_a_fraction_for_a_percentage_and_growth_with_no_life_are_said(run):
     assert any("for 4 %, write that" in note for note in run(small, **VILLAGE).warnings)
     warnings = run(small | {"economics.discount_rate_pct": 0.08}, **VILLAGE).warnings
     assert "economics.discount_rate_pct is in percent: write 8, not 0.08." in warnings
-    with pytest.raises(planning.InputError, match=r"add \[economics\]"):
+    with pytest.raises(gridsizer.InputError, match=r"add \[economics\]"):
         run(load={"town": {"demand_kw": 10, "growth_pct_per_year": 4}})
 
 

@@ -10,9 +10,10 @@ import time
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.execution import checkpoint, workers
 from planning.results import folder
+from planning.workflows.studies import load_study
 
 RANDOM = {
     "scenarios": 80,
@@ -45,9 +46,9 @@ def same_files(first, second, names=("scenarios.csv", "variants.csv", "summary.j
 @pytest.mark.parametrize("damage", ["none", "cut short", "garbled"])
 def test_an_interrupted_run_goes_on(cli, write_study, tmp_path, ran, damage):
     study, out = write_study(**RANDOM), tmp_path / "out"
-    whole = planning.run(study, jobs=1).save(tmp_path / "whole")
+    whole = gridsizer.run(study, jobs=1).save(tmp_path / "whole")
     with pytest.raises(KeyboardInterrupt):
-        planning.run(study, jobs=1, out=out, progress=stop_after(96))
+        gridsizer.run(study, jobs=1, out=out, progress=stop_after(96))
     data = (out / folder.UNFINISHED).read_bytes()
     data = {"none": data, "cut short": data[:-50], "garbled": data[:-9] + b"77" + data[-7:]}[damage]
     (out / folder.UNFINISHED).write_bytes(data)
@@ -64,16 +65,16 @@ def test_an_interrupted_run_goes_on(cli, write_study, tmp_path, ran, damage):
 
 def test_a_finished_study_is_extended_and_never_shrunk(cli, write_study, tmp_path, ran):
     study = write_study(**RANDOM)
-    planning.run(study, scenarios=21, jobs=1).save(tmp_path / "results/site")
+    gridsizer.run(study, scenarios=21, jobs=1).save(tmp_path / "results/site")
     ran.clear()
     assert cli("run", study, "--resume", "--jobs", 1)[0] == 0
     assert sum(map(len, ran)) == 2 * 59
     assert same_files(
-        tmp_path / "results/site", planning.run(study, jobs=1).save("results/whole").absolute()
+        tmp_path / "results/site", gridsizer.run(study, jobs=1).save("results/whole").absolute()
     )
     status, _, err = cli("run", study, "--resume", "--scenarios", 30)
     assert status == 2 and "80 scenarios already" in err
-    assert len(planning.load_result("results/site").scenarios) == 160
+    assert len(gridsizer.load_result("results/site").scenarios) == 160
 
 
 def test_a_resumed_run_exports_again_and_says_what_it_drops(cli, write_study, tmp_path):
@@ -115,13 +116,13 @@ def test_systems_that_differ_only_in_who_reads_which_file_keep_their_own_rows(
         for name, file in zip("xyz", "aab", strict=True)
     }
     study = write_study(scenarios=2, load=loads, sweep={"load.y.file": ["a.csv", "b.csv"]})
-    assert planning.run(study, jobs=1).variants.load_kwh.tolist() == pytest.approx(
+    assert gridsizer.run(study, jobs=1).variants.load_kwh.tolist() == pytest.approx(
         [24 * 123, 24 * 213]
     )
-    planning.run(write_study(load=loads), out=tmp_path / "out")
+    gridsizer.run(write_study(load=loads), out=tmp_path / "out")
     loads["y"]["file"] = "b.csv"
-    with pytest.raises(planning.InputError, match=r"b\.csv has changed"):
-        planning.run(write_study(load=loads), out=tmp_path / "out", resume=True)
+    with pytest.raises(gridsizer.InputError, match=r"b\.csv has changed"):
+        gridsizer.run(write_study(load=loads), out=tmp_path / "out", resume=True)
 
 
 def test_a_planners_file_with_a_results_name_is_left(cli, write_study, tmp_path):
@@ -133,13 +134,13 @@ def test_a_planners_file_with_a_results_name_is_left(cli, write_study, tmp_path)
 
 
 def test_a_save_that_was_cut_short_can_be_made_again(write_study, tmp_path, monkeypatch):
-    result = planning.run(write_study())
+    result = gridsizer.run(write_study())
     result.save(tmp_path / "out")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(os, "replace", lambda *_: 1 / 0)
         result.save(tmp_path / "out", overwrite=True)
     assert (
-        planning.load_result(result.save(tmp_path / "out", overwrite=True)).summary
+        gridsizer.load_result(result.save(tmp_path / "out", overwrite=True)).summary
         == result.summary
     )
 
@@ -169,7 +170,7 @@ def test_a_stop_between_moving_the_files_in_is_resumed(
         replace(*paths)
 
     study = write_study(**RANDOM)
-    whole = planning.run(study, jobs=1).save(tmp_path / "whole")
+    whole = gridsizer.run(study, jobs=1).save(tmp_path / "whole")
     cli("run", study, "--out", "out", "--scenarios", 32, "--jobs", 1)
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", fails_at_the_third)
@@ -184,15 +185,15 @@ def test_a_stop_between_moving_the_files_in_is_resumed(
 
 def test_a_design_goes_on_too(tmp_path, ran):
     changes = {"time.days": 1, "time.step_minutes": 60, "network.enabled": False}
-    study = planning.load_study("ieee14-design", overrides=changes | {"scenarios": 16})
-    planning.design(study, jobs=1, out=tmp_path / "whole")
+    study = load_study("ieee14-design", overrides=changes | {"scenarios": 16})
+    gridsizer.design(study, jobs=1, out=tmp_path / "whole")
     needed = len(ran)
     ran.clear()
     with pytest.raises(KeyboardInterrupt):
-        planning.design(study, jobs=1, out=tmp_path / "out", progress=stop_after(300))
-    with pytest.raises(planning.InputError, match="gridsizer design"):
-        planning.run(study, out=tmp_path / "out", resume=True)
-    planning.design(study, jobs=1, out=tmp_path / "out", resume=True)
+        gridsizer.design(study, jobs=1, out=tmp_path / "out", progress=stop_after(300))
+    with pytest.raises(gridsizer.InputError, match="gridsizer design"):
+        gridsizer.run(study, out=tmp_path / "out", resume=True)
+    gridsizer.design(study, jobs=1, out=tmp_path / "out", resume=True)
     assert same_files(tmp_path / "out", tmp_path / "whole", ["candidates.csv", "recommended.toml"])
     assert len(ran) == needed
 
@@ -209,7 +210,7 @@ def test_a_run_holds_its_folder_until_it_is_killed(cli, write_study, tmp_path):
         child.kill()
     assert all(status == 2 and "another run is writing" in err for status, _, err in refusals)
     assert cli("run", study, "--out", out, "--resume", "--jobs", 1)[0] == 0
-    assert same_files(out, planning.run(study, jobs=1).save(tmp_path / "whole"))
+    assert same_files(out, gridsizer.run(study, jobs=1).save(tmp_path / "whole"))
 
 
 @pytest.mark.parametrize(

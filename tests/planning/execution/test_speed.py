@@ -10,9 +10,10 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-import planning
+import gridsizer
 from planning import cache
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 
 
 def python(code, **environment):
@@ -71,15 +72,15 @@ def test_an_edited_network_file_is_read_again(write_study, tmp_path):
     for length_km in (0.1, 0.2, 0.1):
         net.line["length_km"] = length_km
         pp.to_json(net, str(tmp_path / "net.json"))
-        losses.append(planning.run(study, jobs=1).scenarios.losses_kwh[0])
+        losses.append(gridsizer.run(study, jobs=1).scenarios.losses_kwh[0])
     assert losses[0] == losses[2] == pytest.approx(losses[1] / 2, rel=0.02)
 
 
 def test_a_known_network_needs_no_pandapower_and_help_no_numpy(tmp_path):
-    build(planning.load_study("ieee14"), {})
+    build(load_study("ieee14"), {})
     python(
         "import sys, planning.cli.app; assert 'numpy' not in sys.modules\n"
-        "study = planning.load_study('ieee14', overrides={'time.days': 2})\n"
+        "study = load_study('ieee14', overrides={'time.days': 2})\n"
         f"planning.run(study, scenarios=2, out={str(tmp_path / 'out')!r})\n"
         "assert 'pandapower' not in sys.modules"
     )
@@ -87,13 +88,13 @@ def test_a_known_network_needs_no_pandapower_and_help_no_numpy(tmp_path):
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="for x86 processors")
 def test_the_oldest_processor_gives_the_same_answer_and_compiling_is_announced_once(tmp_path):
-    study = "planning.load_study('ieee14', overrides={'time.days': 5})"
+    study = "load_study('ieee14', overrides={'time.days': 5})"
     code = (
         "import logging, planning; logging.basicConfig(level='INFO')\n"
-        f"print(planning.run({study}, scenarios=3).scenarios.to_numpy(float).tolist())"
+        f"print(gridsizer.run({study}, scenarios=3).scenarios.to_numpy(float).tolist())"
     )
     sse2 = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     first, second = python(code, **sse2), python(code, **sse2)
     assert [done.stderr.count("Compiling") for done in (first, second)] == [1, 0]
-    here = planning.run(eval(study), scenarios=3).scenarios.to_numpy(float)
+    here = gridsizer.run(eval(study), scenarios=3).scenarios.to_numpy(float)
     assert np.array(json.loads(first.stdout)) == pytest.approx(here, rel=1e-7)

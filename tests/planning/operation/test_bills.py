@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from benchmarks.bills_against_sam import RATES, SAM_TOTALS, load_kw
 
 KINDS = ["commitment", "load_following", "lp", "predictive"]
@@ -30,7 +30,7 @@ def run(write_study, tmp_path):
             tie = tie | {"tariff": "rate.json"}
         tables = {"battery": {"enabled": False}, "strategy": {"kind": kind}} | tables
         tie = {"grid": {"max_import_kw": 5000} | tie}
-        return planning.run(write_study(time=time, load={"site": load}, tie=tie, **tables), jobs=1)
+        return gridsizer.run(write_study(time=time, load={"site": load}, tie=tie, **tables), jobs=1)
 
     return run_
 
@@ -201,9 +201,9 @@ def test_prices_from_a_file_are_added_to_the_ties_own(run, tmp_path):
     assert not result.warnings
     slip = {"price_series": tie["price_series"] | {"unit": "per_kwh"}}
     assert "unit is per_kwh, but the header has MWh" in run(slip).warnings[0]
-    again = planning.run(result.save(tmp_path / "out"), jobs=1)
+    again = gridsizer.run(result.save(tmp_path / "out"), jobs=1)
     assert again.scenarios.equals(result.scenarios)
-    with pytest.raises(planning.InputError, match=r"price_series: the price covers only"):
+    with pytest.raises(gridsizer.InputError, match=r"price_series: the price covers only"):
         run(tie, time={"days": 40})
 
 
@@ -218,7 +218,7 @@ def test_prices_from_a_file_are_added_to_the_ties_own(run, tmp_path):
 def test_errors_in_a_file_of_prices_speak_of_prices(run, tmp_path, column, cell, words):
     times = pd.date_range("2025-01-01", periods=31 * 24, freq="h")
     pd.DataFrame({"time": times, "Spot": cell}).to_csv(tmp_path / "spot.csv", index=False)
-    with pytest.raises(planning.InputError, match=words):
+    with pytest.raises(gridsizer.InputError, match=words):
         run({"price_series": {"file": "spot.csv", "column": column, "unit": "per_mwh"}})
 
 
@@ -307,7 +307,7 @@ def test_a_tie_with_no_co2_factor_is_not_said_to_emit_nothing(run):
     ],
 )
 def test_a_tariff_that_cannot_be_meant_is_refused(run, tie, rate, words):
-    with pytest.raises(planning.InputError, match=f"tie.grid.*{words}"):
+    with pytest.raises(gridsizer.InputError, match=f"tie.grid.*{words}"):
         run(tie, rate=rate)
 
 
@@ -343,6 +343,6 @@ def test_price_scale_reaches_every_charge_and_sensitivity_varies_it(run, write_s
     plain, taxed = (run(tie | {"period": {"night": night}} | k) for k in ({}, {"price_scale": 1.2}))
     cost = plain.scenarios.operating_cost[0]
     assert taxed.scenarios.operating_cost[0] == pytest.approx(1.2 * cost)
-    swings = planning.run(plain.study, jobs=1, sensitivity=True).tables["sensitivity"]
+    swings = gridsizer.run(plain.study, jobs=1, sensitivity=True).tables["sensitivity"]
     assert swings.set_index("input").swing["whole tariff"] == pytest.approx(0.2 * cost)
     assert "import price" not in swings.input.tolist()

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import gridsizer
-import planning
 from planning.operation import registry
 from planning.operation.features import FEATURES
+from planning.workflows.studies import load_study
 
 FAMILIES = "predictive", "commitment", "lp", "load_following", "custom"
 SITE = {
@@ -96,7 +96,7 @@ class NoOrders(gridsizer.Controller):
 def run(kind, keys, **options):
     named = {} if kind == "custom" else {"strategy.kind": kind}
     options |= {"controller": NoOrders()} if kind == "custom" else {}
-    return planning.run(planning.load_study(SITE | named, overrides=keys), jobs=1, **options)
+    return gridsizer.run(load_study(SITE | named, overrides=keys), jobs=1, **options)
 
 
 def test_every_feature_is_tried():
@@ -104,7 +104,7 @@ def test_every_feature_is_tried():
 
 
 def test_the_default_lacks_only_the_sizing_rule_and_what_is_scripted_for_the_lp():
-    default = registry.find(planning.load_study(SITE).strategy.kind)
+    default = registry.find(load_study(SITE).strategy.kind)
     assert set(FEATURES) - set(default.honours) == {"faults", *ELSEWHERE}
 
 
@@ -116,7 +116,7 @@ def test_each_yes_changes_a_result(kind, feature):
     shared, asking, column = CHANGES[feature]
     column = OWN_CHOICE.get(feature, column) if kind == "custom" else column
     without, with_it = (run(kind, keys) for keys in (shared, shared | asking))
-    assert FEATURES[feature].keys(planning.load_study(SITE, overrides=shared | asking))
+    assert FEATURES[feature].keys(load_study(SITE, overrides=shared | asking))
     before = without.scenarios.get(column, [0])[0]
     assert with_it.scenarios[column][0] != pytest.approx(before, rel=1e-3, abs=1e-3)
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-import planning
+import gridsizer
 
 logging.getLogger("linopy").setLevel(logging.ERROR)
 HOURLY = {"time": {"days": 1, "step_minutes": 60}, "battery": {"enabled": False}}
@@ -97,7 +97,7 @@ def test_heat_balances_through_a_pipe(write_study, node, lookahead):
         heat_store={"tank": {"energy_kwh": 150, "power_kw": 40, "heat_node": node}},
         pipe={"main": pipe},
     )
-    rows = planning.run(path, jobs=1).scenarios
+    rows = gridsizer.run(path, jobs=1).scenarios
     for made, used in (
         (
             "chp_heat_kwh + heat_pump_heat_kwh + heat_discharged_kwh",
@@ -201,5 +201,5 @@ def test_the_heat_that_a_tank_starts_with_is_not_free_each_year(simulate, kind):
 
 def test_the_answer_says_when_only_heat_is_unserved(write_study):
     tables = {"unit": {"chp": CHP | {"max_kw": 10}}, "heat_load": {"baths": {"demand_kw": 30}}}
-    answer = planning.run(write_study(**HOURLY | tables), jobs=1).summary["answer"]
+    answer = gridsizer.run(write_study(**HOURLY | tables), jobs=1).summary["answer"]
     assert "240 kWh of heat is not" in answer["sentence"]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.operation import registry
 
 KINDS = [strategy.kind for strategy in registry.strategies() if strategy.kind != "custom"]
@@ -23,7 +23,7 @@ GRID = {"grid": {"max_import_kw": 100, "price_per_kwh": 0.1}}
 
 @pytest.fixture
 def under(write_study):
-    def run(kind, command=planning.run, **tables):
+    def run(kind, command=gridsizer.run, **tables):
         strategy = {"kind": kind} | ({"threshold_kw": 15} if kind == "frugal" else {})
         hourly = {"time": {"days": 1, "step_minutes": 60}}
         return command(write_study(**hourly | tables, strategy=strategy), jobs=1)
@@ -164,14 +164,14 @@ def test_no_water_gives_no_power(under):
     tables = {"hydro": hydro, "unit": {"diesel": DIESEL}, **NO_BATTERY}
     assert all(under(kind, **tables).scenarios.hydro_kwh[0] == 0 for kind in ("predictive", "lp"))
     for kind in ("commitment", "load_following"):
-        with pytest.raises(planning.InputError, match=r'weir\.budget_kwh: .*kind to "predictive"'):
+        with pytest.raises(gridsizer.InputError, match=r'weir\.budget_kwh: .*kind to "predictive"'):
             under(kind, **tables)
 
 
 @pytest.mark.parametrize("kind", ["commitment", "lp"])
 def test_heat_needs_a_pipe(under, kind):
     heat = {"heat_load": {"hall": {"demand_kw": 5, "heat_node": "far"}}}
-    with pytest.raises(planning.InputError, match="no pipe joins far"):
+    with pytest.raises(gridsizer.InputError, match="no pipe joins far"):
         under(kind, tie=GRID, boiler={"b": {"max_kw": 9, "cost_per_kwh": 1}}, **heat, **NO_BATTERY)
 
 
@@ -181,9 +181,11 @@ def test_a_design_serves_the_heat(under, kind):
     tables = {"unit": {"chp": chp}, "heat_load": {"hall": {"demand_kw": 10}}, "tie": GRID}
     tables |= {"economics": {"years": 10}, **NO_BATTERY}
     sizes = {"unit": {"chp": {"max_kw": [1, 10, 20]}}}
-    found = under(kind, planning.design, design={"max_unserved_pct": 0.1, "sizes": sizes}, **tables)
+    found = under(
+        kind, gridsizer.design, design={"max_unserved_pct": 0.1, "sizes": sizes}, **tables
+    )
     assert found.recommended.unit["chp"].max_kw == 10
-    found = under(kind, planning.design, design={"max_unserved_pct": 90, "sizes": sizes}, **tables)
+    found = under(kind, gridsizer.design, design={"max_unserved_pct": 90, "sizes": sizes}, **tables)
     assert "But it leaves some heat unserved" in found.summary["answer"]["sentence"]
 
 
@@ -200,7 +202,7 @@ def test_keys_that_can_have_no_effect_are_told(under, kind, write_study):
     battery = {"power_kw": 5, "energy_kwh": 10, "max_charge_pct": 60}
     tables = {"unit": {"diesel": DIESEL | {"black_start": False}}, "battery": battery}
     path = write_study(strategy={"kind": kind, "set_point_pct": 90}, **tables)
-    said = " ".join(planning.run(path, jobs=1).warnings)
+    said = " ".join(gridsizer.run(path, jobs=1).warnings)
     assert (
         "diesel.black_start: no effect" in said and "set_point_pct is 90 %, which is never" in said
     )
@@ -208,7 +210,7 @@ def test_keys_that_can_have_no_effect_are_told(under, kind, write_study):
 
 @pytest.mark.parametrize("kind", ["commitment", "lp"])
 def test_a_minimum_above_the_water_is_refused(under, kind):
-    with pytest.raises(planning.InputError, match=r"weir\.min_kw: it is above max_kw"):
+    with pytest.raises(gridsizer.InputError, match=r"weir\.min_kw: it is above max_kw"):
         under(kind, hydro={"weir": {"max_kw": 10, "min_kw": 12}})
 
 

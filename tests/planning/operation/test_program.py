@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-import planning
+import gridsizer
 from planning.operation import program
 
 LP = {
@@ -23,7 +23,7 @@ def solve_on_two_threads():
     highs.minimize(x)
     assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
 for _ in range(2):
-    assert round(planning.run(sys.argv[1], jobs=1).scenarios.operating_cost[0]) == 24 * 14
+    assert round(gridsizer.run(sys.argv[1], jobs=1).scenarios.operating_cost[0]) == 24 * 14
     solve_on_two_threads()
 """
 
@@ -34,6 +34,6 @@ def test_other_solves_in_the_process_and_ours_do_each_other_no_harm(write_study)
 
 def test_a_solver_that_stops_is_not_called_infeasible(write_study, monkeypatch):
     monkeypatch.setitem(program.OPTIONS, "simplex_iteration_limit", 0)
-    with pytest.raises(planning.InputError, match="HiGHS stopped with no answer") as error:
-        planning.run(write_study(**LP), jobs=1)
+    with pytest.raises(gridsizer.InputError, match="HiGHS stopped with no answer") as error:
+        gridsizer.run(write_study(**LP), jobs=1)
     assert "infeasible" not in str(error.value).lower()

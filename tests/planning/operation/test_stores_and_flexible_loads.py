@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from planning.operation import registry
 
 KINDS = [strategy.kind for strategy in registry.strategies() if strategy.kind != "custom"]
@@ -30,7 +30,7 @@ def under(write_study):
     def run(kind, **tables):
         strategy = {"kind": kind} | ({"threshold_kw": 15} if kind == "frugal" else {})
         hourly = {"time": {"days": 1, "step_minutes": 60}}
-        return planning.run(write_study(**hourly | tables, strategy=strategy), jobs=1, trace=0)
+        return gridsizer.run(write_study(**hourly | tables, strategy=strategy), jobs=1, trace=0)
 
     return run
 
@@ -195,5 +195,5 @@ def test_it_takes_a_surplus_and_gives_way_to_other_loads(under, kind):
     ],
 )
 def test_bad_tables_are_refused(under, tables, message):
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         under("commitment", **tables)

@@ -6,7 +6,7 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-import planning
+import gridsizer
 from planning.readers.network.matlab import struct_fields
 from planning.readers.network.matpower import read_matpower
 from powerflow.network import NetworkError
@@ -40,7 +40,7 @@ def test_a_feeder_in_ohms_and_kw_agrees_with_pandapower(write_study, tmp_path):
     text = f"mpc.baseMVA = 10; mpc.bus = [{';'.join(buses)}]; mpc.branch = [{';'.join(branches)}]"
     (tmp_path / "feeder.m").write_text(text + TO_PER_UNIT)
     study = write_study(network={"file": "feeder.m"}, load={"town": {"demand_kw": 3715}})
-    totals = planning.run(study, jobs=1).scenarios.iloc[0]
+    totals = gridsizer.run(study, jobs=1).scenarios.iloc[0]
     pp.runpp(net, numba=False, lightsim2grid=False)
     assert totals.min_voltage_pu == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-7)
     assert totals.losses_kwh == pytest.approx(24_000 * net.res_line.pl_mw.sum())

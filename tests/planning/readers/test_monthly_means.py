@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from planning import InputError
+from gridsizer import InputError
 from planning.readers.series import read_record
 from planning.readers.series.monthly import read_monthly
 

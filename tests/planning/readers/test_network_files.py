@@ -10,10 +10,10 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-import planning
 from planning.errors import InputError
 from planning.execution.build import build
 from planning.readers.network.files import read_network
+from planning.workflows.studies import load_study
 from powerflow import network
 
 # Unsorted numbers with gaps, an unknown voltage, shunts, and an isolated bus.
@@ -76,7 +76,7 @@ def wired(write_study, tmp_path):
         path = tmp_path / "network.dat"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         study = write_study(network={"file": str(path), **dict(settings)}, **tables)
-        return build(planning.load_study(study), {}).wiring
+        return build(load_study(study), {}).wiring
 
     return wire
 

@@ -3,9 +3,9 @@
 import pandapower as pp
 import pytest
 
-import planning
 from planning.errors import InputError
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 
 CASE = """function mpc = site
 mpc.version = '2';
@@ -39,7 +39,7 @@ def wire(write_study, tmp_path):
         path = tmp_path / "network.dat"
         data = content if isinstance(content, str | bytes) else pp.to_json(content)
         path.write_bytes(data.encode() if isinstance(data, str) else data)
-        return build(planning.load_study(write_study(network={"file": str(path)})), {}).wiring
+        return build(load_study(write_study(network={"file": str(path)})), {}).wiring
 
     return wire_to
 

@@ -3,7 +3,7 @@
 import pandapower as pp
 import pytest
 
-import planning
+import gridsizer
 from planning.errors import InputError
 
 SECOND_TAP = {"tap2_side": "hv", "tap2_neutral": 0, "tap2_pos": 2, "tap2_step_percent": 2.5}
@@ -31,7 +31,7 @@ def run(write_study, tmp_path):
     def run(net, **tables):
         pp.to_json(net, str(tmp_path / "net.json"))
         study = write_study(network={"file": "net.json"}, load={"a": {"demand_kw": 100}}, **tables)
-        return planning.run(study, jobs=1)
+        return gridsizer.run(study, jobs=1)
 
     return run
 

@@ -8,7 +8,7 @@ from unittest import mock
 
 import pytest
 
-import planning
+import gridsizer
 
 resource = pytest.importorskip("resource")
 
@@ -66,7 +66,7 @@ def test_a_model_and_its_sample_are_named(cli, sand_point):
 
 
 def test_in_python_it_is_an_os_error(write_study, tmp_path):
-    result = planning.run(write_study(), jobs=1)
+    result = gridsizer.run(write_study(), jobs=1)
     with files_of_at_most(10), pytest.raises(OSError, match="cannot be written") as failure:
         result.save(tmp_path / "out")
     assert failure.value.errno == errno.EFBIG

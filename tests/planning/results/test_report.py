@@ -12,8 +12,9 @@ from playwright.sync_api import sync_playwright
 from pyarrow import parquet
 
 import cases
-import planning
+import gridsizer
 from planning.study import overrides
+from planning.workflows.studies import load_study
 
 NAMES = ["=1+1", "<b>x</b>", "</script><img src=x onerror=alert(1)>"]
 VARIANTS = ["'=2", "007", "NA"]
@@ -32,13 +33,13 @@ def hostile(write_study, tmp_path):
         battery={"power_kw": 30, "energy_kwh": 200},
         variant=[{"name": name} for name in VARIANTS],
     )
-    result = planning.run(study, jobs=1, trace=1)
+    result = gridsizer.run(study, jobs=1, trace=1)
     return result, result.save(tmp_path / "out", export=["xlsx", "parquet"])
 
 
 def test_a_result_is_read_back_as_it_was(hostile):
     result, folder = hostile
-    stored = planning.load_result(folder)
+    stored = gridsizer.load_result(folder)
     assert stored.summary == result.summary and stored.study.document() == result.study.document()
     for name in ("scenarios", "variants", "distributions"):
         pd.testing.assert_frame_equal(
@@ -98,13 +99,13 @@ def figures(folder):
 
 @pytest.mark.parametrize("case", [name for name in cases.names() if "design" not in name])
 def test_each_cases_report_is_rebuilt_from_its_files_alone(cli, tmp_path, case):
-    study = planning.load_study(case)
+    study = load_study(case)
     changes = {"time.days": min(study.time.days, 6), "scenarios": min(study.scenarios, 5)}
     changes |= {"scenarios": 1} if "scenarios" not in study.model_fields_set else {}
     if len(study.variant) > 4:
         changes["variant"] = study.document()["variant"][:2]
     changes |= {"sweep": {key: v[:1] for key, v in leaves(study.sweep)}} if study.sweep else {}
-    planning.run(planning.load_study(case, overrides=changes), jobs=1, out=tmp_path / "first")
+    gridsizer.run(load_study(case, overrides=changes), jobs=1, out=tmp_path / "first")
     before = (tmp_path / "first/report.html").read_bytes()
     (tmp_path / "first/report.html").unlink()
     moved = (tmp_path / "first").rename(tmp_path / "moved")
@@ -119,8 +120,8 @@ def leaves(table):
 
 
 def test_the_charts_show_the_traces_own_figures(tmp_path):
-    study = planning.load_study("ieee14", overrides={"time.days": 28})
-    result = planning.run(study, scenarios=3, jobs=1, trace=range(3), out=tmp_path / "out")
+    study = load_study("ieee14", overrides={"time.days": 28})
+    result = gridsizer.run(study, scenarios=3, jobs=1, trace=range(3), out=tmp_path / "out")
     _, typical, worst = result.scenarios.power_kw.argsort()
     usage, _, day, network = figures(tmp_path / "out")
     trace = result.traces[typical]
@@ -133,7 +134,7 @@ def test_the_charts_show_the_traces_own_figures(tmp_path):
     assert min(network["data"][-1]["marker"]["color"]) == pytest.approx(
         both.min_voltage_pu.min(), abs=1e-5
     )
-    drawn = planning.load_result(tmp_path / "out").portraits["ieee14"]["network"]
+    drawn = gridsizer.load_result(tmp_path / "out").portraits["ieee14"]["network"]
     assert max(drawn["loading_pct"]) == pytest.approx(both.max_loading_pct.max(), abs=1e-4)
 
 

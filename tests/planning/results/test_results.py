@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import cases
-import planning
+from planning.workflows.studies import load_study
 
 SHORT = ["--set", "time.days=3"]
 
@@ -90,8 +90,8 @@ def test_init_gives_a_commented_copy_that_stands_alone(cli, tmp_path, case):
     path = tmp_path / "mine/study.toml"
     text = "".join(file.read_text() for file in path.parent.iterdir())
     assert text.count("# ") > 2 and not any(f'extends = "{n}"' in text for n in cases.names())
-    expected = planning.load_study(case).document() | {"name": "mine"}
-    assert planning.load_study(path).document() == expected
+    expected = load_study(case).document() | {"name": "mine"}
+    assert load_study(path).document() == expected
     path.write_text("edited")
     assert cli("init", case, "mine")[0] == 2 and path.read_text() == "edited"
 

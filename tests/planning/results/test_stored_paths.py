@@ -10,7 +10,8 @@ import pandapower.networks
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 HOME = "private-folder"
 STUDY = """
@@ -78,6 +79,6 @@ def test_a_result_names_no_folder_above_it_and_moves_with_its_inputs(cli, home, 
 def test_a_result_under_a_link_finds_its_inputs(home, tmp_path):
     (tmp_path / "far/away").mkdir(parents=True)
     (home / "link").symlink_to(tmp_path / "far/away")
-    result = planning.run(home / "base.toml", jobs=1, out=home / "link/out")
-    assert planning.load_study(home / "link/out").load == result.study.load
-    assert planning.load_result(home / "link/out").study.load == result.study.load
+    result = gridsizer.run(home / "base.toml", jobs=1, out=home / "link/out")
+    assert load_study(home / "link/out").load == result.study.load
+    assert gridsizer.load_result(home / "link/out").study.load == result.study.load

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from planning.results import emissions
+from planning.workflows.studies import load_study
 
 KINDS = ["commitment", "load_following", "lp"]
 DATASHEET = {"fuel_curve_load_pct": [25, 50, 100], "fuel_curve_l_per_h": [2.5, 4, 7]}
@@ -16,7 +17,7 @@ def run(write_study):
     def run_(unit, kind="commitment", changes=None, **tables):
         path = write_study(unit={"d": unit}, battery={"enabled": False}, **tables)
         changes = {"strategy.kind": kind} | (changes or {})
-        return planning.run(planning.load_study(path, overrides=changes), jobs=1)
+        return gridsizer.run(load_study(path, overrides=changes), jobs=1)
 
     return run_
 
@@ -82,7 +83,7 @@ def test_a_unit_with_no_co2_factor_is_not_said_to_emit_nothing(run):
     ],
 )
 def test_a_fuel_that_cannot_be_meant_is_refused(run, changes, words):
-    with pytest.raises(planning.InputError, match=f"unit.d.*{words}"):
+    with pytest.raises(gridsizer.InputError, match=f"unit.d.*{words}"):
         run(GENSET | changes)
 
 

@@ -6,8 +6,9 @@ import sys
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from planning.errors import InputError
+from planning.workflows.studies import load_study
 
 BASE = "[time]\ndays = 1\n[load.town]\ndemand_kw = 10\n"
 
@@ -24,7 +25,7 @@ def study(tmp_path):
 @pytest.mark.parametrize("space", ["\xa0", "\u202f", "\u2003", "\u3000", " \u200b", "\ufeff "])
 def test_pasted_spaces_are_spaces_except_in_text(study, space):
     text = f"description = '''it's # {space}\n''' # \"\nname = \"a\\\"{space}\"\n"
-    found = planning.load_study(study(text + f"{space}seed = 7\n{BASE}".replace(" ", space)))
+    found = load_study(study(text + f"{space}seed = 7\n{BASE}".replace(" ", space)))
     assert (found.seed, found.load["town"].demand_kw) == (7, 10)
     assert (found.description, found.name) == (f"it's # {space}\n", f'a"{space}')
 
@@ -51,8 +52,8 @@ def test_pasted_spaces_are_spaces_except_in_text(study, space):
 )
 def test_a_slip_is_named_and_its_remedy_works(study, line, message, mended):
     with pytest.raises(InputError, match=rf"site\.toml: .*{message}"):
-        planning.load_study(study(f"{line}\n{BASE}"))
-    assert planning.load_study(study(f"{mended}\n{BASE}")).time.days == 1
+        load_study(study(f"{line}\n{BASE}"))
+    assert load_study(study(f"{mended}\n{BASE}")).time.days == 1
 
 
 ODD = {
@@ -95,16 +96,16 @@ def test_an_odd_override_exits_2(cli, study, assignment):
 def test_a_chain_of_extends_has_at_most_100_links(study):
     study(BASE, "0.toml")
     paths = [study(f"extends = '{k}.toml'\nseed = {k + 1}", f"{k + 1}.toml") for k in range(1200)]
-    assert planning.load_study(paths[99]).seed == 100
+    assert load_study(paths[99]).seed == 100
     for path in paths[100], paths[-1]:
         with pytest.raises(InputError, match=r"^\S+toml: extends: the chain has more than 100 "):
-            planning.load_study(path)
+            load_study(path)
 
 
 def test_a_study_of_more_than_64_mb_is_refused(study):
     os.truncate(path := study(BASE), 64 * 2**20 + 1)
     with pytest.raises(InputError, match="larger than 64 MB"):
-        planning.load_study(path)
+        load_study(path)
 
 
 def test_overrides_that_hold_themselves_or_have_odd_keys_are_refused(study):
@@ -112,24 +113,24 @@ def test_overrides_that_hold_themselves_or_have_odd_keys_are_refused(study):
     looped["a"] = looped
     for overrides, message in (looped, "nested"), ({"load": {1: {}}}, "load: the key 1 is not"):
         with pytest.raises(InputError, match=message):
-            planning.load_study(study(BASE), overrides=overrides)
+            load_study(study(BASE), overrides=overrides)
 
 
 def test_a_sweep_of_numpy_values_is_stored(study, tmp_path):
-    swept = planning.load_study(study(BASE), overrides={"sweep.time.days": (*np.arange(1, 3),)})
-    planning.run(swept, jobs=1, out=tmp_path / "out")
-    assert planning.load_result(tmp_path / "out").study.sweep == {"time": {"days": [1, 2]}}
+    swept = load_study(study(BASE), overrides={"sweep.time.days": (*np.arange(1, 3),)})
+    gridsizer.run(swept, jobs=1, out=tmp_path / "out")
+    assert gridsizer.load_result(tmp_path / "out").study.sweep == {"time": {"days": [1, 2]}}
 
 
 def test_a_variant_that_cannot_be_stored_is_refused_before_the_run(study, tmp_path):
     variant = {"name": "a", "set": {"load.town.bus": None}}
-    loaded = planning.load_study(study(BASE), overrides={"variant": [variant]})
+    loaded = load_study(study(BASE), overrides={"variant": [variant]})
     with pytest.raises(InputError, match=r"load\.town\.bus: a study file cannot hold None"):
-        planning.run(loaded, jobs=1, out=tmp_path / "out")
-    assert planning.run(loaded, jobs=1).scenarios.load_kwh[0] == pytest.approx(240)
+        gridsizer.run(loaded, jobs=1, out=tmp_path / "out")
+    assert gridsizer.run(loaded, jobs=1).scenarios.load_kwh[0] == pytest.approx(240)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
 def test_a_file_name_that_is_not_utf8_does_not_lose_the_result(study, tmp_path):
-    planning.run(study(BASE, "caf\udce9\r.toml"), jobs=1, out=tmp_path / "out")
-    assert planning.load_result(tmp_path / "out").study.name == r"caf\udce9\r"
+    gridsizer.run(study(BASE, "caf\udce9\r.toml"), jobs=1, out=tmp_path / "out")
+    assert gridsizer.load_result(tmp_path / "out").study.name == r"caf\udce9\r"

@@ -9,8 +9,9 @@ import jsonschema
 import pytest
 
 import cases
-import planning
+import gridsizer
 from planning.workflows import studies
+from planning.workflows.studies import load_study
 
 DOCS = Path(__file__).parents[3] / "docs"
 VALIDATOR = jsonschema.Draft202012Validator(studies.schema())
@@ -26,7 +27,7 @@ def test_it_is_printed_and_is_a_valid_schema(cli):
 def test_each_case_is_valid_as_written_and_as_stored(case):
     written = tomllib.loads(cases.path(case).read_text("utf-8"))
     assert not [*VALIDATOR.iter_errors(written)]
-    assert not [*VALIDATOR.iter_errors(planning.load_study(case).document())]
+    assert not [*VALIDATOR.iter_errors(load_study(case).document())]
 
 
 @pytest.mark.parametrize(
@@ -45,8 +46,8 @@ def test_each_case_is_valid_as_written_and_as_stored(case):
 def test_both_refuse_the_same_slips(write_study, tables):
     path = write_study(**tables)
     assert not VALIDATOR.is_valid(tomllib.loads(path.read_text()))
-    with pytest.raises(planning.InputError):
-        planning.load_study(path)
+    with pytest.raises(gridsizer.InputError):
+        load_study(path)
 
 
 def test_the_reference_pages_are_up_to_date():

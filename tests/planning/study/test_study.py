@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cases
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 PIPE = (
     '{from_node="north", to_node="south", length_m=9, inner_diameter_m=0.1, outer_diameter_m=0.2}'
@@ -126,18 +127,18 @@ def test_a_bad_argument_exits_2(cli, args, message):
 def test_a_study_saved_on_windows_reads_the_same(tmp_path, encoding):
     text = cases.path("ieee14").read_text().replace("\n", "\r\n")
     (tmp_path / "study.toml").write_bytes(text.encode(encoding))
-    assert planning.load_study(tmp_path).document() == planning.load_study("ieee14").document()
+    assert load_study(tmp_path).document() == load_study("ieee14").document()
 
 
 def test_a_second_unit_gets_the_defaults_not_its_neighbours_values():
-    study = planning.load_study("ieee14", overrides={"unit.new": {"max_kw": 9, "cost_per_kwh": 1}})
+    study = load_study("ieee14", overrides={"unit.new": {"max_kw": 9, "cost_per_kwh": 1}})
     new = study.unit["new"]
     assert (new.min_kw, new.ramp_kw_per_min, new.must_run, new.voltage_pu) == (0, None, False, None)
 
 
 def test_a_weather_path_is_relative_to_the_file_that_names_it(write_study, tmp_path):
     variant = {"name": "b", "set": {"weather.file": "b.epw"}}
-    study = planning.load_study(write_study(weather={"file": "a.epw"}, variant=[variant]))
+    study = load_study(write_study(weather={"file": "a.epw"}, variant=[variant]))
     assert study.weather.file == str(tmp_path / "a.epw")
     assert study.variant[0].set["weather.file"] == str(tmp_path / "b.epw")
 
@@ -156,7 +157,7 @@ def test_variants_cross_the_sweep_and_share_random_numbers(write_study):
         variant=[{"name": "a"}, {"name": "b", "set": {"load.town.profile_pct": 300}}],
         sweep={"load": {"town": {"demand_kw": [10, 20]}}},
     )
-    result = planning.run(path, jobs=1)
+    result = gridsizer.run(path, jobs=1)
     assert result.variants["load.town.demand_kw"].tolist() == [10, 20, 10, 20]
     assert result.variants.variant[3] == "b, load.town.demand_kw=20"
     power = result.scenarios.power_kw.to_numpy().reshape(3, 4)
@@ -181,7 +182,7 @@ def test_a_network_that_the_battery_alone_cannot_hold_is_refused(cli, write_stud
 
 def test_a_new_source_displaces_the_inherited_one(write_study):
     tables = {"load": {"town": {"file": "a.csv"}}, "network": {"file": "a.m"}}
-    study = planning.load_study(write_study(extends="ieee14", **tables))
+    study = load_study(write_study(extends="ieee14", **tables))
     town = study.load["town"]
     assert (town.demand_kw, town.profile_pct, town.sd_pct) == (None, 100, 0)
     assert (study.network.case, study.unit["gas"].max_kw) == (None, 80)
@@ -189,7 +190,7 @@ def test_a_new_source_displaces_the_inherited_one(write_study):
 
 def test_overrides_may_be_numpy_values():
     changes = {"scenarios": np.int64(3), "load.town.profile_pct": np.arange(24.0)}
-    study = planning.load_study("ieee14", overrides=changes)
+    study = load_study("ieee14", overrides=changes)
     assert (study.scenarios, study.load["town"].profile_pct) == (3, list(range(24)))
 
 
@@ -206,5 +207,5 @@ def test_overrides_may_be_numpy_values():
 )
 def test_a_likely_slip_gets_a_warning(changes, warning):
     for overrides, expected in (({}, False), (changes, True)):
-        study = planning.load_study("ieee14", overrides=overrides | {"time.days": 5})
-        assert (warning in " ".join(planning.run(study, scenarios=1).warnings)) == expected
+        study = load_study("ieee14", overrides=overrides | {"time.days": 5})
+        assert (warning in " ".join(gridsizer.run(study, scenarios=1).warnings)) == expected

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 
 WORK = {"price_per_kwh": 0.3, "days": ["mon", "tue", "wed", "thu", "fri"]}
 GRID = {"grid": {"max_import_kw": 1000, "price_per_kwh": 0.1, "period": {"work": WORK}}}
@@ -25,7 +25,7 @@ def bare(path, load):
 def run(write_study, start="2025-01-01", days=364, **tables):
     time = {"start": start, "days": days, "step_minutes": 60}
     study = write_study(time=time, tie=GRID, battery={"enabled": False}, **tables)
-    return planning.run(study, jobs=1, trace=0)
+    return gridsizer.run(study, jobs=1, trace=0)
 
 
 def assert_weekends_are_quiet(trace, column="town_kw"):

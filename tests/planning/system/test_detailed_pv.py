@@ -14,7 +14,7 @@ import pvlib
 import pytest
 from pvlib.bifacial import utils as rows
 
-import planning
+import gridsizer
 from montecarlo.series import Plane, Site
 from montecarlo.sky import sky_at
 from montecarlo.timeline import DEFAULT_SEASONS, Timeline
@@ -23,6 +23,7 @@ from planning.system.pv import geometry
 from planning.system.pv.array import Cooling
 from planning.system.pv.setup import detailed_array
 from planning.system.weather_facts import WeatherFacts
+from planning.workflows.studies import load_study
 
 DATA = Path(pvlib.__file__).parent / "data"
 # Written by benchmarks/pv_against_pvwatts.py.
@@ -73,7 +74,7 @@ def test_synthetic_years_have_the_records_yield(write_study, simulate, name):
     tables = {"time": YEAR, "pv": {"a": ARRAYS[name]}}
     weather = {"file": str(DATA / "723170TYA.CSV")}
     replayed, _ = simulate(**tables, weather=weather | {"model": "replay"})
-    years = planning.run(write_study(**tables, weather=weather), scenarios=96, jobs=1).scenarios
+    years = gridsizer.run(write_study(**tables, weather=weather), scenarios=96, jobs=1).scenarios
     assert years.renewable_kwh.mean() == pytest.approx(replayed.renewable_kwh, rel=0.015)
 
 
@@ -193,7 +194,7 @@ def test_irradiance_in_the_plane_gives_nearly_the_same_yield(record, plane, slac
     "keys", [{"tracking": "single_axis"}, {"tilt_deg": 30, "ground_coverage_ratio": 0.4}]
 )
 def test_irradiance_in_the_plane_cannot_be_tracked_or_shaded(keys):
-    with pytest.raises(planning.InputError, match=rf"pv\.a\.{list(keys)[-1]}: .*horizontal"):
+    with pytest.raises(gridsizer.InputError, match=rf"pv\.a\.{list(keys)[-1]}: .*horizontal"):
         array_of(["poa_w_m2"], Plane(30, 180), **keys)
 
 
@@ -220,7 +221,7 @@ def test_a_worker_runs_an_array_without_pvlib(record):
 def run(write_study):
     def run_(keys, overrides=None, **tables):
         tables = {"weather": WRITTEN, "site": SITE, "pv": {"a": {"rated_kw": 5} | keys}} | tables
-        return planning.run(planning.load_study(write_study(**tables), overrides=overrides), jobs=1)
+        return gridsizer.run(load_study(write_study(**tables), overrides=overrides), jobs=1)
 
     return run_
 
@@ -307,7 +308,7 @@ def test_a_level_array_needs_no_site(run):
     ],
 )
 def test_a_bad_key_is_named_with_its_remedy(run, keys, message):
-    with pytest.raises(planning.InputError, match=rf"pv\.a.*{message}"):
+    with pytest.raises(gridsizer.InputError, match=rf"pv\.a.*{message}"):
         run(keys, site={})
 
 

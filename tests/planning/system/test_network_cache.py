@@ -8,14 +8,14 @@ import sys
 
 import pytest
 
-import planning
+import gridsizer
 
 
 @pytest.fixture
 def run(write_study, tmp_path, monkeypatch):
     monkeypatch.setenv("GRIDSIZER_CACHE_DIR", str(tmp_path / "cache"))
     study = write_study(network={"case": "case9"}, load={"town": {"demand_kw": 3e5}})
-    return lambda: planning.run(study, jobs=1, trace=0).traces[0]
+    return lambda: gridsizer.run(study, jobs=1, trace=0).traces[0]
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-import planning
+import gridsizer
 from montecarlo.model_file import format_model
 from planning.readers.series import read_record
 from planning.system import models
+from planning.workflows.studies import load_study
 
 
 def test_a_second_run_does_not_fit_again_and_a_changed_record_does(write_study, monkeypatch):
@@ -20,7 +21,7 @@ def test_a_second_run_does_not_fit_again_and_a_changed_record_does(write_study, 
     monkeypatch.setattr(models, "fit", lambda *a, **k: fits.append(1) or fit(*a, **k))
 
     def load_kwh(**changes):
-        return planning.run(planning.load_study(study, overrides=changes)).scenarios.load_kwh[0]
+        return gridsizer.run(load_study(study, overrides=changes)).scenarios.load_kwh[0]
 
     assert load_kwh() == load_kwh() and len(fits) == 1
     assert load_kwh(**{"load.town.read.unit.load_kw": "W"}) < 1 and len(fits) == 2

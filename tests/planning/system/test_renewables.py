@@ -8,7 +8,7 @@ import pandas as pd
 import pvlib
 import pytest
 
-import planning
+import gridsizer
 
 DATA = Path(pvlib.__file__).parent / "data"
 YEAR = {"days": 365, "step_minutes": 60}
@@ -55,7 +55,7 @@ def test_with_no_diffuse_record_it_is_pvlibs_with_erbs(simulate, tmp_path):
 def test_synthetic_years_have_pvlibs_energy(write_study):
     weather = {"file": str(DATA / "723170TYA.CSV")}
     path = write_study(time=YEAR, pv={"a": {"rated_kw": 100, "tilt_deg": 35}}, weather=weather)
-    mean_kwh = planning.run(path, scenarios=96, jobs=1).scenarios.renewable_kwh.mean()
+    mean_kwh = gridsizer.run(path, scenarios=96, jobs=1).scenarios.renewable_kwh.mean()
     assert mean_kwh == pytest.approx(pvlib_kwh("723170TYA.CSV", 35, 180), rel=0.01)
 
 
@@ -94,5 +94,5 @@ def test_a_curve_is_interpolated_scaled_and_zero_outside(simulate):
 )
 def test_a_bad_plant_is_named(write_study, kind, keys, message):
     plant = {"rated_kw": 1, **({"hub_height_m": 10} if kind == "wind" else {}), **keys}
-    with pytest.raises(planning.InputError, match=rf"{kind}\.a.*{message}"):
-        planning.run(write_study(**{kind: {"a": plant}}, weather=WRITTEN))
+    with pytest.raises(gridsizer.InputError, match=rf"{kind}\.a.*{message}"):
+        gridsizer.run(write_study(**{kind: {"a": plant}}, weather=WRITTEN))

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-import planning
+import gridsizer
 from planning.system.load_shapes import SHAPES
 from planning.workflows.preparing import prepare
+from planning.workflows.studies import load_study
 
 SUN = [2.4, 3.2, 4.3, 5.4, 5.8, 6.2, 6.1, 5.5, 4.5, 3.7, 2.7, 2.2]
 WIND, AIR = (
@@ -31,7 +32,7 @@ SITE = {
 @pytest.fixture
 def draw(write_study):
     def draw_(tables, scenarios=200, **overrides):
-        study = planning.load_study(write_study(**tables), overrides=overrides)
+        study = load_study(write_study(**tables), overrides=overrides)
         ((_, built),) = prepare(study).variants
         each = [d.weather | d.loads_kw for _, d in built.system.inputs.windows(range(scenarios))]
         return {name: np.hstack([window[name] for window in each]) for name in each[0]}
@@ -70,7 +71,7 @@ def test_the_winds_shape_and_its_daily_swing_are_as_given(draw):
 
 def test_memory_keeps_the_hourly_means_of_a_study_with_no_site(write_study):
     def mean_day(**changes):
-        study = planning.load_study("ieee14-design", overrides={"network.enabled": False} | changes)
+        study = load_study("ieee14-design", overrides={"network.enabled": False} | changes)
         windows = prepare(study).variants[0][1].system.inputs.windows(range(32))
         sun = np.hstack([drawn.weather["ghi_w_m2"] for _, drawn in windows]).reshape(32, 365, -1)
         return sun.mean(), lag(sun.sum(axis=2), 1)
@@ -92,7 +93,7 @@ def test_a_shape_has_its_energy_its_profile_and_its_daily_spread(draw, shape):
 def test_a_mean_wind_alone_is_not_a_constant_wind_in_silence(write_study):
     def warnings(**wind):
         path = write_study(wind=SITE["wind"], weather={"wind": {"height_m": 10} | wind})
-        return " ".join(prepare(planning.load_study(path)).warnings())
+        return " ".join(prepare(load_study(path)).warnings())
 
     assert "blows at exactly its mean" in warnings(mean_m_s=6)
     assert "exactly" not in warnings(mean_m_s=6, volatility=0.2) + warnings(monthly_m_s=6)
@@ -115,10 +116,10 @@ def test_a_mean_wind_alone_is_not_a_constant_wind_in_silence(write_study):
     ],
 )
 def test_what_cannot_be_meant_is_refused(draw, changes, message):
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         draw(SITE, 1, **changes)
 
 
 def test_monthly_sun_needs_a_site(draw):
-    with pytest.raises(planning.InputError, match=r"add \[site\] with latitude_deg"):
+    with pytest.raises(gridsizer.InputError, match=r"add \[site\] with latitude_deg"):
         draw({k: v for k, v in SITE.items() if k != "site"}, 1)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import gridsizer
 import montecarlo
-import planning
 
 MEANS_M_S = {10: 4.0, 50: 6.0, 140: 9.0}
 UPPER_EXPONENT = np.log(9 / 6) / np.log(140 / 50)
@@ -36,7 +36,7 @@ def study(write_study, hubs_m, model="replay", days=2, weather=(), **turbine):
 
 
 def trace_of(path):
-    return planning.run(path, jobs=1, trace=0).traces[0]
+    return gridsizer.run(path, jobs=1, trace=0).traces[0]
 
 
 def test_each_turbine_replays_the_wind_nearest_its_hub(write_study, mast):
@@ -59,14 +59,14 @@ def test_the_studys_own_exponent_and_height_win(write_study, mast):
 
 @pytest.mark.parametrize("model", ["persistent", "gbm"])
 def test_a_fit_keeps_the_shear_and_so_does_its_file(write_study, tmp_path, mast, model):
-    result = planning.run(study(write_study, [50, 140], model, days=365), jobs=1, trace=0)
+    result = gridsizer.run(study(write_study, [50, 140], model, days=365), jobs=1, trace=0)
     trace = result.traces[0]
     assert (trace.at50_kw.mean(), trace.at140_kw.mean()) == pytest.approx((6, 9), rel=0.02)
     folder = result.save(tmp_path / "out")
     assert montecarlo.load_model(folder / "weather-model.json").wind_height_m == 50
-    assert planning.run(folder, jobs=1).scenarios.equals(result.scenarios)
+    assert gridsizer.run(folder, jobs=1).scenarios.equals(result.scenarios)
 
     stored = json.loads((folder / "weather-model.json").read_text())
     (folder / "weather-model.json").write_text(json.dumps(stored | {"wind_profile": [[50, 0]]}))
-    with pytest.raises(planning.InputError, match="wind_profile: it must hold a height"):
-        planning.run(folder, jobs=1)
+    with pytest.raises(gridsizer.InputError, match="wind_profile: it must hold a height"):
+        gridsizer.run(folder, jobs=1)

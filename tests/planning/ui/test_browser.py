@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from playwright.sync_api import expect
 
 import gridsizer
-import planning
+from planning.workflows.studies import load_study
 
 LONG_MS = 400_000  # a run may have to compile, beside other tests
 STUDY = """\
@@ -102,7 +102,7 @@ def test_two_files_become_a_recommended_system_and_a_report(server, tabs, sand_p
     press(page, "Find what to buy")
     finished(page)
     expect(page.locator(".lead")).to_contain_text("Buy ")
-    result = planning.load_result(server.folder / "my-site" / "results" / "design")
+    result = gridsizer.load_result(server.folder / "my-site" / "results" / "design")
     assert result.summary["scenarios"] == 24 and result.summary["design"]["sizes"]
     assert download(page, "Download the report") == (result.path / "report.html").read_bytes()
     assert "scenarios" in pd.ExcelFile(io.BytesIO(download(page, "Workbook"))).sheet_names
@@ -134,7 +134,7 @@ def test_a_bad_file_is_explained_and_a_doubtful_one_is_settled_by_choosing(serve
 
 def test_a_chart_may_be_left_before_it_is_drawn_and_follows_the_window(server, tabs):
     path = put(server, "charts")
-    planning.run(path, out=server.folder / "results" / "charts" / "run", jobs=1)
+    gridsizer.run(path, out=server.folder / "results" / "charts" / "run", jobs=1)
     page, held = tabs("/"), []
     page.route("**/esm/**", lambda route: held.append(route))  # plotly.js is slow to arrive
     with page.expect_request("**/esm/**"):
@@ -169,7 +169,7 @@ def test_a_bad_value_is_shown_beside_its_field_and_is_not_saved(server, tabs):
     page.get_by_text("Generator or CHP").click()
     enter(page, "Name", "spare")
     expect(tile(page, "spare")).to_be_visible()
-    assert set(planning.load_study(path).unit) == {"diesel", "spare"}
+    assert set(load_study(path).unit) == {"diesel", "spare"}
     assert "# from the survey" in path.read_text()
 
 
@@ -193,12 +193,12 @@ def test_the_browser_python_and_the_command_line_give_the_same_rows(server, tabs
     assert rows == (tmp_path / "typed" / "scenarios.csv").read_bytes()
     result = gridsizer.run(gridsizer.Study(path))
     assert result.scenarios.unserved_kwh.nunique() > 10
-    stored = planning.load_result(server.folder / "results" / "same" / "run")
+    stored = gridsizer.load_result(server.folder / "results" / "same" / "run")
     assert_frame_equal(result.scenarios, stored.scenarios)
 
     page.get_by_role("tab", name="Any scenario").click()
     enter(page, "Scenario, 0 to 39", "17")
-    trace = planning.run(path, trace=17, jobs=1).traces[17]
+    trace = gridsizer.run(path, trace=17, jobs=1).traces[17]
     press(page, "A day")
     drawn = """kw => { const load = document.querySelector(".js-plotly-plot")?.data
         ?.find(own => own.name == "load")?.y;
@@ -239,9 +239,9 @@ def test_a_run_outlives_its_tab_and_the_server_and_resumes_after_a_cancel(server
     assert done() > before
     server.start()
     finished(tabs("/run?file=long.toml&name=run"))
-    rows = planning.load_result(folder).scenarios
+    rows = gridsizer.load_result(folder).scenarios
     assert rows.scenario.tolist() == list(range(30000))
-    assert_frame_equal(rows[:64], planning.run(path, scenarios=64, jobs=1).scenarios)
+    assert_frame_equal(rows[:64], gridsizer.run(path, scenarios=64, jobs=1).scenarios)
 
 
 def test_a_bundled_case_opens_as_a_copy_with_every_form(server, tabs):

@@ -5,13 +5,13 @@ import tomllib
 
 import pytest
 
-import planning
 from planning.study import bundled, overrides
 from planning.study.schema import ASSET_KINDS
 from planning.ui import first_study
 from planning.ui.draft import Draft, edited
 from planning.ui.forms import KINDS, fields_of
 from planning.ui.workspace import Workspace
+from planning.workflows.studies import load_study
 
 
 def comments(text):
@@ -54,5 +54,5 @@ def test_any_answers_give_a_valid_study(tmp_path, sand_point, mean_kw):
         if grid or any(kinds):
             answers = first_study.Answers("EUR", mean_kw, 2 * mean_kw, grid, *kinds, -30, 1, prices)
             (path := tmp_path / "a.toml").write_text(first_study.text_of(answers, files))
-            axes = dict(planning.load_study(path).design.sizes.axes())
+            axes = dict(load_study(path).design.sizes.axes())
             assert len(axes) == 2 + sum(kinds) and all(5 < len(own) < 20 for own in axes.values())

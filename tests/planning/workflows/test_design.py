@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from montecarlo import estimates
 from planning.study.validation import changed
 from planning.workflows.design import wording
 from planning.workflows.design.resizing import resized
+from planning.workflows.studies import load_study
 
 BATTERY = {"round_trip_efficiency": 1, "capital": {"cost_per_kw": 100, "cost_per_kwh": 200}}
 SIZES = {"power_kw": {"max": 40, "step": 5}, "energy_kwh": {"max": 100, "step": 10}}
@@ -46,12 +47,12 @@ WINDY = {
 def test_the_search_finds_the_optimum_of_an_exhaustive_grid(write_study, kind, goal, other):
     axes = {"battery.energy_kwh": [40.0 * k for k in range(12)]}
     axes[other] = [(5.0 if "battery" in other else 20.0) * k for k in range(11)]
-    study = planning.load_study(
+    study = load_study(
         write_study(**WINDY, strategy={"kind": kind}),
         overrides={"design": goal, **{f"design.sizes.{key}": own for key, own in axes.items()}},
     )
-    found = planning.design(study, jobs=1).summary["design"]
-    rows = planning.run(changed(resized(study, {}), {"sweep": axes}), jobs=1).scenarios
+    found = gridsizer.design(study, jobs=1).summary["design"]
+    rows = gridsizer.run(changed(resized(study, {}), {"sweep": axes}), jobs=1).scenarios
     costs = {}
     for name, own in rows.groupby("variant"):
         is_within = own.unserved_pct <= goal.get("max_unserved_pct", 100)
@@ -80,35 +81,35 @@ def test_a_design_by_hand_and_its_files(cli, write_study, tmp_path):
 def test_a_winner_on_a_bound_and_no_winner_are_said(write_study, tmp_path):
     def design(**sizes):
         changes = {f"design.sizes.battery.{key}": own for key, own in sizes.items()}
-        return planning.design(planning.load_study(write_study(**PEAKY), overrides=changes), jobs=1)
+        return gridsizer.design(load_study(write_study(**PEAKY), overrides=changes), jobs=1)
 
     result = design(power_kw=[20, 30], energy_kwh=[0, 20, 40])
     assert len(result.summary["design"]["on_bounds"]) == 2
     assert sum("size that was tried" in note for note in result.warnings) == 2
     folder = result.save(tmp_path / "out")
-    free = planning.load_study(write_study(**PEAKY), overrides={"battery.capital.cost_per_kw": 0})
+    free = load_study(write_study(**PEAKY), overrides={"battery.capital.cost_per_kw": 0})
     assert any(
-        "more battery.power_kw to be free" in w for w in planning.design(free, jobs=1).warnings
+        "more battery.power_kw to be free" in w for w in gridsizer.design(free, jobs=1).warnings
     )
     result = design(energy_kwh=[0, 10, 20])
     assert result.recommended is None and result.summary["design"]["holds"] == "no"
     assert result.summary["answer"]["sentence"].startswith("No candidate meets the target")
     result.save(folder, overwrite=True)
-    assert planning.load_study(folder / "closest.toml").battery.energy_kwh == 20
+    assert load_study(folder / "closest.toml").battery.energy_kwh == 20
     assert not (folder / "recommended.toml").exists()
 
 
 def test_the_figures_are_those_of_fresh_scenarios_whatever_the_workers(write_study):
     goal = {"max_unserved_pct": 0.5, "published_rule": True, "sizes": {"battery": SIZES}}
     study = write_study(**WINDY, design=goal | {"in_years_pct": 60})
-    one, two = (planning.design(study, jobs=jobs, scenarios=32, seed=7) for jobs in (1, 2))
+    one, two = (gridsizer.design(study, jobs=jobs, scenarios=32, seed=7) for jobs in (1, 2))
     assert one.tables["candidates"].equals(two.tables["candidates"])
-    fresh, searched = (planning.run(one.recommended, seed=s, jobs=1).scenarios for s in (None, 7))
+    fresh, searched = (gridsizer.run(one.recommended, seed=s, jobs=1).scenarios for s in (None, 7))
     reported = one.summary["design"]["check"]["net_present_cost"]["value"]
     assert reported == pytest.approx(fresh.net_present_cost.mean(), rel=1e-12)
     assert reported != pytest.approx(searched.net_present_cost.mean(), rel=1e-4)
     plain = {key: own for key, own in WINDY.items() if key not in ("battery", "economics")}
-    blocks = planning.run(write_study(**plain), scenarios=32, seed=8, jobs=1).variants.blocks[0]
+    blocks = gridsizer.run(write_study(**plain), scenarios=32, seed=8, jobs=1).variants.blocks[0]
     rule = one.tables["comparison"].set_index("system").loc["published rule"]
     assert (rule.power_kw, rule.energy_kwh) == pytest.approx((0.6 * blocks, 3.12 * blocks))
 
@@ -116,13 +117,13 @@ def test_the_figures_are_those_of_fresh_scenarios_whatever_the_workers(write_stu
 def test_a_winner_that_fails_its_check_is_not_recommended(write_study, monkeypatch):
     goal = {"max_unserved_pct": 0.5, "in_years_pct": 50, "sizes": {"battery": SIZES}}
     study = write_study(**WINDY | {"economics": {}, "scenarios": 32}, design=goal)
-    first, verdicts = planning.design(study, jobs=1), iter(["no"])
+    first, verdicts = gridsizer.design(study, jobs=1), iter(["no"])
     monkeypatch.setattr(wording, "holds", lambda *_: next(verdicts, "yes"))
-    second = planning.design(study, jobs=1)
+    second = gridsizer.design(study, jobs=1)
     assert (second.recommended.seed, second.summary["design"]["checks"]) == (2, 2)
     assert second.scenarios.capital_cost[0] > first.scenarios.capital_cost[0]
     monkeypatch.setattr(wording, "holds", lambda *_: "no")
-    assert planning.design(study, jobs=1).recommended is None
+    assert gridsizer.design(study, jobs=1).recommended is None
 
 
 def test_a_design_may_find_that_the_unit_to_lose_is_not_needed(write_study):
@@ -135,13 +136,13 @@ def test_a_design_may_find_that_the_unit_to_lose_is_not_needed(write_study):
         survival={},
         design={"max_outage_h": 0, "sizes": {"unit": {"d": {"max_kw": [0, 25]}}}},
     )
-    result = planning.design(study, jobs=1)
+    result = gridsizer.design(study, jobs=1)
     assert result.summary["answer"]["sentence"].startswith("Buy no battery and no d.")
     assert set(result.tables["survival"].survives_pct) == {100}
 
 
 def test_a_unit_of_another_size_is_the_same_machine_scaled():
-    study = planning.load_study("ieee14-design")
+    study = load_study("ieee14-design")
     before, after = study.unit["chp1"], resized(study, {"unit.chp1.max_kw": 300}).unit["chp1"]
     for curve in ("cost_curve", "heat_curve"):
         at = [np.polyval(getattr(u, curve)[::-1], 0.7 * u.max_kw) for u in (before, after)]
@@ -157,7 +158,7 @@ def test_the_tail_mean_by_hand():
 @pytest.mark.parametrize("case", ["ieee14-design", "offgrid-design"])
 def test_the_bundled_designs_run(case):
     changes = {"time.days": 2, "time.step_minutes": 60, "design.sizes.battery.power_kw": [40, 80]}
-    result = planning.design(planning.load_study(case, overrides=changes), scenarios=2, jobs=1)
+    result = gridsizer.design(load_study(case, overrides=changes), scenarios=2, jobs=1)
     assert result.recommended and len(result.tables["comparison"]) == 1 + (case == "ieee14-design")
 
 
@@ -180,5 +181,5 @@ def test_the_bundled_designs_run(case):
 )
 def test_bad_designs_are_refused(write_study, changes, message):
     tables = {key: own for key, own in (PEAKY | changes).items() if own is not None}
-    with pytest.raises(planning.InputError, match=message):
-        planning.design(write_study(**tables), jobs=1)
+    with pytest.raises(gridsizer.InputError, match=message):
+        gridsizer.design(write_study(**tables), jobs=1)

@@ -5,7 +5,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-import planning
+import gridsizer
 
 SUN = np.clip(900 * np.sin((np.arange(24) - 5.5) * np.pi / 13), 0, None).round()
 LOAD = 300 + 220 * np.exp(-(((np.arange(24) - 18) / 2.5) ** 2))
@@ -73,6 +73,6 @@ def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_stu
             "sizes": {"battery": sizes, "pv": {"roof": {"rated_kw": {"max": 3000, "step": 100}}}}
         },
     )
-    result = planning.design(path, jobs=1)
+    result = gridsizer.design(path, jobs=1)
     excess = result.scenarios.net_present_cost[0] / pypsa_optimum() - 1
     assert 0 <= excess < 0.005 and result.recommended.battery.energy_kwh > 0

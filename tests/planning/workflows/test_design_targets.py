@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 PEAK = [30] * 17 + [60] * 2 + [30] * 5
 BATTERY = {"round_trip_efficiency": 1, "capital": {"cost_per_kw": 100, "cost_per_kwh": 200}}
@@ -43,9 +44,7 @@ WINDY = {
 @pytest.fixture
 def design(write_study):
     def design_(tables, changes=None):
-        return planning.design(
-            planning.load_study(write_study(**tables), overrides=changes), jobs=1
-        )
+        return gridsizer.design(load_study(write_study(**tables), overrides=changes), jobs=1)
 
     return design_
 
@@ -72,7 +71,7 @@ def test_an_addition_is_sized_and_bought_when_it_is_needed(design, tmp_path):
     assert list(result.summary["design"]["sizes"].values()) == [20, 30]
     assert "in year 6, a battery addition of 0 kW / 30 kWh" in result.summary["design"]["sentence"]
     folder = result.save(tmp_path / "out")
-    again = planning.run(folder / "recommended.toml", jobs=1)
+    again = gridsizer.run(folder / "recommended.toml", jobs=1)
     pd.testing.assert_frame_equal(again.tables["cash-flow"], result.tables["cash-flow"])
     page = (folder / "report.html").read_text(encoding="utf-8")
     order = ["The sizes to buy", "What it costs and returns", "Year by year", "of each kind"]
@@ -128,7 +127,7 @@ def test_the_baseline_has_a_unit_that_can_carry_the_load_alone(design, tmp_path,
     )
     assert result.summary["design"]["sizes"]["unit.d.max_kw"] == 50
     assert result.summary["baseline"]["supply_kw"] == {"unit.d": 75}
-    again = planning.run(result.save(tmp_path / "out") / "recommended.toml", jobs=1)
+    again = gridsizer.run(result.save(tmp_path / "out") / "recommended.toml", jobs=1)
     assert again.summary["baseline"] == result.summary["baseline"]
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 
 DIESEL = {"d": {"max_kw": 100, "cost_per_kwh": 0.25, "cost_per_h": 0.5}}
 NOISY = {
@@ -26,7 +26,7 @@ def test_scenarios_are_added_until_the_interval_is_tight(cli, write_study, tmp_p
 
 def test_a_size_is_made_tight_on_both_sides(write_study):
     study = write_study(time=NOISY["time"], load=NOISY["load"])
-    result = planning.run(study, precision=0.02, scenarios=10, jobs=1)
+    result = gridsizer.run(study, precision=0.02, scenarios=10, jobs=1)
     name, value, low, high, *_ = result.summary["answer"]["headline"].values()
     assert name == "p95 power_kw" and 0.98 * value <= low < high <= 1.02 * value
 
@@ -34,17 +34,17 @@ def test_a_size_is_made_tight_on_both_sides(write_study):
 def test_rare_failures_are_waited_for_or_warned_of(write_study):
     unit = {"d": DIESEL["d"] | {"failures_per_year": 2, "repair_h": 24}}
     study = write_study(**NOISY | {"unit": unit}, economics={})
-    result = planning.run(study, precision="20%", jobs=1)
+    result = gridsizer.run(study, precision="20%", jobs=1)
     assert len(result.scenarios) >= 30 / (48 / 4404) and result.scenarios.outages.sum() > 15
-    few = planning.run(study, scenarios=96, jobs=1)
+    few = gridsizer.run(study, scenarios=96, jobs=1)
     assert any("unit.d fails only about 1 times" in note for note in few.warnings)
 
 
 def test_a_precision_out_of_reach_is_said(write_study, monkeypatch):
     monkeypatch.setattr("planning.workflows.run._MOST_FOR_PRECISION", 200)
-    result = planning.run(write_study(**NOISY), precision="0.01%", jobs=1)
+    result = gridsizer.run(write_study(**NOISY), precision="0.01%", jobs=1)
     assert len(result.scenarios) == 200 and "not 0.01 %" in result.warnings[-1]
-    result = planning.run(write_study(), precision="1%", jobs=1)
+    result = gridsizer.run(write_study(), precision="1%", jobs=1)
     assert len(result.scenarios) == 1 and "Nothing is random" in result.warnings[-1]
 
 
@@ -69,9 +69,9 @@ def test_the_inputs_may_be_named(write_study):
     unit = {"d": DIESEL["d"] | {"min_kw": 90}}
     keys = ["unit.*.cost_per_h", "unit.d.min_kw"]
     study = write_study(**NOISY | {"unit": unit}, sensitivity={"keys": keys, "change_pct": 50})
-    result = planning.run(study, sensitivity=True, jobs=1)
+    result = gridsizer.run(study, sensitivity=True, jobs=1)
     assert result.tables["sensitivity"].swing.tolist() == pytest.approx([0.25 * 45 * 24, 12])
     assert "leaves unit.d.min_kw as it is for +50 %" in result.warnings[-1]
     study = write_study(**NOISY, sensitivity={"keys": ["unit.d.cost_per_kw"]})
-    with pytest.raises(planning.InputError, match=r"did you mean unit\.d\.cost_per_kwh"):
-        planning.run(study, sensitivity=True)
+    with pytest.raises(gridsizer.InputError, match=r"did you mean unit\.d\.cost_per_kwh"):
+        gridsizer.run(study, sensitivity=True)

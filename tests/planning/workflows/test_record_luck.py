@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from scipy import signal, special
 
+import gridsizer
 import montecarlo
-import planning
 from planning.workflows.backtest.measures import storage_need_kwh
+from planning.workflows.studies import load_study
 
 WIND = "wind_speed_m_s"
 SITE = {
@@ -45,7 +46,7 @@ def power_kw(speed):
 
 
 def test_a_runs_record_interval_is_that_of_the_models_climates(files, write_study, tmp_path):
-    result = planning.run(write_study(**SITE), scenarios=400, jobs=1)
+    result = gridsizer.run(write_study(**SITE), scenarios=400, jobs=1)
     model = montecarlo.load_model(tmp_path / "model.json")
 
     def yield_kwh(record):
@@ -73,20 +74,20 @@ def test_a_runs_record_interval_is_that_of_the_models_climates(files, write_stud
 
 def test_it_changes_no_row_and_is_stored_resumed_and_reported(files, write_study, tmp_path):
     path, out, counts = write_study(**SITE), tmp_path / "out", []
-    result = planning.run(path, jobs=1, out=out, export="xlsx")
-    study = planning.load_study(path, overrides={"weather.record_interval": False})
-    without = planning.run(study, jobs=1)
+    result = gridsizer.run(path, jobs=1, out=out, export="xlsx")
+    study = load_study(path, overrides={"weather.record_interval": False})
+    without = gridsizer.run(study, jobs=1)
     assert without.scenarios.equals(result.scenarios) and "record" not in without.summary
     assert without.summary["answer"]["headline"]["record_low"] is None
     assert "90 % record interval" in (out / "report.html").read_text("utf-8")
-    assert planning.load_result(out).distributions.record_high.notna().all()
-    again = planning.run(path, jobs=1, out=out, resume=True, progress=lambda *n: counts.append(n))
+    assert gridsizer.load_result(out).distributions.record_high.notna().all()
+    again = gridsizer.run(path, jobs=1, out=out, resume=True, progress=lambda *n: counts.append(n))
     assert again.summary["answer"] == result.summary["answer"] and not counts
 
 
 def test_digits_beyond_the_record_are_said_to_be(files, write_study, caplog):
     with caplog.at_level("INFO", "gridsizer"):
-        result = planning.run(write_study(**SITE), scenarios=32, precision="10%", jobs=1)
+        result = gridsizer.run(write_study(**SITE), scenarios=32, precision="10%", jobs=1)
     assert "buy digits that it cannot support" in result.warnings[-1]
     assert "They are run all the same" in caplog.text and len(result.scenarios) > 32
 
@@ -95,7 +96,7 @@ def test_a_life_keeps_its_climate_for_all_its_years(files, write_study):
     def width(**load):
         money = {"years": 8, "lost_load_cost_per_kwh": 1, "discount_rate_pct": 0}
         path = write_study(**SITE, economics=money, load={"town": {"demand_kw": 10} | load})
-        found = planning.run(path, jobs=1).summary["distributions"]["curtailed_kwh"]["mean"]
+        found = gridsizer.run(path, jobs=1).summary["distributions"]["curtailed_kwh"]["mean"]
         return found["record_high"] - found["record_low"]
 
     assert width(growth_pct_per_year=0.01) == pytest.approx(width(), rel=0.15)
@@ -106,7 +107,7 @@ def test_a_design_gives_its_luck_and_a_system_for_an_unlucky_climate(files, writ
     goal["sizes"] = {"battery": {"energy_kwh": {"min": 200, "max": 6000, "step": 200}}}
     battery = SITE["battery"] | {"capital": {"cost_per_kwh": 100}}
     path = write_study(**SITE | {"battery": battery}, design=goal, economics={"years": 10})
-    facts = planning.design(path, scenarios=400, jobs=1).summary["design"]
+    facts = gridsizer.design(path, scenarios=400, jobs=1).summary["design"]
     within, cautious = facts["check"]["within_target_pct"], facts["cautious"]["sizes"]
     assert within["record_low"] < 75 < within["value"] <= within["record_high"]
     assert facts["check"]["unserved_pct"]["record_high"] > 0.5
@@ -144,11 +145,11 @@ def test_a_reference_corrects_a_fit_and_a_study_that_then_runs_alone(
         assert status == 0 and "corrected record" in out
         assert drawn[WIND].mean() == pytest.approx(factor * files.mean(), rel=0.012)
     path = write_study(**SITE | {"weather": {"file": "year.csv", "reference": "means.csv"}})
-    result = planning.run(path, scenarios=16, jobs=1, out=tmp_path / "out")
+    result = gridsizer.run(path, scenarios=16, jobs=1, out=tmp_path / "out")
     assert "and a long-term reference" in result.summary["record"]["source"]
     assert any(name.endswith("means.csv") for name in result.summary["input_sha256"])
     (tmp_path / "means.csv").unlink()
-    assert planning.run(tmp_path / "out", jobs=1).scenarios.equals(result.scenarios)
+    assert gridsizer.run(tmp_path / "out", jobs=1).scenarios.equals(result.scenarios)
 
 
 @pytest.mark.parametrize(

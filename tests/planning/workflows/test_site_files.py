@@ -7,9 +7,10 @@ import pandas as pd
 import pvlib
 import pytest
 
+import gridsizer
 import montecarlo
-import planning
 from planning.workflows.backtest import measures
+from planning.workflows.studies import load_study
 
 WIND = {"mill": {"rated_kw": 100, "hub_height_m": 30}}
 UNIT = {"diesel": {"max_kw": 90, "cost_per_kwh": 0.3, "ramp_kw_per_min": 0.3, "fuel_kw_per_kw": 3}}
@@ -89,7 +90,7 @@ def test_replay_is_the_record_itself(write_study, tmp_path, logger):
     path = write_study(time={"step_minutes": 60}, wind=WIND, weather={"model": "replay"})
     path.write_text(path.read_text().replace("scenarios = 1\n", ""))
     files = dict.fromkeys(["weather", "load"], tmp_path / "logger.csv")
-    result = planning.run(planning.load_study(path, **files), trace=0)
+    result = gridsizer.run(load_study(path, **files), trace=0)
     trace = result.traces[0]
     assert len(result.scenarios) == 1 and "1 different year" in result.warnings[-1]
     assert trace.town_kw.to_numpy() == pytest.approx(logger.load_kw.to_numpy())
@@ -100,7 +101,7 @@ def test_replay_is_the_record_itself(write_study, tmp_path, logger):
 @pytest.mark.parametrize("model", ["persistent", "gbm", "replay"])
 def test_annual_kwh_sets_a_loads_size(write_study, logger, model):
     load = {"town": {"file": "logger.csv", "model": model, "annual_kwh": 1e6}}
-    result = planning.run(write_study(time={"step_minutes": 60}, load=load), scenarios=16, jobs=1)
+    result = gridsizer.run(write_study(time={"step_minutes": 60}, load=load), scenarios=16, jobs=1)
     assert result.scenarios.load_kwh.mean() == pytest.approx(1e6, rel=0.005)
 
 
@@ -117,24 +118,24 @@ def test_a_result_reruns_from_its_own_models(write_study, tmp_path, logger, mode
         boiler={"b": {"max_kw": 500, "cost_per_kwh": 0.1}},
         sweep={"wind.mill.rated_kw": [50, 100]},
     )
-    result = planning.run(path, jobs=1)
+    result = gridsizer.run(path, jobs=1)
     assert str(tmp_path / "logger.csv") in result.summary["input_sha256"]
     assert any("no memory" in note for note in result.warnings) == (model == "gbm")
     totals = result.scenarios
     assert totals.heat_load_kwh.mean() == pytest.approx(2 * totals.load_kwh.mean(), rel=0.03)
     moved = result.save(tmp_path / "out").rename(tmp_path / "moved")
     (tmp_path / "logger.csv").unlink()
-    assert planning.run(moved, jobs=1).scenarios.equals(totals)
+    assert gridsizer.run(moved, jobs=1).scenarios.equals(totals)
 
 
 def test_weather_and_load_move_together_from_files_or_from_their_model(cli, write_study, logger):
     path = write_study(scenarios=17, time=HOURLY | {"days": 60}, wind=WIND, unit=UNIT)
     cli("fit", "logger.csv", "--out", "m.json")
     for file in ("logger.csv", "m.json"):
-        study = planning.load_study(path, weather=file, load=file)
-        result = planning.run(study, jobs=1, trace=0)
+        study = load_study(path, weather=file, load=file)
+        result = gridsizer.run(study, jobs=1, trace=0)
         assert result.traces[0].wind_speed_m_s.corr(result.traces[0].town_kw) > 0.7
-    assert planning.run(study, jobs=2).scenarios.equals(result.scenarios)
+    assert gridsizer.run(study, jobs=2).scenarios.equals(result.scenarios)
     assert "holds a load too" in cli("check", path, "--weather", "m.json")[2]
     status, _, err = cli("check", path, "--weather", "m.json", "--model", "replay")
     assert status == 2 and "give the measured files" in err
@@ -155,12 +156,12 @@ def test_a_meter_in_utc_keeps_the_weathers_clock(simulate, tmp_path, sand_point)
 def test_two_models_of_one_load_do_not_disturb_each_other(write_study, tmp_path, logger):
     files = {"weather": {"file": "logger.csv"}, "load": {"town": {"file": "logger.csv"}}}
     path = write_study(scenarios=2, time=HOURLY, wind=WIND, **files)
-    stored = planning.run(path, jobs=1).save(tmp_path / "first") / "weather-model.json"
-    mixed = planning.run(planning.load_study(path, weather=stored), jobs=1)
-    assert planning.run(mixed.save(tmp_path / "second"), jobs=1).scenarios.equals(mixed.scenarios)
+    stored = gridsizer.run(path, jobs=1).save(tmp_path / "first") / "weather-model.json"
+    mixed = gridsizer.run(load_study(path, weather=stored), jobs=1)
+    assert gridsizer.run(mixed.save(tmp_path / "second"), jobs=1).scenarios.equals(mixed.scenarios)
     sweep = {"sweep": {"wind.mill.enabled": [True, False]}}
-    study = planning.load_study(path, weather=stored, load=stored, overrides=sweep)
-    assert planning.run(study, jobs=1).variants.load_kwh.nunique() == 1
+    study = load_study(path, weather=stored, load=stored, overrides=sweep)
+    assert gridsizer.run(study, jobs=1).variants.load_kwh.nunique() == 1
 
 
 def test_a_replayed_load_leaves_random_weather_its_scenarios(write_study, logger):
@@ -168,7 +169,7 @@ def test_a_replayed_load_leaves_random_weather_its_scenarios(write_study, logger
     load = {"town": {"file": "logger.csv", "model": "replay"}}
     path = write_study(wind=WIND, weather=weather, load=load)
     path.write_text(path.read_text().replace("scenarios = 1\n", ""))
-    assert len(planning.run(path, jobs=1).scenarios) == 1000
+    assert len(gridsizer.run(path, jobs=1).scenarios) == 1000
 
 
 def test_fit_replaces_only_a_model(cli, tmp_path, logger):
@@ -192,7 +193,7 @@ def test_plane_of_array_irradiance_is_used_as_it_is(simulate, tmp_path):
     tables = {"weather": {"file": "w.csv", "model": "replay"}, "time": HOURLY | {"days": 3}}
     _, trace = simulate(pv={"a": {"rated_kw": 10}}, **tables)
     assert trace.a_kw.to_numpy() == pytest.approx(0.96 * sun / 100)  # the cell is at 25 C
-    with pytest.raises(planning.InputError, match="already that of its own plane"):
+    with pytest.raises(gridsizer.InputError, match="already that of its own plane"):
         simulate(pv={"a": {"rated_kw": 10, "tilt_deg": 30}}, **tables)
 
 

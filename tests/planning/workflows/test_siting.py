@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 
 FEEDER = {
     "time": {"days": 1, "step_minutes": 60},
@@ -25,10 +25,10 @@ def test_siting_finds_the_optimum_of_an_exhaustive_search(write_study, table, ho
         tables |= {"battery": {"enabled": False}, "storage": {"far": store}}
     goal = {"battery": sizes} if table == "battery" else {"storage": {"far": sizes}}
     design = {"max_violation_h": hours, "sizes": goal}
-    result = planning.design(write_study(**tables, design=design), jobs=1)
+    result = gridsizer.design(write_study(**tables, design=design), jobs=1)
     sweep = {f"{table}.power_kw": powers, f"{table}.bus": buses}
     path = write_study(**tables, sweep=sweep, baseline={"enabled": False})
-    every = planning.run(path, jobs=1).variants
+    every = gridsizer.run(path, jobs=1).variants
     best = every[every.violation_h <= hours].net_present_cost.min()
     assert result.scenarios.net_present_cost[0] == pytest.approx(best, rel=1e-12)
     facts = result.summary["design"]
@@ -38,7 +38,7 @@ def test_siting_finds_the_optimum_of_an_exhaustive_search(write_study, table, ho
 
 def test_the_report_draws_the_network_before_and_after(write_study, tmp_path):
     battery = {"bus": 7, "power_kw": 2500, "energy_kwh": 100} | PRICES
-    folder = planning.run(write_study(**FEEDER, battery=battery), jobs=1).save(tmp_path / "out")
+    folder = gridsizer.run(write_study(**FEEDER, battery=battery), jobs=1).save(tmp_path / "out")
     page = (folder / "report.html").read_text("utf-8")
     before, after = page.index("Before, in the baseline"), page.index("After: the network")
     assert "The worst buses are 17 (0.913 to" in page[before:after]
@@ -56,8 +56,8 @@ def test_a_tie_that_would_move_with_the_battery_is_refused(write_study):
     tie = {"grid": {"max_import_kw": 9000, "price_per_kwh": 0.1}}
     design = {"sizes": {"battery": {"bus": [1, 2]}}}
     battery = {"power_kw": 1, "energy_kwh": 1}
-    with pytest.raises(planning.InputError, match=r"add tie\.grid\.bus"):
-        planning.design(write_study(**FEEDER | {"tie": tie}, battery=battery, design=design))
+    with pytest.raises(gridsizer.InputError, match=r"add tie\.grid\.bus"):
+        gridsizer.design(write_study(**FEEDER | {"tie": tie}, battery=battery, design=design))
 
 
 def test_a_design_sizes_the_heat_assets(write_study):
@@ -84,8 +84,8 @@ def test_a_design_sizes_the_heat_assets(write_study):
         kind: {name: {key: own}} for k, own in axes.items() for kind, name, key in [k.split(".")]
     }
     design = {"max_unserved_pct": 0.01, "sizes": sizes}
-    result = planning.design(write_study(**tables, design=design), jobs=1)
-    every = planning.run(write_study(**tables, sweep=axes), jobs=1).variants
+    result = gridsizer.design(write_study(**tables, design=design), jobs=1)
+    every = gridsizer.run(write_study(**tables, sweep=axes), jobs=1).variants
     best = every[every.heat_unserved_pct <= 0.01].net_present_cost.min()
     assert result.scenarios.net_present_cost[0] == pytest.approx(best)
     assert "kWh of heat store (tank)" in result.summary["design"]["sentence"]

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from planning.notices import Notice, warning
 from planning.operation.columns import Column
 from planning.operation.control.commitment import lookahead
 from planning.operation.control.commitment.controller import Commitment, Plan, operate
@@ -65,6 +66,10 @@ class UnitCommitment(PlantOperator):
         if plans:
             ledger.note({"plan_gap_pct": 100 * np.resize(plans.gaps, WIDTH)})
 
-    def warnings(self, rows: Mapping[str, Any]) -> Iterator[str]:
+    def warnings(self, rows: Mapping[str, Any]) -> Iterator[Notice]:
         if "plan_gap_pct" in rows and (gap := rows["plan_gap_pct"].max()) > _WIDE_GAP_PCT:
-            yield f"The MILP stopped early: a day's plan may cost up to {gap:.2g} % above the best."
+            yield warning(
+                "not_proven_optimal",
+                "strategy.lookahead",
+                f"The MILP stopped early: a day's plan may cost up to {gap:.2g} % above the best.",
+            )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from planning.notices import Notice, assumption, no_effect, warning
 from planning.operation.control.commitment.controller import Commitment
 from planning.operation.control.commitment.operator import COLUMNS, UnitCommitment
 from planning.operation.plant import declaration
@@ -20,19 +21,33 @@ def _prepare(study: Study, system: System) -> UnitCommitment:
     return UnitCommitment(system, declaration.plant_of(study, system), controller, table.lookahead)
 
 
-def _notes(study: Study) -> Iterator[str]:
+def _notes(study: Study) -> Iterator[Notice]:
     table = study.strategy
     if study.battery.is_being_sized:
         is_set = table.model_dump(include={"set_point_pct", "restore_kw"}, exclude_defaults=True)
         if is_set and not any(study.enabled("storage")):
-            yield "The battery has no size, so set_point_pct and restore_kw have no effect."
+            yield no_effect(
+                "strategy.set_point_pct",
+                "The battery has no size, so set_point_pct and restore_kw have no effect.",
+            )
     elif table.surplus == "curtail":
-        yield "strategy.surplus has no effect: a battery with a size stores what it can."
+        yield no_effect(
+            "strategy.surplus",
+            "strategy.surplus has no effect: a battery with a size stores what it can.",
+        )
     others = study.enabled("flexible_load", "heat_pump", "heat_store")
     if table.lookahead != "none" and (keys := [key for key, _, _ in others]):
-        yield f"{', '.join(keys)}: the plan takes its use as given, by the rules of a single step."
+        yield assumption(
+            "approximated",
+            keys[0],
+            f"{', '.join(keys)}: the plan takes its use as given, by the rules of a single step.",
+        )
     if table.lookahead == "perfect" and (days := study.scenarios * study.time.days) > _SLOW_DAYS:
-        yield f"Perfect foresight has {days:,} days to solve, which is slow. Try fewer first."
+        yield warning(
+            "slow",
+            "scenarios",
+            f"Perfect foresight has {days:,} days to solve, which is slow. Try fewer first.",
+        )
     yield from declaration.about_the_search(study)
 
 
@@ -42,7 +57,7 @@ STRATEGIES = [
         _prepare,
         method="Units are committed at least cost in each step. Unless strategy.lookahead is set, "
         "they have no view of the next.",
-        honours=("battery sizing", *declaration.HONOURS),
+        honours=("the published sizing rule", *declaration.HONOURS),
         approximates={
             "peak shaving": "unit commitment pays the demand charges, but shaves no peaks.",
             "prices of wind, PV and the battery": "unit commitment pays this, but dispatches as "

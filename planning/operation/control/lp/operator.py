@@ -9,6 +9,7 @@ import numpy as np
 
 from montecarlo.timeline import Window
 from planning.errors import InputError
+from planning.notices import Notice, assumption, warning
 from planning.operation import maintaining
 from planning.operation.columns import Column
 from planning.operation.control.lp import fast, faults, tables
@@ -197,22 +198,38 @@ class OptimalDispatch(PlantOperator):
         costs = (event.interruption_cost(system) for event in events)
         return row | {"interruption_cost_no_battery": sum(costs, 0.0)}
 
-    def warnings(self, rows: Mapping[str, Any]) -> Iterator[str]:
+    def warnings(self, rows: Mapping[str, Any]) -> Iterator[Notice]:
         in_faults_kwh = rows.get("fault_shed_kwh", 0) + rows.get("fault_opened_kwh", 0)
         if (shed_kwh := np.mean(rows["unserved_kwh"] - in_faults_kwh)) > 1e-6:
-            yield f"In an average scenario, {shed_kwh:,.4g} kWh was shed for lack of supply."
+            yield warning(
+                "load_shed",
+                "load",
+                f"In an average scenario, {shed_kwh:,.4g} kWh was shed for lack of supply.",
+            )
         if (dumped_kwh := np.mean(rows.get("dumped_kwh", 0))) > 1e-6:
-            yield f"In an average scenario, {dumped_kwh:,.4g} kWh had to be dumped."
+            yield warning(
+                "power_dumped",
+                "unit",
+                f"In an average scenario, {dumped_kwh:,.4g} kWh had to be dumped.",
+            )
         if keys := [tie.key for tie in self.system.ties if is_approximate(tie)]:
             yield (
-                f"{', '.join(keys)}: the bill is exact, but a schedule far from the LP's may cost "
-                "less. That is so with tiers that fall in price, go by demand or share a month "
-                "among periods, and with a monthly minimum under net metering."
+                assumption(
+                    "approximated",
+                    keys[0],
+                    f"{', '.join(keys)}: the bill is exact, but a schedule far from the LP's may "
+                    "cost less. That is so with tiers that fall in price, go by demand or share a "
+                    "month among periods, and with a monthly minimum under net metering.",
+                )
             )
         if rows["unproven"].any():
             yield (
-                "At many steps it would pay to charge and discharge, or import and export, at "
-                "once. That was forbidden by rule, so the schedule may not be the best."
+                warning(
+                    "not_proven_optimal",
+                    "strategy.kind",
+                    "At many steps it would pay to charge and discharge, or import and export, at "
+                    "once. That was forbidden by rule, so the schedule may not be the best.",
+                )
             )
 
 

@@ -16,6 +16,7 @@ from planning.operation.control.predictive import (
     net_load_classes,
     offers,
     pilots,
+    ramps,
     store_groups,
     water,
 )
@@ -63,6 +64,7 @@ class Site(NamedTuple):
     water_kwh: Floats
     slot_steps: int
     levels: int
+    ramp_steps: int
 
 
 class Policy(NamedTuple):
@@ -176,9 +178,10 @@ def site_of(
         system, setup, prices, switched.units, wear_costs, groups, guard.site.place
     )
     water_kwh = water.to_leave_kwh(system, hydro_kw)
-    return Site(
-        prices, classes, calendar, modes, switched, given, guard, billing, water_kwh, steps, levels
-    )
+    can_bridge = known is None and groups["window_kwh"][0] and not groups["of_heat"][0]
+    ramp_steps = ramps.steps_to_full(fleet, [s.rated_kw for s in setup.units]) if can_bridge else 0
+    plant = prices, classes, calendar, modes, switched, given
+    return Site(*plant, guard, billing, water_kwh, steps, levels, ramp_steps)
 
 
 def _flexible_kw(setup: Setup) -> Floats:
@@ -267,6 +270,7 @@ def controller_of(system: System, policy: Policy, count: int) -> Predictive:
             [p.cost[1] for p in plants if site.offers.renewables >= 0], float
         ),
         water_kwh=site.water_kwh,
+        ramp_steps=site.ramp_steps,
     )
     present = site.prices._replace(
         lost_load=_PRESENT_LOAD * site.prices.lost_load,

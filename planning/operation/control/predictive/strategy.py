@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from planning.errors import InputError
+from planning.notices import Notice, no_effect
 from planning.operation.control.commitment.controller import Commitment
 from planning.operation.control.commitment.operator import UnitCommitment
 from planning.operation.control.predictive import policy, wear
@@ -44,9 +45,12 @@ def _prepare(study: Study, system: System) -> Operator:
     return PredictiveControl(system, setup, preferences, dict(wear.of_cells(study)))
 
 
-def _notes(study: Study) -> Iterator[str]:
+def _notes(study: Study) -> Iterator[Notice]:
     if study.strategy.surplus == "curtail":
-        yield "strategy.surplus has no effect: a battery with a size stores what it can."
+        yield no_effect(
+            "strategy.surplus",
+            "strategy.surplus has no effect: a battery with a size stores what it can.",
+        )
     yield from declaration.about_the_search(study)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from montecarlo.timeline import whole_steps
 from planning.errors import InputError
+from planning.notices import Notice, no_effect, warning
 from planning.operation import billing
 from planning.operation.control.rules.layout import KINDS, Levels, Rules
 from planning.operation.control.rules.operator import COLUMNS, RuleBased
@@ -71,17 +72,24 @@ def _check_levels(study: Study) -> None:
             )
 
 
-def _notes(study: Study) -> Iterator[str]:
+def _notes(study: Study) -> Iterator[Notice]:
     table = study.strategy
     for key, _, unit in study.enabled("unit"):
         overshoots = unit.min_kw and table.kind in ("load_following", "frugal")
         if (overshoots or table.kind == "full_power") and not unit.min_up_h:
-            yield f"{key} has no min_up_h, so it may start and stop at every step."
+            yield warning(
+                "no_minimum_up_time",
+                f"{key}.min_up_h",
+                f"{key} has no min_up_h, so it may start and stop at every step.",
+            )
     level = {"soc_controller": "critical_pct", "peak_shaving": "set_point_pct"}.get(table.kind)
     if level and 0 < getattr(table, level) <= study.battery.min_charge_pct:
         yield (
-            f"strategy.{level} has no effect: the state of charge never goes below "
-            "battery.min_charge_pct."
+            no_effect(
+                f"strategy.{level}",
+                f"strategy.{level} has no effect: the state of charge never goes below "
+                "battery.min_charge_pct.",
+            )
         )
 
 

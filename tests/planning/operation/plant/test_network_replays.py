@@ -14,7 +14,8 @@ import pandapower.networks
 import pytest
 import tomli_w
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 WEATHER = {"wind": {"height_m": 30, "mean_m_s": 7, "volatility": 0.4}}
 EXAMPLE = (Path(__file__).parents[4] / "docs/reference/networks.md").read_text("utf-8")
@@ -94,8 +95,8 @@ def run(request, tmp_path_factory):
         source = {"case": "case118"} if len(net.bus) == 118 else {"file": str(folder / "site.json")}
         study["network"] = source | {"power_scale": scale}
         (folder / "study.toml").write_text(tomli_w.dumps(study))
-    study = planning.load_study(folder / "study.toml", overrides={"time.days": 2})
-    result = planning.run(study, scenarios=1, jobs=1, trace=0)
+    study = load_study(folder / "study.toml", overrides={"time.days": 2})
+    result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     written = result.save(folder / "out") / "network.json"
     assert result.scenarios.failed_steps[0] == 0
     return study, result.traces[0], net or pp.from_json(str(written)), scale, written
@@ -167,8 +168,8 @@ def test_the_written_network_loads_again_and_gives_the_same_run(run):
     document = tomllib.loads((written.parents[1] / "study.toml").read_text())
     path = written.parents[1] / "again.toml"
     path.write_text(tomli_w.dumps(document | {"network": {"file": str(written)}}))
-    study = planning.load_study(path, overrides={"time.days": 2})
-    result = planning.run(study, scenarios=1, jobs=1, trace=0)
+    study = load_study(path, overrides={"time.days": 2})
+    result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     for column in ("battery_kw", "losses_kw", "max_loading_pct", "min_voltage_pu"):
         assert result.traces[0][column].tolist() == pytest.approx(trace[column].tolist(), abs=1e-4)
 

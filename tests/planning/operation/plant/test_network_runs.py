@@ -5,11 +5,12 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.execution.build import build
 from planning.operation.plant.fleet import CURTAILMENT
 from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
 from planning.operation.plant.least_cost.search import commit
+from planning.workflows.studies import load_study
 
 HEAT_BOUND = {"heat_load.heat1.profile_pct": 170, "heat_load.heat2.profile_pct": 170}
 TIGHT = {"unit.gas.max_kvar": 3, "network.line_rating_kva": 70, "network.min_voltage_pu": 0.995}
@@ -32,8 +33,8 @@ SETTINGS = {
 
 @pytest.fixture(scope="module", params=SETTINGS)
 def run(request, tmp_path_factory):
-    study = planning.load_study("ieee14", overrides=SETTINGS[request.param] | {"time.days": 20})
-    folder = planning.run(study, scenarios=3, jobs=1, trace=2).save(tmp_path_factory.mktemp("out"))
+    study = load_study("ieee14", overrides=SETTINGS[request.param] | {"time.days": 20})
+    folder = gridsizer.run(study, scenarios=3, jobs=1, trace=2).save(tmp_path_factory.mktemp("out"))
     totals = pd.read_csv(folder / "scenarios.csv").iloc[2]
     return study, totals, pd.read_csv(folder / "trace-2.csv"), folder / "network.json"
 
@@ -162,7 +163,7 @@ def test_each_dispatch_is_optimal_for_the_losses_it_causes(run, open_fleet):
 def test_collapse_is_counted_and_never_shown_as_zero():
     profile = [100] * 12 + [5000] * 12
     changes = {"time.days": 1, "load.town.profile_pct": profile}
-    result = planning.run(planning.load_study("ieee14", overrides=changes), scenarios=1, trace=0)
+    result = gridsizer.run(load_study("ieee14", overrides=changes), scenarios=1, trace=0)
     trace = result.traces[0]
     assert trace.failed.tolist() == [0] * 48 + [1] * 48
     assert trace.filter(like="bus")[48:].isna().all().all() and (trace.losses_kw > 0).all()
@@ -170,7 +171,7 @@ def test_collapse_is_counted_and_never_shown_as_zero():
     assert any("no solution in 48 steps" in warning for warning in result.warnings)
 
     changes["load.town.profile_pct"] = 5000
-    result = planning.run(planning.load_study("ieee14", overrides=changes), scenarios=1)
+    result = gridsizer.run(load_study("ieee14", overrides=changes), scenarios=1)
     assert result.summary["distributions"]["losses_kwh"]["mean"]["value"] is None
 
 

@@ -5,7 +5,8 @@ import pandapower as pp
 import pandapower.networks
 import pytest
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 DAY = {"days": 1, "step_minutes": 60}
 RISING = np.linspace(40, 100, 24).tolist()
@@ -51,7 +52,7 @@ def transmission(case, load_kw, slack_pu):
 def test_a_trace_replays_with_enforced_limits(write_study, system):
     case, scale, tables = system()
     path = write_study(time=DAY, network={"case": case, "power_scale": scale}, **tables)
-    study, trace = planning.load_study(path), planning.run(path, jobs=1, trace=0).traces[0]
+    study, trace = load_study(path), gridsizer.run(path, jobs=1, trace=0).traces[0]
     net, kw = getattr(pandapower.networks, case)(), 1000 * scale
     net.gen = net.gen.iloc[:0]
     holders = {name: own for _, name, own in study.enabled("wind", "unit")}
@@ -166,5 +167,5 @@ def test_a_voltage_that_no_reactive_power_could_hold_is_given_up(simulate, tmp_p
 )
 def test_contradictions_are_refused(simulate, keys, message):
     mill = {"bus": 17, "rated_kw": 100, "hub_height_m": 30} | keys
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         simulate(**FEEDER, tie=TIE, weather=WIND, wind={"mill": mill})

@@ -6,7 +6,7 @@ import pandapower.networks
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 
 TIE = {"bus": 0, "max_import_kw": 9000, "max_export_kw": 9000, "price_per_kwh": 0.1}
 NETWORK = {"case": "case33bw", "min_voltage_pu": 0.95, "max_voltage_pu": 1.05}
@@ -130,7 +130,7 @@ def test_a_busy_system_balances_and_reports_all_that_a_replay_finds(write_study,
         "storage": {"far": {"bus": 14, "power_kw": 300, "energy_kwh": 900}},
         "flexible_load": {"pumps": {"bus": 30, "daily_kwh": 2000, "max_kw": 400}},
     }  # fmt: skip
-    result = planning.run(write_study(**tables), jobs=1, trace=17)
+    result = gridsizer.run(write_study(**tables), jobs=1, trace=17)
     rows, trace = result.scenarios, result.traces[17]
     supply = "renewable_kwh + unit_kwh + import_kwh + discharged_kwh + unserved_kwh"
     use = "load_kwh + export_kwh + charged_kwh + losses_kwh + dumped_kwh"
@@ -139,7 +139,7 @@ def test_a_busy_system_balances_and_reports_all_that_a_replay_finds(write_study,
     assert (rows.voltage_violation_steps + rows.loading_violation_steps).sum() == 0
     assert trace.far_stored_kwh.between(0, 900).all() and trace.far_kw.abs().max() < 300.0001
     assert trace.losses_kw.sum() == pytest.approx(rows.losses_kwh[17], rel=1e-12)
-    few = planning.run(write_study(**tables), scenarios=2, jobs=1).scenarios
+    few = gridsizer.run(write_study(**tables), scenarios=2, jobs=1).scenarios
     pd.testing.assert_frame_equal(few, rows[:2], check_exact=True)
     for _, step in trace[(trace.relieved == 1) & (trace.get("grid_failed", 1) == 0)][
         ::6
@@ -174,5 +174,5 @@ def test_a_boiler_stands_in_for_a_heat_pump_that_the_feeder_cannot_carry(simulat
 
 def test_load_that_is_shed_beside_a_sized_battery_is_reported(write_study):
     tables = FEEDER | HEAVY | {"battery": {"bus": 0}}
-    result = planning.run(write_study(**tables), jobs=1)
+    result = gridsizer.run(write_study(**tables), jobs=1)
     assert any("was shed to keep the network" in text for text in result.summary["warnings"])

@@ -2,7 +2,8 @@
 
 import pytest
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 UNIT = {"max_kw": 100, "cost_per_h": 5, "cost_per_kwh": 0.3}
 KINDS = "predictive", "commitment", "load_following"
@@ -10,7 +11,7 @@ KINDS = "predictive", "commitment", "load_following"
 
 def row(kind, keys):
     site = {"time": {"days": 2, "step_minutes": 60}, "strategy.kind": kind}
-    return planning.run(planning.load_study(site, overrides=keys), jobs=1).scenarios.iloc[0]
+    return gridsizer.run(load_study(site, overrides=keys), jobs=1).scenarios.iloc[0]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -61,7 +62,7 @@ def test_a_battery_stands_in_for_the_second_unit():
     ],
 )
 def test_a_bad_key_is_named(key, value, message):
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         row(
             "predictive",
             {"load.town.demand_kw": 5, "battery.enabled": False, f"strategy.{key}": value},

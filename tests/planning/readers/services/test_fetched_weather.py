@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.readers.series import describe, read_record
 from planning.readers.series.sun import hour_angle_rad, noon_error_minutes
 from planning.readers.services.registry import SERVICES
 from planning.readers.services.years import chosen_years
+from planning.workflows.studies import load_study
 
 FILE = Path("weather.csv")
 HEIGHTS_M = {"pvgis": [10], "nasa-power": [10, 50], "open-meteo": [10, 100]}
@@ -111,7 +112,7 @@ def test_the_default_years():
 
 def test_from_python_to_a_study(tmp_path, write_study):
     steps = []
-    path = planning.fetch(
+    path = gridsizer.fetch(
         45,
         8,
         tmp_path / "site" / "w.csv",
@@ -120,8 +121,8 @@ def test_from_python_to_a_study(tmp_path, write_study):
     )
     assert steps == [(1, 2), (2, 2)]
     study = write_study(pv={"roof": {"rated_kw": 10}})
-    loaded = planning.load_study(study, weather=path, overrides={"weather.model": "replay"})
-    assert planning.run(loaded, jobs=1).scenarios.renewable_kwh[0] > 0
+    loaded = load_study(study, weather=path, overrides={"weather.model": "replay"})
+    assert gridsizer.run(loaded, jobs=1).scenarios.renewable_kwh[0] > 0
 
 
 def test_the_documented_commands_run(cli):

@@ -7,8 +7,9 @@ import pandas as pd
 import pypsa
 import pytest
 
-import planning
+import gridsizer
 from planning.operation.control.commitment import lookahead as planner
+from planning.workflows.studies import load_study
 
 NO_BATTERY = {"enabled": False}
 
@@ -110,7 +111,7 @@ def test_looking_ahead_pays_a_start_that_one_step_cannot_justify(simulate):
 def test_each_distinct_day_is_solved_once(write_study, monkeypatch):
     solve, calls = planner.commit_ahead, []
     monkeypatch.setattr(planner, "commit_ahead", lambda *given: calls.append(1) or solve(*given))
-    planning.run(write_study(**two_units("day_ahead", sd_pct=10)), scenarios=40, jobs=1)
+    gridsizer.run(write_study(**two_units("day_ahead", sd_pct=10)), scenarios=40, jobs=1)
     assert len(calls) == 3  # the first day, the last, and all between
 
 
@@ -159,6 +160,6 @@ def test_foresight_lets_water_fall_faster_than_its_ramp(simulate):
 
 
 def test_the_bundled_comparison_is_in_order():
-    study = planning.load_study("ieee14-lookahead", overrides={"time.days": 1})
-    blind, ahead, perfect = planning.run(study, scenarios=2, jobs=1).variants.operating_cost
+    study = load_study("ieee14-lookahead", overrides={"time.days": 1})
+    blind, ahead, perfect = gridsizer.run(study, scenarios=2, jobs=1).variants.operating_cost
     assert blind > ahead > perfect > 0.9 * blind

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-
-import planning
 from planning.assessment.sizing import Sizer, SizingRule
+
+import gridsizer
+from planning.workflows.studies import load_study
 
 DIESEL = {"max_kw": 100, "cost_per_kwh": 0.3}
 CHP = {"max_kw": 100, "cost_per_kwh": 0.1, "fuel_kw_per_kw": 3.5, "heat_recovery": 0.8}  # 2 kW a kW
@@ -53,8 +54,8 @@ def test_the_published_events(event, heat_kw):
         "heat_load.heat1": {"demand_kw": heat_kw[0], "sd_pct": 0},
         "heat_load.heat2": {"demand_kw": heat_kw[1], "sd_pct": 0},
     } | {f"unit.{name}.initial_kw": kw for name, kw in zip(units, before, strict=True)}
-    study = planning.load_study("ieee14", overrides=changes)
-    step = planning.run(study, scenarios=1, trace=0).traces[0].iloc[0]
+    study = load_study("ieee14", overrides=changes)
+    step = gridsizer.run(study, scenarios=1, trace=0).traces[0].iloc[0]
     assert [step[f"{name}_kw"] for name in ("battery", *units)] == pytest.approx(
         expected, abs=0.005
     )

@@ -6,8 +6,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-import planning
+import gridsizer
 from planning.study.validation import changed
+from planning.workflows.studies import load_study
 
 DIESEL = {"max_kw": 50, "cost_per_kwh": 0.3}
 LOSSLESS = {"power_kw": 20, "energy_kwh": 40, "round_trip_efficiency": 1}
@@ -193,11 +194,11 @@ def stressed_ieee14(**changes):
     for name in ("chp1", "chp2"):
         changes[f"unit.{name}"] = {"failures_per_year": 600, "repair_h": 6}
     tie = {"max_import_kw": 10, "max_export_kw": 8, "price_per_kwh": 0.1, "bus": 8}
-    return planning.load_study("ieee14", overrides=changes | {"tie.grid": tie})
+    return load_study("ieee14", overrides=changes | {"tie.grid": tie})
 
 
 def test_the_power_flow_sees_what_is_shed_curtailed_and_traded(tmp_path):
-    result = planning.run(stressed_ieee14(), scenarios=1, trace=0)
+    result = gridsizer.run(stressed_ieee14(), scenarios=1, trace=0)
     net, t = pp.from_json(result.save(tmp_path / "out") / "network.json"), result.traces[0]
     t = t[t.min_voltage_pu.notna()]
     pattern = net.load[["p_mw", "q_mvar"]] / net.load.p_mw.sum()
@@ -220,7 +221,7 @@ def test_a_network_with_no_supply_is_dead_and_not_failed():
     off = {f"{key}.enabled": False for key in ("wind.wind", "pv.pv", "unit.gas", "tie.grid")}
     study = stressed_ieee14()
 
-    result = planning.run(changed(study, off), scenarios=16, jobs=1, trace=range(4))
+    result = gridsizer.run(changed(study, off), scenarios=16, jobs=1, trace=range(4))
     rows = result.scenarios
     supplied = rows.unit_kwh + rows.discharged_kwh - rows.charged_kwh - rows.dumped_kwh
     np.testing.assert_allclose(supplied + rows.unserved_kwh, rows.load_kwh + rows.losses_kwh)
@@ -231,5 +232,5 @@ def test_a_network_with_no_supply_is_dead_and_not_failed():
 
 def test_a_scenario_does_not_depend_on_its_block():
     study = stressed_ieee14(**{"strategy.lookahead": "day_ahead"})
-    one, many = (planning.run(study, scenarios=n, jobs=1).scenarios for n in (1, 17))
+    one, many = (gridsizer.run(study, scenarios=n, jobs=1).scenarios for n in (1, 17))
     assert one.iloc[0].equals(many.iloc[0]) and many.unserved_kwh.nunique() == 17

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import gridsizer
-import planning
+from planning.workflows.studies import load_study
 
 SITE = {
     "time": {"days": 2, "step_minutes": 60},
@@ -40,8 +40,8 @@ class Hysteresis(gridsizer.Controller):
 
 
 def run(controller, keys=None, **options):
-    return planning.run(
-        planning.load_study(SITE, overrides=keys), controller=controller, **{"jobs": 1} | options
+    return gridsizer.run(
+        load_study(SITE, overrides=keys), controller=controller, **{"jobs": 1} | options
     )
 
 
@@ -67,7 +67,7 @@ def test_no_order_passes_a_limit():
 
 def test_with_no_orders_it_is_load_following():
     ours = run(Fixed(None), SUNNY).scenarios
-    rule = planning.run(SITE | SUNNY | {"strategy.kind": "load_following"}, jobs=1).scenarios
+    rule = gridsizer.run(SITE | SUNNY | {"strategy.kind": "load_following"}, jobs=1).scenarios
     assert ours.unit_kwh.tolist() == pytest.approx(rule.unit_kwh.tolist())
 
 
@@ -98,7 +98,7 @@ def test_a_design_is_run_by_it():
     """It never starts the unit, so only the battery that holds both days serves the load."""
     keys = {"battery.capital.cost_per_kwh": 100, "economics.years": 1, "design.max_unserved_pct": 0}
     keys |= {"design.sizes.battery.energy_kwh": [100, 600, 1200, 2400]}
-    result = planning.design(SITE | keys, controller=Fixed({"diesel": 0}), jobs=1)
+    result = gridsizer.design(SITE | keys, controller=Fixed({"diesel": 0}), jobs=1)
     assert result.summary["design"]["sizes"] == {"battery.energy_kwh": 1200}
 
 
@@ -113,15 +113,15 @@ def test_a_design_is_run_by_it():
     ],
 )
 def test_a_bad_order_is_named(orders, message):
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         run(Fixed(orders))
 
 
 def test_the_kind_without_a_controller_says_what_to_do():
-    with pytest.raises(planning.InputError, match=r"custom needs a gridsizer\.Controller"):
-        planning.run(SITE | {"strategy.kind": "custom"})
+    with pytest.raises(gridsizer.InputError, match=r"custom needs a gridsizer\.Controller"):
+        gridsizer.run(SITE | {"strategy.kind": "custom"})
 
 
 def test_a_class_in_place_of_a_controller_is_refused():
-    with pytest.raises(planning.InputError, match="controller"):
+    with pytest.raises(gridsizer.InputError, match="controller"):
         run(Hysteresis)

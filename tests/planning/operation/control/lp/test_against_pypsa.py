@@ -7,7 +7,7 @@ import pandas as pd
 import pypsa
 import pytest
 
-import planning
+import gridsizer
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 logging.getLogger("linopy").setLevel(logging.ERROR)
@@ -132,7 +132,7 @@ def test_the_least_cost_is_pypsas(simulate, seed):
 def test_a_point_of_the_front_is_pypsas(write_study, seed):
     study = random_study(seed)
     study["strategy"]["front_points"] = 3
-    result = planning.run(write_study(**study), jobs=1, trace=0)
+    result = gridsizer.run(write_study(**study), jobs=1, trace=0)
     _, middle, _ = result.tables["front"].itertuples()
     expected = pypsa_cost(study, result.traces[0], middle.co2_kg)
     assert middle.operating_cost == pytest.approx(expected, rel=1e-6)

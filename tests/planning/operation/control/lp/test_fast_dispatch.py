@@ -3,17 +3,18 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from benchmarks.fast_dispatch import both_ways, random_site
 from planning.execution.build import build
 from planning.operation.battery import over_step
+from planning.workflows.studies import load_study
 
 
 @pytest.mark.parametrize("first", range(0, 200, 20))
 def test_the_cost_is_that_of_highs_on_seeded_sites(write_study, first):
     fast_count = 0
     for seed in range(first, first + 20):
-        study = planning.load_study(write_study(**random_site(seed)))
+        study = load_study(write_study(**random_site(seed)))
         problem, fast, highs = both_ways(study)
         if not fast:
             continue
@@ -70,10 +71,7 @@ def test_it_is_chosen_where_it_applies(write_study, changes, is_fast):
         tie={"grid": {"max_import_kw": 50, "price_per_kwh": 0.1}},
         battery={"power_kw": 5, "energy_kwh": 10},
     )
-    assert (
-        build(planning.load_study(path, overrides=changes), {}).simulation.operator.is_fast
-        == is_fast
-    )
+    assert build(load_study(path, overrides=changes), {}).simulation.operator.is_fast == is_fast
 
 
 @pytest.mark.parametrize("solver", [{}, {"solver": "highs"}])
@@ -88,6 +86,6 @@ def test_the_battery_sells_where_export_pays_more_than_import(write_study, solve
         battery={"power_kw": 300, "energy_kwh": 400, "round_trip_efficiency": 1},
         tie={"grid": tie | {"period": {"evening": evening}}},
     )
-    row = planning.run(path, jobs=1).scenarios.iloc[0]
+    row = gridsizer.run(path, jobs=1).scenarios.iloc[0]
     assert row.operating_cost == pytest.approx(days * (2400 * 0.1 - 200 * (0.5 - 0.1)))
     assert row.unproven == (days > 100)

@@ -5,9 +5,10 @@ import copy
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from planning.execution.build import build
 from planning.operation.control.lp.solving import solve
+from planning.workflows.studies import load_study
 
 # 60 kW, so that a minute of it is a kWh.
 SYSTEM = {
@@ -28,7 +29,7 @@ BATTERY = {"power_kw": 60, "energy_kwh": 20, "min_charge_pct": 100, "round_trip_
 def study(write_study):
     def load(**changes):
         changes = {key.replace("__", "."): value for key, value in changes.items()}
-        return planning.load_study(write_study(**copy.deepcopy(SYSTEM)), overrides=changes)
+        return load_study(write_study(**copy.deepcopy(SYSTEM)), overrides=changes)
 
     return load
 
@@ -36,7 +37,7 @@ def study(write_study):
 @pytest.fixture
 def fault(study):
     def run(**changes):
-        result = planning.run(study(**changes), jobs=1)
+        result = gridsizer.run(study(**changes), jobs=1)
         return result.scenarios.iloc[0], result.tables["fault"]
 
     return run
@@ -147,14 +148,14 @@ def test_fluctuation_keeps_the_energy_and_a_permanent_fault_lasts(study):
     loaded = loaded.model_copy(
         update={"fault": loaded.fault.model_copy(update={"followed_min": None})}
     )
-    load_kw = planning.run(loaded, jobs=1).tables["fault"].connected_load_kw
+    load_kw = gridsizer.run(loaded, jobs=1).tables["fault"].connected_load_kw
     assert len(load_kw) == 120 and load_kw.mean() == pytest.approx(60)
     assert load_kw.std() == pytest.approx(6 / 3**0.5, rel=0.15)
 
 
 def test_maintaining_time_follows_the_load_ahead(study):
     battery = with_battery(energy_kwh=200, round_trip_efficiency=0.81, power_kw=50)
-    result = planning.run(study(**battery, load__town__demand_kw=[60] * 12 + [30] * 12), jobs=1)
+    result = gridsizer.run(study(**battery, load__town__demand_kw=[60] * 12 + [30] * 12), jobs=1)
     steps = result.tables["schedule"]
     assert steps.maintaining_min[[0, 44, 48, 92]].tolist() == pytest.approx([180, 300, 360, 210])
     assert steps.over_inverter_kw[[0, 48]].tolist() == [10, 0]
@@ -167,7 +168,7 @@ def test_random_faults_cost_what_their_rate_and_duration_imply(study):
     loaded = study(
         **RANDOM, **with_battery(energy_kwh=1e4), unit__diesel__enabled=False, time__days=5
     )
-    totals = planning.run(loaded, scenarios=24, jobs=1).scenarios
+    totals = gridsizer.run(loaded, scenarios=24, jobs=1).scenarios
     faults = 5 * 1440 / (720 + 30)  # a cycle is the mean time to a fault, and then its duration
     for column, expected in (("faults", faults), ("interruption_cost_no_battery", faults * 300)):
         assert abs(totals[column].mean() - expected) < 3 * totals[column].sem()
@@ -199,8 +200,8 @@ def test_a_drained_battery_recovers_only_by_charging(study):
     ],
 )
 def test_a_bad_fault_is_named(study, changes, message):
-    with pytest.raises(planning.InputError, match=message):
-        planning.run(study(**changes), jobs=1)
+    with pytest.raises(gridsizer.InputError, match=message):
+        gridsizer.run(study(**changes), jobs=1)
 
 
 def scripted(days, minutes, **more):
@@ -230,7 +231,7 @@ def test_the_fuel_burnt_in_a_fault_is_paid_for(simulate):
 
 def test_the_common_columns_balance_through_random_faults(study):
     changes = RANDOM | {"fault__rate_per_year": 3000} | with_battery(power_kw=30)
-    rows = planning.run(study(**changes), scenarios=4, jobs=1).scenarios
+    rows = gridsizer.run(study(**changes), scenarios=4, jobs=1).scenarios
     supply_kwh = rows.eval("unit_kwh + import_kwh + discharged_kwh + unserved_kwh")
     np.testing.assert_allclose(supply_kwh, rows.load_kwh + rows.charged_kwh, atol=1e-5)
     assert rows.unserved_kwh.all() and rows.unit_kwh.all() and (rows.battery_loss_kwh > -1e-6).all()

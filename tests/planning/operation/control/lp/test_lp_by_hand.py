@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
+from planning.workflows.studies import load_study
 
 LP = {"kind": "lp"}
 NO_BATTERY = {"enabled": False}
@@ -181,7 +182,7 @@ def test_the_blend_moves_from_cheap_to_clean_whatever_the_signs(lp, keys, cost, 
 
 def test_the_front_and_the_schedule_are_written(write_study, tmp_path):
     path = write_study(**TRADE, battery=NO_BATTERY, strategy=LP | {"front_points": 3})
-    out = planning.run(path, jobs=1).save(tmp_path / "out")
+    out = gridsizer.run(path, jobs=1).save(tmp_path / "out")
     front = pd.read_csv(out / "front.csv")
     assert front.co2_kg.tolist() == pytest.approx([0, 81.6, 163.2])
     assert front.operating_cost.tolist() == pytest.approx([0, -158.4, -240])
@@ -204,16 +205,16 @@ def test_a_given_schedule_is_priced_and_an_exported_one_costs_the_same(write_stu
         "hydro": {"dam": {"max_kw": 10, "budget_kwh": 48, "budget_period": "day"}},
         "battery": {"power_kw": 5, "energy_kwh": 20, "initial_charge_pct": 0},
     }
-    best = planning.run(write_study(**tables), jobs=1)
+    best = gridsizer.run(write_study(**tables), jobs=1)
     best.save(tmp_path / "out")
     given = {"file": "out/schedule.csv", "columns": {"dam": "dam_kw", "battery": "battery_kw"}}
-    again = planning.run(write_study(**tables, schedule=given), jobs=1)
+    again = gridsizer.run(write_study(**tables, schedule=given), jobs=1)
     assert again.scenarios.operating_cost[0] == pytest.approx(best.scenarios.operating_cost[0])
 
     times = pd.date_range("2025-01-01", periods=24, freq="h", name="time")
     pd.DataFrame({"Hydro (MW)": 0.003}, times).to_csv(tmp_path / "log.csv")
     given = {"file": "log.csv", "columns": {"dam": "Hydro (MW)"}}
-    manual = planning.run(write_study(**tables | {"battery": NO_BATTERY}, schedule=given), jobs=1)
+    manual = gridsizer.run(write_study(**tables | {"battery": NO_BATTERY}, schedule=given), jobs=1)
     assert manual.scenarios.operating_cost[0] == pytest.approx(7 * (11 + 3 * 13))
     assert "uses 72 kWh of water, against a budget of 48" in manual.warnings[0]
 
@@ -259,13 +260,13 @@ DAM = {"max_kw": 10, "budget_period": "day"}
     ],
 )
 def test_what_cannot_be_met_is_named(lp, tables, message):
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         lp(**tables)
 
 
 def test_a_limit_on_co2_is_not_met_by_shedding(lp):
     load = {"town": {"demand_kw": 10, "shed_cost_per_kwh": 5}}
-    with pytest.raises(planning.InputError, match="the least that can be emitted is 240"):
+    with pytest.raises(gridsizer.InputError, match="the least that can be emitted is 240"):
         lp(load=load, strategy=LP | {"max_co2_kg": 99}, tie={"g": GRID | {"co2_kg_per_kwh": 1}})
 
 
@@ -276,7 +277,7 @@ def test_a_unit_that_must_run_starts_past_its_ramp(lp):
 
 def test_energy_from_a_battery_with_no_size_is_pointed_out(write_study):
     path = write_study(strategy=LP, tie={"grid": GRID | {"max_import_kw": 9.9}})
-    assert "gives out more than it takes in" in planning.run(path, jobs=1).warnings[-1]
+    assert "gives out more than it takes in" in gridsizer.run(path, jobs=1).warnings[-1]
 
 
 def test_spill_lets_water_go_unused(lp):
@@ -285,8 +286,8 @@ def test_spill_lets_water_go_unused(lp):
 
 
 def test_a_commitment_study_runs_by_lp_and_says_what_is_approximated():
-    study = planning.load_study("ieee14", overrides={"strategy.kind": "lp", "time.days": 2})
-    result = planning.run(study, scenarios=2, jobs=1, trace=0)
+    study = load_study("ieee14", overrides={"strategy.kind": "lp", "time.days": 2})
+    result = gridsizer.run(study, scenarios=2, jobs=1, trace=0)
     rows = result.scenarios
     assert "straight pieces" in " ".join(result.warnings)
     assert (rows.losses_kwh > 0).all() and (rows.pipe_loss_kwh > 0).all()
@@ -297,8 +298,8 @@ def test_a_commitment_study_runs_by_lp_and_says_what_is_approximated():
 
 
 def test_scenarios_do_not_depend_on_the_workers_or_their_number():
-    study = planning.load_study("mhs-risk", overrides={"time.days": 2, "fault.rate_per_year": 200})
-    few, many = (planning.run(study, scenarios=n, jobs=j).scenarios for n, j in ((3, 1), (9, 2)))
+    study = load_study("mhs-risk", overrides={"time.days": 2, "fault.rate_per_year": 200})
+    few, many = (gridsizer.run(study, scenarios=n, jobs=j).scenarios for n, j in ((3, 1), (9, 2)))
     assert few.equals(many[:3]) and many.peak_import_kw.nunique() == 9
 
 
@@ -310,4 +311,4 @@ def test_commitment_reports_co2(simulate):
 def test_commitment_exports_its_schedule_if_nothing_is_random(write_study):
     for sd_pct, tables in ((0, ["schedule", "assets"]), (5, ["assets"])):
         path = write_study(load={"town": {"demand_kw": 10, "sd_pct": sd_pct}})
-        assert list(planning.run(path, jobs=1).tables) == tables
+        assert list(gridsizer.run(path, jobs=1).tables) == tables

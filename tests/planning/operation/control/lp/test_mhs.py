@@ -5,12 +5,12 @@ import functools
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 
 
 @functools.cache
 def variants(case):
-    return planning.run(case, jobs=1).variants.set_index("variant")
+    return gridsizer.run(case, jobs=1).variants.set_index("variant")
 
 
 @pytest.mark.parametrize(
@@ -52,5 +52,5 @@ def test_a_copy_runs_writes_its_schedules_and_reruns(cli, tmp_path):
     assert status == 0 and "23,382.18" in out
     for name, rows in (("schedule", 288), ("fault", 30)):
         assert set(pd.read_csv(tmp_path / f"out/{name}.csv").variant.value_counts()) == {rows}
-    again = planning.run(tmp_path / "out", jobs=1).variants.set_index("variant")
+    again = gridsizer.run(tmp_path / "out", jobs=1).variants.set_index("variant")
     assert again.equals(variants("mhs-islanding"))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 from planning.operation.control.lp import solving, true_bill
 
 HOURS = 744  # of January, in which the load takes 20 kW
@@ -31,7 +31,7 @@ def run(request, write_study):
             strategy={"kind": "lp", "solver": request.param} | (strategy or {}),
             tie={"grid": GRID | tie},
         )
-        return planning.run(study, jobs=1, trace=0)
+        return gridsizer.run(study, jobs=1, trace=0)
 
     run_.is_fast = request.param == "auto"
     return run_

@@ -2,9 +2,10 @@
 
 import pytest
 
-import planning
+import gridsizer
 from benchmarks.fast_dispatch import random_site
 from planning.execution.build import build
+from planning.workflows.studies import load_study
 
 GRID = {"max_import_kw": 500, "price_per_kwh": 0.1}
 LOSSLESS = {"power_kw": 100, "energy_kwh": 120, "round_trip_efficiency": 1}
@@ -15,7 +16,7 @@ PEAKY = [100] * 17 + [200] * 2 + [100] * 5
 def run(write_study):
     def run_(kind="predictive", foresight=False, **tables):
         base = {"time": {"days": 31, "step_minutes": 60}, "strategy": {"kind": kind}}
-        return planning.run(write_study(**base | tables), foresight=foresight, jobs=1, trace=0)
+        return gridsizer.run(write_study(**base | tables), foresight=foresight, jobs=1, trace=0)
 
     return run_
 
@@ -120,9 +121,9 @@ def test_a_shared_inverter_limits_pv_and_battery_together(run, kind):
 @pytest.mark.parametrize("seed", range(12))
 def test_limits_hold_and_foresight_does_no_worse(write_study, seed):
     tables = random_site(seed) | {"strategy": {"kind": "predictive"}}
-    study = planning.load_study(write_study(**tables))
+    study = load_study(write_study(**tables))
     result, battery = (
-        planning.run(study, scenarios=2, jobs=1, trace=0),
+        gridsizer.run(study, scenarios=2, jobs=1, trace=0),
         build(study, {}).system.battery,
     )
     rows, trace = result.scenarios, result.traces[0]
@@ -138,7 +139,7 @@ def test_limits_hold_and_foresight_does_no_worse(write_study, seed):
 
 
 def test_a_scenario_does_not_depend_on_those_beside_it():
-    study = planning.load_study("hospital", overrides={"time.days": 40, "time.start": "2025-05-20"})
+    study = load_study("hospital", overrides={"time.days": 40, "time.start": "2025-05-20"})
     simulation = build(study, {}).simulation
     together, alone = (simulation.run(scenarios).columns for scenarios in (range(16), [9]))
     assert all(together[name][9] == alone[name][0] for name in ("operating_cost", "charged_kwh"))
@@ -159,5 +160,5 @@ def test_a_design_searches_the_reserve_for_the_critical_load(write_study):
             "sizes": {"battery": {"reserve_pct": {"max": 100, "step": 10}}},
         },
     )
-    facts = planning.design(path, jobs=1).summary["design"]
+    facts = gridsizer.design(path, jobs=1).summary["design"]
     assert facts["sizes"] == {"battery.reserve_pct": 50} and "50 % in reserve" in facts["sentence"]

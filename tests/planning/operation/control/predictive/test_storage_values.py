@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from benchmarks.controller_against_rules import over_best_rule_pct
 from planning.execution.build import build
 from planning.operation.control.predictive import policy
 from planning.workflows import foresight
+from planning.workflows.studies import load_study
 
 SUN = [0] * 8 + [800] * 8 + [0] * 8
 LOSSLESS = {"power_kw": 100, "energy_kwh": 160, "round_trip_efficiency": 1}
@@ -26,7 +27,7 @@ VILLAGE = MONTH | {
 
 
 def row(keys, **overrides):
-    return planning.run(planning.load_study(keys, overrides=overrides), jobs=1).scenarios.iloc[0]
+    return gridsizer.run(load_study(keys, overrides=overrides), jobs=1).scenarios.iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -39,7 +40,7 @@ def row(keys, **overrides):
     ],
 )
 def test_the_strategy_of_a_study_that_names_none(keys, kind):
-    assert planning.load_study(VILLAGE | keys).strategy.kind == kind
+    assert load_study(VILLAGE | keys).strategy.kind == kind
 
 
 def test_with_no_store_and_no_demand_charge_it_is_unit_commitment():
@@ -66,7 +67,7 @@ def test_unpriced_load_is_served_first():
     """The peak is above the unit's rating, so the battery has to be charged from fuel for it."""
     load = {"demand_kw": [20] * 18 + [90] * 3 + [20] * 3, "sd_pct": 5}
     keys = MONTH | {"scenarios": 4, "load.town": load, "unit.diesel": DIESEL, "battery": LOSSLESS}
-    assert planning.run(keys, jobs=1).scenarios.unserved_kwh.max() == 0
+    assert gridsizer.run(keys, jobs=1).scenarios.unserved_kwh.max() == 0
     assert row(keys | {"strategy.kind": "load_following"}).unserved_kwh > 3000
 
 
@@ -75,7 +76,7 @@ def test_it_keeps_charge_against_a_failure_only_if_lost_load_is_dear():
     keys = MONTH | {"scenarios": 16, "load.town.demand_kw": 20, "battery": LOSSLESS}
     keys |= {"tie.grid": tie | {"failures_per_year": 50, "repair_h": 4}}
     cheap, dear = (
-        planning.run(keys | {"load.town.shed_cost_per_kwh": price}, jobs=1).scenarios.mean()
+        gridsizer.run(keys | {"load.town.shed_cost_per_kwh": price}, jobs=1).scenarios.mean()
         for price in (0.4, 100)
     )
     assert dear.unserved_kwh < 0.6 * cheap.unserved_kwh and dear.import_cost > cheap.import_cost
@@ -168,13 +169,13 @@ def test_changing_the_future_does_not_change_what_it_does_now(
             "weather": {"file": str(tmp_path / name), "model": "replay"},
             "tie.grid": tie | {"period": {"peak": peak}, "enabled": has_tie},
         }
-        traces.append(planning.run(keys, jobs=1, trace=0).traces[0][["battery_kw", "diesel_kw"]])
+        traces.append(gridsizer.run(keys, jobs=1, trace=0).traces[0][["battery_kw", "diesel_kw"]])
     assert traces[0][:changed_from].equals(traces[1][:changed_from])
     assert not traces[0].equals(traces[1]) and traces[0].battery_kw.abs().max() > 20
 
 
 def test_a_scenario_off_the_grid_does_not_depend_on_those_beside_it():
-    simulation = build(planning.load_study(VILLAGE), {}).simulation.planned()
+    simulation = build(load_study(VILLAGE), {}).simulation.planned()
     together, alone = (simulation.run(scenarios).columns for scenarios in (range(16), [9]))
     assert together["operating_cost"][9] == alone["operating_cost"][0]
 
@@ -183,7 +184,7 @@ def test_stored_energy_is_worth_what_it_will_displace(tmp_path):
     """The dear hours take 80 kWh. Whatever is stored beyond that displaces the cheap price."""
     tie = {"max_import_kw": 200, "price_per_kwh": [0.1] * 18 + [0.3] * 4 + [0.1] * 2}
     keys = MONTH | {"load.town.demand_kw": 20, "tie.grid": tie, "battery": LOSSLESS}
-    planning.run(keys, jobs=1, out=tmp_path / "out")
+    gridsizer.run(keys, jobs=1, out=tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "storage-values.csv")
     values = table[table.end_hour == 18].iloc[0].filter(like="value_").tolist()
     assert values == pytest.approx([0.3] * 5 + [0.1] * 5, abs=0.015)
@@ -192,12 +193,12 @@ def test_stored_energy_is_worth_what_it_will_displace(tmp_path):
 
 def test_any_strategy_can_be_measured_against_perfect_foresight():
     ours, rule = (
-        planning.run(VILLAGE | named, jobs=1, foresight=True).summary["foresight"]
+        gridsizer.run(VILLAGE | named, jobs=1, foresight=True).summary["foresight"]
         for named in ({}, {"strategy.kind": "load_following"})
     )
     assert ours["perfect_foresight_cost"] == rule["perfect_foresight_cost"] and not ours["is_bound"]
     assert 0 < ours["excess_pct"]["value"] < 8 < rule["excess_pct"]["value"]
-    best = planning.run(VILLAGE | {"strategy.kind": "lp"}, jobs=1).scenarios.optimal_cost.mean()
+    best = gridsizer.run(VILLAGE | {"strategy.kind": "lp"}, jobs=1).scenarios.optimal_cost.mean()
     assert best < ours["perfect_foresight_cost"]
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-import planning
+import gridsizer
 
 
 @pytest.fixture(scope="module")
 def days():
-    result = planning.run("offgrid", jobs=1)
+    result = gridsizer.run("offgrid", jobs=1)
     tables = {
         name: table.assign(hour=table.time.dt.hour + table.time.dt.minute / 60)
         for name, table in result.tables.items()
@@ -61,7 +61,7 @@ def test_the_other_courses(days):
 
 
 def test_the_sweep_is_near_the_published_one_and_ranked():
-    table = planning.run("offgrid-sweep", jobs=1).variants
+    table = gridsizer.run("offgrid-sweep", jobs=1).variants
     assert len(table) == 96 and table["rank"].tolist() == [*range(1, 97)]
     assert table.outage_h.round(6).is_monotonic_increasing
     for column in ("outage_h", "diesel_on_h"):

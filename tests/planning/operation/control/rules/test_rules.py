@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import planning
+import gridsizer
 from planning.operation.control.rules.layout import KINDS
+from planning.workflows.studies import load_study
 
 HOURLY = {"days": 1, "step_minutes": 60}
 CELLS = {"power_kw": 50, "energy_kwh": 100, "round_trip_efficiency": 1, "initial_charge_pct": 20}
@@ -101,7 +102,7 @@ def village(**kw):
 def switchings(write_study, strategy=(), **tables):
     strategy = {"kind": "soc_controller", "switch_delay_min": 10, **dict(strategy)}
     study = write_study(strategy=strategy, time={"days": 1, "step_minutes": 1}, **tables)
-    result = planning.run(study, jobs=1)
+    result = gridsizer.run(study, jobs=1)
     events = result.tables["events"]
     events["minute"] = (events.time - events.time.dt.normalize()).dt.seconds // 60
     return result.scenarios.iloc[0], events, result.tables["schedule"]
@@ -302,20 +303,20 @@ def test_what_always_holds(simulate, kind, seed):
     ],
 )
 def test_what_rules_cannot_do_is_named(ruled, kind, tables, message):
-    with pytest.raises(planning.InputError, match=message):
+    with pytest.raises(gridsizer.InputError, match=message):
         ruled(kind, **tables)
 
 
 def test_a_battery_with_no_size_is_asked_for_and_none_will_do(simulate):
     tables = {"strategy": {"kind": "load_following"}, "unit": {"d": DIESEL}}
-    with pytest.raises(planning.InputError, match="needs its size"):
+    with pytest.raises(gridsizer.InputError, match="needs its size"):
         simulate(**tables)
     assert simulate(**tables, battery={"enabled": False})[0].unit_kwh == pytest.approx(240)
 
 
 def test_sampled_years_depend_on_neither_workers_nor_count(tmp_path):
-    study = planning.load_study("offgrid-year", overrides={"scenarios": 20})
-    few, many = planning.run(study, scenarios=2, jobs=1, trace=1), planning.run(study, jobs=2)
+    study = load_study("offgrid-year", overrides={"scenarios": 20})
+    few, many = gridsizer.run(study, scenarios=2, jobs=1, trace=1), gridsizer.run(study, jobs=2)
     assert few.scenarios.equals(many.scenarios[:14])
     assert many.variants.load_kwh.round(3).nunique() == 1
     assert pd.read_csv(few.save(tmp_path) / "events-1.csv").variant.nunique() == 6

@@ -1,4 +1,4 @@
-"""From the battery's power at every step to one scenario's size."""
+"""The published rule: from an unlimited battery's power at every step to one scenario's size."""
 
 import math
 from typing import NamedTuple
@@ -15,7 +15,7 @@ COLUMNS = (
     Column("power_kw", "power",
            "The battery's power at `step_percentile` of the steps that use it."),
     Column("capacity_ah", "capacity", "That power, in the Ah of blocks that can give it."),
-    Column("energy_kwh", "event energy", "The energy of an event, at the same percentile. An event "
+    Column("energy_kwh", "energy", "The energy of an event, at the same percentile. An event "
            "is an unbroken run of charging or of discharging."),
     Column("blocks", "blocks", "The whole blocks that give that power."),
     Column("charge_power_kw", "charging power", "As `power_kw`, of the steps that charge."),
@@ -30,11 +30,24 @@ COLUMNS = (
 # fmt: on
 
 
+class Block(NamedTuple):
+    """Of which a battery is built."""
+
+    kw: float
+    kwh: float
+    ah: float
+
+    def of_size(self, power_kw: float, energy_kwh: float = 0.0) -> dict[str, float]:
+        """Enough of them for both."""
+        blocks = max(power_kw / self.kw, energy_kwh / self.kwh)
+        whole = math.ceil(round(blocks, 9)) if math.isfinite(blocks) else 0
+        return {"capacity_ah": blocks * self.ah, "blocks": whole}
+
+
 class SizingRule(NamedTuple):
     step_percentile: float
     dead_band_kw: float
-    block_kw: float
-    block_ah: float
+    block: Block
 
 
 class Sizer:
@@ -72,12 +85,12 @@ class Sizer:
         found = {name: tail.percentile_and_maximum() for name, tail in self._tails.items()}
         power_kw, max_power_kw = found.pop("power_kw")
         energy_kwh, max_energy_kwh = found.pop("energy_kwh")
-        blocks = power_kw / self._rule.block_kw
+        blocks = self._rule.block.of_size(power_kw)
         return {
             "power_kw": power_kw,
-            "capacity_ah": blocks * self._rule.block_ah,
+            "capacity_ah": blocks["capacity_ah"],
             "energy_kwh": energy_kwh,
-            "blocks": math.ceil(round(blocks, 9)),
+            "blocks": blocks["blocks"],
             **{name: size for name, (size, _) in found.items()},
             "max_power_kw": max_power_kw,
             "max_energy_kwh": max_energy_kwh,

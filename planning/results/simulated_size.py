@@ -1,0 +1,186 @@
+"""The answer of sizing by simulation: one size, the curves round it, and how it is put."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from montecarlo.estimates import Estimate
+from planning.assessment.standby_sizing import COLUMNS, StandbyRule
+from planning.execution.build import Built
+from planning.results import phrasing, statistics
+from planning.results.frontiers import Frontiers, Size, covering, least
+from planning.results.phrasing import figure
+from planning.results.record_luck import RecordLuck
+from planning.study.schema import Study
+
+Verdict = Literal["found", "not needed", "energy short", "not found"]
+CURVE, RELIABILITY = "sizing-curve", "sizing-reliability"
+_PERCENTILES = 50, 80, 90, 95, 99
+_NOTABLE_SCALE = 1.1
+
+
+@dataclass(frozen=True)
+class SimulatedSize:
+    verdict: Verdict
+    size: Size  # the last that was tried, if none was found
+    standby_size: Size | None  # that does if the other plant keeps it charged
+    stretch: float  # how much further the size must move than on standby, for the same change
+    held_pct: float  # of the scenarios, under the study's own strategy
+    study: Study  # with that size
+    standby: Built
+    standby_rows: pd.DataFrame
+    standby_luck: RecordLuck | None = None
+
+    @property
+    def is_found(self) -> bool:
+        return self.verdict in ("found", "not needed")
+
+    @property
+    def _rule(self) -> StandbyRule:
+        rule = self.standby.simulation.first_year.assessment.standby_rule
+        assert rule
+        return rule
+
+    @property
+    def _percent(self) -> float:
+        return self.study.battery.sizing.scenario_percentile
+
+    @property
+    def _scales(self) -> tuple[float, float]:
+        """Of the power and the energy that are needed on standby."""
+        if not (self.is_found and self.standby_size and self.standby_size.energy_kwh):
+            return 1.0, 1.0
+        power, energy = np.divide(self.size, self.standby_size).tolist()
+        return power, energy
+
+    def _frontiers(self, target_pct: float) -> Frontiers:
+        return Frontiers.of(self.standby_rows, target_pct, self._rule.max_kw_per_kwh)
+
+    @property
+    def columns(self) -> pd.DataFrame:
+        """What each scenario needs by itself."""
+        return self.standby_rows[[column.name for column in COLUMNS]]
+
+    def _in_proportion(self, rows: pd.DataFrame, stretch: float = 1.0) -> pd.DataFrame:
+        """The multiple of the answer that each of these scenarios needs."""
+
+        def scales(rows: pd.DataFrame) -> np.ndarray:
+            frontiers = Frontiers.of(rows, self._rule.max_unserved_pct, self._rule.max_kw_per_kwh)
+            return frontiers.scales(self.size.times(*(1 / own for own in self._scales))) ** stretch
+
+        whole = self.size._asdict() | self._rule.block.of_size(*self.size)
+        if not (
+            self.size.energy_kwh
+            and (usual := np.percentile(scales(self.standby_rows), self._percent))
+        ):
+            return pd.DataFrame(whole, rows.index)
+        shares = scales(rows) / usual
+        return pd.DataFrame({name: value * shares for name, value in whole.items()}, rows.index)
+
+    @functools.cached_property
+    def sizes(self) -> dict[str, Estimate]:
+        if not self.is_found:
+            return dict.fromkeys(statistics.SIZES, Estimate(None, None, None))
+        whole = self.size._asdict() | self._rule.block.of_size(*self.size)
+        each = self._in_proportion(self.standby_rows, self.stretch)
+        return {
+            name: statistics.covering(each[name], self._percent)._replace(value=whole[name])
+            for name in statistics.SIZES
+        }
+
+    @functools.cached_property
+    def luck(self) -> RecordLuck | None:
+        """Of the answer, where `standby_luck` is that of each scenario's own columns."""
+        if not (self.standby_luck and self.verdict == "found"):
+            return None
+        fitted, plausible = map(self._in_proportion, (self.standby_rows, self.standby_luck.rows))
+        return RecordLuck(fitted, plausible, plausible, pd.DataFrame(), self.standby_luck.processes)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Both are those of a battery on standby, times the scales that the answer took."""
+        scales, own_pct = self._scales, self._rule.max_unserved_pct
+        curve = [size.times(*scales) for size in self._frontiers(own_pct).curve(self._percent)]
+        rows = []
+        for pct in sorted(self._rule.targets_pct):
+            frontiers = self._frontiers(pct)
+            for percent in sorted({*_PERCENTILES, self._percent}):
+                size = least(frontiers.curve(percent)) or Size(math.nan, math.nan)
+                rows.append((pct, float(percent), *size.times(*scales)))
+        names = ["max_unserved_pct", "scenario_percentile", *Size._fields]
+        return {
+            CURVE: pd.DataFrame(curve, columns=Size._fields, dtype=float),
+            RELIABILITY: pd.DataFrame(rows, columns=names),
+        }
+
+    def _shortfall(self, column: str) -> float:
+        return float(covering(self.standby_rows[column].to_numpy(), self._percent))
+
+    def facts(self) -> dict[str, Any]:
+        """As in summary.json."""
+        return {
+            "verdict": self.verdict,
+            "found": self.is_found,
+            "max_unserved_pct": self._rule.max_unserved_pct,
+            "scenarios": len(self.standby_rows),
+            "simulated": self.size._asdict(),
+            "held_pct": self.held_pct,
+            "on_standby": self.standby_size and self.standby_size._asdict(),
+            **{name: self._shortfall(name) for name in ("least_unserved_pct", "energy_short_kwh")},
+        }
+
+    @property
+    def sentence(self) -> str:
+        target, sample = phrasing.target(self.study), phrasing.sample(self.study)
+        power_kw, energy_kwh = map(figure, self.size)
+        if self.verdict == "not needed":
+            return f"No battery is needed: with none, {target} in {sample}."
+        if self.verdict == "energy short":
+            return (
+                "No battery can meet the target, because energy is short. For "
+                f"{phrasing.target(self.study, 'to be')} in {sample}, the supply must give "
+                f"{figure(self._shortfall('energy_short_kwh'))} kWh more: even if every surplus is "
+                f"stored, {figure(self._shortfall('least_unserved_pct'))} % of the load is "
+                "unserved. Add generation. The other figures are those of the system with no "
+                "battery."
+            )
+        if self.verdict == "not found":
+            return (
+                f"No battery was found with which {target} in {sample}. The last that was tried, "
+                f"{energy_kwh} kWh and {power_kw} kW, does that in {figure(self.held_pct)} %, and "
+                "the other figures are its own. Look at why load is shed, in the worst day's chart."
+            )
+        energy, power = (
+            phrasing.said(
+                self.sizes[name], unit, phrasing.decimals(self.sizes[name]._replace(low=None))
+            )
+            for name, unit in (("energy_kwh", " kWh"), ("power_kw", " kW"))
+        )
+        said = (
+            f"With a battery of {energy} and {power}, {target} in {sample}. That is "
+            f"{figure(self.sizes['capacity_ah'].value)} Ah, or {self.sizes['blocks'].value:,} "
+            "blocks."
+        )
+        if self.standby_size and max(self._scales) > _NOTABLE_SCALE:
+            standby_kw, standby_kwh = map(figure, self.standby_size)
+            said += (
+                " In its first year, and if it were only kept charged on standby, about "
+                f"{standby_kwh} kWh and {standby_kw} kW would do."
+            )
+        return said
+
+    @property
+    def comparison(self) -> str:
+        """To follow the published rule's answer."""
+        lead = " Sized by simulation, with its state of charge,"
+        where = f"{phrasing.target(self.study)} in {phrasing.sample(self.study)}"
+        if self.verdict == "found":
+            power_kw, energy_kwh = map(figure, self.size)
+            return f"{lead} it takes {energy_kwh} kWh and {power_kw} kW, with which {where}."
+        if self.is_found:
+            return f"{lead} none is needed: with none, {where}."
+        why = ", because energy is short" * (self.verdict == "energy short")
+        return f"{lead} there is none with which {where}{why}."
