@@ -37,7 +37,7 @@ _STRATEGIES = """# What each strategy supports
 
 Made from the strategies' declarations by `docs/make_reference.py`. A study that asks for what its
 strategy does not support is refused, with the keys named. What it supports *in part* gives the
-warning that is listed below. Reliability, survival, ageing, money and `design` work under all.
+assumption that is listed below. Reliability, survival, ageing, money and `design` work under all.
 """
 _TYPES = {
     "integer": "whole number",
@@ -157,8 +157,8 @@ def strategies() -> str:
     taken = ([f"`{kind}`", ", ".join(f"`{k}`" for k in names)] for kind, names in keys_of.items())
     text += f"\n## Keys of `[strategy]`\n\n{_table(['kind', 'takes'], taken)}"
     for kinds, strategy in groups.items():
-        if warnings := [list(each) for each in strategy.approximates.items()]:
-            text += f"\n## In part, under {kinds}\n\n{_table(['feature', 'warning'], warnings)}"
+        if parts := [list(each) for each in strategy.approximates.items()]:
+            text += f"\n## In part, under {kinds}\n\n{_table(['feature', 'how'], parts)}"
     return text
 
 

@@ -161,7 +161,8 @@ class _Series:
         """For each power. It is infinite if no energy serves that much."""
         battery, start_share = self._rule.battery, self._rule.start_share
         runs_kwh = _sum_runs(self._margin_kw, self._edges, powers_kw) * self._step_h
-        to_serve_kwh, stored_kwh = to_serve_kwh * (1 - 1e-10), np.empty(len(powers_kw))
+        to_serve_kwh, stored_kwh = to_serve_kwh * (1 + 1e-8), np.empty(len(powers_kw))
+        to_serve_kwh = np.minimum(to_serve_kwh, self.deficit_kwh * (1 - 1e-10))  # for rounding
 
         def surplus_kwh(sizes_kwh: Floats) -> Floats:
             served_kwh, stored_kwh[:] = np.zeros(len(sizes_kwh)), start_share * sizes_kwh

@@ -28,7 +28,7 @@ _NOT_SET = "not set"
 _ROWS_IN_A_LINE = 256
 # Keys that an earlier release may have filled in with another default, or lacked.
 _CHANGED_DEFAULTS = re.compile(
-    r"format_version|strategy\.kind|time\.step_minutes|weather\.(memory|wind\.volatility)|"
+    r"format_version|strategy\.kind|time\.(step_minutes|start)|weather\.(memory|wind\.volatility)|"
     r"network\.enforce_limits|battery\.sizing\.(method|max_unserved_pct)|"
     r"pv\.[^.]+\.(model|albedo|temperature_coefficient_per_k)|"
     r".*\.(fault_floor_pct|fade|co2_kg_per_kwh)"

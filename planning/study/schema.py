@@ -134,7 +134,8 @@ class Study(Section):
     def _fill_for_design(cls, document: Any) -> Any:
         """A size that is searched need not be written too; it is then the largest.
 
-        A design keeps to the network's limits, and the systems that it tries inherit that.
+        A design keeps to the network's limits, unless it says for how long they may be broken.
+        The systems that it tries inherit that.
         """
         try:
             axes = Sizes.model_validate(document["design"]["sizes"]).axes()
@@ -142,7 +143,10 @@ class Study(Section):
             return document
         document = copy.deepcopy(document)
         document.setdefault("battery", {})
-        if isinstance(document.get("network"), dict):
+        if (
+            isinstance(document.get("network"), dict)
+            and "max_violation_h" not in document["design"]
+        ):
             document["network"].setdefault("enforce_limits", True)
         for key, sizes in axes:
             *path, name = key.split(".")
@@ -219,7 +223,11 @@ def without_co2_factor(study: Study) -> list[str]:
 
 def co2_faults(study: Study, asking_key: str) -> Iterator[str]:
     """For a key that weighs or limits CO2, which would favour whatever has no factor."""
-    ties = [key for key, _, tie in study.enabled("tie") if not tie.states("co2_kg_per_kwh")]
+    ties = [
+        key
+        for key, _, tie in study.enabled("tie")
+        if tie.max_import_kw and not tie.states("co2_kg_per_kwh")
+    ]
     for key in [*without_co2_factor(study), *ties]:
         remedy = f"add {key}.co2_kg_per_kwh" + f" or {key}.fuel" * (key not in ties)
         yield f"{asking_key}: {key} has no CO2 factor; {remedy}"

@@ -14,7 +14,7 @@ from planning.study.validation import changed
 from planning.study.variants import Expanded, expand
 from planning.system.input_files import Cache
 from planning.workflows.baseline import with_baseline
-from planning.workflows.time_step import following_tariffs
+from planning.workflows.tariff_time import following_tariffs
 
 _NO_MEMORY = (
     "The gbm model has no memory from one hour to the next. Against measured weather it "
@@ -81,7 +81,8 @@ def _about_sources(study: Study, built: Built) -> Iterator[Notice]:
 
 
 def prepare(study: Study, cache: Cache | None = None) -> Prepared:
-    study, cache = following_tariffs(study), {} if cache is None else cache
+    cache = {} if cache is None else cache
+    study = following_tariffs(study, cache)
     built = [
         (variant, with_baseline(variant.study, build(variant.study, cache), cache))
         for variant in expand(study)

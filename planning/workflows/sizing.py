@@ -110,6 +110,8 @@ class _Search:
             move = float(np.clip(error / self.slope, -_LONGEST_MOVE, _LONGEST_MOVE))
             if trial.holds:
                 held = trial
+                if missed > -math.inf and not trial.level_pct:  # which hides what it has to spare
+                    move = (missed - trial.log_scale) / 2
             else:
                 missed = trial.log_scale
                 held = held if held and held.log_scale > missed else None

@@ -82,7 +82,8 @@ def test_short_gaps_are_bridged_and_long_ones_borrowed():
     (found,) = draw(record, days=4, step_minutes=60)["x"]
     assert found[5:8].tolist() == [5, 6, 7] and set(np.abs(found[50:60] - range(50, 60))) == {24}
     timeline = Timeline(dt.date(2025, 1, 1), 4, 15)
-    filled, held = replay.notes(replay.whole_days(record), timeline)
+    days = replay.whole_days(record)
+    (filled,), (held,) = replay.gap_notes(days), replay.step_notes(days, timeline)
     assert "13 missing steps" in filled and "step_minutes to 60" in held
 
 

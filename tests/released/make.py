@@ -15,7 +15,6 @@ from typer.testing import CliRunner
 import gridsizer
 import montecarlo
 from planning.cli.app import app
-from planning.workflows.studies import load_study
 
 RUNS = {
     "sizing": ["run", "village.toml", "--trace", "1"],
@@ -29,7 +28,7 @@ RUNS = {
 def interface():
     """Every command with its flags, function with its arguments, and key of a study."""
     commands = typer.main.get_command(app).commands
-    functions = load_study, gridsizer.run, gridsizer.design, gridsizer.load_result
+    functions = gridsizer.run, gridsizer.design, gridsizer.load_result
     schema = json.loads(CliRunner().invoke(app, ["schema"]).stdout)
     tables = [schema, *schema["$defs"].values()]
     return sorted(

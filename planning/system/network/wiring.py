@@ -144,6 +144,7 @@ def _digest(path: Path) -> str | None:
 def _to_data(wiring: Wiring) -> dict[str, Any]:
     """As JSON can hold it. Arrays go as their bytes, which keeps every digit."""
     return wiring._asdict() | {
+        "warnings": [vars(notice) | {"text": notice} for notice in wiring.warnings],
         "geo": list(wiring.geo.items()),
         "position": list(wiring.position.items()),
         "grid": [base64.b64encode(array.tobytes()).decode() for array in wiring.grid],
@@ -155,6 +156,7 @@ def _from_data(data: dict[str, Any]) -> Wiring:
         return np.frombuffer(base64.b64decode(text), dtype).copy()
 
     return Wiring(**data)._replace(
+        warnings=[Notice(**facts) for facts in data["warnings"]],
         geo=dict(data["geo"]),
         position=dict(data["position"]),
         buses=Buses(*data["buses"]),

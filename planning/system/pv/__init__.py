@@ -1,1 +1,1 @@
-"""The detailed model of a PV array, which follows PVWatts."""
+"""The default model of a PV array, which follows PVWatts."""

@@ -20,7 +20,7 @@ from planning.workflows.design.baseline_units import BaselineUnits
 from planning.workflows.design.candidates import Candidates
 from planning.workflows.design.choosing import choose
 from planning.workflows.design.grid import Point
-from planning.workflows.design.requirements import checked, ignores_lost_load, unpriced
+from planning.workflows.design.requirements import checked, ignores_lost_load, implied, unpriced
 from planning.workflows.design.resizing import for_targets, resized, surviving
 from planning.workflows.design.search import Found
 from planning.workflows.design.targets import strain_of, worst_year
@@ -145,6 +145,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     }
     check.notices += [
         *unpriced(study, goal),
+        *implied(goal),
         *wording.about_terms(goal, study),
         *wording.doubts(found, checks, not distinct),
         *bounds.values(),

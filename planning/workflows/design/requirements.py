@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from planning.errors import InputError
-from planning.notices import Notice, warning
+from planning.notices import Notice, assumption, warning
+from planning.study.battery import Sizing
 from planning.study.design_settings import Design
 from planning.study.schema import Study, co2_faults
 from planning.study.variants import has_variants
@@ -46,7 +47,24 @@ def checked(study: Study) -> Design:
             raise refuse(f"design.sizes.{key}: it has no price; add [{asset}.capital]")
     for fault in _target_faults(study, design):
         raise refuse(fault)
+    # Relief sheds load, and the search would take that for a saving.
+    if (
+        _has_network(study)
+        and study.value_of("network.enforce_limits")
+        and ignores_lost_load(study, design)
+    ):
+        return design.model_copy().with_defaults(max_unserved_pct=Sizing().max_unserved_pct)
     return design
+
+
+def implied(design: Design) -> Iterator[Notice]:
+    if design.max_unserved_pct is not None and not design.states("max_unserved_pct"):
+        yield assumption(
+            "usual_target",
+            "design.max_unserved_pct",
+            f"Load is shed to keep the network within its limits, and it has no price, so at most "
+            f"{design.max_unserved_pct:g} % of it may be unserved.",
+        )
 
 
 def _owner(key: str) -> str:

@@ -97,7 +97,9 @@ def test_at_the_price_that_breaks_even_a_seller_has_no_gain(run):
     terms = {"sales_escalation_pct_per_year": 2, "tax": {"rate_pct": 30, "depreciation_years": 5}}
     row, cash, _ = run(alone, sales_price_per_kwh=0.5, grant=5000, **terms)
     assert cash.revenue[2] == pytest.approx(87_600 * 0.5 * 1.02)
-    assert cash.depreciation.tolist() == pytest.approx([0] + [9000] * 5 + [0] * 7)
+    assert cash.depreciation.tolist() == pytest.approx(
+        [0] + [9000 / 1.025**year for year in range(1, 6)] + [0] * 7
+    )
     row, _, _ = run(alone, sales_price_per_kwh=row.break_even_price_per_kwh, grant=5000, **terms)
     assert (row.net_present_value, row.irr_pct) == pytest.approx((0, 7), abs=1e-6)
     row, _, _ = run(alone)

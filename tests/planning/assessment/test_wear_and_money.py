@@ -76,7 +76,12 @@ def compare_with_microgrids(write_study, tmp_path, load_kw, pv_per_kw, loss, cyc
     diesel["capital"] |= {"life_running_h": 15_000, "replacement_pct": 80, "salvage_pct": 50}
     battery = {"power_kw": 5000, "energy_kwh": 5000, "initial_charge_pct": 0}
     battery |= {"charge_efficiency": 1 - loss, "discharge_efficiency": 1 / (1 + loss)}
-    battery["ageing"] = {"calendar_years": 15, "depth_pct": [100], "cycles": [cycles]}
+    battery["ageing"] = {
+        "calendar_years": 15,
+        "depth_pct": [100],
+        "cycles": [cycles],
+        "fade": False,
+    }
     battery["capital"] = {"cost_per_kwh": 350, "maintenance_per_kwh_year": 10}
     study = write_study(
         time={"days": 365, "step_minutes": 60},

@@ -82,7 +82,7 @@ def test_a_life_of_equal_years_costs_what_one_repeated_year_does(run, kind):
         "strategy": {"kind": kind},
         "load": {"town": {"demand_kw": [30] * 17 + [63] * 3 + [30] * 4}},
         "unit": {"d": {"max_kw": 50, "cost_per_kwh": 0.3, "capital": {"life_running_h": 30_000}}},
-        "battery": VILLAGE["battery"] | {"ageing": {"chemistry": "lead_acid"}},
+        "battery": VILLAGE["battery"] | {"ageing": {"chemistry": "lead_acid", "fade": False}},
         "economics": {"years": 12, "lost_load_cost_per_kwh": 2},
     }
     plain = run({"unit.d.capital.cost_per_kw": 400}, **tables).scenarios

@@ -13,6 +13,7 @@ import pytest
 import gridsizer
 from planning.execution import checkpoint, workers
 from planning.results import folder
+from planning.workflows import sizing
 from planning.workflows.studies import load_study
 
 RANDOM = {
@@ -21,6 +22,12 @@ RANDOM = {
     "unit": {"d": {"max_kw": 12, "cost_per_kwh": 0.3}},
     "variant": [{"name": "sized"}, {"name": "bare", "set": {"battery.enabled": False}}],
 }
+
+
+@pytest.fixture(autouse=True)
+def no_comparison(monkeypatch):
+    """The simulated size beside the published rule's is never stored, and so always run."""
+    monkeypatch.setattr(sizing, "beside_published", lambda *_: None)
 
 
 @pytest.fixture
@@ -145,12 +152,19 @@ def test_a_save_that_was_cut_short_can_be_made_again(write_study, tmp_path, monk
     )
 
 
-def test_rows_of_other_code_are_used_with_a_warning(cli, write_study, monkeypatch):
+def test_rows_of_other_code_are_run_again(cli, write_study, monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "code_digest", lambda: "older")
-        cli("run", write_study(**RANDOM), "--out", "out", "--scenarios", 2, "--jobs", 1)
-    status, _, err = cli("run", write_study(**RANDOM), "--out", "out", "--resume", "--jobs", 1)
-    assert status == 0 and "other gridsizer code" in err
+        run = workers.packed_block
+        patch.setattr(
+            workers, "packed_block", lambda *task: (b := run(*task))._replace(values=2 * b.values)
+        )
+        cli("run", write_study(**RANDOM), "--out", "out", "--scenarios", 20, "--jobs", 1)
+    command = "run", write_study(**RANDOM), "--jobs", 1
+    status, _, err = cli(*command, "--out", "out", "--resume", "--set", "load.town.sd_pct=1")
+    assert status == 2 and "load.town.sd_pct was 30" in err
+    assert cli(*command, "--out", "out", "--resume")[0] == cli(*command, "--out", "new")[0] == 0
+    assert same_files(tmp_path / "out", tmp_path / "new")
 
 
 def test_a_newer_checkpoint_is_refused(cli, write_study, monkeypatch):

@@ -80,17 +80,17 @@ def test_a_known_network_needs_no_pandapower_and_help_no_numpy(tmp_path):
     build(load_study("ieee14"), {})
     python(
         "import sys, planning.cli.app; assert 'numpy' not in sys.modules\n"
-        "study = load_study('ieee14', overrides={'time.days': 2})\n"
-        f"planning.run(study, scenarios=2, out={str(tmp_path / 'out')!r})\n"
+        "import gridsizer; study = gridsizer.Study('ieee14', time={'days': 2})\n"
+        f"gridsizer.run(study, scenarios=2, out={str(tmp_path / 'out')!r})\n"
         "assert 'pandapower' not in sys.modules"
     )
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="for x86 processors")
 def test_the_oldest_processor_gives_the_same_answer_and_compiling_is_announced_once(tmp_path):
-    study = "load_study('ieee14', overrides={'time.days': 5})"
+    study = "gridsizer.Study('ieee14', time={'days': 5})"
     code = (
-        "import logging, planning; logging.basicConfig(level='INFO')\n"
+        "import logging, gridsizer; logging.basicConfig(level='INFO')\n"
         f"print(gridsizer.run({study}, scenarios=3).scenarios.to_numpy(float).tolist())"
     )
     sse2 = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}

@@ -244,7 +244,7 @@ def test_the_urdbs_other_fields_are_billed_or_named(run, tmp_path):
     assert bill.total_cost == pytest.approx(10_000)
     named = "demandreactive", "coincidentrateunit", "own peak", "dgrules", "something_new", "15 min"
     named += ("energyratestructure[0] has a tier with no rate",)
-    assert [words for words in named if words not in " ".join(result.warnings)] == []
+    assert [words for words in named if words not in " ".join(result.notices)] == []
     assert run({"fixed_cost_per_day": 1}, rate=rate).tables["bills"].fixed_cost[0] == 31
     folder = result.save(tmp_path / "out")
     assert 'tariff = "../rate.json"' in (folder / "study.toml").read_text()
@@ -262,9 +262,9 @@ def test_a_rate_from_the_whole_databases_file_is_billed_as_the_apis_is(run):
     assert ours.tables["bills"].equals(theirs.tables["bills"]) and ours.warnings == theirs.warnings
 
 
-def test_hours_of_a_rate_with_no_time_zone_are_warned_of(run):
+def test_hours_of_a_rate_with_no_time_zone_or_site_are_said_to_be_standard(run):
     def is_warned(tie, name):
-        return any("time_zone" in note for note in run(tie, rate=RATES[name]).warnings)
+        return "standard_time" in [own.code for own in run(tie, rate=RATES[name]).assumptions]
 
     assert is_warned({}, "time of use with tiers")
     assert not is_warned({"time_zone": "America/Phoenix"}, "time of use with tiers")

@@ -16,6 +16,7 @@ SITE = {
     "weather.temperature.mean_c": 20,
     "load.town": {"demand_kw": [20] * 17 + [70] * 3 + [20] * 4, "shed_cost_per_kwh": 5},
     "pv.roof.rated_kw": 40,
+    "pv.roof.model": "simple",
     "unit.diesel": {"max_kw": 80, "cost_per_kwh": 0.3, "fuel_kw_per_kw": 3},
     "battery": {"power_kw": 30, "energy_kwh": 60},
 }
@@ -32,6 +33,7 @@ NODES = {"boiler.gas.heat_node": "a", "heat_load.hall.heat_node": "b"}
 SHORT = {"unit.diesel.max_kw": 25}
 FEEDER = {"share_pct": 60, "shed_cost_per_kwh": 1}
 AGEING = {"pv.roof.rated_kw": 80, "economics.years": 2, "battery.ageing.calendar_years": 2}
+AGEING["battery.ageing.fade"] = False
 # What is there in both runs, the keys that ask for the feature, and a column that they change.
 CHANGES = {
     "battery fade": (AGEING, {"battery.ageing.fade": True}, "running_cost"),
@@ -83,7 +85,7 @@ CHANGES = {
     ),
 }
 # These two need a battery with no size, and a file. The tests of each strategy have them.
-ELSEWHERE = "battery sizing", "a fixed schedule"
+ELSEWHERE = "the published sizing rule", "a fixed schedule"
 # What to do about a price is for a Python controller's author to say.
 OWN_CHOICE = {"peak shaving": "demand_cost", "prices of wind, PV and the battery": "battery_cost"}
 

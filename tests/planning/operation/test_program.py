@@ -14,7 +14,7 @@ LP = {
     "battery": {"power_kw": 1, "energy_kwh": 1},
 }
 OTHER_SOLVE = """
-import highspy, planning, sys
+import highspy, gridsizer, sys
 def solve_on_two_threads():
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)

@@ -1,5 +1,7 @@
 """Several stores and flexible loads, under every strategy that takes them."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -45,13 +47,15 @@ def cells(share, **more):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_two_halves_equal_a_whole(under, kind):
-    whole = under(kind, **VILLAGE, battery=cells(1)).scenarios
+    ageing = {"chemistry": "lead_acid", "fade": kind != "lp"}  # whose optima differ in their wear
+    part = functools.partial(cells, ageing=ageing)
+    whole = under(kind, **VILLAGE, battery=part(1)).scenarios
     columns = ["operating_cost", "unserved_kwh", "unit_kwh", "capital_cost"]
     if kind != "lp":  # which has many optima
         columns += ["charged_kwh", "stored_change_kwh", "net_present_cost", "survives_6h_pct"]
     for stores in (
-        {"battery": cells(0.5), "storage": {"b": cells(0.5)}},
-        {"battery": NO_BATTERY, "storage": {"a": cells(0.25), "b": cells(0.75)}},
+        {"battery": part(0.5), "storage": {"b": part(0.5)}},
+        {"battery": NO_BATTERY, "storage": {"a": part(0.25), "b": part(0.75)}},
     ):
         parts = under(kind, **VILLAGE, **stores).scenarios
         np.testing.assert_allclose(parts[columns], whole[columns], rtol=1e-7, atol=1e-5)

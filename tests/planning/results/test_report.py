@@ -40,7 +40,10 @@ def hostile(write_study, tmp_path):
 def test_a_result_is_read_back_as_it_was(hostile):
     result, folder = hostile
     stored = gridsizer.load_result(folder)
-    assert stored.summary == result.summary and stored.study.document() == result.study.document()
+    assert (
+        stored.summary == result.summary
+        and stored.study.complete_document() == result.study.complete_document()
+    )
     for name in ("scenarios", "variants", "distributions"):
         pd.testing.assert_frame_equal(
             getattr(stored, name), getattr(result, name), check_exact=True
@@ -134,7 +137,7 @@ def test_the_charts_show_the_traces_own_figures(tmp_path):
     assert min(network["data"][-1]["marker"]["color"]) == pytest.approx(
         both.min_voltage_pu.min(), abs=1e-5
     )
-    drawn = gridsizer.load_result(tmp_path / "out").portraits["ieee14"]["network"]
+    drawn = gridsizer.load_result(tmp_path / "out").sample_dispatches["ieee14"]["network"]
     assert max(drawn["loading_pct"]) == pytest.approx(both.max_loading_pct.max(), abs=1e-4)
 
 

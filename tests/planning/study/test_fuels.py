@@ -63,7 +63,7 @@ def test_a_unit_with_no_co2_factor_is_not_said_to_emit_nothing(run):
     result = run({"max_kw": 20, "cost_per_kwh": 0.3})
     assert result.summary["co2_left_out"] == ["unit.d"]
     assert "emits 0" not in result.summary["answer"]["sentence"]
-    assert any("co2_kg leaves out unit.d" in note for note in result.warnings)
+    assert any(note.key == "unit.d.co2_kg_per_kwh" for note in result.assumptions)
     assert np.isnan(result.tables["assets"].set_index("asset").co2_kg["d"])
     assert not run({"max_kw": 20, "cost_per_kwh": 0.3, "co2_kg_per_kwh": 0}).summary["co2_left_out"]
 
@@ -88,5 +88,5 @@ def test_a_fuel_that_cannot_be_meant_is_refused(run, changes, words):
 
 
 def test_a_large_fleet_is_not_named_unit_by_unit():
-    (note,) = emissions.warnings([f"unit.d{k}" for k in range(32)])
+    (note,) = emissions.notices([f"unit.d{k}" for k in range(32)])
     assert "unit.d0, unit.d1, unit.d2 and 29 more:" in note

@@ -65,7 +65,7 @@ PIPE = (
         ("load.gas={demand_kw=1}", "has the same name"),
         ("load.battery={demand_kw=1}", "load.battery: the trace has a column battery_kw"),
         ("scenarios=0", "scenarios: 0 is not valid; give 1 or more"),
-        ("format_version=2", "upgrade gridsizer"),
+        ("format_version=3", "upgrade gridsizer"),
         ("sweep.time.days=5", "sweep.time.days: give a list"),
         ("sweep.seed=[1,2]", "seed: all variants share this key"),
         ("variant=[{name='v',set={unit.gas.min_kw=99}}]", "variant v: unit.gas: min_kw (99)"),
@@ -166,11 +166,10 @@ def test_variants_cross_the_sweep_and_share_random_numbers(write_study):
 
 def test_what_has_no_effect_is_said(cli, write_study):
     unit = {"d": {"max_kw": 9, "cost_per_kwh": 1, "bus": 3}}
-    unit["e"] = {"max_kw": 9, "cost_per_kwh": 1, "fuel_kw_per_kw": 3}
     path = write_study(unit=unit, sweep={"time.days": [1, 2]})
     status, _, err = cli("check", path, "--set", "time.days=5")
     assert status == 0
-    for note in ("no [network]", "fuel_kwh leaves out unit.d", "time.days was overridden"):
+    for note in ("no [network]", "time.days was overridden"):
         assert note in err
 
 

@@ -60,12 +60,13 @@ def tables_of(site, folder):
 
 @pytest.mark.parametrize("site", PVWATTS["files"])
 def test_a_year_is_within_two_percent_of_pvwatts(simulate, tmp_path, site):
-    simple = {"simple_fixed": {"rated_kw": 1, "tilt_deg": 20}, "simple_level": {"rated_kw": 1}}
+    simple = {"simple_level": {"rated_kw": 1, "model": "simple"}}
+    simple["simple_fixed"] = simple["simple_level"] | {"tilt_deg": 20}
     _, trace = simulate(time=YEAR, pv=ARRAYS | simple, **tables_of(site, tmp_path))
     expected = PVWATTS["kwh_per_kw"][site]
     for name, kwh in expected.items():
         assert trace[name.replace(" ", "_") + "_kw"].sum() == pytest.approx(kwh, rel=0.02), name
-    for name in ("fixed", "level"):  # as the warning to a study with no losses says
+    for name in ("fixed", "level"):
         assert 11 <= round(100 * (trace[f"simple_{name}_kw"].sum() / expected[name] - 1)) <= 23
 
 
@@ -267,7 +268,7 @@ def test_an_override_is_the_same_as_the_key_in_the_file(run, keys, change):
 
 
 def test_the_weathers_wind_is_brought_down_to_ten_metres(run):
-    windy = WRITTEN | {"wind": {"height_m": 80, "mean_m_s": 7}}
+    windy = WRITTEN | {"wind": {"height_m": 80, "mean_m_s": 7, "volatility": 0}}
     steady = run({"cooling_wind_m_s": 7 * (10 / 80) ** (1 / 7)})
     assert kwh(run({"tracking": "fixed"}, weather=windy)) == pytest.approx(kwh(steady))
 
@@ -275,8 +276,7 @@ def test_the_weathers_wind_is_brought_down_to_ten_metres(run):
 @pytest.mark.parametrize(
     ("keys", "note", "is_given"),
     [
-        ({}, "pv.a: no losses are stated", True),
-        ({"converter_efficiency": 0.83}, "pv.a", False),
+        ({"model": "simple", "converter_efficiency": 0.83}, "comes on top", False),
         ({"losses_pct": 0, "cooling_wind_m_s": 3}, "pv.a", False),
         ({"losses_pct": 14}, "has no wind", True),
         ({"losses_pct": 86}, "not the share that remains", True),
@@ -285,11 +285,11 @@ def test_the_weathers_wind_is_brought_down_to_ten_metres(run):
     ],
 )
 def test_warnings(run, keys, note, is_given):
-    assert any(note in warning for warning in run(keys).warnings) == is_given
+    assert any(note in warning for warning in run(keys).notices) == is_given
 
 
 def test_a_level_array_needs_no_site(run):
-    assert any("Add [site]" in warning for warning in run({"losses_pct": 14}, site={}).warnings)
+    assert any("Add [site]" in warning for warning in run({"losses_pct": 14}, site={}).assumptions)
 
 
 @pytest.mark.parametrize(
@@ -302,9 +302,9 @@ def test_a_level_array_needs_no_site(run):
         ({"ground_coverage_ratio": 0.4}, "tilt_deg above 0"),
         ({"tracking": "dual_axis"}, "single_axis"),
         ({"tracking": "single_axis"}, r"tracking array needs .*\[site\]"),
-        ({"backtracking": True}, "only with tracking"),
+        ({"backtracking": False}, "only with tracking"),
         ({"tracking": "fixed", "max_rotation_deg": 60}, "only with tracking"),
-        ({"tracking": "single_axis", "ground_coverage_ratio": 0, "backtracking": True}, "single"),
+        ({"tracking": "single_axis", "ground_coverage_ratio": 0, "backtracking": False}, "single"),
     ],
 )
 def test_a_bad_key_is_named_with_its_remedy(run, keys, message):

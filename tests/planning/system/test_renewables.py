@@ -13,7 +13,10 @@ import gridsizer
 DATA = Path(pvlib.__file__).parent / "data"
 YEAR = {"days": 365, "step_minutes": 60}
 PLANES = {"south": (35, 180), "east": (20, 90), "wall": (90, 200), "flat": (0, 180)}
-ARRAYS = {n: {"rated_kw": 100, "tilt_deg": t, "azimuth_deg": a} for n, (t, a) in PLANES.items()}
+ARRAYS = {
+    n: {"rated_kw": 100, "model": "simple", "tilt_deg": t, "azimuth_deg": a}
+    for n, (t, a) in PLANES.items()
+}
 
 
 @functools.cache
@@ -54,7 +57,7 @@ def test_with_no_diffuse_record_it_is_pvlibs_with_erbs(simulate, tmp_path):
 
 def test_synthetic_years_have_pvlibs_energy(write_study):
     weather = {"file": str(DATA / "723170TYA.CSV")}
-    path = write_study(time=YEAR, pv={"a": {"rated_kw": 100, "tilt_deg": 35}}, weather=weather)
+    path = write_study(time=YEAR, pv={"a": ARRAYS["south"]}, weather=weather)
     mean_kwh = gridsizer.run(path, scenarios=96, jobs=1).scenarios.renewable_kwh.mean()
     assert mean_kwh == pytest.approx(pvlib_kwh("723170TYA.CSV", 35, 180), rel=0.01)
 

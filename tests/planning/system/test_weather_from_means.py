@@ -90,13 +90,13 @@ def test_a_shape_has_its_energy_its_profile_and_its_daily_spread(draw, shape):
     assert mondays.std() / mondays.mean() == pytest.approx(0.2, abs=0.02)
 
 
-def test_a_mean_wind_alone_is_not_a_constant_wind_in_silence(write_study):
+def test_a_mean_wind_that_is_made_steady_is_said_to_be(write_study):
     def warnings(**wind):
         path = write_study(wind=SITE["wind"], weather={"wind": {"height_m": 10} | wind})
-        return " ".join(prepare(load_study(path)).warnings())
+        return " ".join(prepare(load_study(path)).notices())
 
-    assert "blows at exactly its mean" in warnings(mean_m_s=6)
-    assert "exactly" not in warnings(mean_m_s=6, volatility=0.2) + warnings(monthly_m_s=6)
+    assert "blows at exactly its mean" in warnings(mean_m_s=6, volatility=0)
+    assert "exactly" not in warnings(mean_m_s=6, volatility=0.2) + warnings(mean_m_s=6)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,10 @@ def test_a_mean_wind_alone_is_not_a_constant_wind_in_silence(write_study):
         ({"weather.wind.monthly_m_s": WIND[1:]}, "11 values"),
         ({"weather.wind.volatility": 0.3}, "volatility would have no effect"),
         ({"weather.wind.peak_hour": 3}, "diurnal_pct is not set"),
-        ({"weather.wind": {"mean_m_s": 5, "weibull_k": 3}}, "applies with monthly_m_s or memory"),
+        (
+            {"weather.wind": {"mean_m_s": [5] * 24, "weibull_k": 3}},
+            "applies with monthly_m_s or memory",
+        ),
         ({"weather.memory": False}, "always has memory"),
         ({"load.town.shape": "village"}, "daily_kwh or annual_kwh"),
         ({"load.town.daily_kwh": 5}, "only to a shape"),

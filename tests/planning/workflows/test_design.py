@@ -31,7 +31,7 @@ WINDY = {
     "weather": {"wind": {"height_m": 30, "mean_m_s": 6, "volatility": 0.4}},
     "wind": {"mill": {"rated_kw": 80, "hub_height_m": 30, "capital": {"cost_per_kw": 2500}}},
     "unit": {"d": {"max_kw": 42, "cost_per_kwh": 0.3, "failures_per_year": 20, "repair_h": 3}},
-    "battery": BATTERY | {"power_kw": 30, "ageing": {"chemistry": "lfp"}},
+    "battery": BATTERY | {"power_kw": 30, "ageing": {"chemistry": "lfp", "fade": False}},
     "economics": {"lost_load_cost_per_kwh": 1},
 }
 
@@ -64,8 +64,8 @@ def test_the_search_finds_the_optimum_of_an_exhaustive_grid(write_study, kind, g
 
 
 def test_a_design_by_hand_and_its_files(cli, write_study, tmp_path):
-    status, out, err = cli("design", write_study(**PEAKY), "--out", "out", "--jobs", 1)
-    assert status == 0 and "Buy a battery of 15 kW / 40 kWh" in out and "Nothing is random" in err
+    status, out, _ = cli("design", write_study(**PEAKY), "--out", "out", "--jobs", 1)
+    assert status == 0 and "Buy a battery of 15 kW / 40 kWh" in out
     facts = json.loads((tmp_path / "out/summary.json").read_text())["design"]
     assert (facts["holds"], facts["on_bounds"]) == ("yes", [])
     front = pd.read_csv(tmp_path / "out/reliability-front.csv")

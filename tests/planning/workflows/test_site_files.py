@@ -92,7 +92,7 @@ def test_replay_is_the_record_itself(write_study, tmp_path, logger):
     files = dict.fromkeys(["weather", "load"], tmp_path / "logger.csv")
     result = gridsizer.run(load_study(path, **files), trace=0)
     trace = result.traces[0]
-    assert len(result.scenarios) == 1 and "1 different year" in result.warnings[-1]
+    assert len(result.scenarios) == 1 and "replay" in [own.code for own in result.assumptions]
     assert trace.town_kw.to_numpy() == pytest.approx(logger.load_kw.to_numpy())
     hub = pvlib.atmosphere.windspeed_powerlaw(logger.wind_speed_m_s, 10, 30, exponent=1 / 7)
     assert np.array_equal(trace.mill_kw == 100, hub.between(10, 20))
@@ -120,7 +120,7 @@ def test_a_result_reruns_from_its_own_models(write_study, tmp_path, logger, mode
     )
     result = gridsizer.run(path, jobs=1)
     assert str(tmp_path / "logger.csv") in result.summary["input_sha256"]
-    assert any("no memory" in note for note in result.warnings) == (model == "gbm")
+    assert any(note.code == "no_memory" for note in result.assumptions) == (model == "gbm")
     totals = result.scenarios
     assert totals.heat_load_kwh.mean() == pytest.approx(2 * totals.load_kwh.mean(), rel=0.03)
     moved = result.save(tmp_path / "out").rename(tmp_path / "moved")
@@ -191,7 +191,7 @@ def test_plane_of_array_irradiance_is_used_as_it_is(simulate, tmp_path):
     times = pd.date_range("2025", periods=72, freq="h", name="time")
     pd.DataFrame({"poa_w_m2": sun, "temp_air_c": 12.5}, times).to_csv(tmp_path / "w.csv")
     tables = {"weather": {"file": "w.csv", "model": "replay"}, "time": HOURLY | {"days": 3}}
-    _, trace = simulate(pv={"a": {"rated_kw": 10}}, **tables)
+    _, trace = simulate(pv={"a": {"rated_kw": 10, "model": "simple"}}, **tables)
     assert trace.a_kw.to_numpy() == pytest.approx(0.96 * sun / 100)  # the cell is at 25 C
     with pytest.raises(gridsizer.InputError, match="already that of its own plane"):
         simulate(pv={"a": {"rated_kw": 10, "tilt_deg": 30}}, **tables)

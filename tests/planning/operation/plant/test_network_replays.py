@@ -95,7 +95,8 @@ def run(request, tmp_path_factory):
         source = {"case": "case118"} if len(net.bus) == 118 else {"file": str(folder / "site.json")}
         study["network"] = source | {"power_scale": scale}
         (folder / "study.toml").write_text(tomli_w.dumps(study))
-    study = load_study(folder / "study.toml", overrides={"time.days": 2})
+    unlimited = {"time.days": 2, "battery.sizing.method": "published"}  # so it forms the grid
+    study = load_study(folder / "study.toml", overrides=unlimited)
     result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     written = result.save(folder / "out") / "network.json"
     assert result.scenarios.failed_steps[0] == 0

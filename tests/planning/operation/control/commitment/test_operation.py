@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from planning.assessment.sizing import Sizer, SizingRule
 
 import gridsizer
+from planning.assessment.published_sizing import Block, Sizer, SizingRule
 from planning.workflows.studies import load_study
 
 DIESEL = {"max_kw": 100, "cost_per_kwh": 0.3}
@@ -26,7 +26,7 @@ def pipe(start, end, length_m):
 
 def steady_wind(speed, **turbine):
     return {
-        "weather": {"wind": {"height_m": 30, "mean_m_s": speed}},
+        "weather": {"wind": {"height_m": 30, "mean_m_s": speed, "volatility": 0}},
         "wind": {"mill": {"rated_kw": 200, "hub_height_m": 30} | turbine},
     }
 
@@ -71,7 +71,9 @@ def test_8_kw_for_2_hours_is_16_kwh_at_any_step(simulate, step_minutes):
 
 
 def test_sizes_of_events_that_span_windows():
-    sizer = Sizer(SizingRule(50, dead_band_kw=0.1, block_kw=0.6, block_ah=260), steps=9, step_h=0.5)
+    sizer = Sizer(
+        SizingRule(50, dead_band_kw=0.1, block=Block(0.6, 3.12, 260)), steps=9, step_h=0.5
+    )
     for window in ([2, 4], [6, -10, -20], [0.05, -30, 0], [1.2]):
         sizer.add(np.array(window, float))
     found = sizer.finish()  # the events are 6, -15, -15 and 0.6 kWh
@@ -167,7 +169,7 @@ def test_pv_matches_pvlib(simulate):
         "sun": {"mean_w_m2": 600, "volatility": 0.8},
         "temperature": {"mean_c": 25, "volatility_k": 9},
     }
-    _, trace = simulate(weather=weather, pv={"roof": {"rated_kw": 200}})
+    _, trace = simulate(weather=weather, pv={"roof": {"rated_kw": 200, "model": "simple"}})
     cell_c = pvlib.temperature.ross(trace.ghi_w_m2, trace.temp_air_c, 45)
     expected = 0.96 * pvlib.pvsystem.pvwatts_dc(trace.ghi_w_m2, cell_c, 200, -0.0045)
     assert trace.roof_kw.to_numpy() == pytest.approx(expected.to_numpy())

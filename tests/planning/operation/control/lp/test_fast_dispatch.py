@@ -60,7 +60,7 @@ def assert_feasible(problem, plan):
         ({"unit.d": {"max_kw": 5, "cost_per_kwh": 1}}, True),
         ({"unit.d": {"max_kw": 5, "cost_per_kwh": 1, "ramp_kw_per_min": 0.01}}, False),
         ({"strategy.solver": "highs"}, False),
-        ({"strategy.co2_weight": 0.5}, False),
+        ({"strategy.co2_weight": 0.5, "tie.grid.co2_kg_per_kwh": 0}, False),
         ({"tie.grid.demand_interval_min": 30}, False),
         ({"tie.other": {"max_import_kw": 5, "price_per_kwh": 1}}, False),
     ],

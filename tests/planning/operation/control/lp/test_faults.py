@@ -23,6 +23,7 @@ SYSTEM = {
     "fault": {"time": "2025-01-01 10:07", "followed_min": 20},
 }
 BATTERY = {"power_kw": 60, "energy_kwh": 20, "min_charge_pct": 100, "round_trip_efficiency": 1}
+BATTERY["fault_floor_pct"] = 0
 
 
 @pytest.fixture

@@ -35,7 +35,8 @@ def row(keys, **overrides):
     [
         ({}, "predictive"),
         ({"battery": {"enabled": False}}, "predictive"),
-        ({"battery": {}}, "commitment"),
+        ({"battery": {}}, "predictive"),
+        ({"battery": {"sizing": {"method": "published"}}}, "commitment"),
         ({"strategy.set_point_pct": 60}, "commitment"),
     ],
 )
@@ -126,7 +127,7 @@ def test_a_unit_runs_as_far_as_the_bill_truly_falls(terms, unit_kwh):
 @pytest.mark.parametrize(("cost_per_kwh", "cycles"), [(20, 30), (2000, 0)])
 def test_it_cycles_only_for_a_spread_that_pays_for_the_wear(cost_per_kwh, cycles):
     """A thousand cycles make the wear 0.02 or 2 for each kWh, and the spread is 0.1."""
-    ageing = {"calendar_years": 1000, "depth_pct": [100], "cycles": [1000]}
+    ageing = {"calendar_years": 1000, "depth_pct": [100], "cycles": [1000], "fade": False}
     battery = LOSSLESS | {"ageing": ageing, "capital": {"cost_per_kwh": cost_per_kwh}}
     tie = {"max_import_kw": 200, "price_per_kwh": [0.1] * 12 + [0.2] * 12}
     found = row(

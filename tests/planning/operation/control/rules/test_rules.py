@@ -307,9 +307,9 @@ def test_what_rules_cannot_do_is_named(ruled, kind, tables, message):
         ruled(kind, **tables)
 
 
-def test_a_battery_with_no_size_is_asked_for_and_none_will_do(simulate):
+def test_the_published_sizing_rule_is_refused_and_no_battery_will_do(simulate):
     tables = {"strategy": {"kind": "load_following"}, "unit": {"d": DIESEL}}
-    with pytest.raises(gridsizer.InputError, match="needs its size"):
+    with pytest.raises(gridsizer.InputError, match="does not model the published sizing rule"):
         simulate(**tables)
     assert simulate(**tables, battery={"enabled": False})[0].unit_kwh == pytest.approx(240)
 
