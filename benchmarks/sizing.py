@@ -5,8 +5,9 @@ its power. Time is the ratio to a plain run of the same study with the battery, 
 """
 
 import argparse
+import subprocess
+import sys
 import time
-import tracemalloc
 from typing import Any
 
 import gridsizer
@@ -59,11 +60,12 @@ def _timed(study: Any, scenarios: int) -> tuple[Any, float]:
 
 
 def _peak_mb(study: Any, scenarios: int) -> float:
-    tracemalloc.start()
-    gridsizer.run(study, scenarios=scenarios, jobs=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+    """In a process of its own."""
+    code = (
+        f"import gridsizer, resource; gridsizer.run({study!r}, scenarios={scenarios}, jobs=1); "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    return int(subprocess.check_output([sys.executable, "-c", code])) / 1024
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ _WEEK_DAYS, _YEAR_DAYS = 7, 365
 
 
 def following_tariffs(study: Study, cache: Cache) -> Study:
-    intervals, starts = [], []
+    intervals, starts = [], list[tuple[str, dt.date, int]]()
     for variant in expand(study):
         try:
             for key, _, tie in variant.study.enabled("tie"):
@@ -41,7 +41,7 @@ def following_tariffs(study: Study, cache: Cache) -> Study:
             )
             notices.append(assumption("start_of_record", "time.start", text))
         elif days < _WEEK_DAYS:  # a longer record is moved to the study's weekdays
-            text = f"{key} lacks some of the study's weekdays. Set time.start to {start}, or remove it."
+            text = f"{key} lacks some of the study's weekdays. Set time.start to {start}."
             notices.append(warning("other_weekdays", "time.start", text))
     if not notices:
         return study

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached_with_callees
-from planning.operation.control.predictive import decision, marginal_prices, ramps
+from planning.operation.control.predictive import decision, floors, marginal_prices
 from planning.operation.control.predictive.decision import Decider
 from planning.operation.control.predictive.marginal_prices import Billing
 from planning.operation.control.predictive.peaks.guard import PeakGuard, guard_peaks
@@ -37,6 +37,7 @@ class Tables(NamedTuple):
     renewable_prices: Floats  # by row of wind and PV; none if no price could make them give way
     water_kwh: Floats  # (steps, hydro plants): that is to be left. Or no plants
     ramp_steps: int  # for which a store may have to wait for the sources
+    deficits_kwh: Floats  # by step: that is kept for loads beyond the sources
 
 
 class Predictive(NamedTuple):
@@ -66,8 +67,8 @@ def _give_orders(
     if guard.site.place >= 0:
         guard_peaks(guard, microgrid, state, decider, flows.available_kw[t], (t, step))
     has_values = decider.groups[0].window_kwh > 0.0
-    if tables.ramp_steps:
-        ramps.keep_charge(decider, microgrid, state, tables.ramp_steps)
+    if tables.ramp_steps or tables.deficits_kwh[step]:
+        floors.keep_charge(decider, microgrid, state, tables.ramp_steps, tables.deficits_kwh[step])
     if has_values:
         _look_up(tables, decider, microgrid, state, flows.available_kw[t], step)
     # The stores go by the prices that their values were learnt for, and all else by the true ones.

@@ -11,12 +11,12 @@ from planning.operation.battery import BatteryStep
 from planning.operation.control.predictive import (
     commitments,
     decision,
+    floors,
     learning,
     marginal_prices,
     net_load_classes,
     offers,
     pilots,
-    ramps,
     store_groups,
     water,
 )
@@ -65,6 +65,7 @@ class Site(NamedTuple):
     slot_steps: int
     levels: int
     ramp_steps: int
+    deficits_kwh: Floats
 
 
 class Policy(NamedTuple):
@@ -179,9 +180,18 @@ def site_of(
     )
     water_kwh = water.to_leave_kwh(system, hydro_kw)
     can_bridge = known is None and groups["window_kwh"][0] and not groups["of_heat"][0]
-    ramp_steps = ramps.steps_to_full(fleet, [s.rated_kw for s in setup.units]) if can_bridge else 0
+    ramp_steps = floors.steps_to_full(fleet, [s.rated_kw for s in setup.units]) if can_bridge else 0
+    deficits_kwh = np.zeros(timeline.steps)
+    # Lost load that has a price is weighed against fuel. Any other is served first.
+    if can_bridge and any(feeder.shed_cost_per_kwh is None for feeder in system.feeders):
+        slower = groups[1:][~groups["of_heat"][1:]]
+        firm_kw = (
+            sum(unit.rated_kw for unit in system.sources_of("unit")) + slower["discharge_kw"].sum()
+        )
+        deficits_kw = drawn.net_kw + flexible_kw - calendar.offers[..., 1].sum(axis=2) - firm_kw
+        deficits_kwh = floors.for_deficits(deficits_kw, groups[0], dates, steps)
     plant = prices, classes, calendar, modes, switched, given
-    return Site(*plant, guard, billing, water_kwh, steps, levels, ramp_steps)
+    return Site(*plant, guard, billing, water_kwh, steps, levels, ramp_steps, deficits_kwh)
 
 
 def _flexible_kw(setup: Setup) -> Floats:
@@ -271,6 +281,7 @@ def controller_of(system: System, policy: Policy, count: int) -> Predictive:
         ),
         water_kwh=site.water_kwh,
         ramp_steps=site.ramp_steps,
+        deficits_kwh=site.deficits_kwh,
     )
     present = site.prices._replace(
         lost_load=_PRESENT_LOAD * site.prices.lost_load,

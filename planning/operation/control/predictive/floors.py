@@ -1,7 +1,8 @@
-"""The charge that is kept to carry the load while slow sources start and ramp up.
+"""The charge that is kept so that no load is shed, where the learnt values cannot see the need.
 
-The values are learnt as though every source could reach any output at once. Without this floor the
-stores would run empty just as a unit has to take over, and load would be shed while it ramps.
+They are learnt as though every source could reach any output at once, and from a few classes of net
+load, which hold no rare lull. Without these floors the stores would be run empty to save fuel just
+as a unit has to ramp up, or just before days in which the load is more than the plant can give.
 """
 
 import math
@@ -13,12 +14,33 @@ from planning.operation.control.predictive.decision import Decider
 from planning.operation.plant.layout import Microgrid, State
 from powerflow.compiled import inline
 from powerflow.lane_records import across
-from powerflow.lanes import Records, spread, where
+from powerflow.lanes import Floats, Records, spread, where
 
 # The net load to be ready for: the load rises by this share, and wind and PV lose this one.
 _LOAD_RISE, _RENEWABLE_FALL = 0.25, 0.5
 _CHANCE = 0.02  # that a kWh below the floor is missed: its price is this share of lost load's
 _MOST_STEPS = 60
+
+
+def for_deficits(deficits_kw: Floats, group: Records, dates: np.ndarray, steps: int) -> Floats:
+    """By step: the least charge with which the plant, at full output, gets through what may follow.
+
+    `deficits_kw` are the pilots' net loads less that output, by day and by slot of so many steps.
+    """
+    pilots, _, slots = deficits_kw.shape
+    drawn_kw = deficits_kw.clip(0, group["discharge_kw"]) / group["discharge_efficiency"]
+    drawn_kw += deficits_kw.clip(-group["charge_kw"], 0) * group["charge_efficiency"]
+    drawn_kwh = drawn_kw.reshape(pilots, -1).cumsum(axis=1) * 24 / slots
+    ahead_kwh = np.maximum.accumulate(drawn_kwh[:, ::-1], axis=1)[:, ::-1] - drawn_kwh
+    worst_kwh, months = (
+        ahead_kwh.reshape(deficits_kw.shape).max(axis=0),
+        dates.astype("M8[M]").astype(int) % 12,
+    )
+    # A rare lull may as well come in the month before, or in the one after.
+    by_month = [worst_kwh[(months - m + 1) % 12 <= 2].max(axis=0, initial=0.0) for m in range(12)]
+    at_ends_kwh = np.array(by_month)[months].ravel()
+    ends = np.arange(1, len(at_ends_kwh) + 1) * steps
+    return np.interp(np.arange(1, ends[-1] + 1), ends, at_ends_kwh)
 
 
 def steps_to_full(fleet: Records, ratings_kw: list[float]) -> int:
@@ -28,7 +50,9 @@ def steps_to_full(fleet: Records, ratings_kw: list[float]) -> int:
 
 
 @inline
-def keep_charge(decider: Decider, microgrid: Microgrid, state: State, steps: int) -> None:
+def keep_charge(
+    decider: Decider, microgrid: Microgrid, state: State, steps: int, deficits_kwh: float
+) -> None:
     """Raises the first group's floor. Each source is taken to set out from its least output."""
     block, first = across(state.block[0]), across(decider.standing[0])
     net_kw = (1.0 + _LOAD_RISE) * (block.load_kw + block.losses_kw)
@@ -45,7 +69,7 @@ def keep_charge(decider: Decider, microgrid: Microgrid, state: State, steps: int
         short_kw += max(min(net_kw, most_kw) - reached_kw, 0.0)
     group = decider.groups[0]
     floor = min(short_kw, steps * group.discharge_kw) * microgrid.settings.step_h
-    floor /= group.discharge_efficiency * first.level_kwh
+    floor = max(floor / group.discharge_efficiency, deficits_kwh) / first.level_kwh
     price = _CHANCE * across(decider.supply.terms[supply.LOST_LOAD]).price
     first.floor_price = where(floor > first.floor, price, first.floor_price)
     first.floor = max(floor, first.floor)
