@@ -41,6 +41,7 @@ def quoted_words(page):
     "text",
     [
         *examples("docs/reference/study.md", "toml"),
+        *examples("docs/method/sizing.md", "toml"),
         (ROOT / "docs/cases/ieee14-wind.toml").read_text(),
     ],
 )
@@ -159,6 +160,8 @@ def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
         few["design"] = ["--jobs", 1, "--set", "time.days=3"]
         status, _, err = cli(*command, *few.get(command[0], []))
         assert status == 0, err
+    summary = gridsizer.load_result(tmp_path / "results/village").summary
+    assert [own["code"] for own in summary["warning_details"]] == ["few_scenarios"]
     for folder in ("village", "village-2", "village-3"):
         totals = pd.read_csv(tmp_path / "results" / folder / "scenarios.csv")
         assert totals.load_kwh.mean() == pytest.approx(1.2 * meter.iloc[:, 1].sum(), rel=0.01)

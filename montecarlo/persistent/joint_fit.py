@@ -9,6 +9,7 @@ from statsmodels.stats.correlation_tools import corr_clipped
 
 from montecarlo.persistent.model import Process, season_of
 from montecarlo.persistent.score import simulate
+from montecarlo.persistent.stored import INDEPENDENT
 from montecarlo.series import Series
 from montecarlo.source import resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats
@@ -53,10 +54,7 @@ def fit_correlations(
                 f"correlation is {measured:.2f}, and the model's {most:.2f}."
             )
     if apart:
-        notes.append(
-            f"{'; '.join(apart)}: not measured at the same time, so they are taken as "
-            "independent, beyond their daily and seasonal patterns."
-        )
+        notes.append(f"{'; '.join(apart)}: {INDEPENDENT}")
     return np.array([corr_clipped(m, _LEAST_EIGENVALUE) for m in correlations]), notes
 
 

@@ -14,6 +14,11 @@ from montecarlo.series import Plane, Site
 from montecarlo.shear import WindProfile, parse_profile
 from montecarlo.timeline import DEFAULT_SEASONS, Floats
 
+# A stored note has only its text, and this one is known by it.
+INDEPENDENT = (
+    "not measured at the same time, so they are taken as independent, beyond their daily and "
+    "seasonal patterns."
+)
 _LARGEST = 1e15
 
 

@@ -244,12 +244,15 @@ def _simulated_size_tables(outcome: Outcome) -> Iterator[Table]:
     if not outcome.sizes["energy_kwh"].value:
         return
     holds = f"holds in {outcome.percent:g} %"
-    table = new_table("battery", "a median year needs", holds, "95 % interval")
-    for column in ("energy_kwh", "power_kw", "capacity_ah", "blocks"):
-        size, median = outcome.sizes[column], outcome.distributions[column]["p50"]
+    table = new_table("battery", "the least in a median year", holds, "95 % interval")
+    least = {"energy_kwh": "energy_kwh", "power_kw": "least_power_kw"}
+    for column in (*least, "capacity_ah", "blocks"):
+        size = outcome.sizes[column]
         places = 0 if column == "blocks" else decimals(size._replace(low=None))
-        cells = number(median, places), number(size, places), interval(size, places)
-        table.add_row(label_of(column, None), *cells)
+        median = (
+            number(outcome.distributions[least[column]]["p50"], places) if column in least else ""
+        )
+        table.add_row(label_of(column, None), median, number(size, places), interval(size, places))
     yield table
 
 

@@ -110,14 +110,14 @@ def _earlier(folder: Path) -> list[str]:
     try:
         summary = json.loads((folder / MARK).read_bytes())
         own = {f"{name}.{end}" for name in summary["text_columns"] for end in ("csv", "parquet")}
-    except (OSError, ValueError, KeyError, TypeError):
+        variants = summary.get("variants")
+        for number, variant in enumerate(variants.values() if variants else [summary], 1):
+            if variant.get("sizing", {}).get("found"):
+                own.add(f"variant-{number}." * bool(variants) + "recommended.toml")
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return names
     own |= {"study.toml", "distributions.parquet"}
     own |= {"recommended.toml", "closest.toml"} if "design" in summary else set()
-    variants = summary.get("variants")
-    for number, variant in enumerate(variants.values() if variants else [summary], 1):
-        if variant.get("sizing", {}).get("found"):
-            own.add(f"variant-{number}." * bool(variants) + "recommended.toml")
     return [n for n in names if n in own or not n.endswith((".csv", ".parquet", ".toml"))]
 
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from planning.study import migrations
+from planning.study import migrations, overrides
+
+_STORES = "battery", "storage"
 
 
 def complete_summary(summary: dict[str, Any]) -> None:
@@ -14,7 +16,9 @@ def complete_summary(summary: dict[str, Any]) -> None:
 
 def as_it_ran(document: dict[str, Any]) -> dict[str, Any]:
     """Its study, for the report to describe. Cells then faded only where it said so."""
-    if migrations.is_earlier(migrations.version_of(document)):
-        for store in (document.get("battery", {}), *document.get("storage", {}).values()):
-            store.get("ageing", {}).setdefault("fade", False)
-    return document
+    if not migrations.is_earlier(migrations.version_of(document)):
+        return document
+    paths = dict(overrides.leaves(document))
+    tables = {path[:-1] for path in paths if path[0] in _STORES and path[-2:-1] == ("ageing",)}
+    unsaid = (".".join((*table, "fade")) for table in tables if (*table, "fade") not in paths)
+    return overrides.apply(document, dict.fromkeys(unsaid, False))

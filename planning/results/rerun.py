@@ -68,6 +68,8 @@ def _filled_in(study: Study) -> dict[str, Any]:
                 "ageing"
             )
             differing[".".join(path[: -1 if is_usual_life else None])] = None
+    if "strategy.kind" in differing:  # since the other keys would choose one
+        document["strategy"] = study.document().get("strategy", {})
     return overrides.apply(document, differing)
 
 

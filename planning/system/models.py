@@ -13,11 +13,12 @@ from montecarlo import week
 from montecarlo.model import PARTS
 from montecarlo.model_file import Model, format_model, parse_model
 from montecarlo.persistent.model import PersistentModel
+from montecarlo.persistent.stored import INDEPENDENT
 from montecarlo.series import FitError
 from montecarlo.timeline import DEFAULT_SEASONS, Seasons
 from planning.cache import cached_on_disk
 from planning.errors import InputError
-from planning.notices import Notice, warning
+from planning.notices import Notice, assumption, warning
 from planning.readers.record import WEATHER_NAMES, Record
 from planning.readers.text import open_binary, read_text
 from planning.system.references import Reference
@@ -125,6 +126,11 @@ def notices_of(model: Model, known: Sequence[Notice] = ()) -> list[Notice]:
     """A model keeps only the texts of its notes. Those that are not `known` are of its fit."""
     by_text = {str(notice): notice for notice in known}
     texts = model.notes if isinstance(model, PersistentModel) else ()
+    by_text |= {
+        text: assumption("independent_series", "file", text)
+        for text in texts
+        if text.endswith(INDEPENDENT)
+    }
     return [by_text.get(text) or warning("model_fit", "file", text) for text in texts]
 
 

@@ -39,7 +39,8 @@ def method(study: Study, record: dict[str, Any] | None) -> Iterator[str]:
             f"used from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} % of its energy, "
             f"and starts each scenario at {start_pct:g} %. The answer has the least power that "
             f"needs at most {100 * SPARE_ENERGY:g} % more energy than unlimited power would. Each "
-            "scenario's own size is that of a battery on standby."
+            "scenario's own size is that of a battery on standby, "
+            "with the least energy, which may take more power than the answer has."
         )
     if study.battery.is_sized_by_rule:
         yield (

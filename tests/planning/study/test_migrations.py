@@ -82,3 +82,16 @@ def test_a_stored_study_leaves_to_its_variants_the_defaults_that_they_change(tmp
     first = gridsizer.run(study | {"sweep.battery.min_charge_pct": [0, 20]}, out=tmp_path, jobs=1)
     assert first.variants.survives_9h_pct.tolist() == [100, 0]
     assert gridsizer.run(tmp_path, jobs=1).variants.equals(first.variants)
+
+
+def test_a_stored_study_leaves_the_strategy_to_variants_that_differ_in_it(tmp_path):
+    variants = [{"name": "a"}, {"name": "b", "set": {"strategy.kind": "load_following"}}]
+    study = {
+        "time.days": 1,
+        "load.town.demand_kw": 1,
+        "battery.enabled": False,
+        "variant": variants,
+    }
+    gridsizer.run(study, out=tmp_path, jobs=1)
+    kinds = [own.study.strategy.kind for own in expand(gridsizer.Study(tmp_path))]
+    assert kinds == ["predictive", "load_following"]
