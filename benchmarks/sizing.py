@@ -72,6 +72,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenarios", type=int, default=1000)
     count = parser.parse_args().scenarios
+    # First, since a child's peak starts from this process's. The first run fits and compiles.
+    _, few, many = (_peak_mb(SITES["PV village"], n) for n in (2, count // 10, count))
+    print(f"Peak memory: {few:.0f} MB for {count // 10} scenarios, and {many:.0f} MB for {count}.")
     for name, keys in SITES.items():
         _timed(keys, 2)  # to compile, and to fit the weather
         result, sizing_s = _timed(keys, count)
@@ -88,8 +91,6 @@ def main() -> None:
             f"power in {fresh[2]:.1f}.",
             flush=True,
         )
-    few, many = (_peak_mb(SITES["PV village"], n) for n in (count // 10, count))
-    print(f"Peak memory: {few:.0f} MB for {count // 10} scenarios, and {many:.0f} MB for {count}.")
 
 
 if __name__ == "__main__":

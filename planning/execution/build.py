@@ -22,6 +22,7 @@ from planning.system.asset_setup import require_battery_size
 from planning.system.input_files import Cache
 from planning.system.network.wiring import Wiring
 from planning.system.scenario_sources import YEAR_H, ScenarioSources
+from planning.system.trends import as_expected
 
 _SLOW_EFFORT = 40_000_000  # over all scenarios, for a strategy that is slower than most
 
@@ -125,6 +126,12 @@ def _on_standby(study: Study, cache: Cache) -> Built:
         require_battery_size(study, "fault")
     sized = _whole(unsized.with_size(study, 1.0, 1.0), cache)
     standby = _build(unsized.on_standby(study), cache)
+    if isinstance(whole := sized.simulation, Life):
+        operator, year = standby.simulation.operator, whole.trends.hardest_year()
+        operator = operator.for_system(as_expected(operator.system, whole.trends, year))
+        standby = standby._replace(
+            simulation=standby.simulation.first_year._replace(operator=operator)
+        )
     names = [*standby.column_names, *sized.column_names]
     return standby._replace(column_names=names, notices=sized.notices, sha256=sized.sha256)
 

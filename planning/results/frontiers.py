@@ -22,6 +22,10 @@ class Size(NamedTuple):
         return Size(of_power * self.power_kw, of_energy * self.energy_kwh)
 
 
+def meets(unserved_pct: Floats | float, target_pct: float) -> np.ndarray:
+    return np.less_equal(unserved_pct, target_pct + 1e-9)  # for rounding
+
+
 def covering(values: Floats, percent: float) -> Floats:
     """Along the first axis: the least that a fresh value stays within with at least this chance.
 
@@ -44,7 +48,7 @@ class Frontiers(NamedTuple):
         powers_kw, energies_kwh = (
             rows.filter(like=frontier_prefix(target_pct, unit)).to_numpy() for unit in ("kw", "kwh")
         )
-        is_short = rows.least_unserved_pct.to_numpy() > target_pct + 1e-9
+        is_short = ~meets(rows.least_unserved_pct.to_numpy(), target_pct)
         return cls(powers_kw, energies_kwh, is_short, max_kw_per_kwh)
 
     def energy_kwh(self, power_kw: Floats | float) -> Floats:

@@ -13,6 +13,7 @@ from planning.assessment.yearly import by_year
 from planning.execution.build import Built
 from planning.notices import Notice, warning
 from planning.results import assets, emissions, phrasing, statistics
+from planning.results.frontiers import meets
 from planning.results.record_luck import RecordInterval, RecordLuck
 from planning.results.simulated_size import SimulatedSize
 from planning.study.variants import Expanded
@@ -83,7 +84,7 @@ class Outcome:
         study = self.variant.study
         if not study.battery.has_target:
             return ""
-        within = by_year(self.rows, "unserved_pct") <= study.battery.sizing.max_unserved_pct + 1e-9
+        within = meets(by_year(self.rows, "unserved_pct"), study.battery.sizing.max_unserved_pct)
         share = phrasing.said(proportion(int(within.sum(axis=0).min()), len(within)), " %")
         return f" In {share} of the scenarios, {phrasing.target(study)}."
 

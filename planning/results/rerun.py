@@ -64,9 +64,8 @@ def _filled_in(study: Study) -> dict[str, Any]:
         own = dict(overrides.leaves(variant.study.complete_document()))
         for path in (path for path, value in filled.items() if own.get(path) != value):
             # The cells' usual life is a whole table, and goes as one.
-            is_usual_life = "ageing" in path and not study.value_of(".".join(path[:-2])).states(
-                "ageing"
-            )
+            store = study.value_of(".".join(path[:-2])) if path[-2:-1] == ("ageing",) else None
+            is_usual_life = store and not store.states("ageing")
             differing[".".join(path[: -1 if is_usual_life else None])] = None
     if "strategy.kind" in differing:  # since the other keys would choose one
         document["strategy"] = study.document().get("strategy", {})

@@ -73,10 +73,8 @@ class SimulatedSize:
             return frontiers.scales(self.size.times(*(1 / own for own in self._scales))) ** stretch
 
         whole = self.size._asdict() | self._rule.block.of_size(*self.size)
-        if not (
-            self.size.energy_kwh
-            and (usual := np.percentile(scales(self.standby_rows), self._percent))
-        ):
+        usual = self.size.energy_kwh and np.percentile(scales(self.standby_rows), self._percent)
+        if not usual:
             return pd.DataFrame(whole, rows.index)
         shares = scales(rows) / usual
         return pd.DataFrame({name: value * shares for name, value in whole.items()}, rows.index)
@@ -167,7 +165,7 @@ class SimulatedSize:
         if self.standby_size and max(self._scales) > _NOTABLE_SCALE:
             standby_kw, standby_kwh = map(figure, self.standby_size)
             said += (
-                " In its first year, and if it were only kept charged on standby, about "
+                f" Kept only on standby{', and with no fade' * self.study.battery.fades}, about "
                 f"{standby_kwh} kWh and {standby_kw} kW would do."
             )
         return said

@@ -19,7 +19,7 @@ def without_size(study: Study) -> Study:
 
 
 def on_standby(study: Study) -> Study:
-    """Its first year, with a battery that only makes up what the other plant cannot give."""
+    """A single year of it, with a battery that only makes up what the other plant cannot give."""
     document = {k: v for k, v in life.unchanging(study).items() if k not in _NEEDING_A_SIZE}
     document["strategy"] = study.strategy.reserve() | {"surplus": "curtail"}
     apart = {f"{key}.shares_inverter": False for key in sharing_inverter(study)}

@@ -4,6 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats
 from montecarlo.trend import Trend
@@ -21,6 +23,15 @@ class Trends(NamedTuple):
     @property
     def is_random(self) -> bool:
         return any(trend.is_random for part in self for trend in part.values())
+
+    def hardest_year(self) -> int:
+        """That in which the loads are expected to have grown most against the plants."""
+        strain = np.ones(1)
+        for key, trend in self.outputs.items():
+            strain = strain * trend.expected ** (
+                1 if key.startswith("load.") else -key.startswith("pv.")
+            )
+        return int(strain.argmax()) + 1
 
     def draw(self, seed: int, scenarios: Sequence[int]) -> tuple[dict[str, Floats], ...]:
         """The outputs and the prices, each of shape (scenarios, years).

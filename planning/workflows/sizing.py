@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from montecarlo.timeline import Floats
 from planning.assessment.yearly import by_year
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
-from planning.results.frontiers import Frontiers, Size, covering, least
+from planning.results.frontiers import Frontiers, Size, covering, least, meets
 from planning.results.simulated_size import SimulatedSize, Verdict
 from planning.study import unsized
-from planning.study.life import changing_keys
 from planning.study.schema import Study
 from planning.system.input_files import Cache
 from powerflow.lanes import WIDTH
@@ -26,6 +26,7 @@ _TOLERANCE = 0.03  # by which a size that holds may be above the least, in its l
 _MARGIN = 0.005  # that is added to an estimate, so that it is likely to hold
 _LONGEST_MOVE, _LARGEST_SCALE, _MOST_TRIALS = math.log(3), 30.0, 14
 _LEAST_SLOPE = 0.1
+_FREE_DRAW = 3.0  # in batteries on standby: any battery may end a scenario this much emptier
 _HARD_SCENARIOS = 3  # that are tried, for each that may miss
 _COMPARED_SHARE, _MOST_COMPARED = 1 / 16, 96  # of the published rule's scenarios
 
@@ -46,14 +47,13 @@ class _Search:
         self, study: Study, standby: Built, rows: pd.DataFrame, workers: Workers, cache: Cache
     ) -> None:
         self._study, self._rows, self._workers, self._cache = study, rows, workers, cache
-        rule, percent = (
-            standby.simulation.first_year.assessment.standby_rule,
-            study.battery.sizing.scenario_percentile,
-        )
+        rule = standby.simulation.first_year.assessment.standby_rule
+        percent = study.battery.sizing.scenario_percentile
         assert rule
         self._target_pct = rule.max_unserved_pct
         self._may_miss = len(rows) - 1 - int(covering(np.arange(len(rows), dtype=float), percent))
         self._hardest: list[int] = []
+        self._others_kwh = sum(store.kwh_at(100) for store in study.stores().values())
         frontiers = {pct: Frontiers.of(rows, pct, rule.max_kw_per_kwh) for pct in rule.targets_pct}
         self.standby_size = base = least(frontiers[self._target_pct].curve(percent))
         self.slope = 1.0  # of `_error`, against the logarithm of the scale
@@ -63,7 +63,6 @@ class _Search:
         if self._base is base:
             scales = {pct: frontiers[pct].scale(base, percent) for pct in sorted(frontiers)}
             self._scales = {pct: scale for pct, scale in scales.items() if scale < math.inf}
-        if self._base is base and not changing_keys(study):
             self._peak_kw = max(
                 base.power_kw, float(covering(frontiers[0.0].powers_kw[:, 0], percent))
             )
@@ -85,18 +84,21 @@ class _Search:
             (built,) = self._workers.ready([built])
         is_whole |= len(self._hardest) == count
         (rows,) = self._workers.rows([(built, range(count) if is_whole else self._hardest)])
-        unserved_pct = by_year(rows, "unserved_pct")
+        unserved_pct = by_year(rows, "unserved_pct") + self._first_charge_pct(rows)[:, None]
         if is_whole:
             order = np.lexsort((self._rows.energy_kwh, unserved_pct.max(axis=1)))
             hard = WIDTH * math.ceil(_HARD_SCENARIOS * (self._may_miss + 1) / WIDTH)
             self._hardest = sorted(order[-hard:].tolist())
         level_pct = float(np.sort(unserved_pct, axis=0)[-1 - self._may_miss].max())
-        within = unserved_pct <= self._target_pct + 1e-9
-        held_pct, holds = (
-            100 * float(within.mean(axis=0).min()),
-            level_pct <= self._target_pct + 1e-9,
-        )
+        held_pct = 100 * float(meets(unserved_pct, self._target_pct).mean(axis=0).min())
+        holds = bool(meets(level_pct, self._target_pct))
         return _Trial(log_scale, size, built, level_pct, holds, held_pct if is_whole else None)
+
+    def _first_charge_pct(self, rows: pd.DataFrame) -> Floats:
+        """Of the load: what a battery far above that on standby gave, and would never get back."""
+        drawn_kwh = -rows.stored_change_kwh - rows.spilled_kwh - self._others_kwh
+        beyond_kwh = (drawn_kwh - _FREE_DRAW * self._base.energy_kwh).clip(lower=0)
+        return (100 * beyond_kwh / rows.load_kwh).fillna(0).to_numpy()
 
     def least_that_holds(self) -> _Trial:
         """Or else the last that was tried. Either is on all the scenarios."""

@@ -139,7 +139,7 @@ def test_a_strategy_that_never_meets_the_target_gets_no_size():
     diesel = {
         "unit.diesel": {"max_kw": 8, "cost_per_kwh": 0.3},
         "pv.roof.rated_kw": 20,
-        "time.days": 365,
+        "time.days": 30,
     }
     result = run(NIGHTS, diesel, controller=Dark())
     assert result.summary["sizing"]["verdict"] == "not found" and result.recommended is None
@@ -149,8 +149,10 @@ def test_it_holds_in_the_last_year_of_a_load_that_grows():
     changes = {"economics.years": 3, "load.town.growth_pct_per_year": 10}
     result = run(NIGHTS, changes)
     assert 242 <= result.variants.energy_kwh[0] <= 242 * 1.15
-    assert result.scenarios.energy_kwh[0] == pytest.approx(200, rel=0.01)
+    assert result.scenarios.energy_kwh[0] == pytest.approx(242, rel=0.01)
     assert result.tables["years"].unserved_pct.max() < 1e-9
+    outgrown = run(NIGHTS, changes | {"economics.years": 7})
+    assert outgrown.summary["sizing"]["verdict"] == "energy short"
 
 
 @pytest.fixture(scope="module")

@@ -8,6 +8,7 @@ import numpy as np
 from montecarlo.compiled import cached_with_callees
 from planning.operation.control.predictive import decision, floors, marginal_prices
 from planning.operation.control.predictive.decision import Decider
+from planning.operation.control.predictive.floors import Floors
 from planning.operation.control.predictive.marginal_prices import Billing
 from planning.operation.control.predictive.peaks.guard import PeakGuard, guard_peaks
 from planning.operation.control.predictive.pilots import HEAT_WEIGHT
@@ -36,8 +37,7 @@ class Tables(NamedTuple):
     premiums: Floats  # (steps, ties): of the export's price over the import's. Or no ties
     renewable_prices: Floats  # by row of wind and PV; none if no price could make them give way
     water_kwh: Floats  # (steps, hydro plants): that is to be left. Or no plants
-    ramp_steps: int  # for which a store may have to wait for the sources
-    deficits_kwh: Floats  # by step: that is kept for loads beyond the sources
+    floors: Floors
 
 
 class Predictive(NamedTuple):
@@ -67,8 +67,8 @@ def _give_orders(
     if guard.site.place >= 0:
         guard_peaks(guard, microgrid, state, decider, flows.available_kw[t], (t, step))
     has_values = decider.groups[0].window_kwh > 0.0
-    if tables.ramp_steps or tables.deficits_kwh[step]:
-        floors.keep_charge(decider, microgrid, state, tables.ramp_steps, tables.deficits_kwh[step])
+    if tables.floors.ramp_steps or tables.floors.deficits_kwh[step]:
+        floors.keep_charge(tables.floors, decider, microgrid, state, step)
     if has_values:
         _look_up(tables, decider, microgrid, state, flows.available_kw[t], step)
     # The stores go by the prices that their values were learnt for, and all else by the true ones.

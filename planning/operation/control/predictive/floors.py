@@ -6,6 +6,7 @@ as a unit has to ramp up, or just before days in which the load is more than the
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,21 @@ from powerflow.compiled import inline
 from powerflow.lane_records import across
 from powerflow.lanes import Floats, Records, spread, where
 
-# The net load to be ready for: the load rises by this share, and wind and PV lose this one.
+# The net load to be ready for: the load rises by this share, and wind and PV lose this one. Where
+# lost load has no price to weigh against fuel, they lose all.
 _LOAD_RISE, _RENEWABLE_FALL = 0.25, 0.5
 _CHANCE = 0.02  # that a kWh below the floor is missed: its price is this share of lost load's
 _MOST_STEPS = 60
+
+
+class Floors(NamedTuple):
+    ramp_steps: int  # for which a store may have to wait for the sources
+    renewable_share: float  # that is counted on meanwhile
+    deficits_kwh: Floats  # by step: that is kept for loads beyond the sources
+
+    @classmethod
+    def none(cls, steps: int) -> "Floors":
+        return cls(0, 1 - _RENEWABLE_FALL, np.zeros(steps))
 
 
 def for_deficits(deficits_kw: Floats, group: Records, dates: np.ndarray, steps: int) -> Floats:
@@ -51,13 +63,13 @@ def steps_to_full(fleet: Records, ratings_kw: list[float]) -> int:
 
 @inline
 def keep_charge(
-    decider: Decider, microgrid: Microgrid, state: State, steps: int, deficits_kwh: float
+    kept: Floors, decider: Decider, microgrid: Microgrid, state: State, step: int
 ) -> None:
     """Raises the first group's floor. Each source is taken to set out from its least output."""
     block, first = across(state.block[0]), across(decider.standing[0])
     net_kw = (1.0 + _LOAD_RISE) * (block.load_kw + block.losses_kw)
-    net_kw -= (1.0 - _RENEWABLE_FALL) * block.renewable_kw
-    short_kw = spread(0.0)
+    net_kw -= kept.renewable_share * block.renewable_kw
+    short_kw, steps = spread(0.0), kept.ramp_steps
     for k in range(1, steps + 1):
         most_kw = reached_kw = spread(0.0)
         for i in range(microgrid.rows.battery - microgrid.rows.units):
@@ -69,7 +81,7 @@ def keep_charge(
         short_kw += max(min(net_kw, most_kw) - reached_kw, 0.0)
     group = decider.groups[0]
     floor = min(short_kw, steps * group.discharge_kw) * microgrid.settings.step_h
-    floor = max(floor / group.discharge_efficiency, deficits_kwh) / first.level_kwh
+    floor = max(floor / group.discharge_efficiency, kept.deficits_kwh[step]) / first.level_kwh
     price = _CHANCE * across(decider.supply.terms[supply.LOST_LOAD]).price
     first.floor_price = where(floor > first.floor, price, first.floor_price)
     first.floor = max(floor, first.floor)

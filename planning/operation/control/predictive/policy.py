@@ -23,6 +23,7 @@ from planning.operation.control.predictive import (
 from planning.operation.control.predictive.commitments import Commitments
 from planning.operation.control.predictive.controller import Predictive, Tables
 from planning.operation.control.predictive.decision import Decider
+from planning.operation.control.predictive.floors import Floors
 from planning.operation.control.predictive.learning import Modes, Values
 from planning.operation.control.predictive.marginal_prices import Billing
 from planning.operation.control.predictive.net_load_classes import NetLoadClasses
@@ -64,8 +65,7 @@ class Site(NamedTuple):
     water_kwh: Floats
     slot_steps: int
     levels: int
-    ramp_steps: int
-    deficits_kwh: Floats
+    floors: Floors
 
 
 class Policy(NamedTuple):
@@ -179,19 +179,25 @@ def site_of(
         system, setup, prices, switched.units, wear_costs, groups, guard.site.place
     )
     water_kwh = water.to_leave_kwh(system, hydro_kw)
-    can_bridge = known is None and groups["window_kwh"][0] and not groups["of_heat"][0]
-    ramp_steps = floors.steps_to_full(fleet, [s.rated_kw for s in setup.units]) if can_bridge else 0
-    deficits_kwh = np.zeros(timeline.steps)
-    # Lost load that has a price is weighed against fuel. Any other is served first.
-    if can_bridge and any(feeder.shed_cost_per_kwh is None for feeder in system.feeders):
-        slower = groups[1:][~groups["of_heat"][1:]]
-        firm_kw = (
-            sum(unit.rated_kw for unit in system.sources_of("unit")) + slower["discharge_kw"].sum()
-        )
-        deficits_kw = drawn.net_kw + flexible_kw - calendar.offers[..., 1].sum(axis=2) - firm_kw
-        deficits_kwh = floors.for_deficits(deficits_kw, groups[0], dates, steps)
+    kept = Floors.none(timeline.steps)
+    if known is None and groups["window_kwh"][0] and not groups["of_heat"][0]:
+        beyond_kw = drawn.net_kw + flexible_kw - calendar.offers[..., 1].sum(axis=2)
+        kept = _floors(system, setup, groups, beyond_kw, steps)
     plant = prices, classes, calendar, modes, switched, given
-    return Site(*plant, guard, billing, water_kwh, steps, levels, ramp_steps, deficits_kwh)
+    return Site(*plant, guard, billing, water_kwh, steps, levels, kept)
+
+
+def _floors(system: System, setup: Setup, groups: Records, beyond_kw: Floats, steps: int) -> Floors:
+    """`beyond_kw` are the pilots' net loads, less all that hydro and the ties can give."""
+    ramp_steps = floors.steps_to_full(setup.microgrid.fleet, [s.rated_kw for s in setup.units])
+    if all(feeder.shed_cost_per_kwh is not None for feeder in system.feeders):
+        return Floors.none(system.timeline.steps)._replace(ramp_steps=ramp_steps)
+    firm_kw = sum(unit.rated_kw for unit in system.sources_of("unit"))
+    firm_kw += groups["discharge_kw"][1:][~groups["of_heat"][1:]].sum()
+    dates = pilots.dates_of(system.timeline)
+    return Floors(
+        ramp_steps, 0.0, floors.for_deficits(beyond_kw - firm_kw, groups[0], dates, steps)
+    )
 
 
 def _flexible_kw(setup: Setup) -> Floats:
@@ -280,8 +286,7 @@ def controller_of(system: System, policy: Policy, count: int) -> Predictive:
             [p.cost[1] for p in plants if site.offers.renewables >= 0], float
         ),
         water_kwh=site.water_kwh,
-        ramp_steps=site.ramp_steps,
-        deficits_kwh=site.deficits_kwh,
+        floors=site.floors,
     )
     present = site.prices._replace(
         lost_load=_PRESENT_LOAD * site.prices.lost_load,
