@@ -145,6 +145,13 @@ class SimulatedSize:
                 "unserved. Add generation. The other figures are those of the system with no "
                 "battery."
             )
+        if self.verdict == "not found" and not self.standby_size:
+            return (
+                f"No battery was found with which {target} in {sample}. At any size, it is empty "
+                "before the other plant can charge it. Raise battery.initial_charge_pct, or lower "
+                "battery.self_discharge_pct_per_day. The other figures are those of the system "
+                "with no battery."
+            )
         if self.verdict == "not found":
             return (
                 f"No battery was found with which {target} in {sample}. The last that was tried, "

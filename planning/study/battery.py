@@ -156,7 +156,7 @@ class Battery(Connection, Asset):
             if not name or "." in name or not name.isprintable():
                 raise ValueError(f"addition {name!r} needs a printable name with no dot; rename it")
         self.require_order("fault_floor_pct", "min_charge_pct")
-        self.require_order("min_charge_pct", "max_charge_pct")
+        self.require_order("min_charge_pct", "max_charge_pct", strictly=self.is_being_sized)
         self.require_order("min_charge_pct", "initial_charge_pct")
         self.require_order("initial_charge_pct", "max_charge_pct")
         self.require_order("reserve_pct", "max_charge_pct")

@@ -49,9 +49,12 @@ def changes_over(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 def _choices(base: dict[str, Any], stated: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
     stated = {path: value for path, value in stated.items() if value is not None}
     choices: dict[str, Any] = {}
-    if _OF_PUBLISHED_RULE & stated.keys() and ("battery", "sizing", "method") not in stated:
-        choices["battery.sizing.method"] = "published"
     before = dict(overrides.leaves(base))
+    if (
+        _OF_PUBLISHED_RULE & stated.keys()
+        and ("battery", "sizing", "method") not in before | stated
+    ):
+        choices["battery.sizing.method"] = "published"
     for name in dict.fromkeys(path[1] for path in stated if path[0] == "pv" and len(path) == 3):
         now, then = (
             {path[-1]: value for path, value in keys.items() if path[:2] == ("pv", name)}

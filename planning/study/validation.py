@@ -45,6 +45,11 @@ def validate(document: dict[str, Any], origin: Origin) -> Study:
             f"format_version: {version} is newer than this release reads ({FORMAT_VERSION}); "
             "upgrade gridsizer"
         ]
+    elif version != FORMAT_VERSION:
+        problems = [
+            f"format_version: {version!r} is no version; give a whole number from "
+            f"{migrations.FIRST_VERSION} to {FORMAT_VERSION}, with no quotes"
+        ]
     else:
         try:
             study = Study.model_validate(document)

@@ -43,6 +43,18 @@ def test_a_key_of_the_published_rule_asks_for_it_only_in_version_1(key):
         gridsizer.Study(keys | {"format_version": 2})
 
 
+def test_a_stated_method_is_not_changed_by_a_key_of_the_other():
+    study = gridsizer.Study(OLD | {"battery.sizing.method": "simulated"})
+    with pytest.raises(gridsizer.InputError, match="step_percentile would have no effect"):
+        study.replace({"battery.sizing.step_percentile": 90})
+
+
+@pytest.mark.parametrize("version", [0, -1, True, "1", 1.5])
+def test_what_is_no_version_is_refused_with_those_that_are(version):
+    with pytest.raises(gridsizer.InputError, match=r"format_version: .* from 1 to 2"):
+        gridsizer.Study(OLD | {"format_version": version})
+
+
 def test_variants_and_sweeps_are_migrated_with_it():
     variants = [{"name": "a"}, {"name": "b", "set": {"pv.roof.losses_pct": 10}}]
     study = gridsizer.Study(OLD | {"pv.roof.converter_efficiency": 0.9, "variant": variants})

@@ -145,6 +145,17 @@ def test_a_strategy_that_never_meets_the_target_gets_no_size():
     assert result.summary["sizing"]["verdict"] == "not found" and result.recommended is None
 
 
+def test_a_battery_that_starts_empty_at_night_gets_no_size_and_the_key_to_change():
+    result = run(NIGHTS, {"battery.initial_charge_pct": 0})
+    assert result.summary["sizing"]["verdict"] == "not found" and result.recommended is None
+    assert "battery.initial_charge_pct" in result.summary["answer"]["sentence"]
+
+
+def test_a_battery_with_no_window_of_charge_cannot_be_sized():
+    with pytest.raises(gridsizer.InputError, match=r"min_charge_pct .* not below max_charge_pct"):
+        run(NIGHTS, {"battery": {"min_charge_pct": 50, "max_charge_pct": 50}})
+
+
 def test_it_holds_in_the_last_year_of_a_load_that_grows():
     changes = {"economics.years": 3, "load.town.growth_pct_per_year": 10}
     result = run(NIGHTS, changes)

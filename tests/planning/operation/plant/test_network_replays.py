@@ -18,6 +18,7 @@ import gridsizer
 from planning.workflows.studies import load_study
 
 WEATHER = {"wind": {"height_m": 30, "mean_m_s": 7, "volatility": 0.4}}
+UNLIMITED = {"time.days": 2, "battery.sizing.method": "published"}  # so it forms the grid
 EXAMPLE = (Path(__file__).parents[4] / "docs/reference/networks.md").read_text("utf-8")
 
 
@@ -95,8 +96,7 @@ def run(request, tmp_path_factory):
         source = {"case": "case118"} if len(net.bus) == 118 else {"file": str(folder / "site.json")}
         study["network"] = source | {"power_scale": scale}
         (folder / "study.toml").write_text(tomli_w.dumps(study))
-    unlimited = {"time.days": 2, "battery.sizing.method": "published"}  # so it forms the grid
-    study = load_study(folder / "study.toml", overrides=unlimited)
+    study = load_study(folder / "study.toml", overrides=UNLIMITED)
     result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     written = result.save(folder / "out") / "network.json"
     assert result.scenarios.failed_steps[0] == 0
@@ -169,7 +169,7 @@ def test_the_written_network_loads_again_and_gives_the_same_run(run):
     document = tomllib.loads((written.parents[1] / "study.toml").read_text())
     path = written.parents[1] / "again.toml"
     path.write_text(tomli_w.dumps(document | {"network": {"file": str(written)}}))
-    study = load_study(path, overrides={"time.days": 2})
+    study = load_study(path, overrides=UNLIMITED)
     result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     for column in ("battery_kw", "losses_kw", "max_loading_pct", "min_voltage_pu"):
         assert result.traces[0][column].tolist() == pytest.approx(trace[column].tolist(), abs=1e-4)
