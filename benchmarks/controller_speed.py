@@ -29,7 +29,7 @@ VILLAGE = {
 RULE = VILLAGE | {"strategy.kind": "load_following"}
 # Only documented calls, so that any commit can run it.
 _TIMER = """
-import json, sys, time, planning
+import json, sys, time, gridsizer
 for line in sys.stdin:
     study, scenarios = json.loads(line)
     began = time.perf_counter()
