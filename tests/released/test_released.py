@@ -60,8 +60,9 @@ def test_a_stored_study_runs_by_its_own_method_and_gives_the_same_columns(stored
 @pytest.mark.parametrize("name", FACTS["runs"])
 def test_a_checkpoint_opens_and_its_rows_are_not_mixed_with_new_ones(stored, name):
     command = *FACTS["runs"][name], "--jobs", 1, "--scenarios"
-    status, _, errors = stored(*command, 6, "--out", name, "--resume", "--set", "seed=77")
-    assert status == 2 and "the study has changed" in errors
+    for change in ("seed=77", "load.x={demand_kw=1, shed_cost_per_kwh=1}"):
+        status, _, errors = stored(*command, 6, "--out", name, "--resume", "--set", change)
+        assert status == 2 and "the study has changed" in errors
     assert stored(*command, 6, "--out", name, "--resume")[0] == 0
     assert stored(*command, 6, "--out", "new")[0] == 0
     resumed, fresh = (gridsizer.load_result(folder) for folder in (name, "new"))
