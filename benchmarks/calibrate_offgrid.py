@@ -13,11 +13,10 @@ from scipy import optimize
 
 from montecarlo.timeline import Floats
 from planning.operation.control.rules.controller import operate
-from planning.operation.control.rules.layout import MEMORY, SIGNALS, WISH
-from planning.operation.ledger import Ledger
+from planning.operation.control.rules.switching import MEMORY, SIGNALS, WISH
+from planning.operation.ledger.ledger import Ledger
 from planning.operation.plant.operator import plant_windows
-from planning.workflows.preparing import prepare
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study, prepare
 from powerflow import lanes
 
 BOUNDS = {

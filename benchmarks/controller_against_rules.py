@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from planning.assessment import stored_energy
+from planning.assessment import annual
 from planning.execution.build import build
-from planning.operation import columns
+from planning.operation.ledger import columns
 from planning.system.input_files import Cache
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 DAYS, SCENARIOS = 28, 16
 RULES = "load_following", "cycle_charging", "frugal", "full_power", "peak_shaving"
@@ -101,7 +101,11 @@ def cost(study: dict[str, Any], strategy: dict[str, Any], cache: Cache, count: i
     """The mean, with lost load and any change in the stored energy priced in."""
     loaded = load_study(study | ({"strategy": strategy} if strategy else {}))
     totals = build(loaded, cache).simulation.planned().run(range(count)).ledger.totals
-    costs = totals.of("operating_cost") + columns.unserved_cost(totals) + stored_energy.cost(totals)
+    costs = (
+        totals.of("operating_cost")
+        + columns.unserved_cost(totals)
+        + annual.stored_energy_cost(totals)
+    )
     return float(costs[:count].mean())
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.side_by_side.rows import verdict
-from montecarlo.speed.timing import ratios
+from montecarlo.speed.contest import time_ratios
 
 TURNS = 7
 VILLAGE = {
@@ -66,7 +66,7 @@ def compare(
     ]
     ours, theirs = zip(*turns, strict=True)
     print(f"{what}, {scenarios} scenarios: at best {min(ours):.2f} s against {min(theirs):.2f} s")
-    verdict("times as long", ratios(ours, theirs), at_most=at_most)
+    verdict("times as long", time_ratios(ours, theirs), at_most=at_most)
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import gridsizer
 from planning.workflows.design.targets import strain_of, targets_of, worst_year
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 CASES = "ieee14-design", "offgrid-design"
 

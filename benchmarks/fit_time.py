@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import signal
 
 from benchmarks.side_by_side.rows import verdict
-from montecarlo.speed.timing import Spread, ratios, seconds_in_turns
+from montecarlo.speed.contest import Spread, seconds_in_turns, time_ratios
 from planning.readers.series import read_record
 from planning.system import models
 
@@ -39,7 +39,7 @@ def main() -> None:
             print(
                 f"\nSteps of {step_minutes} min, s: a year {Spread.of(one)}, ten {Spread.of(ten)}"
             )
-            verdict("times as long", ratios(ten, one), at_most=3)
+            verdict("times as long", time_ratios(ten, one), at_most=3)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from planning.study import life
 from planning.study.schema import Study
 from planning.workflows.design.resizing import resized
 from planning.workflows.design.targets import strain_of, targets_of, worst_year
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 CASE, CANDIDATES, SCENARIOS = "village-20-years", 8, 128
 

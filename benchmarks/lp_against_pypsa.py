@@ -11,11 +11,11 @@ import pypsa
 
 import gridsizer
 from benchmarks.side_by_side.rows import verdict
-from montecarlo.speed.timing import Spread, ratios
+from montecarlo.speed.contest import Spread, time_ratios
 from planning.execution.build import build
 from planning.operation.program import OPTIONS
 from planning.study.schema import Study
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 HYDRO_KWH_PER_DAY = {"mae_sa_nga": 183481 / 6, "pa_bong": 15596 / 6}
 
@@ -90,7 +90,7 @@ def main() -> None:
         print(
             f"\nThe LP of {days} days, s: gridsizer {Spread.of(own_s)}, PyPSA {Spread.of(peer_s)}"
         )
-        verdict("times faster, at the same cost to 1e-6", ratios(peer_s, own_s), at_least=10)
+        verdict("times faster, at the same cost to 1e-6", time_ratios(peer_s, own_s), at_least=10)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,10 @@ import sys
 
 import gridsizer
 from benchmarks.side_by_side.rows import verdict
-from montecarlo.speed.timing import ratios, seconds_in_turns
+from montecarlo.speed.contest import seconds_in_turns, time_ratios
 from planning.execution.build import build
 from planning.workflows.design.resizing import resized
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow.lanes import WIDTH
 
 NO_BATTERY = {"battery.power_kw": 0, "battery.bus": 1}
@@ -27,7 +27,7 @@ def enforcing() -> None:
         hours = [run().columns["violation_h"].mean() for run in runs.values()]
         seconds = seconds_in_turns(runs, 7)
         print(f"{case}: {hours[0]:.1f} h in violation a year, and {hours[1]:.1f} h if enforced")
-        verdict("times as long", ratios(seconds["True"], seconds["False"]), at_most=2)
+        verdict("times as long", time_ratios(seconds["True"], seconds["False"]), at_most=2)
 
 
 def siting() -> None:

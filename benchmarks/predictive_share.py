@@ -6,7 +6,7 @@ On the hospital, and on sites with other loads and tariffs, at several settings 
 from typing import Any
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 CAUTIONS = 0.0, 0.25, 0.5, 1.0, 2.0
 SUMMER, OTHER = "tie.grid.period.summer-peak", "tie.grid.period.other-peak"

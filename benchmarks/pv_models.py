@@ -10,7 +10,7 @@ import tomli_w
 import gridsizer
 from planning.execution.build import build
 from planning.study.schema import Study
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow.lanes import WIDTH
 
 ARRAYS: dict[str, dict[str, Any]] = {

@@ -14,12 +14,12 @@ import numpy as np
 import montecarlo
 from benchmarks.design_time import seconds
 from montecarlo.persistent.model import PersistentModel
-from montecarlo.source import Source, draw_all
+from montecarlo.series import Source, draw_all
 from montecarlo.timeline import DEFAULT_SEASONS, DEFAULT_START, Floats, Timeline
-from planning.results.record_luck import interval_of
+from planning.results.record_uncertainty import interval_of
 from planning.study.paths import absolute
 from planning.workflows.backtest.measures import storage_need_kwh
-from planning.workflows.climates import scenarios_for
+from planning.workflows.run import scenarios_for
 
 WIND, YEAR = "wind_speed_m_s", Timeline(DEFAULT_START, 365, 60)
 SCENARIOS, CLIMATES, SEEDS = 400, 60, 5

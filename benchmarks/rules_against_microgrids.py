@@ -15,9 +15,9 @@ import tomli_w
 
 import gridsizer
 from benchmarks.side_by_side.rows import verdict
-from montecarlo.speed.timing import ratios
+from montecarlo.speed.contest import time_ratios
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow.lanes import WIDTH
 
 SAND_POINT = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
@@ -73,7 +73,7 @@ def main() -> None:
         spread, ratio = f"{low:.3f} to {high:.3f}", 1000 * peer / middle
         print(f"{name}: {middle:.3f} ms a year ({spread}), {ratio:.0f} x")
     theirs, ours, _ = zip(*turns, strict=True)
-    verdict("times faster, from the same powers", ratios(theirs, ours), at_least=300)
+    verdict("times faster, from the same powers", time_ratios(theirs, ours), at_least=300)
 
 
 if __name__ == "__main__":

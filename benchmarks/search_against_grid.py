@@ -15,12 +15,12 @@ import pandas as pd
 from planning.execution.workers import Workers
 from planning.study.design_settings import Design
 from planning.study.schema import Study
-from planning.workflows.design import binding, kinds
+from planning.workflows.design import binding, screening
 from planning.workflows.design.candidates import Candidates
-from planning.workflows.design.choosing import choose
-from planning.workflows.design.grid import Point
+from planning.workflows.design.screening import choose
 from planning.workflows.design.search import Wanted
-from planning.workflows.studies import load_study
+from planning.workflows.design.size_grid import Point
+from planning.workflows.preparing import load_study
 
 SCENARIOS = 128
 SURVIVAL = {"hours": 8, "pct": 100}
@@ -115,7 +115,7 @@ def goals(study: Study, whole: Frames) -> Iterator[tuple[str, Design]]:
 def score(study: Study, goal: Design, whole: Frames) -> Score:
     candidates = Stored(study, goal, whole)
     found, costs = choose(candidates), candidates.costs()
-    kinds.table(candidates, found)
+    screening.kinds_table(candidates, found)
     work = candidates.work
     binding.standings(candidates, found, whole[found.best])
     excess = np.inf if costs or found.meets else 0.0

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from benchmarks.side_by_side.rows import TURNS, verdict
-from montecarlo.speed.timing import ratios, seconds_in_turns
+from montecarlo.speed.contest import seconds_in_turns, time_ratios
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow.lanes import WIDTH
 
 _DAYS = 20
@@ -53,7 +53,7 @@ def main() -> None:
         us = [1e6 * min(own) / (WIDTH * 96 * _DAYS) for own in seconds.values()]
         print(f"{count:5}{us[0]:15.1f}{us[1]:19.1f}{us[2]:11.1f}", flush=True)
     seconds = seconds_in_turns({str(count): block_of(count, 15, False) for count in (20, 4)}, TURNS)
-    verdict("20 units with reserve, over 4", ratios(*seconds.values()), at_most=30)
+    verdict("20 units with reserve, over 4", time_ratios(*seconds.values()), at_most=30)
 
 
 if __name__ == "__main__":

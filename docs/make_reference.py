@@ -8,10 +8,9 @@ from typing import Any
 from planning.operation import registry
 from planning.operation.features import FEATURES
 from planning.operation.strategy import Strategy
-from planning.results import catalogue
-from planning.results.units import unit_of
+from planning.results.columns import by_topic, unit_of
 from planning.study.fields import LARGEST
-from planning.workflows.studies import schema
+from planning.workflows.preparing import study_schema
 
 _KEYS = """# Keys of a study file
 
@@ -109,7 +108,7 @@ def _tables(
 
 
 def keys() -> str:
-    whole = schema()
+    whole = study_schema()
     headings: dict[str, list[str]] = {}
     for heading, rows in _tables(whole, whole, whole["else"], ""):
         headings.setdefault(rows, []).append(f"`{heading}`" if heading else "Top level")
@@ -130,7 +129,7 @@ def columns() -> str:
             ["column", "unit", "meaning"],
             ([f"`{c.name}`", unit_of(c.name, None), c.meaning] for c in each),
         )
-        for topic, each in catalogue.by_topic().items()
+        for topic, each in by_topic().items()
     )
 
 

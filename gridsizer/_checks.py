@@ -9,9 +9,10 @@ import pandas as pd
 from planning.errors import InputError, require
 from planning.study.loading import AnyStudy
 from planning.workflows import sampler_speed
-from planning.workflows.backtest import compare, other_years
+from planning.workflows.backtest import compare
+from planning.workflows.backtest.compare import USUAL_FITS
 from planning.workflows.job import typed
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 def backtest(
@@ -19,7 +20,7 @@ def backtest(
     *,
     scenarios: int = compare.DEFAULT_SCENARIOS,
     fitted: str | os.PathLike[str] | None = None,
-    fits: int = other_years.USUAL_FITS,
+    fits: int = USUAL_FITS,
     seed: int | None = None,
     jobs: int | None = None,
     progress: Callable[[int, int], None] | None = None,

@@ -11,13 +11,13 @@ from typing import Any, Literal
 import pandas as pd
 
 from montecarlo import model_file
-from montecarlo.model import NO_CLIMATES
+from montecarlo.gbm.model import NO_CLIMATES
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.timeline import DEFAULT_START, Timeline
 from planning.errors import InputError, require
 from planning.notices import Notice
 from planning.readers import memory
-from planning.results import folder, samples
+from planning.results import folder
 from planning.study.files import listed
 from planning.study.loading import Data, load_study
 from planning.system import models
@@ -101,5 +101,5 @@ def sample(
     timeline = Timeline(study.time.start, study.time.days, study.time.step_minutes)
     with tempfile.TemporaryDirectory() as name:  # so that these are the command's own rows
         path = Path(name, "sample.parquet")
-        samples.write(fitted, timeline, study.scenarios, study.seed, path, record)
+        modelling.write_samples(fitted, timeline, study.scenarios, study.seed, path, record)
         return pd.read_parquet(path)

@@ -10,7 +10,7 @@ from planning.errors import require
 from planning.study import schema
 from planning.study.loading import AnyStudy
 from planning.study.objects import is_net
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 class Study(schema.Study):

@@ -1,12 +1,13 @@
-"""Estimates across scenarios, each with its 95 % interval."""
+"""Estimates with their 95 % intervals, and exact percentiles of a stream of values."""
 
 import bisect
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special  # scipy.stats takes several times as long to import
+from scipy import special
 
 from montecarlo.timeline import Floats
 
@@ -104,3 +105,32 @@ def bootstrapped(statistic: Callable[..., Floats], *samples: Floats) -> Estimate
         return Estimate(value, None, None)
     half = float(special.stdtrit(count - 1, 1 - _TAIL)) * standard_error(statistic, *samples)
     return Estimate(value, value - half, value + half)
+
+
+class UpperTail:
+    """Keeps only the values that could lie at or above the percentile of `most` values."""
+
+    def __init__(self, percent: float, most: int) -> None:
+        self._fraction = percent / 100
+        self._keep = math.ceil((1 - self._fraction) * most) + 2
+        self._parts: list[Floats] = [np.zeros(0)]
+        self._held, self._floor = 0, -math.inf
+        self.count = 0
+
+    def add(self, values: Floats) -> None:
+        self.count += len(values)
+        self._parts.append(values.compress(values > self._floor))
+        self._held += len(self._parts[-1])
+        if self._held > 2 * self._keep:
+            largest = np.partition(np.concatenate(self._parts), -self._keep)[-self._keep :]
+            self._parts, self._held, self._floor = [largest], self._keep, largest[0]
+
+    def percentile_and_maximum(self) -> tuple[float, float]:
+        """As `numpy.percentile` interpolates; zeros if there were no values."""
+        if not self.count:
+            return 0.0, 0.0
+        kept, rank = np.concatenate(self._parts), self._fraction * (self.count - 1)
+        below = int(rank) - (self.count - len(kept))
+        kept.partition(below)
+        low, high = kept[below], kept[below + 1 :].min(initial=kept.max())
+        return float(low + rank % 1 * (high - low)), float(kept.max())

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from montecarlo.dependence import Copula
-from montecarlo.model import GbmModel
+from montecarlo.gbm.dependence import Copula
+from montecarlo.gbm.model import GbmModel
+from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
 from montecarlo.persistent import stored
 from montecarlo.persistent.model import PersistentModel
-from montecarlo.samplers import Load, Sun, Temperature, Wind
-from montecarlo.shear import parse_profile
+from montecarlo.series import parse_profile
 from montecarlo.timeline import season_of_month
 
 Model: TypeAlias = GbmModel | PersistentModel

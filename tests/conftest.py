@@ -11,8 +11,8 @@ import gridsizer
 from montecarlo.persistent import memory_fit
 from planning.cache import cached_on_disk
 from planning.cli.app import main
-from planning.operation.plant.least_cost.scalar_commitment import take_lane
-from planning.operation.plant.running import new_running, open_step
+from planning.operation.plant.commitment import take_lane
+from planning.operation.plant.fleet import new_running, open_step
 from powerflow.lanes import spread
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import gridsizer
-from planning.results import catalogue
+from planning.results import columns
 from planning.study import (
     assets,
     battery,
@@ -23,7 +23,7 @@ from planning.study import (
     weather,
 )
 from planning.study.fields import Section
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 ROOT = Path(__file__).parents[1]
 
@@ -186,4 +186,4 @@ def test_every_key_and_column_is_documented():
     ]
     keys = {key for table in tables for key in table.model_fields}
     assert keys <= quoted_words("docs/reference/keys.md")
-    assert set(catalogue.labels()) <= quoted_words("docs/reference/columns.md")
+    assert set(columns.labels()) <= quoted_words("docs/reference/columns.md")

@@ -19,11 +19,11 @@ import numpy as np
 from llvmlite import ir
 
 from benchmarks.side_by_side.rows import TURNS
-from montecarlo.speed.timing import Spread
+from montecarlo.speed.contest import Spread
 from planning.execution.build import build
 from planning.operation.control.commitment import operator
 from planning.operation.control.commitment.controller import operate
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow import lanes
 from powerflow.lanes import WIDTH, Floats, load, store
 

@@ -16,8 +16,8 @@ from lightsim2grid.timeSerie import TimeSeriesCPP
 
 from benchmarks.side_by_side.rows import OURS, race
 from planning.execution.build import build
-from planning.results.trace import trace
-from planning.workflows.studies import load_study
+from planning.results.traces import trace
+from planning.workflows.preparing import load_study
 from powerflow import lanes, network, newton
 from powerflow.grid import Grid
 from powerflow.lanes import WIDTH, Floats, any_lane, load, spread, store

@@ -7,10 +7,10 @@ import pandas as pd
 
 import gridsizer
 from benchmarks.side_by_side.rows import TURNS, verdict
-from montecarlo.speed.timing import Spread, ratios, seconds_in_turns
+from montecarlo.speed.contest import Spread, seconds_in_turns, time_ratios
 from planning.execution.build import build
 from planning.results.statistics import mean_of
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow.lanes import WIDTH
 
 _HEAT_ALL_DAY = {"heat_load.heat1.demand_kw": 1300, "heat_load.heat2.demand_kw": 900}
@@ -33,7 +33,7 @@ def heat_binding() -> None:
         runs[name]()
     seconds = seconds_in_turns(runs, TURNS)
     print("\nA step of ieee14 with its heat load above the units' least output all day")
-    verdict("times as long", ratios(seconds["heat"], seconds["plain"]), at_most=1.5)
+    verdict("times as long", time_ratios(seconds["heat"], seconds["plain"]), at_most=1.5)
 
 
 def rare_outages() -> None:

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Callable, Mapping
 
-from montecarlo.speed.timing import Spread, ratios, seconds_in_turns
+from montecarlo.speed.contest import Spread, seconds_in_turns, time_ratios
 
 TURNS = 7
 OURS = "gridsizer"
@@ -22,7 +22,7 @@ def race(title: str, rivals: Rivals, unit: str, at_least: float, turns: int = TU
         print(f"  {name:44}{Spread.of(own)}")
     ours = times.pop(OURS)
     fastest = min(times, key=lambda name: statistics.median(times[name]))
-    verdict(f"times faster than {fastest}", ratios(times[fastest], ours), at_least=at_least)
+    verdict(f"times faster than {fastest}", time_ratios(times[fastest], ours), at_least=at_least)
 
 
 def verdict(what: str, ratio: Spread, *, at_least: float = 0, at_most: float = 0) -> None:

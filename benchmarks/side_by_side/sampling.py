@@ -15,12 +15,12 @@ from scipy import stats
 from statsmodels.distributions.copula import api
 
 from benchmarks.side_by_side.rows import OURS, TURNS, race, verdict
-from montecarlo.dependence import Copula
+from montecarlo.gbm.dependence import Copula
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.speed import contest
 from montecarlo.streams import Streams
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 SAND_POINT = Path(pvlib.__file__).parent / "data" / "703165TY.csv"
 _PAIRS, _ROOT_FOUND_PAIRS = 35_040, 1000  # `copulas` finds a root for each Frank or Gumbel pair

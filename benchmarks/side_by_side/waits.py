@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.side_by_side.rows import verdict
 from benchmarks.whole_study import SAND_POINT
-from montecarlo.speed.timing import Spread, ratios, seconds_in_turns
+from montecarlo.speed.contest import Spread, seconds_in_turns, time_ratios
 
 _PANDAPOWER = (
     "import pandapower as pp, pandapower.networks as networks\n"
@@ -45,7 +45,7 @@ def waits() -> None:
             },
             15,
         )
-        verdict("times as long", ratios(*seconds), at_most=5)
+        verdict("times as long", time_ratios(*seconds), at_most=5)
 
         known, new, peer = _timed(
             {
@@ -55,8 +55,8 @@ def waits() -> None:
             },
             5,
         )
-        verdict("times as long", ratios(known, peer), at_most=2)
-        verdict("with a new network", ratios(new, peer), at_most=2)
+        verdict("times as long", time_ratios(known, peer), at_most=2)
+        verdict("with a new network", time_ratios(new, peer), at_most=2)
 
         one, two, fitting, fitted, bare, both, cold, warm = _timed(
             {
@@ -77,12 +77,12 @@ def waits() -> None:
         )
         rows = [Path(folder, out, "scenarios.csv").read_bytes() for out in ("one", "two")]
         assert rows[0] == rows[1]
-        verdict("two workers, times faster than one", ratios(one, two), at_least=1.8)
-        print(f"     two runs that share nothing: {ratios([2 * s for s in one], both)}")
-        verdict("the persistent model, times as long", ratios(fitted, two), at_most=1.2)
-        verdict("with a new record and network", ratios(fitting, two), at_most=1.2)
-        verdict("with no record interval", ratios(bare, two), at_most=1.2)
-        verdict("with an empty cache, times as long", ratios(cold, warm), at_most=5)
+        verdict("two workers, times faster than one", time_ratios(one, two), at_least=1.8)
+        print(f"     two runs that share nothing: {time_ratios([2 * s for s in one], both)}")
+        verdict("the persistent model, times as long", time_ratios(fitted, two), at_most=1.2)
+        verdict("with a new record and network", time_ratios(fitting, two), at_most=1.2)
+        verdict("with no record interval", time_ratios(bare, two), at_most=1.2)
+        verdict("with an empty cache, times as long", time_ratios(cold, warm), at_most=5)
 
 
 def _at_once(*calls: Callable[[], None]) -> None:

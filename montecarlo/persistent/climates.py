@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached
-from montecarlo.persistent import score, seasons
-from montecarlo.persistent.marginal import MONTHS
+from montecarlo.persistent import marginal, score
+from montecarlo.persistent.marginal import HARMONICS, MONTHS
 from montecarlo.timeline import Floats
 
 RECORD, TYPICAL_YEAR, CORRECTED, MEANS = BASES = (
@@ -44,7 +44,7 @@ class Evidence:
 
     @classmethod
     def of_years(cls, years: float) -> "Evidence":
-        return cls(RECORD, np.full(MONTHS, years), np.ones(seasons.HARMONICS))
+        return cls(RECORD, np.full(MONTHS, years), np.ones(HARMONICS))
 
     @property
     def predictive_factor(self) -> float:
@@ -63,9 +63,9 @@ class Climates(NamedTuple):
     def of(cls, memory: score.Memory, evidence: Evidence, record_days: float) -> "Climates":
         years = evidence.month_years
         spread = np.sqrt(_yearly_spectrum(memory, evidence) * evidence.season_weights)
-        errors = seasons.over_months(spread) / np.sqrt(years.clip(LEAST_MONTH_YEARS))[:, None]
+        errors = marginal.over_months(spread) / np.sqrt(years.clip(LEAST_MONTH_YEARS))[:, None]
         if (is_unseen := years < LEAST_MONTH_YEARS).any():
-            shape = seasons.over_months(np.exp(-np.arange(seasons.HARMONICS) / 2))
+            shape = marginal.over_months(np.exp(-np.arange(HARMONICS) / 2))
             errors += _UNSEEN_SD * is_unseen[:, None] * shape / np.linalg.norm(shape[0])
         spell_sd = _SPELL_SD * math.sqrt(365 / record_days) if record_days else _ASSUMED_SPELL_SD
         return cls(errors, min(spell_sd, 2 * _SPELL_SD))

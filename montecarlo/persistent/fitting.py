@@ -1,26 +1,32 @@
-"""Fitting the `persistent` model to measured series."""
+"""Fitting the `persistent` model to measured series, and the copula that joins them."""
 
 import calendar
 import dataclasses
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from statsmodels.stats.correlation_tools import corr_clipped
 
-from montecarlo import diffuse
-from montecarlo.persistent import climates, marginal, seasons
+from montecarlo.persistent import climates, marginal
 from montecarlo.persistent.climates import Evidence
-from montecarlo.persistent.joint_fit import fit_correlations
-from montecarlo.persistent.levels import Levels
 from montecarlo.persistent.long_term import LongTerm, long_term
-from montecarlo.persistent.marginal_fit import MIN_MONTH_DAYS, fit_quantiles
-from montecarlo.persistent.memory_fit import SlowShares, fit_memory
-from montecarlo.persistent.model import Kind, PersistentModel, Process, reference_plane
-from montecarlo.persistent.moments import Probe
-from montecarlo.persistent.weekdays import fit_weekdays
-from montecarlo.series import FitError, Plane, Series, Site
-from montecarlo.sky import sky_at
-from montecarlo.timeline import MONTH_DAYS, Floats
+from montecarlo.persistent.marginal import HARMONICS
+from montecarlo.persistent.marginal_fit import MIN_MONTH_DAYS, Levels, fit_quantiles, fit_weekdays
+from montecarlo.persistent.memory_fit import Probe, SlowShares, fit_memory
+from montecarlo.persistent.model import Kind, PersistentModel, Process, reference_plane, season_of
+from montecarlo.persistent.score import simulate
+from montecarlo.persistent.stored import INDEPENDENT
+from montecarlo.series import FitError, Plane, Series, Site, resample
+from montecarlo.sky import fit_shares, sky_at
+from montecarlo.timeline import DEFAULT_SEASONS, MONTH_DAYS, Floats
+
+_MIN_HOURS = 200  # that two records share, in a season or else in all
+_SIMULATED_HOURS = 30_000
+_LEAST_EIGENVALUE = 0.01
+_NOTABLE_MISS = 0.1
 
 MIN_DAYS = 13  # of values: two weeks, less some gaps
 _DIGITS = 5
@@ -39,6 +45,66 @@ _SLOW_SHARES = {
 _TYPICAL_YEARS = {Kind.SUN: 4.0, Kind.TEMPERATURE: 3.0}
 _MOST_THIN_MONTHS = 2  # with more, there is no year to smooth
 _LARGE_CORRECTION, _ABSURD_CORRECTION = 1.2, 2.0  # factors, or tens of kelvins above 1
+
+
+def fit_correlations(
+    processes: Mapping[str, Process], scores: Mapping[str, Series]
+) -> tuple[Floats, list[str]]:
+    """Those of the shocks that give the hourly scores theirs; and what had to be assumed."""
+    names = list(processes)
+    correlations = np.tile(np.eye(len(names)), (len(DEFAULT_SEASONS), 1, 1))
+    if len(names) == 1:
+        return correlations, []
+    hourly = {name: _hourly(scores[name]) for name in names}
+    separate_gusts, same_gusts = (
+        _when_shocks_are_equal(processes, gusts) for gusts in (False, True)
+    )
+    shocks, apart, notes = np.linspace(-1, 1, 201), [], []
+    for (i, first), (j, second) in itertools.combinations(enumerate(names), 2):
+        pair = pd.concat([hourly[first], hourly[second]], axis=1, join="inner")
+        if scores[first].nominal != scores[second].nominal or len(pair) < _MIN_HOURS:
+            apart.append(f"{first} and {second}")
+            continue
+        least, most = (
+            max(separate_gusts[i, j], 0.1),
+            max(separate_gusts[i, j], same_gusts[i, j], 0.1),
+        )
+        of_scores = shocks * (least + (most - least) * shocks**2)
+        seasons = season_of(pair.index.to_numpy())
+        for season, matrix in enumerate(correlations):
+            in_season = pair[seasons == season]
+            found = _correlation(in_season if len(in_season) >= _MIN_HOURS else pair)
+            matrix[i, j] = matrix[j, i] = np.interp(found, of_scores, shocks)
+        if (measured := abs(_correlation(pair))) > most + _NOTABLE_MISS:
+            notes.append(
+                f"{first} and {second} move together more closely than the model can: their "
+                f"correlation is {measured:.2f}, and the model's {most:.2f}."
+            )
+    if apart:
+        notes.append(f"{'; '.join(apart)}: {INDEPENDENT}")
+    return np.array([corr_clipped(m, _LEAST_EIGENVALUE) for m in correlations]), notes
+
+
+def _correlation(pair: pd.DataFrame) -> float:
+    return float(pair.corr().fillna(0).iloc[0, 1])
+
+
+def _hourly(scores: Series) -> pd.Series:
+    return pd.Series(scores.values).groupby(scores.stamps().astype("M8[h]")).mean().dropna()
+
+
+def _when_shocks_are_equal(processes: Mapping[str, Process], gusts: bool) -> Floats:
+    """The correlation of the hourly scores, which is less than 1 as their memories differ."""
+    shared = np.random.default_rng(0).standard_normal((_SIMULATED_HOURS, 2))
+    paths = []
+    for seed, process in enumerate(processes.values(), 1):
+        per_hour = 60 // process.step_minutes
+        rng, by_time = np.random.default_rng(seed), np.zeros(len(shared) * per_hour)
+        if not gusts:
+            shared[:, 1] = rng.standard_normal(len(shared))
+        (path,) = simulate([rng], process.memory, process.step_minutes, by_time, shared)
+        paths.append(resample(path, process.step_minutes, 60))
+    return np.corrcoef(paths)
 
 
 class _Fitted(NamedTuple):
@@ -71,7 +137,7 @@ def fit_persistent(
     correlations, notes = fit_correlations(processes, {n: fit.scores for n, fit in fits.items()})
     ghi, dhi, shares = series.get("ghi_w_m2"), series.get("dhi_w_m2"), None
     if site and ghi and dhi and ghi.step_minutes == dhi.step_minutes:
-        shares = diffuse.fit_shares(ghi, dhi, site).round(4)
+        shares = fit_shares(ghi, dhi, site).round(4)
     return PersistentModel(
         processes,
         (correlations + correlations.transpose(0, 2, 1)).round(4) / 2,
@@ -121,7 +187,7 @@ def _fit_quantity(
     probe = Probe(values, at, quantiles, step_minutes, kind)
     if usual:
         years = _rounded(np.maximum(usual.month_years, evidence.month_years))
-        evidence = Evidence(climates.CORRECTED, years, np.ones(seasons.HARMONICS))
+        evidence = Evidence(climates.CORRECTED, years, np.ones(HARMONICS))
         hourly = (
             site
             and daylight
@@ -157,7 +223,7 @@ def _fit_quantity(
 
 
 def _month_days(series: Series) -> Floats:
-    months = seasons.month_of(series.stamps()[np.isfinite(series.values)])
+    months = marginal.month_of(series.stamps()[np.isfinite(series.values)])
     return np.bincount(months, minlength=marginal.MONTHS) * series.step_minutes / 1440
 
 
@@ -165,9 +231,9 @@ def _evidence(series: Series, reference: Floats, kind: Kind) -> Evidence:
     """A load's months are kept as they are, since its holidays and its harvests come back."""
     days, is_typical = _month_days(series), series.is_typical and kind is not Kind.LOAD
     years = days / MONTH_DAYS * (_TYPICAL_YEARS.get(kind, 1.0) if is_typical else 1.0)
-    weights = np.ones(seasons.HARMONICS)
+    weights = np.ones(HARMONICS)
     if kind is not Kind.LOAD and np.sum(days < MIN_MONTH_DAYS) <= _MOST_THIN_MONTHS:
-        weights = seasons.fit_weights(series, reference, years.mean())
+        weights = marginal.fit_weights(series, reference, years.mean())
     basis = climates.TYPICAL_YEAR if is_typical else climates.RECORD
     return Evidence(basis, _rounded(years), _rounded(weights))
 

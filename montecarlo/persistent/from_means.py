@@ -8,10 +8,10 @@ import math
 import numpy as np
 from scipy import special
 
-from montecarlo.persistent import marginal, score, seasons
+from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import MEANS, Evidence
-from montecarlo.persistent.levels import Levels
-from montecarlo.persistent.marginal import DAY_PARTS, MONTHS, SCORES, Daylight
+from montecarlo.persistent.marginal import DAY_PARTS, HARMONICS, MONTHS, SCORES, Daylight
+from montecarlo.persistent.marginal_fit import Levels
 from montecarlo.persistent.model import Kind, PersistentModel, Process
 from montecarlo.series import Site
 from montecarlo.sky import sky_at
@@ -70,7 +70,7 @@ def _weather(levels: Levels, quantiles: Floats, means: Floats, memory: score.Mem
         ramp_exponent=1 / 3,
         memory=memory,
         quantiles=quantiles,
-        evidence=Evidence(MEANS, np.full(MONTHS, _MEANS_YEARS), np.ones(seasons.HARMONICS)),
+        evidence=Evidence(MEANS, np.full(MONTHS, _MEANS_YEARS), np.ones(HARMONICS)),
     )
 
 

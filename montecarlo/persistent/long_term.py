@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from montecarlo.persistent import seasons
+from montecarlo.persistent import marginal
 from montecarlo.persistent.climates import LEAST_MONTH_YEARS
 from montecarlo.persistent.marginal import MONTHS
 from montecarlo.persistent.model import Kind
@@ -66,8 +66,8 @@ def _by_regression(name: str, both: pd.DataFrame, usual: Floats, years: Floats) 
     offsets = site + slope * (level(usual) - then) - level(usual)
     seen, shared_years = np.flatnonzero(np.isfinite(offsets)), _years_by_month(both.site)
     offsets = np.interp(np.arange(MONTHS), seen, offsets[seen], period=MONTHS)
-    weights = seasons.usual_weights(shared_years[seen].mean() / (1 - explained))
-    means = level(usual) + seasons.over_months(weights) @ offsets
+    weights = marginal.usual_weights(shared_years[seen].mean() / (1 - explained))
+    means = level(usual) + marginal.over_months(weights) @ offsets
     own_years = np.where(shared_years < LEAST_MONTH_YEARS, 1 - explained, shared_years)
     notes = []
     if explained < _POORLY_EXPLAINED:

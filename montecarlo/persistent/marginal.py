@@ -1,7 +1,10 @@
-"""A quantity's distribution by month and time of day: the map from a score to a value.
+"""The marginal distribution of a quantity by month and time of day, and its seasons.
 
 value = reference x quantile. The reference is the clear sky, a load's curve for the weekday, or 1.
 Quantiles have the shape (MONTHS, DAY_PARTS, SCORES); the parts span the day, or its daylight.
+
+Chance spreads evenly over the harmonics of the year, while a climate lies mostly in the first two.
+So each harmonic of the monthly tables is kept by Wiener's weight: signal / (signal + noise).
 """
 
 from typing import NamedTuple, TypeAlias
@@ -10,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.compiled import cached, inline
-from montecarlo.series import Plane
+from montecarlo.series import Plane, Series
 from montecarlo.sky import Sky, cells
 from montecarlo.timeline import Floats
 
@@ -22,6 +25,12 @@ _FEW_SCENARIOS = 4  # for fewer, it is quicker to blend only the quantiles that 
 
 # The two months and the two parts of the day about a step, and how far it is towards each second.
 _Corners: TypeAlias = tuple[int, int, int, int, float, float]
+
+HARMONICS = MONTHS // 2 + 1  # from the yearly mean to six cycles a year
+# The variance that a climate usually has in each, over that which one year's chance gives it.
+_USUAL_SIGNAL = np.array([1e6, 30.0, 1.0, 0.15, 0.08, 0.08, 0.08])
+_BEYOND_DOUBT = 5.0  # times its usual variance: such a harmonic is real, as a monsoon's is
+_INDEPENDENT_DAYS = 12  # in a month
 
 
 class Frame(NamedTuple):
@@ -146,3 +155,33 @@ def _blended(quantiles: Floats, corners: _Corners, i: int) -> float:
     now = quantiles[m, p, i] + to_part * (quantiles[m, q, i] - quantiles[m, p, i])
     later = quantiles[n, p, i] + to_part * (quantiles[n, q, i] - quantiles[n, p, i])
     return now + to_month * (later - now)
+
+
+def over_months(spectrum: Floats) -> Floats:
+    """The matrix that multiplies each harmonic of twelve months by its entry of `spectrum`."""
+    return np.fft.irfft(np.fft.rfft(np.eye(MONTHS)) * spectrum)
+
+
+def usual_weights(years: float) -> Floats:
+    return _USUAL_SIGNAL / (_USUAL_SIGNAL + 1 / years)
+
+
+def fit_weights(series: Series, reference: Floats, years: float) -> Floats:
+    """Of each harmonic, for a record whose months are as well known as in so many years."""
+    used = np.isfinite(series.values) & (reference > 0)
+    days, of_day = np.unique(series.stamps()[used].astype("M8[D]"), return_inverse=True)
+    totals = np.bincount(of_day, reference[used])
+    daily, month = np.bincount(of_day, series.values[used]) / totals, month_of(days)
+    months = np.unique(month)
+    levels = [np.average(daily[month == m], weights=totals[month == m]) for m in months]
+    levels = np.interp(np.arange(MONTHS), months, levels, period=MONTHS)
+    one_year = np.mean((daily - levels[month]) ** 2) / _INDEPENDENT_DAYS + 1e-30
+    signal, noise = one_year * _USUAL_SIGNAL, one_year / years
+    seen = np.abs(np.fft.rfft(levels)) ** 2 / MONTHS
+    signal += np.maximum(seen - _BEYOND_DOUBT * (signal + noise), 0)
+    return signal / (signal + noise)
+
+
+def month_of(stamps: np.ndarray) -> np.ndarray:
+    """January is 0."""
+    return stamps.astype("M8[M]").astype(int) % MONTHS

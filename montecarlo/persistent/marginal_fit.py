@@ -1,19 +1,40 @@
-"""Fitting a marginal: local quantiles, then a correction that gives back the whole record's."""
+"""Fitting a marginal distribution: its quantiles, its monthly means and a load's day types."""
+
+import itertools
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from montecarlo.persistent.marginal import DAY_PARTS, MONTHS, SCORES, Frame, to_values
+from montecarlo.persistent import marginal
+from montecarlo.persistent.marginal import (
+    DAY_PARTS,
+    MONTHS,
+    SCORES,
+    Daylight,
+    Frame,
+    month_of,
+    over_months,
+    to_values,
+    weekday,
+)
 from montecarlo.persistent.model import Kind
-from montecarlo.persistent.seasons import over_months
-from montecarlo.timeline import Floats
+from montecarlo.series import Series
+from montecarlo.timeline import DEFAULT_START, Floats, Timeline
 
 MIN_MONTH_DAYS = 10  # a month with fewer borrows from its neighbours
 _PART_WIDTH = 1.2  # the standard deviation, in parts of the day, of the kernel that pools values
 _SLICES = ndtr(np.array([-np.inf, *np.linspace(-3.6, 3.6, 25), np.inf]))
 _QUADRATURE_TIMES, _QUADRATURE_POINTS = 50_000, 400_000
 _GOLDEN = (np.sqrt(5) - 1) / 2
+
+_ROUNDS, _MOST_SHIFT = 6, 1.0
+_DARK_W_M2 = 1.0  # a month with less clear sky is left as it is
+
+_ALIKE = 3.0  # two groups differ if their curves are this many times further apart than chance
+_NEGLIGIBLE = 0.02  # of the mean load: a gap this small counts as chance
+_FLOOR = 0.05  # of the mean: the curve is a divisor
 
 
 def fit_quantiles(
@@ -113,3 +134,91 @@ def _slice_means(values: Floats, weights: Floats) -> Floats:
     share = weights[order] / weights.sum()
     chance, integral = (np.append(0, np.cumsum(x)) for x in (share, share * values[order]))
     return np.diff(np.interp(_SLICES, chance, integral)) / np.diff(_SLICES)
+
+
+class Levels:
+    """`daylight` is by the hour."""
+
+    def __init__(self, kind: Kind, daylight: Daylight | None) -> None:
+        stamps = Timeline(DEFAULT_START, 365, 60).stamps()
+        self._kind, self._month = kind, month_of(stamps)
+        self._at = marginal.frame(stamps, 60, daylight)
+        self.reference = self._by_month(self._at.reference)
+
+    def _by_month(self, values: Floats) -> Floats:
+        return np.bincount(self._month, values) / np.bincount(self._month)
+
+    def of(self, quantiles: Floats) -> Floats:
+        flat = marginal.means(quantiles)[:, :, None].repeat(len(SCORES), axis=2)
+        scores = np.zeros((len(self._month), 1))
+        return self._by_month(marginal.to_values(flat, self._at, scores)[0])
+
+    def moved(self, quantiles: Floats, wanted: Floats) -> Floats:
+        """Temperatures rise or fall, and winds are scaled. The sun gains or loses cloudy hours."""
+        if self._kind is Kind.SUN:
+            quantiles = self._clouded(quantiles, wanted)
+        return self.rescaled(quantiles, wanted)
+
+    def rescaled(self, quantiles: Floats, wanted: Floats) -> Floats:
+        """In rounds, since each month is blended with its neighbours."""
+        for _ in range(_ROUNDS):
+            got = self.of(quantiles)
+            if self._kind is Kind.TEMPERATURE:
+                quantiles = quantiles + (wanted - got)[:, None, None]
+            else:
+                is_known = (got > 0) & (self.reference >= _DARK_W_M2 - 1e-9)
+                factors = np.divide(wanted, got, out=np.ones(MONTHS), where=is_known)
+                quantiles = quantiles * factors[:, None, None]
+        return quantiles
+
+    def _clouded(self, quantiles: Floats, wanted: Floats) -> Floats:
+        """As near as a shift of the scores can come, which leaves the clear sky as it is."""
+        shifts = np.zeros(MONTHS)
+        for _ in range(_ROUNDS):
+            low, got, high = (self.of(_shifted(quantiles, shifts + d)) for d in (-0.2, 0, 0.2))
+            step = (wanted - got) / np.maximum((high - low) / 0.4, 1e-9)
+            shifts = np.clip(shifts + step.clip(-0.5, 0.5), -_MOST_SHIFT, _MOST_SHIFT)
+        return _shifted(quantiles, shifts)
+
+
+def _shifted(quantiles: Floats, shifts: Floats) -> Floats:
+    rows = zip(quantiles, shifts, strict=True)
+    return np.array([[np.interp(SCORES + by, SCORES, row) for row in day] for day, by in rows])
+
+
+def fit_weekdays(series: Series) -> Floats:
+    """A curve for each weekday, Monday first, as a share of the mean load."""
+    minutes = next(m for m in (15, 20, 30, 60) if m % series.step_minutes == 0)
+    stamps = series.stamps()
+    load = pd.Series(np.abs(series.values))
+    days = load.groupby([stamps.astype("M8[D]"), stamps.astype(int) % 1440 // minutes]).mean()
+    days = days.unstack().reindex(columns=range(1440 // minutes))
+    of_day = weekday(days.index.to_numpy())
+    # Against the surrounding week, so that the seasons do not pass for chance.
+    anomalies = days - days.rolling(7, center=True, min_periods=1).mean()
+    curves = np.empty((7, days.shape[1]))
+    for group in _groups(anomalies / (load.mean() or 1.0), of_day):
+        curve = days[np.isin(of_day, group)].mean().fillna(days.mean()).fillna(load.mean())
+        curves[group] = curve / (load.mean() or 1.0)
+    return np.maximum(curves, _FLOOR)
+
+
+def _groups(anomalies: pd.DataFrame, of_day: np.ndarray) -> list[list[int]]:
+    """Join the two most alike, until those left differ. The weekend may be any days, or none."""
+    groups = [[day] for day in range(7)]
+    chance = anomalies.groupby(of_day).var().mean(axis=None)
+
+    def apart(pair: tuple[list[int], list[int]]) -> float:
+        first, second = (anomalies[np.isin(of_day, group)].dropna(how="all") for group in pair)
+        if first.empty or second.empty:
+            return 0.0
+        gap = ((first.mean() - second.mean()) ** 2).mean()
+        by_chance = chance * (1 / len(first) + 1 / len(second))
+        return np.nan_to_num(gap / (by_chance + _NEGLIGIBLE**2 / _ALIKE))
+
+    while len(groups) > 1:
+        pair = min(itertools.combinations(groups, 2), key=apart)
+        if apart(pair) > _ALIKE:
+            break
+        groups = [group for group in groups if group not in pair] + [pair[0] + pair[1]]
+    return groups

@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from montecarlo.persistent import finer, marginal, score, seasons
+from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import LONG_YEARS, RECORD, Climates, Evidence
-from montecarlo.series import Plane, Site
-from montecarlo.shear import WindProfile
+from montecarlo.persistent.score import Refinement
+from montecarlo.series import Plane, Site, WindProfile, draw_all, resample
 from montecarlo.sky import sky_at
-from montecarlo.source import draw_all, resample
 from montecarlo.streams import Streams
 from montecarlo.timeline import (
     DEFAULT_SEASONS,
@@ -76,7 +75,7 @@ class Process:
         longer = Evidence(
             RECORD,
             np.maximum(evidence.month_years, LONG_YEARS),
-            np.maximum(evidence.season_weights, seasons.usual_weights(LONG_YEARS)),
+            np.maximum(evidence.season_weights, marginal.usual_weights(LONG_YEARS)),
         )
         days = max(self.record_days, 365 * LONG_YEARS)
         return dataclasses.replace(self, record_days=days, evidence=longer)
@@ -162,10 +161,10 @@ class PersistentModel:
             sky = sky_at(self.site, fine_minutes)
             daylight = marginal.Daylight.of(sky, reference_plane(name, self.site, self.plane))
         if parts > 1:
-            refinement = finer.refinement(
+            refinement = score.refinement(
                 process.memory, process.step_minutes, parts, process.ramp_exponent
             )
-        tables = score.tables(process.memory, process.step_minutes)
+        tables = score.score_tables(process.memory, process.step_minutes)
         return Track(process, tables, fine_minutes, daylight, refinement)
 
 
@@ -185,7 +184,7 @@ def day_types(weekdays: Floats) -> list[str]:
 
 
 def season_of(stamps: NDArray[np.datetime64]) -> NDArray[np.intp]:
-    return season_of_month(DEFAULT_SEASONS)[seasons.month_of(stamps)]
+    return season_of_month(DEFAULT_SEASONS)[marginal.month_of(stamps)]
 
 
 class Track(NamedTuple):
@@ -195,7 +194,7 @@ class Track(NamedTuple):
     tables: score.MemoryTables
     fine_minutes: int  # divides both the record's step and the one asked for
     daylight: marginal.Daylight | None
-    refinement: finer.Refinement | None
+    refinement: Refinement | None
     climates: Climates | None = None
 
     def draw(self, streams: Streams, source: str, shocks: Floats, window: Window) -> Floats:
@@ -216,7 +215,7 @@ class Track(NamedTuple):
         )
         if self.refinement:
             coarse, scores = scores, streams.bulk(source + " finer").normals(len(stamps)).T.copy()
-            finer.refine(scores, self.refinement, last, coarse, ramps)
+            score.refine(scores, self.refinement, last, coarse, ramps)
         if climates:
             climates.apply(scores, at.month, self.fine_minutes)
         values = marginal.to_values(self.process.quantiles, at, scores)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from montecarlo import diffuse
-from montecarlo.persistent import marginal, score, seasons
+from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import BASES, Evidence
+from montecarlo.persistent.marginal import HARMONICS
 from montecarlo.persistent.model import Kind, PersistentModel, Process
-from montecarlo.series import Plane, Site
-from montecarlo.shear import WindProfile, parse_profile
+from montecarlo.series import Plane, Site, WindProfile, parse_profile
+from montecarlo.sky import CLEARNESS, HEIGHT_CLASSES
 from montecarlo.timeline import DEFAULT_SEASONS, Floats
 
 # A stored note has only its text, and this one is known by it.
@@ -98,9 +98,7 @@ def from_document(document: dict[str, Any]) -> PersistentModel:
             wind_height_m=top.number("wind_height_m", 1, 500) if has_wind else None,
             plane=_plane(top.table("plane")) if "plane" in top else None,
             diffuse_shares=(
-                top.numbers(
-                    "diffuse_shares", (diffuse.HEIGHT_CLASSES, len(diffuse.CLEARNESS)), 0, 1
-                )
+                top.numbers("diffuse_shares", (HEIGHT_CLASSES, len(CLEARNESS)), 0, 1)
                 if "diffuse_shares" in top
                 else None
             ),
@@ -173,7 +171,7 @@ def _evidence(table: _Table) -> Evidence:
         if (basis := table.rest.pop("basis", None)) not in BASES:
             raise ValueError(f"{table.path}basis: it must be one of: {', '.join(BASES)}")
         years = table.numbers("month_years", (marginal.MONTHS,), 0, 1e4)
-        return Evidence(basis, years, table.numbers("season_weights", (seasons.HARMONICS,), 0, 1))
+        return Evidence(basis, years, table.numbers("season_weights", (HARMONICS,), 0, 1))
 
 
 def _memory(table: _Table) -> score.Memory:

@@ -1,25 +1,57 @@
 """Each sampler against plain NumPy: first that the numbers agree, then how long each takes."""
 
 import functools
-from collections.abc import Callable, Iterator
+import statistics
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from montecarlo.dependence import Copula
-from montecarlo.model import GbmModel
+from montecarlo.gbm.dependence import Copula
+from montecarlo.gbm.model import GbmModel
+from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
 from montecarlo.model_file import Model
 from montecarlo.persistent import marginal, score
 from montecarlo.persistent.model import PersistentModel, Process
-from montecarlo.samplers import Load, Sun, Temperature, Wind
 from montecarlo.speed import plain
-from montecarlo.speed.timing import Spread, ratios, seconds_in_turns
 from montecarlo.streams import Streams
 from montecarlo.timeline import DEFAULT_SEASONS, DEFAULT_START, Floats, Timeline
 
 _CHECKED_SCENARIOS, _CHECKED_DAYS = 3, 40
 _AT_ONCE = 16  # scenarios of the gbm model, which is NumPy's quickest
+
+
+class Spread(NamedTuple):
+    median: float
+    least: float
+    most: float
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Spread":
+        return cls(statistics.median(values), min(values), max(values))
+
+    def __str__(self) -> str:
+        median, least, most = (f"{x:,.0f}" if x >= 99.5 else f"{x:#.3g}" for x in self)
+        return f"{median} ({least} to {most})"
+
+
+def seconds_in_turns(
+    rivals: Mapping[str, Callable[[], object]], turns: int
+) -> dict[str, list[float]]:
+    seconds: dict[str, list[float]] = {name: [] for name in rivals}
+    for _ in range(turns):
+        for name, call in rivals.items():
+            began = time.perf_counter()
+            call()
+            seconds[name].append(time.perf_counter() - began)
+    return seconds
+
+
+def time_ratios(over: Sequence[float], under: Sequence[float]) -> Spread:
+    """Turn by turn."""
+    return Spread.of([a / b for a, b in zip(over, under, strict=True)])
 
 
 class Contest(NamedTuple):
@@ -83,7 +115,7 @@ def contest(
     ours, theirs = (
         [1e9 * s / scenarios / timeline.steps for s in times] for times in seconds.values()
     )
-    return Contest(name, Spread.of(ours), Spread.of(theirs), ratios(theirs, ours), found)
+    return Contest(name, Spread.of(ours), Spread.of(theirs), time_ratios(theirs, ours), found)
 
 
 def difference(model: Model, step_minutes: int) -> float:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import signal
 
-from montecarlo.model import GbmModel
+from montecarlo.gbm.model import GbmModel
 from montecarlo.persistent import marginal, score
 from montecarlo.persistent.model import Track
 from montecarlo.timeline import Floats, Timeline, Window

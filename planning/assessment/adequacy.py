@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
-from planning.operation.columns import Column
-from planning.operation.dispatch import Dispatch
+from planning.operation.ledger.columns import Column
+from planning.operation.ledger.flows import Dispatch
 from planning.system.arrays import System
 from planning.system.assets import at
 

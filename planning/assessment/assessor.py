@@ -8,8 +8,8 @@ import numpy as np
 from montecarlo.timeline import Floats, Timeline
 from planning.assessment import adequacy, ageing, annual, money, published_sizing, standby_sizing
 from planning.assessment.survival import Island, SurvivalCounter
-from planning.operation.dispatch import Dispatch
-from planning.operation.ledger import Ledger
+from planning.operation.ledger.flows import Dispatch
+from planning.operation.ledger.ledger import Ledger
 from planning.system.arrays import System
 
 

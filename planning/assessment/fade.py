@@ -7,7 +7,7 @@ import numpy as np
 from montecarlo.timeline import Floats
 from planning.assessment.annual import store_of
 from planning.assessment.money import Project
-from planning.operation.columns import Column
+from planning.operation.ledger.columns import Column
 
 FADE_WHEN_SPENT = 0.2  # the ageing tables give the life to 80 %
 

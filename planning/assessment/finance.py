@@ -1,4 +1,4 @@
-"""Money as an owner and a lender read it: sales, grants, tax and a loan, against a baseline.
+"""Project finance: sales, grants, tax and a loan, and the NPV, IRR and payback that follow.
 
 Arrays are by scenario and year, from year 0, and in real terms.
 """
@@ -9,10 +9,48 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.assessment import money, returns
+from planning.assessment import money
 from planning.assessment.annual import RUNNING_COSTS
 from planning.assessment.money import Costs, Project
-from planning.operation.columns import Column
+from planning.operation.ledger.columns import Column
+
+# The present value is tried at these, to find where it last falls through zero.
+_RATES = np.expm1(np.linspace(np.log(0.05), np.log(1001), 800))
+_HALVINGS = 45
+_OPERATING = "maintenance_cost", *RUNNING_COSTS
+
+
+def internal_rate(cash: Floats) -> Floats:
+    """The highest rate at which the present value is zero, from -95 % to 100,000 %.
+
+    A late replacement can add lower ones, which mean nothing. NaN unless money goes out first.
+    """
+    years = np.arange(cash.shape[1])
+    first = cash[np.arange(len(cash)), (cash != 0).argmax(axis=1)]
+    last_gain = np.full(len(cash), -1)
+    for k, rate in enumerate(_RATES):
+        last_gain[(cash * (1 + rate) ** -years).sum(axis=1) > 0] = k
+    is_found = (first < 0) & (last_gain >= 0) & (last_gain < len(_RATES) - 1)
+    low, high = _RATES[last_gain * is_found], _RATES[last_gain * is_found + 1]
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        gains = (cash * (1 + middle[:, None]) ** -years).sum(axis=1) > 0
+        low, high = np.where(gains, middle, low), np.where(gains, high, middle)
+    return np.where(is_found, (low + high) / 2, np.nan)
+
+
+def payback_years(cash: Floats) -> Floats:
+    """When the sum first rises from below zero to zero, a year's cash coming in evenly.
+
+    0 if it is never below, and NaN if it never rises.
+    """
+    total = cash.cumsum(axis=1)
+    is_owed = total < -1e-12 * np.abs(cash).max(axis=1, keepdims=True)
+    recovers = is_owed[:, :-1] & ~is_owed[:, 1:]
+    rows, year = np.arange(len(cash)), recovers.argmax(axis=1)
+    years = year - total[rows, year] / np.where(recovers.any(axis=1), cash[rows, year + 1], np.nan)
+    return np.where(is_owed.any(axis=1), years, 0.0)
+
 
 # fmt: off
 COLUMNS = (
@@ -32,7 +70,6 @@ COLUMNS = (
            "any year: revenue and savings in running and maintenance, less tax, over the payment."),
 )
 # fmt: on
-_OPERATING = "maintenance_cost", *RUNNING_COSTS
 
 
 class Debt(NamedTuple):
@@ -111,9 +148,9 @@ def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | Non
     lines["present_cash_flow"] = present
     columns |= {
         "net_present_value": present.sum(axis=1),
-        "irr_pct": 100 * returns.internal_rate(cash),
-        "payback_years": returns.payback_years(cash),
-        "discounted_payback_years": returns.payback_years(present),
+        "irr_pct": 100 * internal_rate(cash),
+        "payback_years": payback_years(cash),
+        "discounted_payback_years": payback_years(present),
     }
     if terms.debt:
         lines |= _loan(terms, terms.debt, -system.cash[:, :1], project.years)
@@ -123,7 +160,7 @@ def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | Non
         lines |= {"equity_cash_flow": cash + borrowing, "debt_cover": cover}
         columns |= {
             "equity_net_present_value": (present + borrowing * discounts).sum(axis=1),
-            "equity_irr_pct": 100 * returns.internal_rate(cash + borrowing),
+            "equity_irr_pct": 100 * internal_rate(cash + borrowing),
             "min_debt_cover": np.fmin.reduce(cover, axis=1),
         }
     return Finances(columns, lines)

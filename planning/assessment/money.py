@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
+from planning.assessment.ageing import ServiceLife, service_life
 from planning.assessment.annual import RUNNING_COSTS, Annual, wear_of
-from planning.assessment.service_life import ServiceLife, service_life
-from planning.operation.columns import Column
+from planning.operation.ledger.columns import Column
 
 # fmt: off
 COLUMNS = (

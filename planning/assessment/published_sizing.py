@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached
-from montecarlo.tail import UpperTail
+from montecarlo.estimates import UpperTail
 from montecarlo.timeline import Floats
-from planning.operation.columns import Column
+from planning.operation.ledger.columns import Column
 
 # fmt: off
 COLUMNS = (

@@ -9,12 +9,11 @@ import numpy as np
 from montecarlo.timeline import whole_steps
 from montecarlo.trend import Trend
 from planning.assessment.adequacy import OutageTable
-from planning.assessment.ageing import Wear
+from planning.assessment.ageing import Wear, service_life
 from planning.assessment.assessor import Assessment, years_of
 from planning.assessment.finance import Debt, Terms
 from planning.assessment.money import Item, Project
 from planning.assessment.published_sizing import Block, SizingRule
-from planning.assessment.service_life import service_life
 from planning.assessment.standby_sizing import StandbyRule
 from planning.assessment.survival import STOCKED, Island
 from planning.errors import InputError, suggest

@@ -15,8 +15,8 @@ from montecarlo.compiled import cached, cached_with_callees
 from montecarlo.timeline import Floats
 from planning.assessment.published_sizing import Block
 from planning.operation.battery import BatteryStep, faded, power_limits, stored_after
-from planning.operation.columns import Column
-from planning.operation.dispatch import Dispatch
+from planning.operation.ledger.columns import Column
+from planning.operation.ledger.flows import Dispatch
 from planning.operation.shedding import LEAST_UNSERVED_KW
 
 # fmt: off

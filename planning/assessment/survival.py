@@ -7,15 +7,13 @@ import numpy as np
 from montecarlo.compiled import cached_with_callees
 from montecarlo.timeline import Floats
 from planning.operation import stores
-from planning.operation.columns import Column
-from planning.operation.dispatch import Dispatch
-from planning.operation.endurance import share_for_endurance, steps_to_go
-from planning.operation.stores import Bank
+from planning.operation.ledger.columns import Column
+from planning.operation.ledger.flows import Dispatch
+from planning.operation.stores import Bank, share_for_endurance, steps_to_go
 from planning.system.arrays import System
 from powerflow import lanes
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import WIDTH, Lanes, any_lane, load, spread, store, where
+from powerflow.lanes import WIDTH, Lanes, across, any_lane, load, spread, store, where
 
 COLUMNS = (
     Column(

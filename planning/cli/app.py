@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import importlib.util
 import itertools
 import math
 import os
@@ -13,18 +14,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from planning.cli import bench, display, fetch, site_commands, workbench
-from planning.cli.options import (
-    ReadFlags,
-    RunFlags,
-    StudyFlags,
-    option,
-    with_flags,
-)
+from planning.cli import bench, display, site_commands
+from planning.cli.options import ReadFlags, RunFlags, StudyFlags, option, with_flags
 from planning.errors import InputError
 
 if TYPE_CHECKING:
     from planning.study.schema import Study
+
 
 _INTERRUPTED = 130  # what typer makes of Ctrl-C
 ResultArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that a run wrote.")]
@@ -36,6 +32,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def ui(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where the studies are kept.")
+    ] = Path(),
+    port: Annotated[int | None, option("N", "By default 8731, or else any that is free.")] = None,
+    browser: Annotated[bool, typer.Option(help="Whether to open it in the browser.")] = True,
+) -> None:
+    """Open the workbench: studies, runs and results in the browser, on this machine only."""
+    if not all(map(importlib.util.find_spec, ("nicegui", "tomlkit"))):
+        raise InputError(
+            "the workbench needs the extra ui; run pip install 'gridsizer[ui]', or in a checkout "
+            "python3.11 start.py ui"
+        )
+    from planning.ui.server import serve
+
+    serve(folder, port, opens=browser, say=display.say)
 
 
 @app.command()
@@ -53,9 +67,9 @@ def init(
 ) -> None:
     """Write a commented copy of a bundled study, to edit."""
     from planning.study.bundled import write_copy
-    from planning.workflows import studies
+    from planning.workflows import preparing
 
-    path = write_copy(case, directory, studies.schema())
+    path = write_copy(case, directory, preparing.study_schema())
     display.say(f"Wrote {path}. Edit it, then: gridsizer run {path}")
 
 
@@ -176,15 +190,15 @@ def _add_files(directory: Path, write: Callable[[Any, Path], None]) -> None:
 def schema() -> None:
     """Print the JSON Schema of a study file, for an editor."""
     from planning.study.bundled import schema_text
-    from planning.workflows import studies
+    from planning.workflows import preparing
 
-    sys.stdout.write(schema_text(studies.schema()))
+    sys.stdout.write(schema_text(preparing.study_schema()))
 
 
-app.command()(fetch.fetch)
+app.command()(site_commands.fetch)
 app.add_typer(site_commands.app)
 app.command()(bench.bench)
-app.command()(workbench.ui)
+app.command()(ui)
 
 
 def main(args: list[str] | None = None) -> None:

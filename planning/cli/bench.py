@@ -20,7 +20,7 @@ def bench(
     """Time each sampler against plain NumPy, on one core of this machine."""
     from llvmlite import binding
 
-    from montecarlo.speed.timing import Spread
+    from montecarlo.speed.contest import Spread
     from planning.workflows.sampler_speed import contests
 
     found = contests(scenarios, days, turns, "--", lambda name: display.complain("timing", name))

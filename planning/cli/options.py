@@ -171,7 +171,7 @@ class StudyFlags(NamedTuple):
 
     def loaded(self, reading: ReadFlags, **keys: Any) -> "Study":
         from planning.study.overrides import parse_assignments
-        from planning.workflows.studies import load_study
+        from planning.workflows.preparing import load_study
 
         changes = parse_assignments(self.set_ or [])
         keys |= {"weather.model": self.model, "weather.reference": self.reference or None}

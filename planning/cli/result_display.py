@@ -7,11 +7,11 @@ import pandas as pd
 from rich.table import Table
 
 from planning.cli.display import new_table, say, show, warn
-from planning.results import bills, emissions, statistics
+from planning.results import accounts, statistics
+from planning.results.columns import label_of
 from planning.results.outcome import Outcome
 from planning.results.phrasing import decimals, figure, interval, number
 from planning.results.result import Result
-from planning.results.units import label_of
 from planning.study.life import changing_keys
 from planning.study.variants import has_variants
 
@@ -191,7 +191,7 @@ def _returns_table(returns: pd.DataFrame) -> Table:
 
 
 def _bills_table(title: str, after: pd.DataFrame, before: pd.DataFrame) -> Table:
-    totals = bills.by_charge(after, before)
+    totals = accounts.by_charge(after, before)
     table = new_table(title, *totals)
     for charge, row in totals.iterrows():
         table.add_row(charge, *map(figure, row))
@@ -274,7 +274,7 @@ def _dispatch_tables(result: Result) -> Iterator[Table]:
     for name, row in means.iterrows():
         cells = {column: figure(row[column]) for column in shown}
         if "co2_kg" in cells:
-            cells["co2_kg"] = emissions.cell(row["co2_kg"], left_out[name])
+            cells["co2_kg"] = accounts.co2_cell(row["co2_kg"], left_out[name])
         table.add_row(name, *cells.values())
     yield table
     table = new_table("variant", "result", "computed", "published", "difference")

@@ -1,12 +1,15 @@
-"""The commands for a site's own files: inspect, fit, sample and backtest."""
+"""The commands for a site's own files: fetch, inspect, fit, sample and backtest."""
 
 import contextlib
+import json
+import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from planning.cli import display, site_display
+from planning.cli import display
+from planning.cli.display import new_table, say, show
 from planning.cli.options import (
     FilesArgument,
     JobsOption,
@@ -21,8 +24,127 @@ from planning.cli.options import (
     with_flags,
 )
 from planning.errors import InputError
+from planning.results.phrasing import figure
+
+if TYPE_CHECKING:
+    from montecarlo.model_file import Model
+    from planning.workflows.backtest.compare import Backtest
+
+
+_BACKTEST_FORMAT_VERSION = 1
 
 app = typer.Typer()
+
+
+def show_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def show_record(found: dict[str, Any]) -> None:
+    for line in found["understood"]:
+        say(line)
+    table = new_table("column", "start", "step, min", "rows", "missing", "mean", "min", "max")
+    for name, column in found["columns"].items():
+        counts = (f"{column[key]:,}" for key in ("step_minutes", "rows", "missing"))
+        figures = (figure(column[key]) for key in ("mean", "min", "max"))
+        table.add_row(name, column["start"][:16].replace("T", " "), *counts, *figures)
+    show(table)
+    hours = found["utc_offset_hours"]
+    zone = "" if hours is None else f", UTC{hours:+g}"
+    say(f"Each time is the start of its step, in the site's standard time{zone}.")
+
+
+def show_model(model: "Model") -> None:
+    from montecarlo.persistent.model import PersistentModel, day_types
+
+    if not isinstance(model, PersistentModel):
+        say(f"A gbm model of {', '.join(model.names)}, in the seasons {', '.join(model.seasons)}.")
+        return
+    table = new_table("persistent model", "days", "step, min", "mean", "from", "day types")
+    for name, process in model.processes.items():
+        table.add_row(
+            name,
+            figure(process.record_days),
+            str(process.step_minutes),
+            figure(process.record_mean),
+            process.basis,
+            "" if process.weekdays is None else ", ".join(day_types(process.weekdays)),
+        )
+    show(table)
+
+
+def show_backtest(found: "Backtest", as_json: bool) -> None:
+    if as_json:
+        summary = found._asdict()
+        tables = {"rows": summary.pop("table"), "other_years": summary.pop("other_years")}
+        for name, frame in tables.items():
+            summary[name] = json.loads(frame.to_json(orient="records", double_precision=15))
+        show_json({"format_version": _BACKTEST_FORMAT_VERSION, **summary})
+        return
+    table = new_table("", "", "measured", "synthetic", "5 to 95 %", "ratio", "verdict")
+    table.columns[1].justify = table.columns[-1].justify = "left"
+    for row, repeats in zip(
+        found.table.itertuples(), found.table.subject.duplicated(), strict=True
+    ):
+        figures = figure(row.measured), figure(row.synthetic)
+        band = f"{figure(row.low)} to {figure(row.high)}"
+        ratio = "" if math.isnan(row.ratio) else f"{row.ratio:.2f}"
+        table.add_row(
+            "" if repeats else row.subject, row.measure, *figures, band, ratio, row.verdict
+        )
+    show(table)
+    if len(found.other_years):
+        _show_other_years(found)
+    for sentence in found.about:
+        say(sentence)
+
+
+def _show_other_years(found: "Backtest") -> None:
+    from planning.results.report.backtest import other_years_table
+    from planning.workflows.backtest.compare import summed_up
+
+    shown = other_years_table(summed_up(found.other_years))
+    table = new_table(*shown.headings)
+    table.columns[1].justify = "left"
+    for row in shown.rows:
+        table.add_row(*row)
+    say(shown.caption)
+    show(table)
+
+
+def fetch(
+    lat: Annotated[float, option("DEG", "The site's latitude; north is positive.")],
+    lon: Annotated[float, option("DEG", "The site's longitude; east is positive.")],
+    out: Annotated[Path, option("FILE.csv", "By default weather.csv.")] = Path("weather.csv"),
+    source: Annotated[str, option("pvgis|nasa-power|open-meteo", "By default pvgis.")] = "pvgis",
+    years: Annotated[
+        str | None, option("FIRST-LAST", "Or one year. By default the source's last 20, or all.")
+    ] = None,
+    utc_offset: Annotated[
+        float | None, option("H", "Of the site's standard time; by default from a map of zones.")
+    ] = None,
+    url: Annotated[
+        str | None, option("ADDRESS", "Of a mirror or your own server, in place of the source's.")
+    ] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Download years of hourly sun, wind and temperature for a site."""
+    from planning.readers.services.providers import service_named
+    from planning.workflows import fetch as fetching
+
+    fetching.fetch(
+        lat,
+        lon,
+        out,
+        source=source,
+        years=years,
+        utc_offset=utc_offset,
+        url=url,
+        overwrite=overwrite,
+        progress=lambda done, total: display.complain("note", f"{done} of {total} years"),
+    )
+    display.say(service_named(source).credit)
+    display.say(f"Wrote {out}. To see what it holds: gridsizer inspect {out}")
 
 
 @app.command()
@@ -33,13 +155,13 @@ def inspect(files: FilesArgument, *, as_json: JsonOption = False, reading: ReadF
 
     paths, options = models.expanded(files), reading.options()
     if len(paths) == 1 and models.is_model(paths[0]) and not as_json:
-        site_display.show_model(models.open_model(paths[0])[0])
+        show_model(models.open_model(paths[0])[0])
         return
     from planning.readers.series import describe, read_record
 
     found = describe(read_record(paths, options))
     display.warn(found["warnings"])
-    (site_display.show_json if as_json else site_display.show_record)(found)
+    (show_json if as_json else show_record)(found)
 
 
 @app.command()
@@ -64,7 +186,7 @@ def fit(
         fitted, warnings = modelling.fit_files(files, options, model, reference or [])
         modelling.write_model(fitted, partial)
     display.warn(warnings)
-    site_display.show_model(fitted)
+    show_model(fitted)
     display.say(f"Wrote {out}")
 
 
@@ -83,21 +205,22 @@ def sample(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write synthetic weather and load from a fitted model."""
-    from montecarlo.model import NO_CLIMATES
+    from montecarlo.gbm.model import NO_CLIMATES
     from montecarlo.persistent.model import PersistentModel
     from montecarlo.timeline import Timeline
-    from planning.results import folder, samples
+    from planning.results import folder
     from planning.system import models
+    from planning.workflows import modelling
 
     time = {"start": start, "days": days, "step_minutes": step_minutes}
     study = checked({"scenarios": scenarios, "seed": seed or 0, "time": time})
     timeline = Timeline(study.time.start, days, step_minutes)
-    samples.check_name(out)
+    modelling.check_name(out)
     model, _ = models.open_model(model_file)
     if record is not None and not isinstance(model, PersistentModel):
         raise InputError(f"--record: {NO_CLIMATES}")
-    with folder.replacing(out, overwrite or samples.is_sample(out)) as partial:
-        samples.write(model, timeline, scenarios, study.seed, partial, record)
+    with folder.replacing(out, overwrite or modelling.is_sample(out)) as partial:
+        modelling.write_samples(model, timeline, scenarios, study.seed, partial, record)
     if isinstance(model, PersistentModel):
         display.warn(model.assumptions(step_minutes))
     display.say(f"Wrote {scenarios * timeline.steps:,} rows of {', '.join(model.names)} to {out}")
@@ -128,8 +251,8 @@ def backtest(
     study = flags.loaded(reading, seed=seed)
     from planning.results import folder
     from planning.results.report import backtest as report
-    from planning.results.text import write_csv
-    from planning.workflows.backtest import compare, other_years
+    from planning.results.stored import write_csv
+    from planning.workflows.backtest import compare
 
     with folder.replacing(out, overwrite) if out else contextlib.nullcontext() as partial:
         with display.progress_bar() as progress:
@@ -137,9 +260,9 @@ def backtest(
                 study, scenarios=scenarios, fitted=fitted, fits=fits, jobs=jobs, progress=progress
             )
         if partial and partial.suffix.lower() in (".html", ".htm"):
-            tables = found.table, other_years.summed_up(found.other_years)
+            tables = found.table, compare.summed_up(found.other_years)
             report.write(study, *tables, found.about, found.warnings, partial)
         elif partial:
             write_csv(found.table, partial)
     display.warn(found.warnings)
-    site_display.show_backtest(found, as_json)
+    show_backtest(found, as_json)

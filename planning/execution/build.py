@@ -8,11 +8,11 @@ from typing import NamedTuple
 from montecarlo.persistent.model import Process, Sampler
 from planning.assessment import fade, setup
 from planning.errors import InputError
-from planning.execution.key_years import KeyYears
-from planning.execution.life import Life
+from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
 from planning.notices import Notice, warning
-from planning.operation import columns, maintaining, support
+from planning.operation import support
+from planning.operation.ledger import columns, maintaining
 from planning.operation.plant import operator as plant
 from planning.study import life, unsized
 from planning.study.schema import Study

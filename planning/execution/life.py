@@ -1,4 +1,8 @@
-"""Running a block of scenarios through every year of the project's life."""
+"""Running a block of scenarios through the project's life: every year, or only its key years.
+
+Each scenario meets the same weather in all its key years, so the years between follow smoothly.
+Targets are judged on the simulated years alone, and only money is interpolated.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -8,17 +12,28 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.assessment import annual, fade, money, yearly
-from planning.assessment.annual import Annual
+from planning.assessment import annual, fade, money
+from planning.assessment.annual import (
+    JUDGED,
+    Annual,
+    kept_entries,
+    over_life,
+    stacked_years,
+    wear_of,
+)
 from planning.assessment.assessor import Assessor, years_of
 from planning.execution.simulation import Simulated, Simulation
-from planning.operation.ledger import Ledger, Reader
+from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
 from planning.operation.utility_bill import BILL_PREFIX
 from planning.system.arrays import System
 from planning.system.scenario_inputs import ScenarioInputs
 from planning.system.trends import PRICE_OF_KIND, Trends, as_expected
 from powerflow.lanes import WIDTH
+
+_TOLERANCE = 0.015  # of a load or an output, interpolated between the key years
+_SAME_CAPACITY = 0.02
+_PRICED = {"fuel_cost": "fuel", "tariff_cost": "tariff"}
 
 
 class Conditions(NamedTuple):
@@ -111,8 +126,8 @@ class Life:
         each = [year.columns | faded.columns(number) for number, year in enumerate(years, 1)]
         amounts = stacked_annual(years) | {"maintenance_price": prices["maintenance"]}
         bills = {name: v for name, v in each[0].items() if name.startswith(BILL_PREFIX)}
-        found = yearly.over_life(each) | bills | money.columns(self.project, amounts)
-        return Simulated(found | yearly.kept_entries(each) | annual.entries(amounts), first_ledger)
+        found = over_life(each) | bills | money.columns(self.project, amounts)
+        return Simulated(found | kept_entries(each) | annual.entries(amounts), first_ledger)
 
     def run_year(
         self,
@@ -159,4 +174,138 @@ def in_year(by_year: dict[str, Floats], index: Any) -> dict[str, Floats]:
 
 
 def stacked_annual(years: Sequence[SimulatedYear]) -> Annual:
-    return {name: yearly.stacked([y.annual for y in years], name) for name in years[-1].annual}
+    return {name: stacked_years([y.annual for y in years], name) for name in years[-1].annual}
+
+
+def key_years(trends: Trends, first: int, last: int) -> tuple[list[int], Floats]:
+    """Of one stage: the years to simulate, and the weight of each in all of the stage's years.
+
+    They are its ends and its middle, each load's peak, and more until the trends interpolate.
+    """
+    years = np.arange(first, last + 1)
+    paths = np.array(
+        [np.ones(len(years)), *(t.expected[years - 1] for t in trends.outputs.values())]
+    )
+    chosen = {first, (first + last) // 2, last, *years[paths.argmax(axis=1)].tolist()}
+    while True:
+        keys = sorted(chosen)
+        weights = _weights(np.array(keys), years)
+        errors = np.abs(paths[:, np.array(keys) - first] @ weights.T / paths - 1).max(axis=0)
+        if errors.max() <= _TOLERANCE:
+            return keys, weights
+        chosen.add(int(years[errors.argmax()]))
+
+
+def _weights(keys: np.ndarray, years: np.ndarray) -> Floats:
+    """A parabola through three, and straight lines through any other number."""
+    if len(keys) == 3:
+        return np.vander(years, 3) @ np.linalg.inv(np.vander(keys, 3))
+    return np.column_stack([np.interp(years, keys, one) for one in np.eye(len(keys))])
+
+
+@dataclass(frozen=True)
+class KeyYears(Life):
+    keys: list[tuple[list[int], Floats]] = field(default_factory=list)  # of each stage
+
+    @classmethod
+    def of(cls, life: Life) -> "KeyYears":
+        ends = [*(year - 1 for year in list(life.stages)[1:]), life.project.years]
+        keys = [key_years(life.trends, *span) for span in zip(life.stages, ends, strict=True)]
+        return cls(life.stages, life.trends, life.project, life.fading, keys=keys)
+
+    @property
+    def simulated_years(self) -> Sequence[int]:
+        return [year for years, _ in self.keys for year in years]
+
+    def run(
+        self, scenarios: Sequence[int], readers: Sequence[Reader] = (), *, is_traced: bool = False
+    ) -> Simulated:
+        assert not (readers or is_traced), "a trace is of a life with all its years"
+        block = _Block(self, scenarios)
+        stages = [block.run_stage(years, weights) for years, weights in self.keys]
+        amounts = {
+            name: np.hstack([stage.get(name, 0 * stage["served_kwh"]) for stage in stages])
+            for name in stages[-1]
+        }
+        for name, price in _PRICED.items():
+            amounts[name] *= block.prices[price]
+        amounts["maintenance_price"] = block.prices["maintenance"]
+        found = over_life(block.columns) | money.columns(self.project, amounts)
+        return Simulated(found | kept_entries(block.columns, JUDGED), block.ledger)
+
+
+class _Block:
+    """Its amounts of money are at the first year's prices."""
+
+    def __init__(self, life: KeyYears, scenarios: Sequence[int]) -> None:
+        self._life, self._scenarios = life, scenarios
+        self._outputs, self.prices = life.trends.draw(life.system.inputs.seed, scenarios)
+        self._wear = life.no_wear(len(scenarios))  # the best guess so far
+        self._held = life.stage(life.project.years).system.inputs.to_hold(scenarios)
+        self.columns: list[dict[str, Floats]] = []
+
+    def _capacity(self) -> Floats:
+        """Of the first store that fades. Any others are known only by their key years."""
+        return next(iter(self._life.capacities(self._wear).values()), self._wear["battery"] * 0 + 1)
+
+    def _run(
+        self, year: int, index: Floats, inputs: ScenarioInputs
+    ) -> tuple[SimulatedYear, Floats]:
+        """Each scenario's loads and capacity are those of its own year in `index`, from 0."""
+        capacity, prices = in_year({"": self._capacity()}, index)[""], in_year(self.prices, index)
+        capacities = in_year(self._life.capacities(self._wear), index)
+        conditions = Conditions(in_year(self._outputs, index), prices, capacities)
+        found, self.ledger = self._life.run_year(year, self._scenarios, conditions, inputs)
+        for name, price in _PRICED.items():
+            found.annual[name] /= prices[price]
+        return found, capacity
+
+    def run_stage(self, years: list[int], weights: Floats) -> Annual:
+        inputs = self._life.stage(years[0]).system.inputs._replace(held=self._held)
+        span, found, capacities = slice(years[0] - 1, years[-1]), [], []
+        for year in years:
+            simulated, capacity = self._run(year, np.full(len(self._scenarios), year - 1), inputs)
+            for key, wear in self._wear.items():
+                wear[:, year - 1 :] = simulated.annual[wear_of(key)][:, None]
+            found.append(simulated)
+            capacities.append(capacity)
+        self.columns += [simulated.columns for simulated in found]
+        amounts = {
+            name: _between(values, weights) for name, values in stacked_annual(found).items()
+        }
+        for key, wear in self._wear.items():
+            wear[:, span] = amounts[wear_of(key)].clip(0)
+        if self._life.fading and len(weights) > len(years):
+            assumed = _between(np.column_stack(capacities), weights)
+            self._allow_for_fade(amounts, assumed, span, inputs)
+        return {n: v if n.endswith("cost") else v.clip(0) for n, v in amounts.items()}
+
+    def _allow_for_fade(
+        self, amounts: Annual, assumed: Floats, span: slice, inputs: ScenarioInputs
+    ) -> None:
+        """Simulate the year before the last replacement too, which shows what fade does.
+
+        `assumed` is the capacity that the interpolated amounts stand for.
+        """
+        gaps = (capacity := self._capacity()[:, span]) - assumed
+        is_weak = np.column_stack([np.diff(capacity) > 1e-9, gaps[:, -1] < -_SAME_CAPACITY])
+        has_weak, lanes = is_weak.any(axis=1), np.arange(len(gaps))
+        if not has_weak.any():
+            self.columns.append(self.columns[-1])
+            return
+        weakest = is_weak.shape[1] - 1 - is_weak[:, ::-1].argmax(axis=1)
+        # If that is a key year already, the year that is least like the key years says more.
+        is_known = np.abs(gaps[lanes, weakest]) < _SAME_CAPACITY / 10
+        weakest = np.where(is_known, np.abs(gaps).argmax(axis=1), weakest)
+        found, _ = self._run(span.stop, span.start + weakest, inputs)
+        last = self.columns[-1]
+        self.columns.append({n: np.where(has_weak, v, last[n]) for n, v in found.columns.items()})
+        gap = gaps[lanes, weakest] * has_weak
+        for name, values in amounts.items():
+            change = found.annual[name] - values[lanes, weakest]
+            values += (change * gap / (gap**2 + _SAME_CAPACITY**2))[:, None] * gaps
+
+
+def _between(values: Floats, weights: Floats) -> Floats:
+    """values @ weights.T, summed in an order that does not depend on the number of scenarios."""
+    return (values[:, None, :] * weights).sum(axis=2)

@@ -9,7 +9,7 @@ import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.assessment.assessor import Assessment, Assessor
-from planning.operation.ledger import Ledger, Reader
+from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
 

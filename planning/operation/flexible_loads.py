@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.operation.metering import ZERO_KW
+from planning.operation.ledger.metering import ZERO_KW
 from planning.system.arrays import System
 from planning.system.tariff_tiers import Usage
 from powerflow import lanes

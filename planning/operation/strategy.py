@@ -11,8 +11,8 @@ from powerflow.lanes import WIDTH
 
 if TYPE_CHECKING:
     from planning.notices import Notice
-    from planning.operation.columns import Column
-    from planning.operation.ledger import Ledger, Table
+    from planning.operation.ledger.columns import Column
+    from planning.operation.ledger.ledger import Ledger, Table
     from planning.study.fields import Section
     from planning.study.schema import Study
     from planning.system.arrays import System

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from montecarlo.series import Plane, Series, Site
-from montecarlo.shear import WindProfile
+from montecarlo.series import Plane, Series, Site, WindProfile
 from planning.notices import Notice
 
 WEATHER_NAMES = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c", "dhi_w_m2")

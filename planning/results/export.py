@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from planning.errors import InputError, suggest, writing
+from planning.results.columns import unit_of
 from planning.results.stored import StoredResult
-from planning.results.units import unit_of
 
 _FORMATS = ("csv", "parquet", "xlsx")
 _SHEET_ROWS = 1_048_575  # under the header

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.timeline import Floats, Timeline
-from planning.assessment import annual, finance, money, setup, yearly
+from planning.assessment import annual, finance, money, setup
 from planning.assessment.assessor import years_of
 from planning.notices import Notice, no_effect, warning
 from planning.study.money import Economics
@@ -84,9 +84,9 @@ def _years(rows: pd.DataFrame, years: int, simulated_years: float) -> pd.DataFra
     """Means over the scenarios. Amounts are scaled to a whole year."""
     table, spreads = {"year": np.arange(1, years + 1)}, dict[str, Floats]()
     has_heat = rows.heat_load_kwh.any()
-    for name in yearly.kept_columns(rows):
-        values = np.broadcast_to(yearly.by_year(rows, name), (len(rows), years))
-        values = values / simulated_years if yearly.is_amount(name) else values
+    for name in annual.kept_columns(rows):
+        values = np.broadcast_to(annual.by_year(rows, name), (len(rows), years))
+        values = values / simulated_years if annual.is_amount(name) else values
         if has_heat or not name.startswith("heat_"):
             table[name] = values.mean(axis=0)
             spreads |= _spread(name, values, (5, 95)) if name in _WITH_SPREAD else {}

@@ -9,13 +9,12 @@ import pandas as pd
 
 from montecarlo.estimates import Estimate, proportion, scenarios_for_interval
 from montecarlo.timeline import Floats
-from planning.assessment.yearly import by_year
+from planning.assessment.annual import by_year
 from planning.execution.build import Built
 from planning.notices import Notice, warning
-from planning.results import assets, emissions, phrasing, statistics
-from planning.results.frontiers import meets
-from planning.results.record_luck import RecordInterval, RecordLuck
-from planning.results.simulated_size import SimulatedSize
+from planning.results import accounts, phrasing, statistics
+from planning.results.record_uncertainty import RecordInterval, RecordLuck
+from planning.results.simulated_size import SimulatedSize, meets_target
 from planning.study.variants import Expanded
 
 
@@ -35,12 +34,12 @@ class Outcome:
 
     @functools.cached_property
     def scenarios(self) -> pd.DataFrame:
-        found = assets.site_columns(self.rows).assign(**self.returns)
+        found = accounts.site_columns(self.rows).assign(**self.returns)
         return self.size.columns.join(found) if self.size else found
 
     @functools.cached_property
     def co2_left_out(self) -> list[str]:
-        return emissions.left_out(self.variant.study, self.rows)
+        return accounts.co2_left_out(self.variant.study, self.rows)
 
     @property
     def percent(self) -> float:
@@ -84,7 +83,9 @@ class Outcome:
         study = self.variant.study
         if not study.battery.has_target:
             return ""
-        within = meets(by_year(self.rows, "unserved_pct"), study.battery.sizing.max_unserved_pct)
+        within = meets_target(
+            by_year(self.rows, "unserved_pct"), study.battery.sizing.max_unserved_pct
+        )
         share = phrasing.said(proportion(int(within.sum(axis=0).min()), len(within)), " %")
         return f" In {share} of the scenarios, {phrasing.target(study)}."
 
@@ -165,7 +166,7 @@ class Outcome:
             rows, self.variant.study, has_foresight=operator.has_foresight
         )
         yield from operator.warnings(rows)
-        yield from emissions.notices(self.co2_left_out)
+        yield from accounts.co2_notices(self.co2_left_out)
         needed = scenarios_for_interval(self.percent)
         if self.sizes and self.built.is_random and len(rows) < needed:
             yield warning(

@@ -15,13 +15,19 @@ from planning.errors import require, writing
 from planning.execution import checkpoint
 from planning.notices import Notice, assumptions_of, warnings_of
 from planning.results import export as exporting
-from planning.results import folder, rerun, statistics, text
+from planning.results import folder, statistics
 from planning.results.outcome import Outcome
 from planning.results.report import page
+from planning.results.report.notebook import Shown
 from planning.results.report.parts import Report
 from planning.results.sample_dispatch import sample_dispatch
-from planning.results.shown import Shown
-from planning.results.stored import FORMAT_VERSION, SAMPLE_DISPATCHES, StoredResult
+from planning.results.stored import (
+    FORMAT_VERSION,
+    SAMPLE_DISPATCHES,
+    StoredResult,
+    text_columns,
+    write_csv,
+)
 from planning.study.paths import memory_files, relative
 from planning.study.schema import Study
 from planning.study.variants import check_storable, has_variants
@@ -139,7 +145,7 @@ class Result(Shown):
             "warnings": [*map(str, self.warnings)],
             "warning_details": [notice.facts() for notice in self.warnings],
             "assumptions": [notice.facts() for notice in self.assumptions],
-            "text_columns": {name: text.text_columns(frame) for name, frame in self._csv_tables()},
+            "text_columns": {name: text_columns(frame) for name, frame in self._csv_tables()},
         }
         if not has_variants(self.study):
             return summary | self._outcomes[0].summary()
@@ -192,10 +198,10 @@ class Result(Shown):
 
     def _studies(self, home: Path) -> Iterator[tuple[str, str]]:
         builts = [outcome.built for outcome in self._outcomes]
-        yield from rerun.files(self.study, builts, home)
+        yield from folder.rerun_files(self.study, builts, home)
         for prefix, outcome in self._numbered():
             if outcome.size and outcome.size.is_found:
-                _, text = next(rerun.files(outcome.size.study, builts, home))
+                _, text = next(folder.rerun_files(outcome.size.study, builts, home))
                 yield f"{prefix}recommended.toml", text
 
     def _numbered(self) -> Iterator[tuple[str, Outcome]]:
@@ -210,7 +216,7 @@ class Result(Shown):
     def _store(self, stage: Path, home: Path) -> None:
         for name, frame in self._csv_tables():
             digits = None if name in ("scenarios", "variants") else "%.12g"
-            text.write_csv(frame, stage / f"{name}.csv", float_format=digits)
+            write_csv(frame, stage / f"{name}.csv", float_format=digits)
         for kept in memory_files(self.study.document()):
             with writing(stage / kept.stored_name) as path:
                 path.write_bytes(kept.data)

@@ -1,24 +1,88 @@
-"""What the report draws of single scenarios, found by running a typical one and the worst again."""
+"""What the report draws of single scenarios, and of the record beside the fitted model."""
 
+import datetime as dt
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from montecarlo.gbm.model import GbmModel
+from montecarlo.series import Series, draw_all, resample
+from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
 from planning.execution.simulation import Simulation
-from planning.operation.dispatch import Dispatch
-from planning.operation.ledger import Table
+from planning.operation.ledger.flows import Dispatch
+from planning.operation.ledger.ledger import Table, window_columns
 from planning.operation.strategy import Operator
-from planning.operation.trace import window_columns
-from planning.results import records, trace
-from planning.results.network_view import NetworkView
+from planning.results import traces
 from planning.results.outcome import Outcome
+from planning.results.traces import NetworkView
+from planning.study.schema import Study
+from planning.system.input_files import LOAD_NAMES
+from planning.system.scenario_sources import ScenarioSources
+
+PERCENTILES = [1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99]
+_SAMPLED_DAYS, _MOST_DAYS, _MOST_SERIES = 1460, 3660, 8
 
 _SOURCES = {"unit": "units", "hydro": "hydro", "tie": "ties", "wind": "wind", "pv": "PV"}
-_SOURCES["storage"] = "other stores"
 _MOST_SOURCES = 6  # beyond these, those of a kind are drawn as one
 _MOST_SIGNALS = 24
 _SHOWN_WHOLE_DAYS = 3
+
+
+def against_model(origins: ScenarioSources, study: Study) -> Iterator[dict[str, Any]]:
+    fitted = [
+        (found, found.record, found.model, ours, name)
+        for found in origins.inputs
+        if found.record and found.model
+        for ours, name in found.names.items()
+        if name != "dhi_w_m2"
+    ]
+    for found, record, model, ours, name in fitted[:_MOST_SERIES]:
+        quantity = ours if found.key == "weather" else LOAD_NAMES[found.key.partition(".")[0]]
+        series = record.series[quantity]
+        minutes = int(np.lcm(series.step_minutes, study.time.step_minutes))
+        start, measured = _whole_days(series, minutes)
+        timeline = Timeline(start, len(measured), minutes)
+        is_gbm = isinstance(model, GbmModel)
+        source = (
+            model.only([name]) if isinstance(model, GbmModel) else model.sampler(minutes, [name])
+        )
+        scenarios = range(max(2, _SAMPLED_DAYS // timeline.days))
+        seasons = study.time.seasons if is_gbm else DEFAULT_SEASONS
+        synthetic = draw_all(source, 0, scenarios, timeline, seasons)[name]
+        synthetic = synthetic.reshape(-1, *measured.shape)
+        synthetic[:, np.isnan(measured)] = np.nan
+        yield {
+            "table": found.key,
+            "quantity": quantity,
+            "step_minutes": minutes,
+            "measured": _views(measured[None]),
+            "synthetic": _views(synthetic),
+        }
+
+
+def _whole_days(series: Series, minutes: int) -> tuple[dt.date, Floats]:
+    """The first day, and the values with a row for each day."""
+    first, per_day = series.start.astype("M8[D]"), 1440 // series.step_minutes
+    before = int((series.start - first).astype("m8[m]").astype(int)) // series.step_minutes
+    after = -(before + len(series.values)) % per_day
+    days = np.pad(series.values, (before, after), constant_values=np.nan).reshape(-1, per_day)
+    return first.item(), resample(days[:_MOST_DAYS], series.step_minutes, minutes)
+
+
+def _views(days: Floats) -> dict[str, list[float | None]]:
+    """Of an array (scenarios, days, steps of a day)."""
+    ramps = np.abs(np.diff(days.reshape(len(days), -1)))
+    known = np.ma.masked_invalid(days)
+    views = {"day": known.mean(axis=(0, 1))}
+    for name, values in (("levels", days), ("ramps", ramps)):
+        values = values[np.isfinite(values)]
+        views[name] = np.percentile(values, PERCENTILES) if len(values) else np.zeros(0)
+    return {name: values.round(4).tolist() for name, values in views.items()}
+
+
+_SOURCES["storage"] = "other stores"
 
 
 def sample_dispatch(outcome: Outcome) -> dict[str, Any]:
@@ -55,7 +119,7 @@ def sample_dispatch(outcome: Outcome) -> dict[str, Any]:
         },
         "network": network.drawing() if network else None,
         "network_before": _network_before(outcome, list(steps)) if network else None,
-        "records": list(records.against_model(built.scenario_sources, study)),
+        "records": list(against_model(built.scenario_sources, study)),
     }
 
 
@@ -68,7 +132,7 @@ def _network_before(outcome: Outcome, scenarios: list[int]) -> dict[str, Any] | 
 
     def keep(dispatch: Dispatch) -> None:
         for lane in range(len(scenarios)):
-            view.add(trace.phasors(dispatch, lane)[1])
+            view.add(traces.phasors(dispatch, lane)[1])
 
     other.simulation.first_year.run(scenarios, [keep], is_traced=True)
     return view.drawing()
@@ -88,7 +152,7 @@ def _steps(
         for lane, k in enumerate(left):
             parts[k].append(_drawn(simulation.operator, window_columns(dispatch, lane)))
             if network:
-                network.add(trace.phasors(dispatch, lane)[1])
+                network.add(traces.phasors(dispatch, lane)[1])
 
     if left:  # in one block, which costs no more than one scenario
         simulation.run(left, [keep], is_traced=True)

@@ -4,9 +4,9 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from montecarlo import dependence
-from montecarlo.model import PARTS
-from montecarlo.samplers import DEFAULT_MAX_GHI_W_M2
+from montecarlo.gbm import dependence
+from montecarlo.gbm.model import PARTS
+from montecarlo.gbm.samplers import DEFAULT_MAX_GHI_W_M2
 from planning.study.fields import (
     Height,
     HourlyCelsius,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from montecarlo.source import resample
+from montecarlo.series import resample
 from montecarlo.timeline import Floats, Timeline
 from planning.errors import InputError, suggest
 from planning.notices import Notice, warning

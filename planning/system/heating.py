@@ -8,9 +8,8 @@ from planning.study.schema import Study
 from planning.system.arrays import HeatNetwork
 from planning.system.scenario_inputs import ScenarioInputs
 from planning.system.scenario_sources import peak_kw as peak_load_kw
-from powerflow.heat_network import NODE
+from powerflow.heat import NODE, PIPE, losses_kw, new_pipe
 from powerflow.lanes import Records
-from powerflow.pipes import PIPE, losses_kw, new_pipe
 
 _HEADROOM = 1.25  # for friction, in this pipe and those beyond it
 # Far above any real main. Friction grows as the cube of flow, so a much narrower pipe would set

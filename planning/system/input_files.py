@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from montecarlo.model import GbmModel
+from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, kind_of
-from montecarlo.shear import nearest_height_m
+from montecarlo.series import nearest_height_m
 from montecarlo.timeline import season_of_month
 from planning.errors import InputError
 from planning.notices import Notice

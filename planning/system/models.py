@@ -9,8 +9,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from montecarlo import week
-from montecarlo.model import PARTS
+from montecarlo import replay
+from montecarlo.gbm.model import PARTS
 from montecarlo.model_file import Model, format_model, parse_model
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.persistent.stored import INDEPENDENT
@@ -80,7 +80,7 @@ def fit(
 
             loads = [name for name in record.series if name not in WEATHER_NAMES]
             model = fit_persistent(
-                week.on_fitting_years(record.series, loads),
+                replay.on_fitting_years(record.series, loads),
                 site=record.site,
                 wind_height_m=height_m,
                 plane=record.plane,
@@ -90,7 +90,7 @@ def fit(
                 model, notes=(*map(str, notes), *model.notes), wind_profile=record.wind_profile
             )
             return model, notices_of(model, notes)
-        from montecarlo.fitting import fit_gbm_to_series
+        from montecarlo.gbm.fitting import fit_gbm_to_series
 
         series = {name: one for name, one in record.series.items() if name in PARTS}
         if "poa_w_m2" in record.series and "ghi_w_m2" not in series:

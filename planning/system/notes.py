@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from montecarlo.model import GbmModel
+from montecarlo.gbm.model import GbmModel
 from montecarlo.timeline import Window
 from planning.notices import Notice, assumption, no_effect, warning
 from planning.study.assets import Heat

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from montecarlo import samplers
-from montecarlo.model import GbmModel
+from montecarlo.gbm import samplers
+from montecarlo.gbm.model import GbmModel
 from montecarlo.timeline import Floats, Seasons, Table, Timeline
 from planning.errors import InputError
 from planning.study.assets import Demand, Hydro

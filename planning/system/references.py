@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo import shear
-from montecarlo.persistent.seasons import month_of
-from montecarlo.series import Series
+from montecarlo.persistent.marginal import month_of
+from montecarlo.series import Series, nearest_height_m
 from montecarlo.timeline import Floats
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
@@ -77,7 +76,7 @@ def _read(paths: list[Path], record: Record, wanted: list[str]) -> tuple[Referen
         return Reference(dict(table.means), table.warnings, sha256), table.wind_height_m
     long = read_record(paths, ReadOptions(utc_offset=record.utc_offset_hours), wanted)
     if len(long.wind_heights_m) > 1 and record.wind_height_m:
-        height_m = shear.nearest_height_m(long.wind_heights_m, record.wind_height_m)
+        height_m = nearest_height_m(long.wind_heights_m, record.wind_height_m)
         options = ReadOptions(utc_offset=record.utc_offset_hours, wind_height=height_m)
         long = read_record(paths, options, wanted)
     warnings = list(long.warnings)

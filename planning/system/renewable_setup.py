@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from montecarlo import shear
-from montecarlo.shear import WindProfile
+from montecarlo import series
+from montecarlo.series import WindProfile
 from planning.study import assets
 from planning.study.schema import Study, sharing_inverter
 from planning.system.input_files import wind_name
@@ -50,7 +50,7 @@ def _nearest_wind(study: Study, facts: WeatherFacts, hub_m: float) -> tuple[str,
         return "wind_speed_m_s", study.weather.wind.height_m if study.weather.wind else hub_m
     names = {m: wind_name(m) for m in facts.wind_heights_m if wind_name(m) in facts.names}
     names[facts.wind_height_m or hub_m] = "wind_speed_m_s"
-    height_m = shear.nearest_height_m(sorted(names), hub_m)
+    height_m = series.nearest_height_m(sorted(names), hub_m)
     return names[height_m], height_m
 
 
@@ -65,7 +65,7 @@ def _to_hub(wind: assets.Wind, height_m: float, profile: WindProfile) -> float:
 def _speed_ratio(to_m: float, from_m: float, profile: WindProfile) -> float:
     if from_m not in dict(profile):
         return (to_m / from_m) ** _USUAL_SHEAR
-    return shear.mean_m_s(profile, to_m, _USUAL_SHEAR) / dict(profile)[from_m]
+    return series.mean_m_s(profile, to_m, _USUAL_SHEAR) / dict(profile)[from_m]
 
 
 def _turbine(wind: assets.Wind, speed_ratio: float, name: str) -> Plant:

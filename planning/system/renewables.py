@@ -6,9 +6,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from montecarlo.diffuse import diffuse_w_m2
 from montecarlo.series import Plane
-from montecarlo.sky import LOWEST_SUN, Sky, cells
+from montecarlo.sky import LOWEST_SUN, Sky, cells, diffuse_w_m2
 from montecarlo.timeline import Floats, Window
 from planning.system.pv.array import NOCT_AIR_C, NOCT_W_M2, STC_C, STC_W_M2, DetailedArray
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.source import resample
+from montecarlo.series import resample
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Window
 

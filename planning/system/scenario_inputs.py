@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.failures import Failures, Flags
+from montecarlo.gbm.samplers import Load
 from montecarlo.persistent.model import Sampler
-from montecarlo.samplers import Load
-from montecarlo.source import Source
+from montecarlo.series import Source
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Seasons, Timeline, Window
 from planning.system.renewables import Plant

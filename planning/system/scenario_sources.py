@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo import replay, samplers, week
-from montecarlo.model import PARTS, GbmModel
+from montecarlo import replay
+from montecarlo.gbm import samplers
+from montecarlo.gbm.model import PARTS, GbmModel
 from montecarlo.persistent.model import PersistentModel, Sampler
 from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
@@ -203,7 +204,7 @@ def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[No
         if found.record
     }
     loads = [found.key for found in group if found.key != "weather"]
-    series = week.on_fitting_years(series, loads)
+    series = replay.on_fitting_years(series, loads)
     try:
         days = replay.whole_days(series)
         notices.extend(warning("gaps_filled", key, text) for text in replay.gap_notes(days))

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.replay import moved_minutes
-from montecarlo.series import Plane, Site
-from montecarlo.shear import WindProfile
+from montecarlo.series import Plane, Site, WindProfile
 from montecarlo.timeline import Floats
 from planning.errors import InputError
 from planning.study.schema import Study

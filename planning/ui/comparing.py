@@ -8,6 +8,7 @@ import numpy as np
 from nicegui import ui
 
 from planning.errors import InputError
+from planning.results.columns import label_of
 from planning.results.phrasing import figure
 from planning.results.report.parts import (
     BLUE,
@@ -22,7 +23,6 @@ from planning.results.report.parts import (
     line,
 )
 from planning.results.stored import StoredResult, load_result
-from planning.results.units import label_of
 from planning.study import overrides
 from planning.ui import runs, widgets
 from planning.ui.draft import as_text

@@ -1,5 +1,6 @@
 """A place to drop a file, which shows what was understood and asks about what was not."""
 
+import contextlib
 import datetime as dt
 import functools
 import re
@@ -7,22 +8,34 @@ import uuid
 import zoneinfo
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+import python_calamine
 from nicegui import events, ui
 
+from montecarlo.series import Series
 from planning.errors import InputError
+from planning.notices import Notice
 from planning.readers import text
-from planning.readers.record import ReadOptions
-from planning.readers.series import parts
-from planning.readers.series.units import UNITS
-from planning.results.report.parts import Chart
-from planning.results.units import label_of
+from planning.readers.network.files import read_network
+from planning.readers.record import WEATHER_NAMES, ReadOptions, Record
+from planning.readers.series import describe, headers_of, parts, read_record
+from planning.readers.series.quantities.units import UNITS
+from planning.readers.urdb import read_rate
+from planning.results.columns import label_of
+from planning.results.phrasing import figure
+from planning.results.report.parts import BLUE, GREY, Chart, Table, axis, band, chart, line, numbers
+from planning.results.traces import places_of
 from planning.study import overrides
-from planning.ui import inspection, widgets
-from planning.ui.inspection import WANTED, Inspected
+from planning.system import models
+from planning.ui import widgets
 from planning.ui.widgets import boxed, notice, stack, without_flags
 from planning.ui.workspace import SCRATCH, Workspace
+
+WANTED = {"weather": WEATHER_NAMES, "load": ("load_kw",), "heat_load": ("heat_kw",)}
+_HEIGHT_PX = 170
 
 _FORMATS = {
     "weather": "EPW, TMY3, NSRDB, PVGIS, NASA POWER, or a table",
@@ -49,6 +62,102 @@ _TYPED: dict[str, tuple[Callable[[str], Any], str]] = {
 _OPEN_PICKER = """(event) => event.target.closest(".q-btn") ||
     event.currentTarget.querySelector("input[type=file]").click()"""
 _OF_WEATHER = "lat", "lon", "wind_height"
+
+_IN_STUDY = {
+    "lat": "site.latitude_deg",
+    "lon": "site.longitude_deg",
+    "utc_offset": "site.utc_offset_hours",
+    "wind_height": "weather.file_wind_height_m",
+}
+
+
+class Inspected(NamedTuple):
+    understood: list[str]
+    warnings: list[Notice]
+    parts: list[Table | Chart]
+    record: Record | None = None
+
+
+def inspect(kind: str, paths: list[Path], flags: dict[str, Any]) -> Inspected:
+    """`flags` are the fields of ReadOptions. Raises InputError."""
+    if kind not in WANTED:
+        return _rate(paths[0]) if kind == "tie" else _network(paths[0])
+    if models.is_model(paths[0]):
+        names = ", ".join(models.open_model(paths[0])[0].names)
+        return Inspected([f"This is a fitted model of {names}."], [], [])
+    record = read_record(paths, ReadOptions(**flags), WANTED[kind])
+    rows = [
+        [label_of(name, None), own["start"][:10], own["end"][:10]]
+        + [figure(own[key]) for key in ("step_minutes", "missing", "mean", "max")]
+        for name, own in describe(record)["columns"].items()
+    ]
+    table = Table("", ["quantity", "from", "to", "step, min", "missing", "mean", "most"], rows)
+    charts = [_by_day(name, own) for name, own in record.series.items() if name != "dhi_w_m2"]
+    return Inspected(record.understood, record.warnings, [table, *charts], record)
+
+
+def _by_day(name: str, series: Series) -> Chart:
+    days = pd.Series(series.values, series.stamps().astype("M8[s]")).resample("D")
+    means = days.mean()
+    dates = means.index.strftime("%Y-%m-%d").tolist()
+    traces = [*band(dates, days.min(), days.max(), "range"), line(dates, means, "mean", BLUE)]
+    caption = f"{label_of(name, None).capitalize().partition(',')[0]}: each day's mean and range."
+    unit = label_of(name, None).partition(", ")[2]
+    return chart(
+        caption, traces, axis("", type="date"), axis(unit), height=_HEIGHT_PX, showlegend=False
+    )
+
+
+def _rate(path: Path) -> Inspected:
+    rate = read_rate(path)
+    periods = rate.keys.get("period", {})
+    rows = [
+        [".".join(key), f"{value!s:.120}"]
+        for key, value in overrides.leaves(rate.keys)
+        if "cost" in key[-1] or "price" in key[-1] or key[-1].endswith("tiers")
+    ]
+    parts: list[Table | Chart] = [Table("Its charges.", ["key", "value"], rows, 2)]
+    prices = {name: own["price_per_kwh"] for name, own in periods.items() if "price_per_kwh" in own}
+    if prices:
+        bars = {"type": "bar", "x": [*prices], "y": [*prices.values()], "marker": {"color": BLUE}}
+        x, y = axis("", type="category"), axis("per kWh")
+        parts.insert(0, chart("The price of energy in each period.", [bars], x, y, height=200))
+    return Inspected([f"This is a URDB rate with {len(periods)} periods."], rate.warnings, parts)
+
+
+def _network(path: Path) -> Inspected:
+    net, numbering, _, warnings = read_network(path)
+    buses = net.bus.index
+    ends = [*net.line[["from_bus", "to_bus"]].values, *net.trafo[["hv_bus", "lv_bus"]].values]
+    pairs = buses.get_indexer(np.ravel(ends)).reshape(-1, 2)
+    understood = [
+        f"It has {len(buses)} buses, {len(net.line)} lines, {len(net.trafo)} transformers and "
+        f"{figure(1000 * net.load.p_mw.sum())} kW of load.",
+        f"Give each source its bus, as {numbering}.",
+    ]
+    if (places := places_of(len(buses), pairs[(pairs >= 0).all(axis=1)])) is None:
+        return Inspected(understood, warnings, [])
+    edges = np.pad(places[pairs], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+    dots = {"x": numbers(places[:, 0]), "y": numbers(places[:, 1]), "text": list(map(str, buses))}
+    dots_style = {"mode": "markers+text", "textposition": "top center", "marker": {"color": BLUE}}
+    traces = [line(numbers(edges[:, 0]), edges[:, 1], "", GREY), dots | dots_style]
+    hidden = {"visible": False}
+    drawing = chart("Its buses.", traces, hidden, hidden, showlegend=False)
+    return Inspected(understood, warnings, [drawing])
+
+
+def columns_of(kind: str, path: Path, flags: dict[str, Any]) -> dict[str, str]:
+    """Each column's header by its number. Empty until the file's table and stamps are read."""
+    with contextlib.suppress(InputError):
+        headers = headers_of(path, ReadOptions(**flags), WANTED[kind])
+        return {str(k): f"{k}: {header:.60}" for k, header in enumerate(headers, 1)}
+    return {}
+
+
+def sheets_of(path: Path) -> list[str]:
+    with contextlib.suppress(OSError, python_calamine.CalamineError):
+        return python_calamine.CalamineWorkbook.from_path(str(path)).sheet_names
+    return []
 
 
 class FileCard:
@@ -107,9 +216,9 @@ class FileCard:
                     self._accepted(self)
 
     def _inspect(self, paths: list[Path], flags: dict[str, Any]) -> tuple[Any, dict[str, str]]:
-        columns = inspection.columns_of(self.kind, paths[0], flags) if self.kind in WANTED else {}
+        columns = columns_of(self.kind, paths[0], flags) if self.kind in WANTED else {}
         try:
-            return inspection.inspect(self.kind, paths, flags), columns
+            return inspect(self.kind, paths, flags), columns
         except InputError as error:
             return error, columns
 
@@ -157,7 +266,7 @@ class FileCard:
                     self._choice(
                         label, [*_CHOICES[flag], *zones] if zones else _CHOICES[flag], flag
                     )
-                elif sheets := inspection.sheets_of(self.paths[0]):
+                elif sheets := sheets_of(self.paths[0]):
                     self._choice(label, sheets, flag)
 
     def _choice(self, label: str, options: Any, flag: str, name: str | None = None) -> None:
@@ -205,14 +314,6 @@ class FileCard:
         self.flags = {k: v for k, v in (self.flags | {flag: value}).items() if v is not None}
         with self._body:  # since the field that asked for this is about to go
             await self.read(is_new=True)
-
-
-_IN_STUDY = {
-    "lat": "site.latitude_deg",
-    "lon": "site.longitude_deg",
-    "utc_offset": "site.utc_offset_hours",
-    "wind_height": "weather.file_wind_height_m",
-}
 
 
 def as_keys(table: str, flags: dict[str, Any], before: Callable[[str], Any]) -> dict[str, Any]:

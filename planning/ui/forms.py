@@ -9,12 +9,12 @@ from typing import Any
 
 from nicegui import ui
 
-from planning.results.units import words_and_unit
+from planning.results.columns import words_and_unit
 from planning.study.paths import is_path
 from planning.study.toml_text import parse_toml
 from planning.ui.draft import Draft, as_text
 from planning.ui.widgets import boxed, on_entry, stack
-from planning.workflows.studies import schema
+from planning.workflows.preparing import study_schema
 
 KINDS = tomllib.loads((importlib.resources.files(__package__) / "kinds.toml").read_text("utf-8"))
 _ELSEWHERE = "read", "sizes"  # as are files, which the tabs Files and Design have
@@ -38,7 +38,7 @@ Change = Callable[[Mapping[str, Any]], None]
 
 @functools.cache
 def _schema() -> dict[str, Any]:
-    return schema()
+    return study_schema()
 
 
 def fields_of(key: str) -> dict[str, Any]:

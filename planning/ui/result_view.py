@@ -4,22 +4,95 @@ import functools
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 from nicegui import ui
 
 from planning.errors import InputError
+from planning.execution.build import build
 from planning.results import export, folder
 from planning.results.report import page
+from planning.results.report.operation import dispatch_chart
 from planning.results.report.parts import Chart, Report, Section, Table
-from planning.results.stored import StoredResult, load_result
-from planning.results.text import write_csv
+from planning.results.sample_dispatch import drawn_steps, spell_of
+from planning.results.stored import StoredResult, load_result, write_csv
+from planning.study.unsized import with_size
+from planning.study.variants import expand
 from planning.ui import widgets
-from planning.ui.dispatch_view import DispatchView
 from planning.ui.runs import Run
-from planning.ui.widgets import button, card, notice, row, stack
+from planning.ui.widgets import boxed, button, card, notice, row, stack
 from planning.ui.workspace import Workspace
 
 _DISPATCH = "Any scenario"
+
+
+class DispatchView:
+    def __init__(self, workspace: Workspace, result: StoredResult) -> None:
+        self._workspace, self._result = workspace, result
+        names, self._count = list(result.summaries), result.summary["scenarios"]
+        sample = next(iter(result.sample_dispatches.values()))
+        with row():
+            self._variant = boxed(ui.select(names, label="Variant", value=names[0]))
+            self._variant.visible = len(names) > 1
+            label = f"Scenario, 0 to {self._count - 1}"
+            self._scenario = boxed(ui.number(label, value=sample["typical"]))
+            self._scenario.on("keydown.enter", self._load, [])
+            button("Show", self._load, is_main=True)
+            ui.label(
+                f"The typical one is {sample['typical']}, and the worst {sample['worst']}."
+            ).classes("muted")
+        self._place = stack()
+        ui.timer(0, self._load, once=True)
+
+    def _steps_of(self, name: str, scenario: Any) -> pd.DataFrame:
+        if scenario not in range(self._count):
+            raise InputError(f"Give a scenario from 0 to {self._count - 1}.")
+        variants = expand(self._workspace.confined(self._result.study))
+        study = next((own for own in variants if own.name == name), variants[0]).study
+        if sizing := self._result.summaries.get(name, {}).get("sizing"):
+            study = with_size(study, **sizing["simulated"])
+        return drawn_steps(build(study, {}).simulation.first_year.planned(), int(scenario))
+
+    async def _load(self) -> None:
+        name, scenario = self._variant.value, self._scenario.value
+        found = await widgets.meanwhile(
+            self._place, "Running that scenario again", lambda: self._steps_of(name, scenario)
+        )
+        if found is None:
+            return
+        with self._place:
+            if isinstance(found, InputError):
+                widgets.notice("error", self._workspace.shortened(str(found)))
+                return
+            self._steps = found
+            self._plot = widgets.show_chart(self._chart(found))
+            self._plot.on("plotly_relayout", lambda event: self._zoomed(event.args))
+            with row():
+                first = str(found.time.iloc[0].date())
+                day = boxed(ui.input("From", value=first)).props("type=date")
+                for words, days in (("A day", 1), ("A week", 7), ("A month", 30)):
+                    button(words, lambda days=days: self._show_days(day.value or first, days))
+                button("All", lambda: self._show(found))
+
+    def _chart(self, steps: pd.DataFrame) -> Any:
+        return dispatch_chart("Drag across the chart to zoom in.", spell_of(steps), height=440)
+
+    def _show(self, steps: pd.DataFrame) -> None:
+        if len(steps):
+            self._plot.update_figure(widgets.drawn(self._chart(steps)))
+
+    def _show_days(self, first: str, days: int) -> None:
+        since = self._steps.time.dt.date.astype(str) >= first
+        steps = self._steps[since]
+        self._show(steps[steps.time < steps.time.min() + pd.Timedelta(days=days)])
+
+    def _zoomed(self, change: dict[str, Any]) -> None:
+        if "xaxis.range[0]" in change:
+            ends = (pd.Timestamp(change[f"xaxis.range[{k}]"]) for k in range(2))
+            self._show(self._steps[self._steps.time.between(*ends)])
+        elif change.get("xaxis.autorange"):
+            self._show(self._steps)
 
 
 async def show(workspace: Workspace, run: Run) -> None:

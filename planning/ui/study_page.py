@@ -1,15 +1,19 @@
-"""The page of one study: its system, files, design, runs and text."""
+"""The page of one study, with its tabs for files, design, runs and text."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from nicegui import ui
 
+from planning.results.columns import words_and_unit
+from planning.study.files import listed
+from planning.system.models import expanded
 from planning.ui import runs
-from planning.ui.design_tab import DesignTab
 from planning.ui.draft import Draft
-from planning.ui.files_tab import FilesTab
+from planning.ui.file_card import WANTED, FileCard, as_flags, as_keys
+from planning.ui.forms import KINDS, Change, Form, fields_of
 from planning.ui.system_tab import SystemTab
 from planning.ui.widgets import (
     address,
@@ -25,9 +29,121 @@ from planning.ui.widgets import (
 )
 from planning.ui.workspace import Workspace, title_of
 
+_TITLES = {"load": "Meter export", "heat_load": "Heat meter", "tie": "Tariff"}
+
+_SPAN = {"min": "From", "max": "To", "step": "In steps of"}
+_LOOK_EVERY_S = 3.0
+
+
+class FilesTab:
+    def __init__(self, draft: Draft, change: Change) -> None:
+        self._draft, self._change = draft, change
+        if draft.problems:
+            notice("info", "The files that the study has are shown once it is valid.")
+        with ui.element("div").classes("halves"):
+            for table, title in self._tables():
+                kind, accepted = table.partition(".")[0], functools.partial(self._accept, table)
+                card = FileCard(draft.workspace, kind, title, accepted)
+                if not draft.problems and (paths := listed(draft.value(_key_of(table)))):
+                    card.paths = expanded(paths)
+                    card.flags = as_flags(table, draft.value) if kind in WANTED else {}
+                    ui.timer(0, functools.partial(card.read, is_new=False), once=True)
+
+    def refresh(self) -> None:
+        """Nothing here shows a key."""
+
+    def _tables(self) -> Iterator[tuple[str, str]]:
+        yield "weather", "Weather"
+        for kind, title in _TITLES.items():
+            names = self._draft.value(kind)
+            names = names if isinstance(names, dict) and names else ["site"] * (kind == "load")
+            yield from ((f"{kind}.{name}", f"{title}: {name}") for name in names)
+        yield "network", "Network"
+
+    def _accept(self, table: str, card: FileCard) -> None:
+        draft, key = self._draft, _key_of(table)
+        changes = as_keys(table, card.flags, draft.value) if card.kind in WANTED else {}
+        if expanded(listed(draft.value(key))) != card.paths:
+            changes[key] = draft.way_to(card.paths[0])
+        self._change(changes)
+
+
+def _key_of(table: str) -> str:
+    return f"{table}.tariff" if table.startswith("tie.") else f"{table}.file"
+
+
+class DesignTab:
+    def __init__(self, draft: Draft, change: Change) -> None:
+        self._draft, self._change, self._form = draft, change, Form(draft, change)
+        with ui.element("div").classes("halves"):
+            with card():
+                heading("Sizes to search", 2, "Each asset needs its capital cost, under System.")
+                self._sizes = stack()
+            with card():
+                heading("Targets", 2, "The cheapest system that meets them all is chosen.")
+                self._form.table("design", KINDS["design"]["usual"].split())
+        self._draw()
+
+    def refresh(self) -> None:
+        self._form.refresh()
+        self._of_sizes.refresh()
+
+    def _searchable(self) -> Iterator[str]:
+        for kind in fields_of("design.sizes"):
+            names = self._draft.value(kind)
+            assets = [f"{kind}.{name}" for name in names] if isinstance(names, dict) else []
+            for asset in [kind] if kind == "battery" else assets:
+                for name in fields_of(f"design.sizes.{asset}"):
+                    is_given = self._draft.value(f"design.sizes.{asset}.{name}")
+                    is_usual = name not in ("addition", "reserve_pct", "charge_power_kw", "bus")
+                    if is_usual or (is_given and name != "addition"):
+                        yield f"{asset}.{name}"
+                    elif name == "bus" and self._draft.value("network"):
+                        yield f"{asset}.bus"
+
+    def _draw(self) -> None:
+        self._of_sizes = Form(self._draft, self._change)
+        with self._sizes.clear():
+            for key in self._searchable():
+                whole, (asset, name) = f"design.sizes.{key}", key.split(".")[-2:]
+                words, unit = words_and_unit(name, None)
+                given, title = (
+                    self._draft.value(whole),
+                    f"{asset}: {words}" + f", {unit}" * bool(unit),
+                )
+                ticked = functools.partial(self._tick, key)
+                ui.checkbox(title, value=bool(given), on_change=ticked).props("dense")
+                if isinstance(given, dict):
+                    with (
+                        ui.element("div")
+                        .classes("fields")
+                        .style("grid-template-columns: repeat(3, 1fr)")
+                    ):
+                        for end in [*_SPAN][: 2 if name == "bus" else 3]:
+                            self._of_sizes.field(f"{whole}.{end}", {}, _SPAN[end])
+                elif given:
+                    self._of_sizes.field(whole, {}, "Sizes to try")
+        self.refresh()
+
+    def _tick(self, key: str, event: Any) -> None:
+        now, value = self._draft.value(key), self._draft.value
+        if event.value:
+            most = 2 * now if isinstance(now, int | float) and now else 100
+            span = {"min": 0, "max": most, "step": float(f"{most / 10:.6g}")}
+            self._change({f"design.sizes.{key}": [now or 0] if key.endswith(".bus") else span})
+        else:  # an asset with no size of its own had the largest
+            given = value(f"design.sizes.{key}")
+            size = given.get("max") if isinstance(given, dict) else given[-1]
+            emptied = f"design.sizes.{key}"
+            while "." in emptied and len(value(emptied.rpartition(".")[0])) == 1:
+                emptied = emptied.rpartition(".")[0]
+            emptied = "design" if emptied == "design.sizes" else emptied
+            self._change({emptied: None, key: size if now is None else now})
+        self._draw()
+
+
 _FORMS: dict[str, Any] = {"System": SystemTab, "Files": FilesTab, "Design": DesignTab}
 _TABS = *_FORMS, "Runs", "Text"
-_LOOK_EVERY_S = 3.0
 
 
 def show(workspace: Workspace, path: Path, tab: str) -> None:

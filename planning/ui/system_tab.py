@@ -5,8 +5,8 @@ from typing import Any
 
 from nicegui import ui
 
+from planning.results.columns import unit_of
 from planning.results.phrasing import figure
-from planning.results.units import unit_of
 from planning.study.schema import ASSET_KINDS
 from planning.ui.draft import Draft
 from planning.ui.forms import KINDS, Change, Form

@@ -15,7 +15,7 @@ from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.study.variants import expand
 from planning.system.models import expanded
-from planning.workflows.studies import schema, supported
+from planning.workflows.preparing import study_schema, supported
 
 UPLOADS, SCRATCH = "uploads", ".scratch"
 
@@ -63,7 +63,7 @@ class Workspace(NamedTuple):
         return next(p for p in folder.numbered(first) if not (os.path.lexists(p) or p in taken))
 
     def copy_of_case(self, case: str) -> Path:
-        return bundled.write_copy(case, self.free_folder(f"my-{case}"), schema())
+        return bundled.write_copy(case, self.free_folder(f"my-{case}"), study_schema())
 
     def keep_upload(self, partial: Path, name: str) -> Path:
         """Under its own name; with a number, if another file has that."""

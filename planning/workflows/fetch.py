@@ -9,13 +9,15 @@ from montecarlo.series import Site
 from planning.errors import InputError, writing
 from planning.readers.record import ReadOptions
 from planning.readers.series import read_record
-from planning.readers.series.options import checked
-from planning.readers.services.registry import service_named
-from planning.readers.services.service import Answer
-from planning.readers.services.site_zone import standard_hours_at
+from planning.readers.series.assemble import checked_options
+from planning.readers.services.download import (
+    chosen_years,
+    format_weather,
+    get_year,
+    standard_hours_at,
+)
+from planning.readers.services.providers import Answer, service_named
 from planning.readers.services.transport import Client, address
-from planning.readers.services.weather_file import format_weather
-from planning.readers.services.years import chosen_years, get_year
 from planning.results import folder
 
 _log = logging.getLogger("gridsizer")
@@ -40,7 +42,7 @@ def fetch(
     if the network or the service fails.
     """
     service, path = service_named(source), Path(out)
-    checked(ReadOptions(lat=lat, lon=lon, utc_offset=utc_offset), ())
+    checked_options(ReadOptions(lat=lat, lon=lon, utc_offset=utc_offset), ())
     lat, lon = round(float(lat), 4), round(float(lon), 4)  # 11 m; so 45 and 45.0 share a cache
     wanted = chosen_years(service, years)
     if url is None:

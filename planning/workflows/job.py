@@ -21,8 +21,7 @@ from planning.study.validation import changed, validate
 from planning.study.variants import check_storable, expand
 from planning.system.input_files import Cache
 from planning.workflows import sensitivity
-from planning.workflows.preparing import Prepared, prepare
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import Prepared, load_study, prepare
 
 AnyStudy: TypeAlias = loading.AnyStudy
 _EXPORTED = {"results.xlsx", "scenarios.parquet"}  # which a resumed run exports again

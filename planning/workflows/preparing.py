@@ -1,25 +1,122 @@
-"""Everything short of simulating: reading the files, fitting the weather, building the systems."""
+"""Everything short of simulating: opening a study, fitting its weather and building its systems."""
 
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+import datetime as dt
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
-from montecarlo.model import GbmModel
+from montecarlo.gbm.model import GbmModel
+from montecarlo.timeline import STEP_MINUTES
 from planning.assessment.setup import terms_of
 from planning.errors import InputError, suggest
 from planning.execution.build import Built, build
 from planning.execution.checkpoint import Identity
 from planning.notices import Notice, assumption, warning
+from planning.operation import registry, support
+from planning.study import loading, reference
 from planning.study.schema import Study
 from planning.study.validation import changed
 from planning.study.variants import Expanded, expand
-from planning.system.input_files import Cache
+from planning.system.input_files import Cache, read_inputs
+from planning.system.tariff_files import Origins, with_rate
 from planning.workflows.baseline import with_baseline
-from planning.workflows.tariff_time import following_tariffs
+
+_WEEK_DAYS, _YEAR_DAYS = 7, 365
 
 _NO_MEMORY = (
     "The gbm model has no memory from one hour to the next. Against measured weather it "
     "overstates ramps, and so power, and understates lulls, and so energy."
 )
+
+
+def load_study(
+    name_or_path: loading.AnyStudy,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    weather: loading.Data = None,
+    load: loading.Data = None,
+) -> Study:
+    """Read and validate a study. Raises InputError.
+
+    `overrides` maps dotted keys to values, as `--set` does. `weather` and `load` are a file, a
+    Series or a DataFrame, or several, to take the place of the study's own.
+    """
+    return supported(
+        loading.load_study(name_or_path, overrides=overrides, weather=weather, load=load)
+    )
+
+
+def supported(study: Study) -> Study:
+    """Raises InputError unless each variant's strategy exists, and takes its keys."""
+    for variant in expand(study):
+        try:
+            support.strategy_of(variant.study)
+        except InputError as error:
+            raise InputError(f"{variant.study._origin.label}: {error}") from None
+    return study
+
+
+def study_schema() -> dict[str, Any]:
+    """The JSON Schema of a study file."""
+    return reference.schema(
+        {strategy.kind: strategy.settings for strategy in registry.strategies()}
+    )
+
+
+def following_tariffs(study: Study, cache: Cache) -> Study:
+    intervals, starts = [], list[tuple[str, dt.date, int]]()
+    for variant in expand(study):
+        try:
+            for key, _, tie in variant.study.enabled("tie"):
+                intervals.append(with_rate(key, tie, Origins([], {})).demand_interval_min or 0)
+            starts += _starts_of_replays(variant.study, cache)
+        except InputError as error:
+            raise InputError(f"{variant.study._origin.label}: {error}") from None
+    time, changes, notices = study.time, dict[str, Any](), list[Notice]()
+    shared = math.gcd(*intervals)
+    minutes = max(step for step in STEP_MINUTES if step <= time.step_minutes and not shared % step)
+    if minutes < time.step_minutes and not time.states("step_minutes"):
+        changes["time.step_minutes"] = minutes
+        text = f"The time step is {minutes} minutes, so that peaks are those that the tariff bills."
+        notices.append(assumption("step_of_tariff", "time.step_minutes", text))
+    for key, start, days in starts[:1]:
+        if not time.states("start"):
+            changes["time.start"] = start
+            text = (
+                f"The study starts on {start}, so that {key} meets the tariff on its own weekdays."
+            )
+            notices.append(assumption("start_of_record", "time.start", text))
+        elif days < _WEEK_DAYS:  # a longer record is moved to the study's weekdays
+            text = f"{key} lacks some of the study's weekdays. Set time.start to {start}."
+            notices.append(warning("other_weekdays", "time.start", text))
+    if not notices:
+        return study
+    found, notices = (
+        changed(study, changes),
+        list(dict.fromkeys([*study._origin.notices, *notices])),
+    )
+    found._origin = study._origin.model_copy(update={"notices": notices})
+    return found
+
+
+def _starts_of_replays(study: Study, cache: Cache) -> Iterator[tuple[str, dt.date, int]]:
+    """Each load of under a year that has the start on another weekday: that date, and its days."""
+    if not any(tie.goes_by_weekday for _, _, tie in study.enabled("tie")):
+        return
+    start = study.time.start
+    for found in read_inputs(study, cache):
+        if found.model or not found.record or found.key == "weather":
+            continue
+        series = found.record.series[found.names[found.key]]
+        days = len(series.values) * series.step_minutes // 1440
+        if series.nominal or days >= _YEAR_DAYS:
+            continue
+        for date in dict.fromkeys(series.stamps().astype("M8[D]").tolist()):
+            if (date.month, date.day) == (
+                start.month,
+                start.day,
+            ) and date.weekday() != start.weekday():
+                yield found.key, date, days
 
 
 class Prepared(NamedTuple):

@@ -1,4 +1,4 @@
-"""Running a study: its variants, to a number of scenarios or to a precision."""
+"""Running a study: its variants, to a count of scenarios or a precision, and in other climates."""
 
 import dataclasses
 import logging
@@ -9,28 +9,62 @@ import pandas as pd
 
 from montecarlo.estimates import Estimate
 from montecarlo.parallel import Pool
+from montecarlo.persistent.climates import SHARING
 from planning.errors import InputError
-from planning.execution.cluster import Cluster
-from planning.execution.workers import Workers
+from planning.execution.build import Built
+from planning.execution.workers import Cluster, Workers
 from planning.notices import Notice, no_effect, warning
-from planning.results import assets, bills, statistics
+from planning.results import accounts, statistics
 from planning.results.lifetime import lifetime
 from planning.results.outcome import Outcome
+from planning.results.record_uncertainty import RecordLuck
 from planning.results.result import Result
 from planning.results.simulated_size import SimulatedSize
-from planning.results.tables import Tables, tables
+from planning.results.traces import Tables, variant_tables
+from planning.study.schema import Study
 from planning.study.size import MAX_ROWS
-from planning.workflows import climates, foresight, sizing
+from planning.workflows import foresight, sizing
 from planning.workflows import sensitivity as varying
 from planning.workflows.baseline import with_baseline
 from planning.workflows.job import AnyStudy, Asked, Job, Options, started
 from planning.workflows.preparing import Prepared
 from powerflow.lanes import WIDTH
 
+FEWEST_SCENARIOS = 8
+_SHARE, _MOST_SCENARIOS = 0.4, 400
+
 _FIRST_FOR_PRECISION, _MOST_FOR_PRECISION = 96, 100_000
 _FEW_FAILURES, _FAILURES_FOR_PRECISION = 10, 30  # of each asset, over all scenarios
 _WORTH_WORKERS_STEPS = 1_000_000  # some seconds
 _LOG = logging.getLogger("gridsizer")
+
+
+def is_wanted(study: Study, built: Built) -> bool:
+    return study.weather.record_interval and bool(built.doubtful_processes)
+
+
+def scenarios_for(count: int, block_size: int) -> range:
+    """In whole blocks, since a part of one takes as long."""
+    wanted = int(min(_SHARE * count, _MOST_SCENARIOS)) // block_size * block_size
+    wanted = min(count, max(wanted, block_size, FEWEST_SCENARIOS))
+    return range(wanted - wanted % SHARING)
+
+
+def record_luck(
+    study: Study, built: Built, scenarios: pd.DataFrame, workers: Workers
+) -> RecordLuck | None:
+    """`scenarios` are those of the fitted climate."""
+    if not is_wanted(study, built) or len(scenarios) < FEWEST_SCENARIOS:
+        return None
+    first = scenarios_for(len(scenarios), built.simulation.operator.block_size)
+    builts = [built, *(built.baseline[1:] if built.baseline else ())]
+    others = workers.ready([each.in_climates() for each in builts])
+    rows, baseline_rows, *_ = *workers.rows([(each, first) for each in others]), pd.DataFrame()
+    baseline = built.baseline and (built.baseline[0], baseline_rows)
+    returns = lifetime(study, built.system.timeline, rows, baseline).columns
+    plausible = accounts.site_columns(rows).assign(**returns)
+    plausible = plausible.filter(scenarios.columns)
+    return RecordLuck(scenarios, plausible, rows, baseline_rows, built.doubtful_processes)
 
 
 def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
@@ -100,9 +134,9 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
     ):
         frame = found if count > 1 else lone_row
         others |= size.tables() if size else {}
-        others["assets"] = assets.table(built.whole_system, frame, variant.study)
+        others["assets"] = accounts.asset_table(built.whole_system, frame, variant.study)
         others |= {"survival": statistics.survival(frame)} if variant.study.survival else {}
-        others |= bills.tables(frame, baseline_rows)
+        others |= accounts.bill_tables(frame, baseline_rows)
         baseline = built.baseline and (built.baseline[0], baseline_rows)
         life = lifetime(variant.study, built.system.timeline, frame, baseline)
         others |= life.tables
@@ -110,7 +144,7 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         if size:
             outcome = dataclasses.replace(outcome, size=size, luck=size.standby_luck)
         else:
-            luck = climates.record_luck(variant.study, built, outcome.scenarios, workers)
+            luck = record_luck(variant.study, built, outcome.scenarios, workers)
             outcome = dataclasses.replace(outcome, luck=luck)
         if variant.study.battery.is_sized_by_rule and job.command == "run":
             compared = sizing.beside_published(variant.study, workers, job.cache)
@@ -158,7 +192,7 @@ def _with_sizes(
         if variant.study.battery.is_sized_by_simulation:
             study, standby = variant.study, built
             size, built = sizing.sized(study, standby, frame, job.workers, job.cache)
-            luck = climates.record_luck(study, standby, size.columns, job.workers)
+            luck = record_luck(study, standby, size.columns, job.workers)
             size = dataclasses.replace(size, standby_luck=luck)
             variant = variant._replace(study=size.study)
             built = with_baseline(size.study, built, job.cache)
@@ -173,7 +207,7 @@ def _say_if_in_vain(
     """Before the further scenarios are run, so that the planner may stop."""
     variant, built = prepared.variants[0]
     headline = statistics.Headline.of(rows, variant.study.battery.sizing.scenario_percentile)
-    luck = climates.record_luck(variant.study, built, rows, workers)
+    luck = record_luck(variant.study, built, rows, workers)
     if note := luck and luck.about_precision(headline, precision):
         _LOG.info(f"{note} They are run all the same.")
 
@@ -190,7 +224,7 @@ def _tables(prepared: Prepared, traced: list[int], job: Job) -> list[Tables]:
     """On the workers, if they are a study's only work and worth the workers' start."""
     tasks = [(built, prepared.study.scenarios, traced) for _, built in prepared.variants]
     if prepared.study.scenarios > 1:
-        return [tables(*task) for task in tasks]
+        return [variant_tables(*task) for task in tasks]
     effort = sum(
         built.system.timeline.steps * built.simulation.operator.effort
         for _, built in prepared.variants
@@ -198,7 +232,7 @@ def _tables(prepared: Prepared, traced: list[int], job: Job) -> list[Tables]:
     is_shared = isinstance(job.workers.pool, Cluster) or effort > _WORTH_WORKERS_STEPS
     job.workers.count(more=len(tasks))
     found = {}
-    for k, own in (job.workers.pool if is_shared else Pool(1)).map(tables, tasks):
+    for k, own in (job.workers.pool if is_shared else Pool(1)).map(variant_tables, tasks):
         found[k] = own
         job.workers.count(done=1)
     return [found[k] for k in range(len(tasks))]

@@ -11,12 +11,19 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.timeline import Floats
-from planning.assessment.yearly import by_year
+from planning.assessment.annual import by_year
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
-from planning.results.frontiers import Frontiers, Size, covering, least, meets
-from planning.results.simulated_size import SimulatedSize, Verdict
+from planning.results.simulated_size import (
+    Frontiers,
+    SimulatedSize,
+    Size,
+    Verdict,
+    covering_size,
+    least_size,
+    meets_target,
+)
 from planning.study import unsized
 from planning.study.schema import Study
 from planning.system.input_files import Cache
@@ -51,11 +58,13 @@ class _Search:
         percent = study.battery.sizing.scenario_percentile
         assert rule
         self._target_pct = rule.max_unserved_pct
-        self._may_miss = len(rows) - 1 - int(covering(np.arange(len(rows), dtype=float), percent))
+        self._may_miss = (
+            len(rows) - 1 - int(covering_size(np.arange(len(rows), dtype=float), percent))
+        )
         self._hardest: list[int] = []
         self._others_kwh = sum(store.kwh_at(100) for store in study.stores().values())
         frontiers = {pct: Frontiers.of(rows, pct, rule.max_kw_per_kwh) for pct in rule.targets_pct}
-        self.standby_size = base = least(frontiers[self._target_pct].curve(percent))
+        self.standby_size = base = least_size(frontiers[self._target_pct].curve(percent))
         self.slope = 1.0  # of `_error`, against the logarithm of the scale
         self._peak_kw, self._scales = math.inf, {}  # the latter by target
         quarter_kw = rows.load_kwh.mean() / (24 * study.time.days) / 4
@@ -64,7 +73,7 @@ class _Search:
             scales = {pct: frontiers[pct].scale(base, percent) for pct in sorted(frontiers)}
             self._scales = {pct: scale for pct, scale in scales.items() if scale < math.inf}
             self._peak_kw = max(
-                base.power_kw, float(covering(frontiers[0.0].powers_kw[:, 0], percent))
+                base.power_kw, float(covering_size(frontiers[0.0].powers_kw[:, 0], percent))
             )
 
     def _size_at(self, log_scale: float) -> Size:
@@ -90,8 +99,8 @@ class _Search:
             hard = WIDTH * math.ceil(_HARD_SCENARIOS * (self._may_miss + 1) / WIDTH)
             self._hardest = sorted(order[-hard:].tolist())
         level_pct = float(np.sort(unserved_pct, axis=0)[-1 - self._may_miss].max())
-        held_pct = 100 * float(meets(unserved_pct, self._target_pct).mean(axis=0).min())
-        holds = bool(meets(level_pct, self._target_pct))
+        held_pct = 100 * float(meets_target(unserved_pct, self._target_pct).mean(axis=0).min())
+        holds = bool(meets_target(level_pct, self._target_pct))
         return _Trial(log_scale, size, built, level_pct, holds, held_pct if is_whole else None)
 
     def _first_charge_pct(self, rows: pd.DataFrame) -> Floats:
@@ -157,7 +166,7 @@ def sized(
     """`rows` are those on standby. Also gives the system with that size, ready to run."""
     search, sizing = _Search(study, standby, rows, workers, cache), study.battery.sizing
     base = search.standby_size
-    is_short = covering(rows.energy_short_kwh.to_numpy(), sizing.scenario_percentile) > 0
+    is_short = covering_size(rows.energy_short_kwh.to_numpy(), sizing.scenario_percentile) > 0
     trial = None if base and base.energy_kwh else search.trial(-math.inf)  # with no battery
     if trial is None or (base and not trial.holds):
         trial = search.least_that_holds()

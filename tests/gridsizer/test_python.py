@@ -21,7 +21,7 @@ from gridsizer import InputError, Study
 from planning.readers import memory
 from planning.results.report import page
 from planning.results.report.parts import Chart
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 ROOT = Path(__file__).parents[2]
 KEYS = {

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from montecarlo import elementary, seeding
-from montecarlo.bulk import LANES, SEED_WORDS
+from montecarlo import streams, vectorised
 from montecarlo.speed import contest
 from montecarlo.streams import Streams
+from montecarlo.vectorised import LANES, SEED_WORDS
 
 
 def numpy_bits(seed, scenario, source, count):
@@ -31,7 +31,7 @@ def test_seeds_are_mixed_as_numpy_mixes_them(seed):
         np.random.SeedSequence(seed, spawn_key=(k, *name)).generate_state(5, np.uint64)
         for k in scenarios
     ]
-    assert np.array_equal(seeding.words(seed, scenarios, name, 5), expected)
+    assert np.array_equal(streams.seed_words(seed, scenarios, name, 5), expected)
 
 
 def test_the_numbers_are_numpys_sfc64_through_box_and_muller():
@@ -67,9 +67,9 @@ def test_normals_are_normal_to_the_tails_and_independent():
 def functions(x):
     values = np.empty((5, len(x)))
     for k in range(len(x)):
-        values[0, k], values[1, k] = elementary.exp(700 * x[k]), elementary.log(x[k] ** 8)
-        values[2, k], values[3, k] = elementary.cos_sin(np.pi / 4 * x[k])
-        values[4, k] = elementary.normal_cdf(12 * x[k])
+        values[0, k], values[1, k] = vectorised.exp(700 * x[k]), vectorised.log(x[k] ** 8)
+        values[2, k], values[3, k] = vectorised.cos_sin(np.pi / 4 * x[k])
+        values[4, k] = vectorised.normal_cdf(12 * x[k])
     return values
 
 

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from montecarlo.copula_fit import fit_copula
-from montecarlo.dependence import Copula
-from montecarlo.fitting import FitError, fit_gbm
-from montecarlo.model import GbmModel
-from montecarlo.samplers import Load, Sun, Temperature, Wind
+from montecarlo.gbm.copula_fit import fit_copula
+from montecarlo.gbm.dependence import Copula
+from montecarlo.gbm.fitting import fit_gbm
+from montecarlo.gbm.model import GbmModel
+from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
+from montecarlo.series import FitError
 from montecarlo.streams import Streams
 from montecarlo.timeline import DEFAULT_START, Timeline
 

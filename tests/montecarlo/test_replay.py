@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from montecarlo import replay
-from montecarlo.series import FitError, Series
-from montecarlo.source import draw_all
+from montecarlo.series import FitError, Series, draw_all
 from montecarlo.timeline import DEFAULT_SEASONS, Timeline
 
 

@@ -9,10 +9,10 @@ from copulas.bivariate import Clayton, Frank, Gumbel
 from scipy import stats
 
 import montecarlo
-from montecarlo.dependence import Copula, student_cdf
-from montecarlo.model import GbmModel
+from montecarlo.gbm.dependence import Copula, student_cdf
+from montecarlo.gbm.model import GbmModel
+from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
 from montecarlo.model_file import format_model
-from montecarlo.samplers import Load, Sun, Temperature, Wind
 from montecarlo.streams import Streams
 from montecarlo.timeline import DEFAULT_SEASONS, Timeline
 

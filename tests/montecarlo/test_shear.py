@@ -1,10 +1,10 @@
 import pytest
 
-from montecarlo import shear
+from montecarlo import series
 
 
 def test_heights_are_near_by_their_ratio():
-    assert shear.nearest_height_m([2, 80, 100], 30) == 80
+    assert series.nearest_height_m([2, 80, 100], 30) == 80
 
 
 @pytest.mark.parametrize(
@@ -19,4 +19,4 @@ def test_heights_are_near_by_their_ratio():
     ids=["between", "above", "past a close pair", "only a close pair", "falling"],
 )
 def test_the_mean_at_160_m(profile, expected_m_s):
-    assert shear.mean_m_s(profile, 160, 0.1) == pytest.approx(expected_m_s)
+    assert series.mean_m_s(profile, 160, 0.1) == pytest.approx(expected_m_s)

@@ -10,7 +10,7 @@ from scipy import signal, special, stats
 from montecarlo.model_file import format_model, parse_model
 from montecarlo.persistent.fitting import fit_persistent
 from montecarlo.persistent.long_term import long_term
-from montecarlo.record_luck import Luck, ShareLuck
+from montecarlo.record_uncertainty import Luck, ShareLuck
 from montecarlo.series import FitError, Series
 
 WIND, AIR = "wind_speed_m_s", "temp_air_c"

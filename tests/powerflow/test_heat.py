@@ -9,8 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from powerflow.heat_network import NODE, route_heat
-from powerflow.pipes import PIPE, losses_kw, new_pipe, received_kw, sent_kw_for
+from powerflow.heat import NODE, PIPE, losses_kw, new_pipe, received_kw, route_heat, sent_kw_for
 
 RHO, MU, CP, K = 965.3, 3.14e-4, 4205.0, 0.673
 

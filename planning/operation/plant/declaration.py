@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from planning.notices import Notice, no_effect, warning
-from planning.operation import maintaining
 from planning.operation.features import FEATURES
-from planning.operation.plant.setting_up import Requirements, Setup, set_up
+from planning.operation.ledger import maintaining
+from planning.operation.plant.setup import Requirements, Setup, set_up
 from planning.study.schema import Study
 from planning.system.arrays import System
 

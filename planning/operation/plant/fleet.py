@@ -1,17 +1,19 @@
-"""What the dispatch works on: one record for each source, with its data and one scenario's state.
+"""The fleet that is dispatched: each source's data, its state, and what it may do next.
 
 A fleet lists the units, then two pseudo-units that absorb power (curtailment and battery charging,
 with negative output), then the boilers, whose `kw` is heat. The units are the fuelled ones, then
 hydro plants, then each tie's import and export; all but the first kind must run.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from powerflow import lanes
 from powerflow.compiled import inline
-from powerflow.lanes import Lanes, Records
+from powerflow.lanes import Lanes, Mask, Records, across, spread, where, wide_dtype
 
 CURTAILMENT, CHARGING, BOILERS = range(3)  # rows, counted from the end of the units
 
@@ -55,6 +57,19 @@ MOST_UNITS = 3
 # Powers closer than this are the same power.
 EPSILON_KW = 1e-7
 
+# Those that a SOURCE has too mean the same here.
+RUNNING = wide_dtype(
+    [
+        "last_kw", "held_steps", "water_kwh",
+        "price",  # its cost_1, which a controller may change
+        "floor_kw", "ceiling_kw", "on_cost", "off_cost", "kw", "share",
+        "free_floor_kw", "free_ceiling_kw",  # were there no orders
+        "set_kw", "kept_floor_kw", "kept_ceiling_kw",  # see orders.py
+        "lo", "hi", "cheapest", "dearest", "trial_kw", "trial_share",  # see enumeration.py
+    ],
+    ["has_past", "was_on", "can_on", "can_off", "on", "free_can_on", "free_can_off", "trial"],
+)  # fmt: skip
+
 
 def new_fleet(units: Sequence[Mapping[str, Any]], boilers: Sequence[Mapping[str, Any]]) -> Records:
     """From each source's fields; those left out are zero."""
@@ -85,3 +100,104 @@ def heat_kw(source: Records, kw: Lanes) -> Lanes:
 @inline
 def variable_cost(source: Records, kw: Lanes) -> Lanes:
     return (source.cost_1 + source.cost_2 * kw) * kw
+
+
+def new_running(fleet: Records) -> Records:
+    running = lanes.aligned(fleet.shape, RUNNING)
+    for name in ("last_kw", "held_steps", "ceiling_kw", "has_past", "was_on", "on"):
+        running[name] = fleet[name][:, None]
+    running["price"] = fleet["cost_1"][:, None]
+    return running
+
+
+@inline
+def open_step(unit: Records, state: Records, is_down: Mask, step_h: float) -> None:
+    """Work out what the unit may do in this step, from what it did in the last."""
+    status = across(state)
+    if unit.is_nimble:
+        status.floor_kw = status.free_floor_kw = min(unit.min_kw, unit.max_kw)
+        status.ceiling_kw = status.free_ceiling_kw = unit.max_kw
+        status.can_on = status.free_can_on = ~is_down
+        status.can_off = status.free_can_off = is_down | (not unit.must_run)
+    else:
+        _limit_by_past(unit, state, is_down)
+    status.on_cost = unit.cost_0
+    if unit.start_cost + unit.stop_cost > 0.0:
+        has_past = status.has_past & ~is_down
+        status.on_cost += where(has_past & ~status.was_on, unit.start_cost / step_h, 0.0)
+        status.off_cost = where(has_past & status.was_on, unit.stop_cost / step_h, 0.0)
+
+
+@inline
+def _limit_by_past(unit: Records, state: Records, is_down: Mask) -> None:
+    status = across(state)
+    has_past, is_free = status.has_past & ~is_down, status.held_steps == 0.0
+    runs, rests = has_past & status.was_on, has_past & ~status.was_on
+    # A unit may always start at, and stop from, its minimum output, however slow its ramp.
+    # A hydro plant's limits may move faster than its ramp.
+    highest_kw = where(runs, status.last_kw, where(rests, 0.0, unit.max_kw)) + unit.ramp_up_kw
+    lowest_kw = where(runs, status.last_kw - unit.ramp_down_kw, unit.min_kw)
+    status.floor_kw = status.free_floor_kw = min(max(unit.min_kw, lowest_kw), unit.max_kw)
+    status.ceiling_kw = status.free_ceiling_kw = min(max(unit.min_kw, highest_kw), unit.max_kw)
+    low_enough = status.last_kw <= max(unit.min_kw, unit.ramp_down_kw) + EPSILON_KW
+    may_stop = (~runs | (low_enough & is_free)) & (not unit.must_run)
+    status.can_on = status.free_can_on = ~is_down & (~rests | is_free)
+    status.can_off = status.free_can_off = is_down | may_stop
+
+
+@inline
+def limit_to_water(state: Records, new_kwh: float, step_h: float) -> None:
+    status = across(state)
+    if new_kwh >= 0.0:
+        status.water_kwh = new_kwh
+    most_kw = max(status.water_kwh, 0.0) / step_h
+    status.floor_kw = status.free_floor_kw = min(status.floor_kw, most_kw)
+    status.ceiling_kw = status.free_ceiling_kw = min(status.ceiling_kw, most_kw)
+
+
+@inline
+def has_few_choices(running: Records, units: int) -> Mask:
+    """Where every commitment can be tried."""
+    count = spread(0.0)
+    for i in range(units if units > MOST_UNITS else 0):
+        status = across(running[i])
+        count += where(status.can_on & status.can_off, 1.0, 0.0)
+    return count <= MOST_UNITS
+
+
+@inline
+def close_step(unit: Records, state: Records, step_h: float) -> None:
+    """Make this step's dispatch the state that the next starts from."""
+    status = across(state)
+    if not unit.is_nimble:
+        least_steps = where(status.on, float(unit.min_up_steps), float(unit.min_down_steps))
+        held_steps = where(status.on ^ status.was_on, least_steps, status.held_steps)
+        status.held_steps = max(0.0, held_steps - 1.0)
+    status.has_past, status.was_on, status.last_kw = True, status.on, status.kw
+    if unit.has_budget:
+        status.water_kwh -= status.kw * step_h
+
+
+@inline
+def cost_in_lanes(unit: Records, status: Records, kw: Lanes) -> Lanes:
+    """Per hour, beyond that of running idle."""
+    return (status.price + unit.cost_2 * kw) * kw
+
+
+@inline
+def incremental_price(unit: Records, state: Records) -> Lanes:
+    """Of one more kWh, or infinity if it has none. A unit at rest is priced at full load."""
+    status = across(state)
+    price = status.price + 2.0 * unit.cost_2 * status.kw
+    at_full = status.on_cost / status.ceiling_kw + status.price + unit.cost_2 * status.ceiling_kw
+    has_more = status.can_on & (status.kw < status.ceiling_kw - EPSILON_KW)
+    return where(has_more, where(status.on, price, at_full), math.inf)
+
+
+@inline
+def marginal_price(fleet: Records, running: Records, units: int) -> Lanes:
+    """Of one more kWh, from the cheapest source that has one."""
+    price = spread(math.inf)
+    for i in range(units):
+        price = min(price, incremental_price(fleet[i], running[i]))
+    return price

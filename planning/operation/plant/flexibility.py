@@ -12,25 +12,31 @@ from typing import NamedTuple
 import numpy as np
 
 from planning.operation import flexible_loads, stores
-from planning.operation.dispatch import Flows
 from planning.operation.flexible_loads import Owed
-from planning.operation.plant import heat_routing, reserve
-from planning.operation.plant.fleet import BOILERS, EPSILON_KW, heat_kw
+from planning.operation.ledger.flows import Flows
+from planning.operation.plant import balance, orders
+from planning.operation.plant.commitment import give_lane, take_lane
+from planning.operation.plant.fleet import (
+    BOILERS,
+    EPSILON_KW,
+    has_few_choices,
+    heat_kw,
+    incremental_price,
+    marginal_price,
+)
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.least_cost.enumeration import commit_all
-from planning.operation.plant.least_cost.scalar_commitment import give_lane, take_lane
 from planning.operation.plant.least_cost.search import commit
-from planning.operation.plant.running import has_few_choices, incremental_price, marginal_price
 from planning.system.arrays import System
 from powerflow import lanes
 from powerflow.compiled import inline, kernel
-from powerflow.lane_records import across
 from powerflow.lanes import (
     WIDTH,
     Floats,
     Lanes,
     Mask,
     Records,
+    across,
     any_lane,
     lane,
     load,
@@ -129,7 +135,7 @@ def _try_commitment(microgrid: Microgrid, state: State) -> Lanes:
     """Returns the power that is to spare with the fuelled units at their least."""
     rows, block = microgrid.rows, across(state.block[0])
     units, net_kw = rows.battery - rows.units, block.load_kw + block.losses_kw - block.renewable_kw
-    need = reserve.need(microgrid, state, net_kw)
+    need = orders.reserve_need(microgrid, state, net_kw)
     is_few = block.is_used & has_few_choices(state.running, units)
     if any_lane(is_few):
         commit_all(state.fleet, state.running, units, need, is_few)
@@ -184,8 +190,8 @@ def _set_pumps(
         is_cheaper, most_kw = (price < pump.worth_per_kwh) & ~block.is_scheduled, spare_kw
         lacking_kw = _exchanged_kw(microgrid, state, own.offers_kw, kw, 1.0)
         if boilers_kw > 0.0:
-            heat_routing.set_balances(microgrid, state, kw)
-            beyond_kw = heat_routing.route(microgrid, state)[2] - boilers_kw
+            balance.set_balances(microgrid, state, kw)
+            beyond_kw = balance.distribute_heat(microgrid, state)[2] - boilers_kw
             beyond_kw = max(beyond_kw + microgrid.settings.ample_heat_kw, 0.0)
             lacking_kw = where(is_cheaper, lacking_kw, min(beyond_kw, lacking_kw))
             cheap_kw = _cheap_kw(state, units, pump.worth_per_kwh)
@@ -230,11 +236,11 @@ def _exchanged_kw(
     for done in range(_MOST_ROUNDS):
         if not any_lane(is_open):
             break
-        heat_routing.set_balances(microgrid, state, kw)
+        balance.set_balances(microgrid, state, kw)
         share = where(is_open, sign * amount_kw / total_kw, 0.0)
         for node in range(len(offers_kw)):
             _add(state.balances_kw, node, share * load(offers_kw, node))
-        _, dumped_kw, unserved_kw = heat_routing.route(microgrid, state)
+        _, dumped_kw, unserved_kw = balance.distribute_heat(microgrid, state)
         change_kw = where(unserved_kw > _HEAT_TOLERANCE_KW, sign * unserved_kw, 0.0)
         # A trickle cools on its way, so that nothing more arrives until far more is sent.
         change_kw *= 2.0 ** max(done - _FOLLOWING_ROUNDS, 0)

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planning.operation.plant.fleet import new_running
 from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
-from planning.operation.plant.running import new_running
 from planning.operation.stores import Bank, new_bank
 from planning.system.arrays import VOLT_VAR, Rows, System
 from powerflow import lanes
 from powerflow.grid import Grid
-from powerflow.lane_records import wide_dtype
-from powerflow.lanes import Floats, Records
+from powerflow.lanes import Floats, Records, wide_dtype
 from powerflow.newton import Flow, new_flow
 
 

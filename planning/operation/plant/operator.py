@@ -8,14 +8,14 @@ import numpy as np
 
 from montecarlo.failures import Flags
 from montecarlo.timeline import Window
-from planning.operation import maintaining
-from planning.operation.columns import Column
-from planning.operation.dispatch import Dispatch
-from planning.operation.ledger import Ledger
+from planning.operation.ledger import maintaining
+from planning.operation.ledger.columns import Column
+from planning.operation.ledger.flows import Dispatch
+from planning.operation.ledger.ledger import Ledger
 from planning.operation.plant.flexibility import new_flexibility
 from planning.operation.plant.layout import FAILURE, NETWORK_FIELDS, STEP, StepInputs, new_state
-from planning.operation.plant.network.relief_layout import RELIEF_FIELDS, new_relief
-from planning.operation.plant.setting_up import Setup, set_up
+from planning.operation.plant.network.relief_lp import RELIEF_FIELDS, new_relief
+from planning.operation.plant.setup import Setup, set_up
 from planning.operation.plant.time_loop import PlantArrays
 from planning.operation.strategy import Operator
 from planning.system.arrays import System

@@ -4,14 +4,13 @@ import math
 
 from planning.operation import stores
 from planning.operation.battery import power_to_reach
-from planning.operation.dispatch import Flows
-from planning.operation.endurance import share_for_endurance
+from planning.operation.ledger.flows import Flows
 from planning.operation.plant.fleet import EPSILON_KW
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.shedding import LEAST_UNSERVED_KW
+from planning.operation.stores import share_for_endurance
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import Floats, Lanes, Mask, any_lane, load, spread, store, where
+from powerflow.lanes import Floats, Lanes, Mask, across, any_lane, load, spread, store, where
 
 
 @inline

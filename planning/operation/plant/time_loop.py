@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from planning.operation.dispatch import Flows
-from planning.operation.plant import flexibility, orders, step
+from planning.operation.ledger.flows import Flows
+from planning.operation.plant import balance, flexibility, orders
 from planning.operation.plant.flexibility import Flexibility
 from planning.operation.plant.layout import Microgrid, State, StepInputs
-from planning.operation.plant.network import losses, network_flow, relief
-from planning.operation.plant.network.relief_layout import Relief
+from planning.operation.plant.network import flow, relief
+from planning.operation.plant.network.relief_lp import Relief
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import Floats, Records, any_lane
+from powerflow.lanes import Floats, Records, across, any_lane
 
 
 class PlantArrays(NamedTuple):
@@ -80,7 +79,7 @@ def _run(
     """Numba drops the branches of a None only if that is an argument of its own."""
     for t in range(inputs.span[0], inputs.span[1]):
         kw = flows.kw[t]
-        step.begin(microgrid, state, inputs, flows, t)
+        balance.begin_step(microgrid, state, inputs, flows, t)
         if flexible is not None:
             flexibility.begin(microgrid, state, flexible, kw, t)
         give_orders(controller, microgrid, state, flows, t, inputs.first_step + t)
@@ -88,16 +87,18 @@ def _run(
         if flexible is not None:
             flexibility.steer(microgrid, state, flexible, flows.available_kw[t], kw, t)
         if buses is None:
-            step.dispatch(microgrid, state, kw, across(state.block[0]).is_used, False, False)
+            balance.dispatch_step(
+                microgrid, state, kw, across(state.block[0]).is_used, False, False
+            )
         else:
-            failed = losses.settle(microgrid, state, kw)
-            violated = network_flow.check_limits(microgrid, state, kw, failed, log[t])
+            failed = flow.settle_losses(microgrid, state, kw)
+            violated = flow.check_limits(microgrid, state, kw, failed, log[t])
             if relieving is not None and len(relieving.movers) and any_lane(violated):
                 further: Any = flexible, relieving  # relief always has its flexibility
                 relief.relieve(microgrid, state, further, flows, t, violated)
-                network_flow.check_limits(microgrid, state, kw, failed, log[t])
+                flow.check_limits(microgrid, state, kw, failed, log[t])
             for k in range(buses.shape[1]):
-                network_flow.trace(state, k, buses[t, k])
+                flow.trace_flow(state, k, buses[t, k])
         if flexible is not None:
             flexibility.finish(microgrid, state, flexible, flows, t)
-        step.finish(microgrid, state, flows, t, log)
+        balance.finish_step(microgrid, state, flows, t, log)

@@ -1,6 +1,7 @@
-"""The stages of reading, in order."""
+"""The stages of reading a series, in order, after a check of the flags."""
 
 import hashlib
+import zoneinfo
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,23 +11,84 @@ import numpy as np
 from montecarlo.series import Plane, Series, Site
 from planning.errors import InputError, suggest
 from planning.readers.record import NAMES, ReadOptions, Record
-from planning.readers.series.clock import find_saving, to_standard
-from planning.readers.series.grid import to_series
-from planning.readers.series.merge import Piece, merge
-from planning.readers.series.naming import fields_named, listing, spread_from
-from planning.readers.series.options import checked
+from planning.readers.series.opening import Opened, open_tables, unpack
 from planning.readers.series.parts import HOUR_MS, MAX_BYTES, Ints, Notes, blame
-from planning.readers.series.place import find_site
-from planning.readers.series.plausible import doubts
-from planning.readers.series.reading import TableReading, read_table
-from planning.readers.series.stamping import StampedTable, stamp_table
-from planning.readers.series.sun import diffuse
-from planning.readers.series.tables import Opened, open_tables
-from planning.readers.series.unpack import unpack
+from planning.readers.series.plausible import diffuse_from_direct, doubts
+from planning.readers.series.quantities.naming import fields_named, listing, spread_from
+from planning.readers.series.quantities.units import parse_unit
+from planning.readers.series.reading import StampedTable, TableReading, read_table, stamp_table
+from planning.readers.series.resampling import Piece, merge, to_series
+from planning.readers.series.site_time import find_saving, find_site, to_standard
+from planning.readers.series.time.zones import offset_hours, parse_zone
 from planning.readers.text import read_bytes, short_names
+
+_RANGES = {"lat": (-90, 90), "lon": (-180, 180), "utc_offset": (-12, 14), "wind_height": (0.1, 500)}
+_CHOICES = {
+    "stamps": ("start", "middle", "end"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+}
 
 _NO_OPTIONS = ReadOptions()
 _FOR_ONE_FILE = "to give it for one file only, put it in that file's `read` table in a study"
+
+
+def checked_options(options: ReadOptions, wanted: Sequence[str]) -> ReadOptions:
+    """The options for the wanted NAMEs, with each unit under its usual spelling."""
+    for flag, (low, high) in _RANGES.items():
+        if (value := getattr(options, flag)) is not None and not low <= value <= high:
+            raise InputError(f"{_flag(flag)} {value:g}: give a number from {low} to {high}")
+    _check_quarters("--utc-offset", options.utc_offset)
+    for flag, choices in _CHOICES.items():
+        if (value := getattr(options, flag)) not in (None, *choices):
+            raise InputError(f"{_flag(flag)} {value}: {suggest(value, choices)}")
+    for flag in ("column", "unit"):
+        for name in getattr(options, flag):
+            if name not in NAMES:
+                raise InputError(f"--{flag} {name}: no such NAME; {suggest(name, NAMES)}")
+    if options.time_zone is not None:
+        _check_zone(options.time_zone)
+    if options.first_day and not 1905 <= options.first_day.year < 2200:
+        raise InputError(f"--first-day {options.first_day}: give a year from 1905 to 2199")
+    try:
+        "".encode(options.encoding or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(
+            f"--encoding {options.encoding}: no such encoding; give one like utf-8 or cp1252"
+        ) from None
+    return replace(
+        options,
+        column={name: str(header) for name, header in options.column.items() if name in wanted},
+        unit={
+            name: parse_unit(name, unit) for name, unit in options.unit.items() if name in wanted
+        },
+    )
+
+
+def _flag(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+def _check_quarters(flag: str, hours: float | None) -> None:
+    if hours and hours % 0.25:
+        whole = int(hours)
+        meant = whole + (hours - whole) * 100 / 60
+        is_clock = abs(4 * meant - round(4 * meant)) < 1e-6
+        hint = f"{hours:.2f}".replace(".", ":") + f" is {meant:g}" if is_clock else "5:30 is 5.5"
+        raise InputError(f"{flag} {hours:g}: give hours in whole quarters; {hint}")
+
+
+def _check_zone(text: str) -> None:
+    _check_quarters("--time-zone", offset_hours(text))
+    if parse_zone(text):
+        return
+    names = sorted(zoneinfo.available_timezones())
+    cities = [name for name in names if name.lower().endswith("/" + text.lower().replace(" ", "_"))]
+    remedy = f"did you mean {cities[0]}?" if cities else suggest(text, names)
+    # An abbreviation one letter away is another part of the world.
+    if not remedy.endswith("?") or (len(text) <= 4 and not cities):
+        remedy = "give UTC, an offset such as +05:30, or a name such as Europe/Paris"
+    raise InputError(f"--time-zone {text}: no such zone; {remedy}")
 
 
 def read_record(
@@ -34,7 +96,7 @@ def read_record(
 ) -> Record:
     """The `wanted` series in the files of one site. Bad input raises InputError."""
     wanted = [name for name in NAMES if name in wanted]
-    options = checked(options, wanted)
+    options = checked_options(options, wanted)
     record = Record({}, None, None, None, None, [], [], {})
     with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused by their line
         readings = _read_files(paths, options, wanted, record)
@@ -194,7 +256,7 @@ def _warn_of_shift(reading: TableReading, shift_ms: Ints) -> None:
 def _derive_diffuse(found: dict[str, Series], site: Site | None, notes: Notes) -> None:
     ghi, dni = found.get("ghi_w_m2"), found.pop("dni_w_m2", None)
     if ghi and dni and site and _same_grid(ghi, dni):
-        dhi = diffuse(ghi, dni, site)
+        dhi = diffuse_from_direct(ghi, dni, site)
         if not np.isnan(dhi.values).all():
             found["dhi_w_m2"] = dhi
             notes.say("dhi_w_m2 is derived from GHI and DNI")

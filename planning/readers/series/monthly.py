@@ -12,16 +12,14 @@ from montecarlo.timeline import MONTH_DAYS, Floats
 from planning.errors import InputError
 from planning.notices import Notice
 from planning.readers.record import ReadOptions
-from planning.readers.series.cells import Sheet, split
-from planning.readers.series.column_unit import find_unit
-from planning.readers.series.layout import cut_table
-from planning.readers.series.naming import listing, recognise
-from planning.readers.series.numbers import read_numbers
+from planning.readers.series.opening import Content, unpack
 from planning.readers.series.parts import MAX_BYTES, SUN_NAMES, Column, FileTable, Notes, blame
-from planning.readers.series.spelling import MONTHS, NUMBER, fits, words
-from planning.readers.series.units import is_unit, worth
-from planning.readers.series.unpack import Content, unpack
-from planning.readers.series.workbook import read_workbook
+from planning.readers.series.quantities.naming import listing, recognise
+from planning.readers.series.quantities.units import find_unit, is_unit, worth
+from planning.readers.series.spelling import MONTHS, NUMBER, fits, read_numbers, words
+from planning.readers.series.tables.cells import Sheet, split
+from planning.readers.series.tables.layout import cut_table
+from planning.readers.series.tables.workbook import read_workbook
 from planning.readers.text import read_bytes, to_utf8
 
 _MONTH_WORDS = r"months?( (no|number|name|of (the )?year))?|monat|mois|mes|mese|maand"

@@ -1,15 +1,17 @@
-"""Warnings of what is possible but unlikely in a finished series."""
+"""Checks of a finished series against the sun and common sense, and its summary."""
 
 from collections.abc import Iterator
-from typing import SupportsInt
+from typing import Any, SupportsInt
 
 import numpy as np
+from pvlib import solarposition
 
-from montecarlo import week
+from montecarlo import replay
 from montecarlo.series import Plane, Series, Site
+from montecarlo.timeline import Floats
 from planning.notices import Notice, warning
+from planning.readers.record import Record
 from planning.readers.series.parts import POWER_NAMES, Ints, runs
-from planning.readers.series.sun import cos_zenith, hour_angle_rad, noon_error_minutes
 
 _MAX_NOON_ERROR_MINUTES = 30
 _STUCK_DAYS = 2
@@ -18,6 +20,47 @@ _MAX_MEAN_WIND_M_S = 13
 _MAX_JUMPS = {"wind_speed_m_s": 20, "temp_air_c": 15}  # up and straight back
 _AS_MISSING = "give its value, as the file has it, with --missing"
 _CLOCK_FLAGS = "check --stamps, --time-zone, --utc-offset and --lon"
+
+
+def _clock_minutes(series: Series) -> Floats:
+    """Since 1970, of the time that each value describes."""
+    middle = series.step_minutes / 2 + series.offset_minutes
+    return series.stamps().astype(np.int64).astype(np.float64) + middle
+
+
+def _day_of_year(minutes: Floats) -> tuple[Floats, np.ndarray]:
+    """For each day that the times span, and the day of each time."""
+    days = (minutes // 1440).astype(np.int64)
+    dates = np.arange(days[0], days[-1] + 1).astype("M8[D]")
+    return (dates - dates.astype("M8[Y]")).astype(float) + 1, days - days[0]
+
+
+def hour_angle_rad(series: Series, site: Site | None) -> Floats:
+    """From solar noon; with no site, from 12:00."""
+    minutes = _clock_minutes(series)
+    if site:
+        day_of_year, day = _day_of_year(minutes)
+        minutes = minutes + solarposition.equation_of_time_spencer71(day_of_year)[day]
+        minutes += 4 * site.longitude_deg - 60 * site.utc_offset_hours
+    return (minutes % 1440 - 720) * np.pi / 720
+
+
+def cos_zenith(series: Series, site: Site) -> Floats:
+    day_of_year, day = _day_of_year(_clock_minutes(series))
+    declination = solarposition.declination_spencer71(day_of_year)[day]
+    latitude, hour_angle = np.radians(site.latitude_deg), hour_angle_rad(series, site)
+    return np.cos(solarposition.solar_zenith_analytical(latitude, hour_angle, declination))
+
+
+def noon_error_minutes(values: Floats, hour_angle: Floats) -> float:
+    """How long after noon the sun's energy is centred."""
+    east, south = np.nansum(values * np.sin(hour_angle)), np.nansum(values * np.cos(hour_angle))
+    return float(np.arctan2(east, south)) * 720 / np.pi
+
+
+def diffuse_from_direct(ghi: Series, dni: Series, site: Site) -> Series:
+    beam = dni.values * cos_zenith(ghi, site).clip(0)
+    return ghi._replace(values=(ghi.values - beam).clip(0))
 
 
 def gaps(series: Series) -> tuple[Ints, Ints, int]:
@@ -153,9 +196,9 @@ def _power(name: str, series: Series) -> Iterator[Notice]:
 
 
 def _weekdays(name: str, series: Series) -> Iterator[Notice]:
-    later_days = week.days_to_weekend(series)
+    later_days = replay.days_to_weekend(series)
     if later_days:
-        first_day = week.start_in_fitting_year(series, later_days).item()
+        first_day = replay.start_in_fitting_year(series, later_days).item()
         yield (
             warning(
                 "weekdays_guessed",
@@ -166,7 +209,7 @@ def _weekdays(name: str, series: Series) -> Iterator[Notice]:
                 "true first day.",
             )
         )
-    elif later_days is None and week.has_rhythm(series):
+    elif later_days is None and replay.has_rhythm(series):
         yield (
             warning(
                 "weekdays_guessed",
@@ -300,3 +343,40 @@ def _noon(
                         "--time-zone.",
                     )
                 )
+
+
+def describe(record: Record) -> dict[str, Any]:
+    """Safe as JSON. The times at the top are those of the longest column."""
+    columns = {name: _column(series) for name, series in record.series.items()}
+    longest = max(columns.values(), key=lambda column: column["rows"])
+    site = record.site
+    return {
+        **{key: longest[key] for key in ("rows", "step_minutes", "start", "end", "nominal_year")},
+        "utc_offset_hours": record.utc_offset_hours,
+        "latitude_deg": site.latitude_deg if site else None,
+        "longitude_deg": site.longitude_deg if site else None,
+        "altitude_m": site.altitude_m if site else None,
+        "wind_height_m": record.wind_height_m,
+        "plane": record.plane._asdict() if record.plane else None,
+        "columns": columns,
+        "understood": record.understood,
+        "warnings": record.warnings,
+    }
+
+
+def _column(series: Series) -> dict[str, Any]:
+    _, lengths, left_out = gaps(series)
+    end = series.start + len(series.values) * np.timedelta64(series.step_minutes, "m")
+    return {
+        "mean": float(np.nanmean(series.values)),
+        "min": float(np.nanmin(series.values)),
+        "max": float(np.nanmax(series.values)),
+        "missing": int(lengths.sum()),
+        "rows": len(series.values) - left_out,
+        "step_minutes": series.step_minutes,
+        "start": str(series.start.astype("M8[s]")),
+        "end": str(end.astype("M8[s]")),  # of the last interval
+        "offset_minutes": series.offset_minutes,
+        "nominal_year": bool(series.nominal),
+        "typical_year": series.is_typical,
+    }

@@ -1,11 +1,18 @@
 """How people spell numbers, dates and headers. The patterns suit both `re` and Arrow."""
 
+import contextlib
 import re
 import unicodedata
+from collections.abc import Sequence
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from planning.readers.series.parts import Cells, Mask
+from montecarlo.timeline import Floats
+from planning.errors import InputError
+from planning.readers.record import ReadOptions
+from planning.readers.series.parts import Cells, FileTable, Mask, Notes
 
 MISSING = (
     *("", "-", "--", "---", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "*", "***", "\\n", "m"),
@@ -64,6 +71,28 @@ _UNITS_IN_OTHER_SCRIPTS = {
     "兆瓦": " MW ",
 }
 
+GENERATION = (
+    r"gen|genera[ctz]\w+|produ[ckz]\w+|yield|export(s|ed(?! data)|a\w+)?|feed ?in|fed in|to grid|"
+    r"surplus|sold|returned|inje[ck]\w+|\w*erzeug\w+|\w*einspeis\w+|\w*ertrag|terug\w+|opwek\w*|"
+    r"gerac\w+|immess[ae]|immissione|vertid[ao]s?|exceden\w+|oddan\w+|vyrob\w+|proizvod\w+|"
+    r"tuotanto|termeles|uretim|rue?ck(liefer|speis)\w+"
+)
+ENERGY = (
+    r"\w*energ\w*|enerji\w*|\w*usage|consum\w+|consommation|\w*verbrauch\w*|\w*verbruik|afname|"
+    r"\w*bezug|\w*arbeit|\w*menge|volume|quantity|preli?ev\w+|zuzycie|pobor|pobran\w+|"
+    r"spotreba|odber|poraba|potrosnja|f[oe]rbru[kg]\w*|kulutus|fogyasztas|tuketim\w*|tarbimine"
+)
+# Codes and scripts that `words` would lose. A+ and OBIS 1.8.x are active energy drawn.
+_MEANINGS = {
+    r"\bA ?\+(?!\w)|(?<!\w)\+A\b|(?<![\d.])1\.(8|29)\.\d\b": "energy import",
+    r"\b[AP]-(?!\w)|(?<!\w)-[AP]\b|(?<![\d.])2\.(7|8|29)\.\d\b": "export",
+    r"\b[RQ][-+](?!\w)|(?<![\d.])[3-8]\.(7|8|29)\.\d\b|(?i:blind|r[eé]a[ck]ti[ev])": "reactive",
+    r"(?i:выработ|генерац|отдач|παραγωγ)|発電|売電|发电|發電|발전": "generation",
+    r"光伏|太陽光|风电|上网": "generation",
+    r"(?i:[эе]нерг|потреблен|споживан|расход|ενέργει|κατανάλωσ)": "energy",
+    r"電力量|使用量|[电電]量|사용량|전력량": "energy",
+}
+
 
 def fits(pattern: str, cell: str) -> bool:
     return re.fullmatch(pattern, cell, re.I | re.A) is not None
@@ -87,3 +116,106 @@ def words(header: str) -> str:
     text = re.sub(r"(?<=[a-z])(?=k[WV])|(?<=[a-jl-z])(?=[A-Z])|(?<=k)(?=[A-IK-U])", " ", text)
     text = re.sub(r"(?<!\d)\.|\.(?!\d)|[^a-z\d.]", " ", text.lower())
     return " ".join(text.split())
+
+
+def terms(label: str) -> str:
+    """The `words` of a header, and the English for its codes."""
+    meanings = [meaning for code, meaning in _MEANINGS.items() if re.search(code, label)]
+    return " ".join([words(label.replace("ø", "o")), *meanings])
+
+
+def mentions(pattern: str, text: str) -> bool:
+    return bool(pattern) and re.search(rf"\b({pattern})\b", text) is not None
+
+
+def _spelling(decimal: str, group: str) -> str:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group}{GROUPERS}]\d{{2,3}})*[{group}{GROUPERS}]\d{{3}}|\d+)"
+    return rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?"
+
+
+_SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
+
+
+def read_numbers(table: FileTable, k: int, options: ReadOptions, notes: Notes) -> Floats:
+    """Column `k`, with NaN for blanks and for missing-value words and the codes of --missing."""
+    cells = table.columns[k]
+    if pa.types.is_timestamp(cells.type):
+        raise InputError(f"{table.name(k)} holds times; choose another with --column")
+    if pa.types.is_string(cells.type):
+        cells = _with_points(table, k, _without_missing(cells, options.missing), options, notes)
+    values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    return np.where(np.isin(values, _numeric_codes(options.missing)), np.nan, values)
+
+
+def _numeric_codes(codes: Sequence[str]) -> list[float]:
+    number = r"[-+]?\d+([.,]\d+)?(e[-+]?\d+)?"
+    return [float(code.replace(",", ".")) for code in codes if fits(number, code)]
+
+
+def _without_missing(cells: Cells, codes: Sequence[str]) -> Cells:
+    known = pa.array([*MISSING, *(code.strip().lower() for code in codes)])
+    return pc.if_else(pc.is_in(pc.utf8_lower(cells), known), None, cells)
+
+
+def _with_points(
+    table: FileTable, k: int, cells: Cells, options: ReadOptions, notes: Notes
+) -> Cells:
+    if not table.separator or (table.separator == "," and options.decimal != "comma"):
+        with contextlib.suppress(pa.ArrowInvalid):
+            return cells.cast(pa.float64())
+    cells = pc.replace_substring(cells, MINUS, "-")
+    distinct = pc.unique(cells).drop_null()
+    marks = [options.decimal] if options.decimal else list(_SPELLINGS)
+    misfits = {mark: distinct.filter(~matches(_SPELLINGS[mark], distinct)) for mark in marks}
+    marks = [mark for mark in marks if not len(misfits[mark])]
+    if not marks:
+        raise _not_a_number(table, k, cells, min(misfits.values(), key=len)[0].as_py())
+    mark = marks[0] if len(marks) == 1 else _settle(table, k, distinct, notes)
+    group = "," if mark == "point" else "."
+    if matches(f".*[{group}{GROUPERS}].*", distinct).any():
+        cells = pc.replace_substring_regex(cells, f"[{group}{GROUPERS}]", "")
+    return pc.replace_substring(cells, ",", ".")
+
+
+def _not_a_number(table: FileTable, k: int, cells: Cells, cell: str) -> InputError:
+    line = table.lines[pc.index(cells, cell).as_py()]
+    remedy = (
+        "write all its numbers with one decimal mark, and check --decimal"
+        if re.fullmatch(r"[-+\d.,]+", cell)
+        else "mend it, or if it marks a missing value, give it with --missing"
+    )
+    return InputError(f"line {line}: {table.name(k)} has {cell[:40]!r} for a number; {remedy}")
+
+
+def _settle(table: FileTable, k: int, distinct: Cells, notes: Notes) -> str:
+    """The decimal mark of a column in which every number is like 1,234 or 1.234, or whole."""
+    marked = distinct.filter(matches(".*[.,].*", distinct))
+    if not len(marked):
+        return "point"
+    shown = {
+        fitting[0]
+        for other in range(len(table.columns))
+        for cell in table.sample(other)
+        if len(fitting := [mark for mark in _SPELLINGS if fits(_SPELLINGS[mark], cell)]) == 1
+    }
+    if len(shown) == 1:
+        return shown.pop()
+    example = marked[0].as_py()
+    doubt = f"{example} in {table.name(k)} may have a decimal mark or a thousands separator"
+    if "." in example and table.separator != ";" and len(marked) == len(distinct):
+        notes.warn(
+            "decimal_mark_guessed",
+            f"{doubt}. It is taken as a decimal point; if not, give --decimal comma.",
+        )
+        return "point"
+    # Beside 1,012 a whole number such as 987 points to thousands.
+    if table.separator == ";" and matches(r".*,.*|0", distinct).all() and not _has_points(table):
+        notes.say(f"the comma in {table.name(k)} is a decimal mark, as is usual with semicolons")
+        return "comma"
+    line = table.lines[pc.index(table.columns[k], example).as_py()]
+    raise InputError(f"line {line}: {doubt}; give --decimal point or --decimal comma")
+
+
+def _has_points(table: FileTable) -> bool:
+    cells = (cell for k in range(len(table.columns)) for cell in table.sample(k))
+    return any("." in cell and fits(NUMBER, cell) and not fits(STAMP, cell) for cell in cells)

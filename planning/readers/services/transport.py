@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 import requests
 
 from planning.errors import InputError
-from planning.readers.services.service import Service
+from planning.readers.services.providers import Service
 
 T = TypeVar("T")
 

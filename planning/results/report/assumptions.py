@@ -6,8 +6,8 @@ from pathlib import PurePath
 from typing import Any
 
 from planning.operation import registry
-from planning.results.frontiers import SPARE_ENERGY
 from planning.results.report.parts import Table
+from planning.results.simulated_size import SPARE_ENERGY
 from planning.study import overrides
 from planning.study.life import changing_keys
 from planning.study.paths import is_path

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from planning.results import emissions, statistics
+from planning.results import accounts, statistics
+from planning.results.columns import label_of
 from planning.results.phrasing import figure
-from planning.results.records import PERCENTILES
 from planning.results.report.parts import (
     BLACK,
     BLUE,
@@ -25,8 +25,8 @@ from planning.results.report.parts import (
     plain,
     rule,
 )
+from planning.results.sample_dispatch import PERCENTILES
 from planning.results.stored import StoredResult
-from planning.results.units import label_of
 
 _OF_VARIANTS = (
     "power_kw", "capacity_ah", "energy_kwh", "net_present_cost", "operating_cost", "co2_kg",
@@ -87,7 +87,7 @@ def variants(result: StoredResult) -> Iterator[Table | Chart]:
         )
     if "co2_kg" in shown:
         left_out = [result.summaries[name].get("co2_left_out", []) for name in table.variant]
-        table = table.assign(co2_kg=list(map(emissions.cell, table.co2_kg, left_out)))
+        table = table.assign(co2_kg=list(map(accounts.co2_cell, table.co2_kg, left_out)))
     yield frame_table(caption, table[["variant", *shown]], study.currency)
     columns = statistics.network_and_heat(table)
     for topic, is_heat in (("The network", False), ("Heat", True)):

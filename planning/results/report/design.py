@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from planning.results.columns import label_of, unit_of
 from planning.results.phrasing import figure
 from planning.results.report.comparisons import frame_table
 from planning.results.report.parts import (
@@ -23,7 +24,6 @@ from planning.results.report.parts import (
     plain,
 )
 from planning.results.stored import StoredResult
-from planning.results.units import label_of, unit_of
 from planning.study.life import arrivals
 
 _OF_SYSTEMS = (

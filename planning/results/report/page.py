@@ -5,16 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from planning.results.report import (
-    assumptions,
-    bills,
-    comparisons,
-    design,
-    lifetime,
-    operation,
-    sizing,
-    spread,
-    storage_values,
+from planning.results.report import assumptions, comparisons, design, distributions, operation
+from planning.results.report.money import (
+    baseline_table,
+    bill_section,
+    cash_flow,
+    returns_table,
+    year_charts,
 )
 from planning.results.report.parts import Chart, Report, Section, Table, write_page
 from planning.results.simulated_size import CURVE, RELIABILITY
@@ -102,10 +99,10 @@ def _details(result: StoredResult) -> Iterator[Section]:
         money = [*_money(result, name, studies[name])]
         bill = [*_bill(result, name, studies[name])]
         in_year_1 = " in year 1" * bool(changing_keys(studies[name]))
-        running = [operation.fault(own, studies[name]) for own in _own(result, "fault", name)]
-        running += operation.charts(sample, studies[name])
+        running = [operation.fault_chart(own, studies[name]) for own in _own(result, "fault", name)]
+        running += operation.scenario_charts(sample, studies[name])
         for values in _own(result, "storage-values", name):
-            running += storage_values.charts(values, studies[name].currency)
+            running += operation.storage_value_charts(values, studies[name].currency)
         if "variants" in result.summary:
             yield Section(name, [*money, *bill, *found, *running])
         else:
@@ -117,21 +114,21 @@ def _details(result: StoredResult) -> Iterator[Section]:
 
 def _money(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
     for table in _own(result, "returns", name):
-        yield lifetime.returns(table, study.scenarios, study.currency)
+        yield returns_table(table, study.scenarios, study.currency)
     if baseline := result.summaries[name].get("baseline"):
-        yield lifetime.baseline(baseline, result.summaries[name]["distributions"], study.currency)
+        yield baseline_table(baseline, result.summaries[name]["distributions"], study.currency)
     for table in _own(result, "cash-flow", name):
-        yield from lifetime.cash_flow(table, study.currency)
+        yield from cash_flow(table, study.currency)
     goal = result.summary.get("design", {}).get("goal", {})
     limits = {"unserved_pct": "max_unserved_pct", "renewable_pct": "min_renewable_pct"}
     for table in _own(result, "years", name) if changing_keys(study) else ():
-        yield from lifetime.years(table, {column: goal.get(key) for column, key in limits.items()})
+        yield from year_charts(table, {column: goal.get(key) for column, key in limits.items()})
 
 
 def _bill(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
     for after in _own(result, "bills", name):
         before = next(iter(_own(result, "baseline-bills", name)), None)
-        yield from bills.bill(
+        yield from bill_section(
             after, before, study.currency, is_of_a_life=bool(changing_keys(study))
         )
 
@@ -141,13 +138,13 @@ def _results(result: StoredResult, name: str, study: Study) -> Iterator[Table | 
     rows = _rows_of(result.scenarios, name)[list(summary["distributions"])]
     percent = study.battery.sizing.scenario_percentile
     for table in _own(result, CURVE, name):
-        yield from sizing.curve(table, summary["sizing"], percent)
+        yield from distributions.sizing_curve(table, summary["sizing"], percent)
     for table in _own(result, RELIABILITY, name):
-        yield from sizing.reliability(table, percent)
-    yield spread.key_figures(summary, rows, currency)
+        yield from distributions.reliability_curve(table, percent)
+    yield distributions.key_figures(summary, rows, currency)
     if summary.get("sizing", {}).get("found", True):
-        yield from spread.charts(rows, percent, currency)
-    yield from map(spread.survival, _own(result, "survival", name))
+        yield from distributions.distribution_charts(rows, percent, currency)
+    yield from map(distributions.survival_chart, _own(result, "survival", name))
     yield from (comparisons.sensitivity(own, currency) for own in _own(result, "sensitivity", name))
     yield from (comparisons.co2_front(own, currency) for own in _own(result, "front", name))
 

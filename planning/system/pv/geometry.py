@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.diffuse import erbs_shares
 from montecarlo.series import Plane, Site
-from montecarlo.sky import LOWEST_SUN, Sky, sky_at
+from montecarlo.sky import LOWEST_SUN, Sky, erbs_shares, sky_at
 from montecarlo.timeline import Floats
 from planning.system.pv.irradiance import InPlane, View
 

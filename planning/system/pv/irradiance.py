@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.compiled import cached
-from montecarlo.diffuse import diffuse_w_m2
-from montecarlo.sky import cells
+from montecarlo.sky import cells, diffuse_w_m2
 from montecarlo.timeline import Floats, Window
 
 # Perez and others (1990), for all sites, as in pvlib. Each class of the sky's clearness has a row,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from montecarlo.model import GbmModel
+from montecarlo.gbm.model import GbmModel
 from planning.notices import Notice, assumption, warning
 from planning.study.assets import Pv
 from planning.study.schema import Study

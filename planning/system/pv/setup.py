@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from montecarlo import diffuse
 from montecarlo.series import Plane, Site
-from montecarlo.sky import sky_at
+from montecarlo.sky import erbs_shares, sky_at
 from montecarlo.timeline import Floats
 from planning.errors import InputError
 from planning.study.assets import Pv
@@ -126,5 +125,5 @@ def _site(key: str, pv: Pv, facts: WeatherFacts) -> Site:
 
 def _diffuse_shares(facts: WeatherFacts) -> Floats | None:
     if facts.diffuse_shares is None and "dhi_w_m2" not in facts.names:
-        return diffuse.erbs_shares()
+        return erbs_shares()
     return facts.diffuse_shares

@@ -9,7 +9,7 @@ import numpy as np
 from montecarlo.compiled import cached
 from montecarlo.timeline import Floats
 from planning.execution.simulation import Simulation
-from planning.operation.dispatch import Dispatch
+from planning.operation.ledger.flows import Dispatch
 
 _WEATHER = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c")
 _FIRM_SHARE = 0.5  # of a plant's mean output

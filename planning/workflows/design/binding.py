@@ -10,9 +10,9 @@ import pandas as pd
 from montecarlo import estimates
 from montecarlo.estimates import Estimate
 from planning.workflows.design.candidates import Candidates, fair, trial_of
-from planning.workflows.design.grid import Point
 from planning.workflows.design.screening import screen
 from planning.workflows.design.search import FIRST_SCENARIOS, Effort, Found
+from planning.workflows.design.size_grid import Point
 from planning.workflows.design.targets import Target
 
 _SCENARIOS, _MOST_TRIES = 64, 4

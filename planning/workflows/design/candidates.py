@@ -15,12 +15,10 @@ from planning.execution.workers import Workers
 from planning.study.design_settings import Design
 from planning.study.schema import Study
 from planning.system.input_files import Cache
-from planning.workflows.design.budget import Spending
-from planning.workflows.design.grid import Grid, Point
-from planning.workflows.design.resizing import for_targets, resized
-from planning.workflows.design.search import FIRST_SCENARIOS, Wanted
+from planning.workflows.design.resizing import Spending, for_targets, resized
+from planning.workflows.design.search import FIRST_SCENARIOS, Aim, Trial, Wanted
+from planning.workflows.design.size_grid import Grid, Point
 from planning.workflows.design.targets import Target, simulated, strain_of, targets_of
-from planning.workflows.design.trials import Aim, Trial
 
 
 def fair(scenarios: pd.DataFrame) -> pd.DataFrame:

@@ -8,21 +8,22 @@ import pandas as pd
 
 from planning.notices import warning
 from planning.operation import support
-from planning.results import rerun
+from planning.results import folder
 from planning.results.result import Result
 from planning.study import life
 from planning.study.battery import Battery
 from planning.study.design_settings import Design
 from planning.study.schema import Study
 from planning.study.validation import changed, validate
-from planning.workflows.design import binding, kinds, record, summary, wording
+from planning.workflows.design import binding, record_uncertainty, screening, summary, wording
 from planning.workflows.design.baseline_units import BaselineUnits
 from planning.workflows.design.candidates import Candidates
-from planning.workflows.design.choosing import choose
-from planning.workflows.design.grid import Point
+from planning.workflows.design.record_uncertainty import DesignLuck
 from planning.workflows.design.requirements import checked, ignores_lost_load, implied, unpriced
 from planning.workflows.design.resizing import for_targets, resized, surviving
+from planning.workflows.design.screening import choose
 from planning.workflows.design.search import Found
+from planning.workflows.design.size_grid import Point
 from planning.workflows.design.targets import strain_of, worst_year
 from planning.workflows.job import AnyStudy, Asked, Job, Options, started
 from planning.workflows.preparing import Prepared, prepare
@@ -62,8 +63,8 @@ class DesignResult(Result):
 
     def _studies(self, home: Path) -> Iterator[tuple[str, str]]:
         builts = [self._outcomes[0].built]
-        yield from rerun.files(self._searched, builts, home)
-        _, text = next(rerun.files(self.study, builts, home))
+        yield from folder.rerun_files(self._searched, builts, home)
+        _, text = next(folder.rerun_files(self.study, builts, home))
         yield "recommended.toml" if self.recommended else "closest.toml", text
 
 
@@ -86,7 +87,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     sizes, chosen = candidates.sizes(found.best), check.study
     tables = {"reliability-front": summary.front(candidates, found.best)}
     tables["candidates"] = summary.candidates_table(candidates, found)
-    tables["kinds"] = kinds.table(candidates, found)
+    tables["kinds"] = screening.kinds_table(candidates, found)
     work = {
         "candidates": len(candidates.frames),
         "scenarios": sum(map(len, candidates.frames.values())),
@@ -114,7 +115,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     year = worst_year(strain)[1] if strain.shape[1] > 1 else None
     lost_load = wording.about_lost_load(goal, _rows(check))
     luck = check._outcomes[0].luck
-    of_design = luck and record.DesignLuck(candidates, _rows(check), luck)
+    of_design = luck and DesignLuck(candidates, _rows(check), luck)
     intervals, cautious = (
         (of_design.intervals(), of_design.cautious(found)) if of_design else ({}, None)
     )
@@ -124,7 +125,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         )
         + check._outcomes[0].returns_sentence
         + check._outcomes[0].luck_sentence
-        + record.sentence(intervals, cautious, chosen)
+        + record_uncertainty.sentence(intervals, cautious, chosen)
         + lost_load
         + wording.violations(goal, check.scenarios)
         + check._outcomes[0].foresight_sentence
@@ -140,7 +141,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         "binding": [each.target.key for each in standings if each.relaxed],
         "targets": [each.facts() for each in standings],
         "search": {"seed": study.seed, **work},
-        "check": record.with_intervals(figures, intervals),
+        "check": record_uncertainty.with_intervals(figures, intervals),
         "cautious": cautious and cautious._asdict(),
     }
     check.notices += [

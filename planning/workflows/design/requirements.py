@@ -8,8 +8,7 @@ from planning.study.battery import Sizing
 from planning.study.design_settings import Design
 from planning.study.schema import Study, co2_faults
 from planning.study.variants import has_variants
-from planning.workflows.design.budget import most_spent
-from planning.workflows.design.resizing import is_site, is_size, resized
+from planning.workflows.design.resizing import is_site, is_size, most_spent, resized
 from planning.workflows.design.targets import targets_of
 
 _NEEDS_NETWORK = "it needs a power flow; add [network]"

@@ -1,12 +1,17 @@
-"""A study at other sizes, or with other outages to survive."""
+"""A study at other sizes, and what each point of the grid spends on first purchases."""
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
+from montecarlo.timeline import Floats
+from planning.assessment.setup import project_of
 from planning.study import overrides
 from planning.study.design_settings import Design
 from planning.study.schema import Study
 from planning.study.validation import validate
+from planning.workflows.design.size_grid import Grid
 
 # A machine of another size is the same machine scaled: the power of the ratio that each key takes.
 _SCALED = {
@@ -21,6 +26,8 @@ _SCALED = {
     "power_kw": {"charge_power_kw": 1, "rated_kva": 1},
     "rated_kw": {"rated_kva": 1},
 }
+
+_PLACES = 4  # so that a sum that equals the budget is not over it by rounding
 
 
 def is_size(key: str) -> bool:
@@ -60,3 +67,38 @@ def surviving(study: Study, hours: Collection[float]) -> Study:
     document = study.document()
     survival = document.pop("survival", {}) | {"hours": sorted(hours)}
     return validate(document | ({"survival": survival} if hours else {}), study._origin)
+
+
+class Spending:
+    """Each size adds its own cost, whatever the others are, so one table for each axis will do."""
+
+    def __init__(self, study: Study, axes: dict[str, list[float]]) -> None:
+        least = {key: sizes[0] for key, sizes in axes.items()}
+        self._least = _by_year(resized(study, least))
+        self._extra = [
+            np.array([_by_year(resized(study, least | {key: size})) for size in sizes])
+            - self._least
+            for key, sizes in axes.items()
+        ]
+
+    def by_year(self, points: np.ndarray) -> Floats:
+        """Of shape (points, years)."""
+        extra = sum(table[points[:, axis]] for axis, table in enumerate(self._extra))
+        return np.asarray(self._least + extra, float).round(_PLACES)
+
+    def within(self, grid: Grid, budget: float) -> Grid:
+        alone = [np.round(self._least + table, _PLACES).max(axis=1) for table in self._extra]
+        spans = [range(int((spent <= budget).sum())) for spent in alone]
+        return grid.narrowed(spans, lambda points: self.by_year(points).max(axis=1) <= budget)
+
+
+def most_spent(study: Study) -> float:
+    """In any one year."""
+    return float(_by_year(study).max().round(_PLACES))
+
+
+def _by_year(study: Study) -> Floats:
+    assert study.economics
+    project = project_of(study, study.economics)
+    years, costs = zip(*((item.from_year, item.cost) for item in project.items), strict=True)
+    return np.bincount(years, costs, minlength=project.years + 1)[1:].astype(float)

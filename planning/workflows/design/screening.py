@@ -1,12 +1,27 @@
-"""Short searches beside the main one, which start from the candidates that it tried."""
+"""The searches that make up a design: over the grid, by kind of system, and by bus."""
 
-from collections.abc import Collection, Sequence
+import collections
+import itertools
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
 
 from planning.workflows.design.candidates import Candidates, trial_of
-from planning.workflows.design.grid import Grid, Point
-from planning.workflows.design.search import Effort, Found, Wanted, search
-from planning.workflows.design.targets import Target
-from planning.workflows.design.trials import Trial
+from planning.workflows.design.resizing import is_site, is_size
+from planning.workflows.design.search import FIRST_SCENARIOS, Effort, Found, Trial, Wanted, search
+from planning.workflows.design.size_grid import Grid, Point
+from planning.workflows.design.targets import Target, shown_with, simulated, strain_of, worst_year
+
+_BUS_EFFORT = Effort(spread_per_axis=0, most_per_axis=12)
+_NEAR_MISSES = 3
+
+_SCENARIOS = 32
+_EXPLORING = Effort(spread_per_axis=2, most_per_axis=6)
+_CHOOSING = Effort(spread_per_axis=0, most_per_axis=0)
+_NAMES = {"pv": "PV", "unit": "fuelled unit", "heat_pump": "heat pump", "heat_store": "heat store"}
+
+_EFFORT = Effort(spread_per_axis=6, most_per_axis=150, whole_grid=64)
 
 
 def screen(
@@ -27,3 +42,124 @@ def screen(
 
     failed = {*failed, *(point for point in known if candidates.misses(point, targets))}
     return search(grid, aim, evaluate, effort, known, failed)
+
+
+def explore_buses(candidates: Candidates, best: Point) -> None:
+    """Try the best sizes at every bus, and search the sizes again at the buses that do well."""
+    whole, aim = candidates.grid(candidates.targets), candidates.aim
+    first = range(min(FIRST_SCENARIOS, aim.scenarios))
+    for axis, (key, buses) in enumerate(candidates.axes.items()):
+        if not is_site(key):
+            continue
+        start = _with_store(candidates, best, key)
+        moved = whole.among((*start[:axis], k, *start[axis + 1 :]) for k in range(len(buses)))
+        trials = candidates.evaluate(dict.fromkeys(moved, first))
+        strains = {point: aim.strain(trial) for point, trial in trials.items()}
+        ranked = sorted(moved, key=strains.__getitem__)
+        meeting = sum(strain <= 0 for strain in strains.values())
+        # One with room to spare may do with less, and one that just misses with another shape.
+        for point in ranked[: meeting + _NEAR_MISSES]:
+            spans = [range(len(own)) for own in candidates.axes.values()]
+            spans[axis] = range(point[axis], point[axis] + 1)
+            at_bus = whole.narrowed(spans)
+            screen(candidates, at_bus, candidates.targets, FIRST_SCENARIOS, _BUS_EFFORT)
+
+
+def _with_store(candidates: Candidates, point: Point, site_key: str) -> Point:
+    """With each of that store's sizes above 0, since one that is not there has no site."""
+    store = site_key.removesuffix("bus")
+    return tuple(
+        min(k + 1, len(sizes) - 1)
+        if key.startswith(store) and key != site_key and not sizes[k]
+        else k
+        for (key, sizes), k in zip(candidates.axes.items(), point, strict=True)
+    )
+
+
+def explore_kinds(candidates: Candidates, best: Point) -> None:
+    """Try a few candidates of each kind but the best one's."""
+    for _, grid in _kinds(candidates):
+        if not grid.among([best]):
+            screen(candidates, grid, candidates.targets, _SCENARIOS, _EXPLORING)
+
+
+def kinds_table(candidates: Candidates, found: Found) -> pd.DataFrame:
+    """All on the same scenarios: the chosen one, then the others that meet the targets."""
+    count, rows = min(_SCENARIOS, candidates.aim.scenarios), []
+    for has, grid in _kinds(candidates):
+        best, meets = found.best, found.meets
+        if not grid.among([best]):
+            best, meets, *_ = screen(
+                candidates, grid, candidates.targets, count, _CHOOSING, found.missed
+            )
+        candidates.simulate({best: range(count)})
+        names = [_NAMES.get(name, name) for name in has if has[name]]
+        rows.append(
+            {"kind": " + ".join(names) or "nothing"}
+            | {f"has_{name}": int(has[name]) for name in has}
+            | candidates.sizes(best)
+            | {"chosen": int(best == found.best), "meets": int(meets), "scenarios": count}
+            | _figures(candidates, candidates.frames[best][:count])
+        )
+    order = {"chosen": False, "meets": False, "net_present_cost": True}
+    return pd.DataFrame(rows).sort_values([*order], ascending=[*order.values()], ignore_index=True)
+
+
+def _figures(candidates: Candidates, rows: pd.DataFrame) -> dict[str, float | None]:
+    cells = {name: rows[name].mean() for name in ("net_present_cost", "capital_cost")}
+    for target in shown_with(candidates.targets):
+        cells[target.column], _ = target.reached(rows, candidates.design.in_years_pct / 100)
+    if simulated(candidates.targets):
+        cells["within_target_pct"] = worst_year(strain_of(candidates.targets, rows))[0].value
+    return cells
+
+
+def _kinds(candidates: Candidates) -> Iterator[tuple[dict[str, bool], Grid]]:
+    """Which technologies each buys, and its points; only those that have some."""
+    # By technology, then by asset: the axes of its sizes.
+    assets: dict[str, dict[str, list[int]]] = collections.defaultdict(dict)
+    for axis, key in enumerate(candidates.axes):
+        if is_size(key):
+            assets[key.partition(".")[0]].setdefault(key.rpartition(".")[0], []).append(axis)
+    sizes, whole = list(candidates.axes.values()), candidates.grid(candidates.targets)
+    for choice in itertools.product((True, False), repeat=len(assets)):
+        has, grid = dict(zip(assets, choice, strict=True)), whole
+        for name, by_asset in assets.items():
+            grid = _narrowed(grid, sizes, by_asset.values(), has[name])
+        if grid.points:
+            yield has, grid
+
+
+def _narrowed(
+    grid: Grid, sizes: list[list[float]], assets: Collection[list[int]], is_bought: bool
+) -> Grid:
+    """To the points with any of these assets, or with none. An asset needs all of its sizes."""
+    first = np.array([int(axis[0] == 0) for axis in sizes])  # the index of the least above 0
+    spans = [range(len(axis)) for axis in sizes]
+    for axis in itertools.chain(*assets):
+        if not is_bought:
+            spans[axis] = range(1)
+        elif len(assets) == 1:
+            spans[axis] = range(first[axis], len(sizes[axis]))
+
+    def allows(points: np.ndarray) -> np.ndarray:
+        each = [(points >= first)[:, axes].all(axis=1) for axes in assets]
+        return np.asarray(np.any(each, axis=0) == is_bought)
+
+    return grid.narrowed(spans, allows)
+
+
+def choose(candidates: Candidates, failed: Collection[Point] = ()) -> Found:
+    """`failed` are known to miss the targets, whatever the search's scenarios say."""
+    grid, aim = candidates.grid(candidates.targets), candidates.aim
+    is_first = not candidates.frames
+    found = search(grid, aim, candidates.evaluate, _EFFORT, list(candidates.frames), failed)
+    tried = len(candidates.frames)
+    if is_first:
+        explore_kinds(candidates, found.best)
+        explore_buses(candidates, found.best)
+    if len(candidates.frames) == tried:
+        return found
+    # Leaving an asset out is a leap that the surfaces may not foresee, so another kind may win.
+    effort = _EFFORT._replace(most_per_axis=0) if found.is_cut_short else _EFFORT
+    return search(grid, aim, candidates.evaluate, effort, list(candidates.frames), failed)

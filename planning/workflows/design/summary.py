@@ -7,10 +7,10 @@ import pandas as pd
 
 from montecarlo import estimates
 from montecarlo.estimates import Estimate
-from planning.assessment.yearly import by_year
+from planning.assessment.annual import by_year
 from planning.workflows.design.candidates import Candidates, fair, trial_of
-from planning.workflows.design.grid import Point
 from planning.workflows.design.search import FIRST_SCENARIOS, Found
+from planning.workflows.design.size_grid import Point
 from planning.workflows.design.targets import simulated, strain_of, worst_year
 
 _FRONT_POINTS, _FRONT_SCENARIOS = 10, 48

@@ -10,7 +10,7 @@ from scipy import stats
 from montecarlo import estimates
 from montecarlo.estimates import Estimate
 from montecarlo.timeline import Floats
-from planning.assessment.yearly import by_year
+from planning.assessment.annual import by_year
 from planning.study.design_settings import Design
 
 _Level = TypeVar("_Level", float, Floats)

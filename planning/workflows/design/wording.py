@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.estimates import Estimate
-from planning.assessment.yearly import by_year
+from planning.assessment.annual import by_year
 from planning.notices import Notice, assumption, warning
 from planning.results.phrasing import figure, in_money, number, said
 from planning.study.design_settings import Design

@@ -9,7 +9,7 @@ import pytest
 import gridsizer
 from montecarlo import estimates
 from planning.results import statistics
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 # By convolution of the published tables, in 8,736 hours.
 EXACT = {"outage_h": 9.394, "unserved_kwh": 1_176_300}

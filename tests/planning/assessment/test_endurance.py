@@ -7,7 +7,7 @@ import pytest
 import gridsizer
 from planning.assessment import survival
 from planning.operation import stores
-from planning.operation.endurance import share_for_endurance
+from planning.operation.stores import share_for_endurance
 from powerflow import lanes
 from powerflow.lanes import WIDTH, load
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridsizer
-from planning.assessment import returns
-from planning.workflows.studies import load_study
+from planning.assessment import finance
+from planning.workflows.preparing import load_study
 
 # A unit that costs 50,000 saves 0.10 on each of 87,600 kWh a year, and needs 760 in maintenance.
 SITE = {
@@ -41,13 +41,13 @@ def run(write_study):
 @given(st.lists(st.floats(0.01, 2), min_size=1, max_size=30))
 def test_the_rate_of_return_is_that_of_numpy_financial(gains):
     cash = np.array([-1.0, *(np.array(gains) + 0.06)])
-    assert returns.internal_rate(cash[None])[0] == pytest.approx(npf.irr(cash), abs=1e-8)
+    assert finance.internal_rate(cash[None])[0] == pytest.approx(npf.irr(cash), abs=1e-8)
 
 
 def test_flows_with_no_return_or_no_payback_give_none():
     cash = np.array([[-1, -1, -1], [1, 1, 1], [0, 0, 0], [-3, 1, 1], [-3, 2, 4]], float)
-    assert np.isnan(returns.internal_rate(cash)[:3]).all()
-    assert returns.payback_years(cash) == pytest.approx([np.nan, 0, 0, np.nan, 1.25], nan_ok=True)
+    assert np.isnan(finance.internal_rate(cash)[:3]).all()
+    assert finance.payback_years(cash) == pytest.approx([np.nan, 0, 0, np.nan, 1.25], nan_ok=True)
 
 
 def test_returns_against_the_study_with_nothing_bought(run):

@@ -11,7 +11,7 @@ import pytest
 from distributed import Client
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 @contextlib.contextmanager
@@ -58,7 +58,7 @@ def test_losing_a_worker_changes_nothing_and_losing_the_scheduler_is_said(tmp_pa
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(cli, write_study, tmp_path, monkeypatch):
-    monkeypatch.setattr("planning.execution.cluster._CONNECT_S", 0.5)
+    monkeypatch.setattr("planning.execution.workers._CONNECT_S", 0.5)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"

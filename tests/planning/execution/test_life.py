@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import gridsizer
-from planning.assessment.yearly import by_year
+from planning.assessment.annual import by_year
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 KINDS = ["commitment", "load_following", "cycle_charging", "lp"]
 DAY = {"days": 1, "step_minutes": 60}

@@ -12,9 +12,10 @@ import pytest
 
 import gridsizer
 from planning.execution import checkpoint, workers
+from planning.execution.blocks import packed_block
 from planning.results import folder
 from planning.workflows import sizing
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 RANDOM = {
     "scenarios": 80,
@@ -33,7 +34,7 @@ def no_comparison(monkeypatch):
 @pytest.fixture
 def ran(monkeypatch):
     """The blocks that are run in this process."""
-    blocks, run = [], workers.packed_block
+    blocks, run = [], packed_block
     monkeypatch.setattr(workers, "packed_block", lambda *task: blocks.append(task[1]) or run(*task))
     return blocks
 
@@ -155,7 +156,7 @@ def test_a_save_that_was_cut_short_can_be_made_again(write_study, tmp_path, monk
 def test_rows_of_other_code_are_run_again(cli, write_study, monkeypatch, tmp_path):
     with monkeypatch.context() as patch:
         patch.setattr(checkpoint, "code_digest", lambda: "older")
-        run = workers.packed_block
+        run = packed_block
         patch.setattr(
             workers, "packed_block", lambda *task: (b := run(*task))._replace(values=2 * b.values)
         )

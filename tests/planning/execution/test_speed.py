@@ -13,7 +13,7 @@ import pytest
 import gridsizer
 from planning import cache
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 def python(code, **environment):

@@ -6,7 +6,7 @@ import pytest
 import gridsizer
 from planning.operation import registry
 from planning.operation.features import FEATURES
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 FAMILIES = "predictive", "commitment", "lp", "load_following", "custom"
 SITE = {

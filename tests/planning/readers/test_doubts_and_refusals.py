@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from planning.errors import InputError
-from planning.readers.series import describe, parts, unpack
+from planning.readers.series import describe, opening, parts
 
 HOURS = pd.date_range("2024-03-10", periods=240, freq="h")
 SUN = (800 * np.cos((HOURS.hour.to_numpy() - 11.5) * np.pi / 12)).clip(0).round()
@@ -177,7 +177,7 @@ def test_the_limits(read, tmp_path, monkeypatch):
     for content in (b"1\n" * rows, pd.DataFrame({"kW": np.zeros(rows, bool)}).to_parquet()):
         with pytest.raises(InputError, match="limit is 6,000,000"):
             read(content)
-    monkeypatch.setattr(unpack, "MAX_BYTES", 2**20)
+    monkeypatch.setattr(opening, "MAX_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to more"):
         read(gzip.compress(bytes(2**21)))
 

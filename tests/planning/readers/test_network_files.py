@@ -13,7 +13,7 @@ import pytest
 from planning.errors import InputError
 from planning.execution.build import build
 from planning.readers.network.files import read_network
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 from powerflow import network
 
 # Unsorted numbers with gaps, an unknown voltage, shunts, and an isolated bus.

@@ -5,7 +5,7 @@ import pytest
 
 from planning.errors import InputError
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 CASE = """function mpc = site
 mpc.version = '2';

@@ -14,7 +14,7 @@ from pyarrow import parquet
 import cases
 import gridsizer
 from planning.study import overrides
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 NAMES = ["=1+1", "<b>x</b>", "</script><img src=x onerror=alert(1)>"]
 VARIANTS = ["'=2", "007", "NA"]

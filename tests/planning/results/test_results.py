@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import cases
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 SHORT = ["--set", "time.days=3"]
 

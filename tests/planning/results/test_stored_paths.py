@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 HOME = "private-folder"
 STUDY = """

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gridsizer
-from planning.results import emissions
-from planning.workflows.studies import load_study
+from planning.results import accounts
+from planning.workflows.preparing import load_study
 
 KINDS = ["commitment", "load_following", "lp"]
 DATASHEET = {"fuel_curve_load_pct": [25, 50, 100], "fuel_curve_l_per_h": [2.5, 4, 7]}
@@ -88,5 +88,5 @@ def test_a_fuel_that_cannot_be_meant_is_refused(run, changes, words):
 
 
 def test_a_large_fleet_is_not_named_unit_by_unit():
-    (note,) = emissions.notices([f"unit.d{k}" for k in range(32)])
+    (note,) = accounts.co2_notices([f"unit.d{k}" for k in range(32)])
     assert "unit.d0, unit.d1, unit.d2 and 29 more:" in note

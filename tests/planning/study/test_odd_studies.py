@@ -8,7 +8,7 @@ import pytest
 
 import gridsizer
 from planning.errors import InputError
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 BASE = "[time]\ndays = 1\n[load.town]\ndemand_kw = 10\n"
 

@@ -10,11 +10,11 @@ import pytest
 
 import cases
 import gridsizer
-from planning.workflows import studies
-from planning.workflows.studies import load_study
+from planning.workflows import preparing
+from planning.workflows.preparing import load_study
 
 DOCS = Path(__file__).parents[3] / "docs"
-VALIDATOR = jsonschema.Draft202012Validator(studies.schema())
+VALIDATOR = jsonschema.Draft202012Validator(preparing.study_schema())
 
 
 def test_it_is_printed_and_is_a_valid_schema(cli):

@@ -5,7 +5,7 @@ import pytest
 
 import cases
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 PIPE = (
     '{from_node="north", to_node="south", length_m=9, inner_diameter_m=0.1, outer_diameter_m=0.2}'

@@ -23,7 +23,7 @@ from planning.system.pv import geometry
 from planning.system.pv.array import Cooling
 from planning.system.pv.setup import detailed_array
 from planning.system.weather_facts import WeatherFacts
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 DATA = Path(pvlib.__file__).parent / "data"
 # Written by benchmarks/pv_against_pvwatts.py.

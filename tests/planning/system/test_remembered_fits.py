@@ -7,7 +7,7 @@ import gridsizer
 from montecarlo.model_file import format_model
 from planning.readers.series import read_record
 from planning.system import models
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 def test_a_second_run_does_not_fit_again_and_a_changed_record_does(write_study, monkeypatch):

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from playwright.sync_api import expect
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 LONG_MS = 400_000  # a run may have to compile, beside other tests
 STUDY = """\

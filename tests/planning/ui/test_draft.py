@@ -11,7 +11,7 @@ from planning.ui import first_study
 from planning.ui.draft import Draft, edited
 from planning.ui.forms import KINDS, fields_of
 from planning.ui.workspace import Workspace
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 def comments(text):

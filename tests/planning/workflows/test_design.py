@@ -11,7 +11,7 @@ from montecarlo import estimates
 from planning.study.validation import changed
 from planning.workflows.design import wording
 from planning.workflows.design.resizing import resized
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 BATTERY = {"round_trip_efficiency": 1, "capital": {"cost_per_kw": 100, "cost_per_kwh": 200}}
 SIZES = {"power_kw": {"max": 40, "step": 5}, "energy_kwh": {"max": 100, "step": 10}}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 PEAK = [30] * 17 + [60] * 2 + [30] * 5
 BATTERY = {"round_trip_efficiency": 1, "capital": {"cost_per_kw": 100, "cost_per_kwh": 200}}

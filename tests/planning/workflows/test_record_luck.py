@@ -10,7 +10,7 @@ from scipy import signal, special
 import gridsizer
 import montecarlo
 from planning.workflows.backtest.measures import storage_need_kwh
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 WIND = "wind_speed_m_s"
 SITE = {

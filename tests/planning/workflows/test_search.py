@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from planning.workflows.design.grid import Grid
-from planning.workflows.design.search import Effort, search
-from planning.workflows.design.trials import Aim, Trial
+from planning.workflows.design.search import Aim, Effort, Trial, search
+from planning.workflows.design.size_grid import Grid
 
 SCENARIOS = 1000
 

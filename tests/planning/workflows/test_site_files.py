@@ -10,7 +10,7 @@ import pytest
 import gridsizer
 import montecarlo
 from planning.workflows.backtest import measures
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 WIND = {"mill": {"rated_kw": 100, "hub_height_m": 30}}
 UNIT = {"diesel": {"max_kw": 90, "cost_per_kwh": 0.3, "ramp_kw_per_min": 0.3, "fuel_kw_per_kw": 3}}

@@ -7,13 +7,12 @@ import numpy as np
 
 from montecarlo.compiled import cached_with_callees
 from planning.operation import stores
-from planning.operation.dispatch import Flows
+from planning.operation.ledger.flows import Flows
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import WIDTH, Floats, Records, spread
+from powerflow.lanes import WIDTH, Floats, Records, across, spread
 
 # What a plan asks of a unit in a step: to run or not, and within a range that keeps the plan open.
 ORDER = np.dtype([("on", "?"), ("low_kw", "f8"), ("high_kw", "f8")], align=True)

@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 from montecarlo.compiled import cached_with_callees
 from planning.operation import stores
-from planning.operation.dispatch import Flows
+from planning.operation.ledger.flows import Flows
 from planning.operation.plant import orders
 from planning.operation.plant.fleet import BOILERS
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
 from planning.operation.shedding import LEAST_UNSERVED_KW, total_kw
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import Floats, Lanes, load, spread, store, where
+from powerflow.lanes import Floats, Lanes, across, load, spread, store, where
 
 
 class Scheduled(NamedTuple):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from montecarlo.timeline import Floats
 from planning.operation.control.lp.problem import Problem, Schedule
 from planning.operation.control.lp.solving import solve_with_shedding
-from planning.operation.metering import Totals
+from planning.operation.ledger.metering import Totals
 from planning.system.arrays import System
 from planning.system.assets import MAX_FAULT_MINUTES, Battery, Fault, Source, Tie, WaterBudget
 

@@ -1,8 +1,8 @@
-"""Dispatching a block of scenarios, each with foresight of its own weather, load and failures."""
+"""Dispatching a block of scenarios with perfect foresight, and the LP's columns and tables."""
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,24 +10,72 @@ import numpy as np
 from montecarlo.timeline import Window
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
-from planning.operation import maintaining
-from planning.operation.columns import Column
-from planning.operation.control.lp import fast, faults, tables
+from planning.operation.control.lp import fast, faults
 from planning.operation.control.lp.bill_model import is_approximate
 from planning.operation.control.lp.controller import Scheduled, operate
+from planning.operation.control.lp.faults import MINUTE_H, Event
 from planning.operation.control.lp.problem import Objective, Problem, Schedule
-from planning.operation.control.lp.solving import NoScheduleError
-from planning.operation.control.lp.true_bill import solve
-from planning.operation.dispatch import Flows, availability
-from planning.operation.ledger import Ledger
-from planning.operation.metering import Meter
+from planning.operation.control.lp.solving import NoScheduleError, solve_true_bill
+from planning.operation.ledger import columns, maintaining
+from planning.operation.ledger.columns import Column
+from planning.operation.ledger.flows import Flows, availability
+from planning.operation.ledger.ledger import Ledger, Table, step_columns
+from planning.operation.ledger.metering import Meter, Totals
 from planning.operation.plant.operator import PlantOperator, plant_windows
-from planning.operation.plant.setting_up import Requirements, Setup, set_up
+from planning.operation.plant.setup import Requirements, Setup, set_up
 from planning.operation.strategy import SOLVED_BLOCK
 from planning.system.arrays import System
 from planning.system.assets import SCHEDULE_ROUNDING
 from planning.system.scenario_inputs import Drawn
 from powerflow.lanes import WIDTH
+
+_OF_FRONT = "co2_kg", "operating_cost", "import_kwh", "export_kwh", "unit_kwh", "peak_import_kw"
+_EFFORT, _FAST_EFFORT = 20, 1
+
+
+def fault_row(system: System, event: Event, totals: Totals) -> dict[str, float]:
+    found = {name: float(lanes[0]) for name, lanes in columns.values(totals).items()}
+    shed_kwh = event.connected.shed_kw.sum(axis=0) * MINUTE_H
+    return {
+        "interruption_cost": event.interruption_cost(system),
+        "fault_cost": found["operating_cost"] + event.interruption_cost(system),
+        **{f"fault_{n}": found[n] for n in ("co2_kg", "load_kwh", "unit_kwh", "discharged_kwh")},
+        "fault_opened_kwh": event.opened_kw.sum() * MINUTE_H,
+        "fault_shed_kwh": shed_kwh.sum(),
+        **{f"shed_{f.name}_kwh": kwh for f, kwh in zip(system.feeders, shed_kwh, strict=True)},
+    }
+
+
+def fault_minutes(system: System, event: Event, _trace: Table) -> Table:
+    schedule, shed_kw = event.connected, event.connected.shed_kw.T
+    return {
+        "time": np.datetime64(system.timeline.start, "s") + event.minutes.astype("m8[m]"),
+        "connected_load_kw": schedule.available_kw[:, : system.rows.renewables].sum(axis=1),
+        "opened_kw": event.opened_kw.sum(axis=1),
+        **{f"shed_{f.name}_kw": kw for f, kw in zip(system.feeders, shed_kw, strict=True)},
+        **step_columns(
+            system, schedule.as_flows(), 0, event.steps, MINUTE_H, schedule.on[:1].T > 0
+        ),
+    }
+
+
+def co2_front(
+    problem: Problem, points: int, solve: Callable[[Problem, Objective], Schedule]
+) -> Table:
+    """The least cost under evenly spaced limits on CO2, from the cleanest to the cheapest."""
+
+    def point(objective: Objective) -> dict[str, float]:
+        totals = solve(problem, objective).totals(problem.system, problem.step_h, None)
+        return {name: float(lanes[0]) for name, lanes in columns.values(totals).items()}
+
+    # A weight next to nothing takes the cleanest of the cheapest.
+    cleanest, cheapest = point(Objective(1.0)), point(Objective(1e-6))
+    limits_kg = np.linspace(cleanest["co2_kg"], cheapest["co2_kg"], points)[1:-1]
+    is_one_point = np.isclose(cleanest["co2_kg"], cheapest["co2_kg"], rtol=1e-7, atol=1e-6)
+    between = [cleanest if is_one_point else point(Objective(max_co2_kg=kg)) for kg in limits_kg]
+    rows = [cleanest, *between, cheapest]
+    return {"point": range(points)} | {name: [row[name] for row in rows] for name in _OF_FRONT}
+
 
 # fmt: off
 _OF_FAULTS = (
@@ -54,7 +102,6 @@ COLUMNS = (
     Column("shed_NAME_kwh", "shed in faults", "What one load or feeder lost in them."),
 )
 # fmt: on
-_EFFORT, _FAST_EFFORT = 20, 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -104,9 +151,9 @@ class OptimalDispatch(PlantOperator):
         rows = [self._enter_faults(ledger, k, problems[k], schedules[k]) for k in range(count)]
         ledger.note({name: [row[name] for row in rows] for name in rows[0]})
         if self.front_points:
-            solver = functools.partial(solve, may_fall_short=self.may_fall_short)
+            solver = functools.partial(solve_true_bill, may_fall_short=self.may_fall_short)
             points = self.front_points
-            ledger.tables["front"] = lambda _: tables.front(problems[0], points, solver)
+            ledger.tables["front"] = lambda _: co2_front(problems[0], points, solver)
 
     def _follow(
         self,
@@ -154,7 +201,7 @@ class OptimalDispatch(PlantOperator):
 
     def _solved(self, problem: Problem, scenario: int) -> Schedule:
         try:
-            return solve(
+            return solve_true_bill(
                 problem, self.objective, may_fall_short=self.may_fall_short, is_fast=self.is_fast
             )
         except InputError as error:
@@ -187,10 +234,10 @@ class OptimalDispatch(PlantOperator):
                 displaced = event.planned_totals(system, planned, left)
                 within = event.totals(system, left).plus(displaced, -1.0)
             ledger.amend(k, within, whole, is_once_a_year=system.fault.start_min is not None)
-            for name, value in tables.fault_row(system, event, totals).items():
+            for name, value in fault_row(system, event, totals).items():
                 row[name] += value
         if k == 0 and system.fault.start_min is not None:
-            ledger.tables["fault"] = functools.partial(tables.fault_minutes, system, events[0])
+            ledger.tables["fault"] = functools.partial(fault_minutes, system, events[0])
         if problem.has_storage:
             none = dataclasses.replace(system.battery, energy_kwh=0.0)
             without = dataclasses.replace(problem, system=dataclasses.replace(system, battery=none))

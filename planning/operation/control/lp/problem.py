@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
 from planning.operation import shedding
-from planning.operation.dispatch import SITE_POWERS, Flows
-from planning.operation.metering import Meter, Totals
+from planning.operation.ledger.flows import SITE_POWERS, Flows
+from planning.operation.ledger.metering import Meter, Totals
 from planning.system.arrays import System
 from planning.system.assets import Battery, Steps, on_curve
 

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from planning.errors import InputError
 from planning.notices import Notice, assumption, no_effect
-from planning.operation import maintaining
 from planning.operation.control.lp import fast
 from planning.operation.control.lp.operator import COLUMNS, OptimalDispatch, plant_for_schedules
 from planning.operation.control.lp.problem import Objective
 from planning.operation.formulation import SEGMENTS
+from planning.operation.ledger import maintaining
 from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
 from planning.study.fields import Section

@@ -6,20 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached_with_callees
-from planning.operation.control.predictive import decision, floors, marginal_prices
-from planning.operation.control.predictive.decision import Decider
-from planning.operation.control.predictive.floors import Floors
+from planning.operation.control.predictive import decision, marginal_prices
+from planning.operation.control.predictive.decision import Decider, Floors
 from planning.operation.control.predictive.marginal_prices import Billing
 from planning.operation.control.predictive.peaks.guard import PeakGuard, guard_peaks
 from planning.operation.control.predictive.pilots import HEAT_WEIGHT
-from planning.operation.dispatch import Flows
+from planning.operation.ledger.flows import Flows
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
 from planning.operation.shedding import total_kw
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
+from powerflow.lanes import Floats, Lanes, Records, across, load, spread, store, where
 
 _LEAST_KWH = 1e-9
 
@@ -68,7 +66,7 @@ def _give_orders(
         guard_peaks(guard, microgrid, state, decider, flows.available_kw[t], (t, step))
     has_values = decider.groups[0].window_kwh > 0.0
     if tables.floors.ramp_steps or tables.floors.deficits_kwh[step]:
-        floors.keep_charge(tables.floors, decider, microgrid, state, step)
+        decision.keep_charge(tables.floors, decider, microgrid, state, step)
     if has_values:
         _look_up(tables, decider, microgrid, state, flows.available_kw[t], step)
     # The stores go by the prices that their values were learnt for, and all else by the true ones.

@@ -16,14 +16,12 @@ import numpy as np
 
 from montecarlo.compiled import cached_with_callees
 from planning.operation.control.predictive import supply as supplying
-from planning.operation.control.predictive.commitments import Commitments
 from planning.operation.control.predictive.offers import FIRST_SHED
-from planning.operation.control.predictive.supply import Supply
-from planning.operation.plant import reserve
+from planning.operation.control.predictive.supply import Commitments, Supply
+from planning.operation.plant import orders
 from planning.operation.plant.layout import Settings
 from powerflow.compiled import inline, kernel
-from powerflow.lane_records import across, wide_dtype
-from powerflow.lanes import WIDTH, Floats, Lanes, Records, lane, spread, where
+from powerflow.lanes import WIDTH, Floats, Lanes, Records, across, lane, spread, where, wide_dtype
 
 SAMPLE = wide_dtype(["shared_kw", "relief_kw"])
 _SHORT_RESERVE = 0.1  # its price, as a share of that of lost load
@@ -211,7 +209,7 @@ def _lacking_kw(model: Model, space: Space) -> Lanes:
     """Of load and reserve: what this group must be able to give, beyond all else."""
     settings, demand = model.settings, across(space.supply.demand[0])
     lacking_kw = demand.load_kw - demand.renewable_kw
-    lacking_kw += reserve.required_kw(settings, demand.load_kw, demand.renewable_kw)
+    lacking_kw += orders.required_kw(settings, demand.load_kw, demand.renewable_kw)
     for g in range(len(model.groups)):
         if g != model.group and not model.groups[g].of_heat:
             lacking_kw -= model.groups[g].discharge_kw

@@ -11,13 +11,12 @@ import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.operation.control.predictive import induction, offers
-from planning.operation.control.predictive.commitments import Commitments
 from planning.operation.control.predictive.induction import Day, Model, Space
-from planning.operation.control.predictive.net_load_classes import NetLoadClasses
 from planning.operation.control.predictive.offers import Prices
-from planning.operation.control.predictive.supply import Offers
-from planning.operation.plant.running import new_running
-from planning.operation.plant.setting_up import Setup
+from planning.operation.control.predictive.pilots import NetLoadClasses
+from planning.operation.control.predictive.supply import Commitments, Offers
+from planning.operation.plant.fleet import new_running
+from planning.operation.plant.setup import Setup
 from planning.system.arrays import System
 from powerflow import lanes
 from powerflow.lanes import WIDTH, Records

@@ -17,8 +17,7 @@ from planning.system.assets import Tie
 from planning.system.tariff_tiers import Usage
 from powerflow import lanes
 from powerflow.compiled import kernel, two_way
-from powerflow.lane_records import across, wide_dtype
-from powerflow.lanes import WIDTH, Records
+from powerflow.lanes import WIDTH, Records, across, wide_dtype
 
 # `scale` and `shift` turn a listed price into the one that the pilots' bills had on average.
 MONTH = np.dtype(

@@ -1,8 +1,8 @@
-"""A system's assets as the offers of supply.py, and the prices of what has none."""
+"""A system's assets as the controller sees them: offers, rationed water and groups of stores."""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,33 @@ import numpy as np
 from montecarlo.timeline import Floats
 from planning.operation.control.predictive import supply
 from planning.operation.control.predictive.supply import OFFER, Offers, Supply
-from planning.operation.plant.setting_up import Setup
+from planning.operation.plant.setup import Setup
 from planning.operation.shedding import shedding_order
 from planning.system.arrays import System
+from planning.system.assets import Battery, Source
 from powerflow import lanes
 from powerflow.lanes import Records
 
 _CURVED_PIECES = 3
 _UNPRICED = 100.0  # lost load with no price, in multiples of the dearest supply
+
+FIRST_SHED = supply.DUMPED_HEAT + 1  # the offer of the loads that are shed first
+
+_SLICES = 16  # of a plant's range
+
+GROUP = np.dtype(
+    [
+        (name, "f8")
+        for name in ("discharge_kw", "charge_kw", "empty_kwh", "window_kwh", "reserve_kwh")
+    ]
+    + [(name, "f8") for name in ("charge_efficiency", "discharge_efficiency", "kept_per_h")]
+    + [(name, "f8") for name in ("charge_cost", "discharge_cost")]  # per kWh, at the terminals
+    + [("of_heat", "?"), ("shares_inverter", "?")],
+    align=True,
+)
+_SAME_ROUND_TRIP, _SAME_DURATION = 0.15, 6.0  # a difference, and a ratio
+_FINER = 4  # with foresight, which is the measure of the controller
+_LEVELS = 32, 30, 35, 36, 40, 33, 28, 34, 37, 38, 39  # counts of intervals, the preferred first
 
 
 class Prices(NamedTuple):
@@ -114,9 +133,6 @@ def offers_of(
     return Offers(offers, pairs, units, wear_costs[units], sources, renewables, capped, first_store)
 
 
-FIRST_SHED = supply.DUMPED_HEAT + 1  # the offer of the loads that are shed first
-
-
 def _direct(power: int, heat: int) -> tuple[Any, ...]:
     return -1, -1, 0, 0, 0, power, heat
 
@@ -173,3 +189,126 @@ def new_supply(given: Offers, prices: Prices) -> Supply:
         lanes.zeros(len(given.units) * vertices),
         lanes.aligned((vertices + 1,), supply.KINK),
     )
+
+
+def planned_kw(system: System, net_kw: Floats, prices: Prices) -> Floats:
+    """By step and plant, for this expected net load. One with no budget gives all that it can."""
+    plants = system.sources_of("hydro")
+    found = np.array([np.broadcast_to(plant.max_kw, net_kw.shape) for plant in plants], float)
+    found = found.reshape(len(plants), len(net_kw))
+    net_kw = net_kw - found[[plant.budget is None for plant in plants]].sum(axis=0)
+    for kw, plant in zip(found, plants, strict=True):
+        if plant.budget:
+            kw[:] = _rationed_kw(system, plant, net_kw, prices)
+            net_kw = net_kw - kw
+    return found.T
+
+
+def to_leave_kwh(system: System, kw: Floats) -> Floats:
+    """After each step, for the rest of its period. What a step leaves is there for the next."""
+    plants = system.sources_of("hydro")
+    left_kwh = np.zeros((len(kw), len(plants) * any(plant.budget for plant in plants)))
+    for own_kwh, own_kw, plant in zip(left_kwh.T, kw.T, plants, strict=False):
+        if plant.budget:
+            period, used_kwh = plant.budget.period, own_kw.cumsum() * system.timeline.step_h
+            own_kwh[:] = used_kwh[np.searchsorted(period, period, "right") - 1] - used_kwh
+    return left_kwh
+
+
+def _rationed_kw(system: System, plant: Source, net_kw: Floats, prices: Prices) -> Floats:
+    assert plant.budget
+    period, step_h = plant.budget.period, system.timeline.step_h
+    least_kw = np.broadcast_to(plant.min_kw, net_kw.shape)
+    slice_kw = (plant.max_kw - least_kw) / _SLICES
+    left_kw = net_kw - least_kw - slice_kw * (np.arange(_SLICES)[:, None] + 0.5)
+    # Of equal prices, the highest load that is left comes first, which spares peaks and units.
+    worth = _marginal_price(system, left_kw, prices) / prices.dearest
+    worth = (worth + 1e-4 * left_kw / (np.abs(left_kw).max() or 1.0)).round(10)
+    spare = plant.budget.kwh / step_h - np.bincount(period, least_kw)
+    kw = least_kw.astype(float)
+    for number, spare_kw in enumerate(spare.clip(0)):
+        steps = slice(*np.searchsorted(period, [number, number + 1]))
+        _, rank = np.unique(-worth[:, steps], return_inverse=True)
+        rank = rank.reshape(_SLICES, -1)
+        offered_kw = np.bincount(rank.ravel(), np.tile(slice_kw[steps], _SLICES))
+        shares = (spare_kw - offered_kw.cumsum() + offered_kw) / offered_kw.clip(1e-12)
+        kw[steps] += slice_kw[steps] * shares.clip(0, 1)[rank].sum(axis=0)
+    return kw
+
+
+def _marginal_price(system: System, demand_kw: Floats, prices: Prices) -> Floats:
+    """The least price at which the units and the ties would meet each demand."""
+    offers = [
+        (unit.cost[0] / unit.rated_kw + unit.cost[1] + unit.cost[2] * unit.rated_kw, unit.rated_kw)
+        for unit in system.sources_of("unit")
+        if unit.rated_kw
+    ]
+    for tie in system.ties:
+        demand_kw = demand_kw + tie.max_export_kw
+        offers += [(tie.import_cost_per_kwh, tie.max_import_kw)]
+        offers += [(tie.export_income_per_kwh, tie.max_export_kw)]
+    found = np.where(demand_kw > 0, prices.lost_load, 0.0)
+    for price, _ in offers:
+        supply_kw = sum(kw * (other <= price) for other, kw in offers)
+        found = np.where(supply_kw >= demand_kw, np.minimum(found, price), found)
+    return found
+
+
+def store_groups(system: System) -> list[list[Battery]]:
+    """The electric ones come first, from the quickest to empty. Heat stores are one group."""
+    groups: list[list[Battery]] = []
+    usable = (s for s in system.electric_stores if s.is_usable and s.full_kwh > s.empty_kwh)
+    for store in sorted(usable, key=lambda store: (_duration_h(store), _round_trip(store))):
+        for group in groups:
+            is_alike = abs(_round_trip(store) - _round_trip(group[0])) <= _SAME_ROUND_TRIP
+            if is_alike and _duration_h(store) <= _SAME_DURATION * _duration_h(group[0]):
+                group.append(store)
+                break
+        else:
+            groups.append([store])
+    tanks = [tank for tank in system.heat_stores if tank.is_usable]
+    return [*groups, tanks] if tanks else groups
+
+
+def _duration_h(store: Battery) -> float:
+    return (store.full_kwh - store.empty_kwh) / store.discharge_kw
+
+
+def _round_trip(store: Battery) -> float:
+    return store.charge_efficiency * store.discharge_efficiency
+
+
+def group_records(groups: Sequence[Sequence[Battery]], wear_costs: Mapping[str, float]) -> Records:
+    """Efficiencies and costs are means by energy. With no store, there is one of no size."""
+    found = np.zeros(max(len(groups), 1), GROUP)
+    found["charge_efficiency"] = found["discharge_efficiency"] = found["kept_per_h"] = 1.0
+    for record, stores in zip(found, groups, strict=False):
+        windows_kwh = [store.full_kwh - store.empty_kwh for store in stores]
+        for name in ("discharge_kw", "charge_kw", "empty_kwh"):
+            record[name] = sum(getattr(store, name) for store in stores)
+        means = {
+            name: [getattr(store, name) for store in stores]
+            for name in ("charge_efficiency", "discharge_efficiency", "kept_per_h")
+        }
+        means["charge_cost"] = [store.cost_per_kwh for store in stores]
+        means["discharge_cost"] = [wear_costs.get(store.key, 0.0) for store in stores]
+        for name, values in means.items():
+            record[name] = np.average(values, weights=windows_kwh)
+        record["window_kwh"] = sum(windows_kwh)
+        record["reserve_kwh"] = sum(max(s.reserve_kwh - s.empty_kwh, 0.0) for s in stores)
+        record["of_heat"] = stores[0].kind == "heat_store"
+        record["shares_inverter"] = any(store.shared_with for store in stores)
+    return found
+
+
+def group_of_stores(system: System, groups: Sequence[Sequence[Battery]]) -> np.ndarray:
+    """For the battery and then each other store; negative for one that can do nothing."""
+    number = {store.key: g for g, stores in enumerate(groups) for store in stores}
+    return np.array([number.get(store.key, -1) for store in (system.battery, *system.stores)])
+
+
+def level_count(first: Records, *, is_fine: bool) -> int:
+    """So that the first group's reserve for outages lies on a level, or as near as can be."""
+    share = first["reserve_kwh"] / (first["window_kwh"] or 1.0)
+    count = min(_LEVELS, key=lambda count: round(abs(share * count - round(share * count)), 6))
+    return 1 + count * (_FINER if is_fine else 1)

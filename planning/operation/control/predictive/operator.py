@@ -1,27 +1,27 @@
-"""The operator of the predictive controller, and the column that it adds to the ledger."""
+"""The operator of the predictive controller, with its column and its table of values."""
 
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from montecarlo.persistent.marginal import weekday
 from montecarlo.timeline import Floats
-from planning.operation.columns import Column
-from planning.operation.control.predictive import (
-    commitments,
-    policy,
-    policy_table,
-    store_groups,
-)
+from planning.operation.control.predictive import offers, pilots, policy, supply
 from planning.operation.control.predictive.controller import operate
 from planning.operation.control.predictive.peaks.guard import SIGNALS
 from planning.operation.control.predictive.policy import Policy, Preferences
-from planning.operation.ledger import Ledger, Table
+from planning.operation.ledger.columns import Column
+from planning.operation.ledger.ledger import Ledger, Table
 from planning.operation.plant.operator import PlantOperator, plant_windows
 from planning.system.arrays import System
 from planning.system.scenario_inputs import FIRST_PILOT
 from powerflow import lanes
+
+POLICY_TABLE = "storage-values"
+_BANDS = 10
 
 COLUMNS = (
     Column(
@@ -33,6 +33,60 @@ COLUMNS = (
 )
 _WEAR_PILOTS = 4
 _MOST_STEPS, _FORESIGHT_EFFORT = 110_000, 20  # of a scenario whose every step has a table
+
+
+def policy_table(system: System, policy: Policy) -> Table:
+    """A row for each group of stores, kind of day, slot, mode, class and commitment."""
+    (site, groups, (cost_to_go, kind_of_day)), classes = policy, policy.site.classes
+    on, sources = site.commitments.on, system.assets[system.rows.units :]
+    costs = cost_to_go[..., : len(on), :].astype(float)
+    shape = (*costs.shape[:3], len(site.modes.down), classes.class_count, len(on))
+    group, kind, slot, mode, class_, commitment = np.indices(shape).reshape(len(shape), -1)
+
+    dates, firsts = pilots.dates_of(system.timeline), np.unique(kind_of_day, return_index=True)[1]
+    weekdays = [_weekdays(dates[kind_of_day == k]) for k in range(len(firsts))]
+    names = [" + ".join(store.name for store in stores) for stores in offers.store_groups(system)]
+    running = [
+        " + ".join(sources[i].name for i in site.commitments.units[row]) or "none" for row in on
+    ]
+    failed = [
+        next((sources[i].name for i in np.flatnonzero(down)), "none") for down in site.modes.down
+    ]
+    edges_kw = np.pad(classes.edges_kw, [(0, 0), (0, 0), (1, 1)], constant_values=np.nan)
+    edges_kw = edges_kw[classes.group_of_day[firsts]].round(3)
+
+    top = costs.shape[-1] - 1
+    shares = np.clip(
+        1 - np.abs(np.linspace(0, top, _BANDS + 1) - np.arange(top + 1)[:, None]), 0, 1
+    )
+    at_edges = np.einsum("rl,le->re", costs.reshape(-1, top + 1), shares)
+    values = -np.diff(at_edges) * _BANDS / groups["window_kwh"][group, None]
+    bands = itertools.pairwise(range(0, 101, 100 // _BANDS))
+    columns = {
+        "store": np.array(names)[group],
+        "first_date": np.datetime_as_string(dates[firsts])[kind],
+        "weekdays": np.array(weekdays)[kind],
+        "days": np.bincount(kind_of_day)[kind],
+        "end_hour": (slot + 1) * 24 / shape[2],
+        "failed": np.array(failed)[mode],
+        "net_load_class": class_ + 1,
+        "recent_net_load_from_kw": edges_kw[kind, slot, class_],
+        "recent_net_load_to_kw": edges_kw[kind, slot, class_ + 1],
+        "units_running": np.array(running)[commitment],
+        "cost_to_go_when_full": at_edges[:, -1].round(4),
+        **{
+            f"value_{low}_{high}_per_kwh": own.round(5) + 0.0
+            for (low, high), own in zip(bands, values.T, strict=True)
+        },
+    }
+    order = np.argsort(group * len(dates) + firsts[kind], kind="stable")
+    return {name: column[order] for name, column in columns.items()}
+
+
+def _weekdays(dates: np.ndarray) -> str:
+    names = np.array(["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"])
+    days = np.unique(weekday(dates))
+    return "all" if len(days) == len(names) else " ".join(names[days])
 
 
 class CellWear(NamedTuple):
@@ -139,9 +193,9 @@ class PredictiveControl(PlantOperator):
     def with_foresight(self) -> "KnowingControl | None":
         """For one group of stores beside units that switch, which the LP would flatter."""
         system, fleet = self.system, self.setup.microgrid.fleet
-        switched = commitments.of_fleet(fleet, fleet["cost_0"], 1, 0).units
+        switched = supply.of_fleet(fleet, fleet["cost_0"], 1, 0).units
         has_tariff = any(tie.charges or tie.tariff.has_terms for tie in system.ties)
-        is_simple = len(store_groups.grouped(system)) == 1 and system.timeline.steps <= _MOST_STEPS
+        is_simple = len(offers.store_groups(system)) == 1 and system.timeline.steps <= _MOST_STEPS
         if has_tariff or not (is_simple and len(switched)):
             return None
         return KnowingControl(system, self.setup, self.preferences)
@@ -150,7 +204,7 @@ class PredictiveControl(PlantOperator):
         learnt = self.planned().learnt
         assert learnt
         has_values = learnt.groups["window_kwh"].all()
-        return {policy_table.NAME: policy_table.table(self.system, learnt)} if has_values else {}
+        return {POLICY_TABLE: policy_table(self.system, learnt)} if has_values else {}
 
 
 @dataclasses.dataclass(frozen=True)

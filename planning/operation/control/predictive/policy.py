@@ -9,31 +9,38 @@ import numpy as np
 from montecarlo.timeline import Floats
 from planning.operation.battery import BatteryStep
 from planning.operation.control.predictive import (
-    commitments,
     decision,
-    floors,
     learning,
     marginal_prices,
-    net_load_classes,
     offers,
     pilots,
-    store_groups,
-    water,
+    supply,
 )
-from planning.operation.control.predictive.commitments import Commitments
 from planning.operation.control.predictive.controller import Predictive, Tables
-from planning.operation.control.predictive.decision import Decider
-from planning.operation.control.predictive.floors import Floors
+from planning.operation.control.predictive.decision import Decider, Floors
 from planning.operation.control.predictive.learning import Modes, Values
 from planning.operation.control.predictive.marginal_prices import Billing
-from planning.operation.control.predictive.net_load_classes import NetLoadClasses
-from planning.operation.control.predictive.offers import Prices
-from planning.operation.control.predictive.peaks import expectations, forecast
-from planning.operation.control.predictive.peaks import layout as peak_layout
-from planning.operation.control.predictive.peaks.guard import SIGNALS, PeakGuard
-from planning.operation.control.predictive.pilots import Pilots
-from planning.operation.control.predictive.supply import Offers
-from planning.operation.plant.setting_up import Setup
+from planning.operation.control.predictive.offers import (
+    Prices,
+    group_of_stores,
+    group_records,
+    level_count,
+    planned_kw,
+    store_groups,
+    to_leave_kwh,
+)
+from planning.operation.control.predictive.peaks import expectations
+from planning.operation.control.predictive.peaks.caps import PeakSite, calendar_of, new_state
+from planning.operation.control.predictive.peaks.guard import (
+    SIGNALS,
+    PeakGuard,
+    copied_forecast,
+    new_forecaster,
+    prime_forecast,
+)
+from planning.operation.control.predictive.pilots import MOST_CLASSES, NetLoadClasses, Pilots
+from planning.operation.control.predictive.supply import Commitments, Offers
+from planning.operation.plant.setup import Setup
 from planning.system.arrays import System
 from planning.system.assets import Tie
 from powerflow import lanes
@@ -83,11 +90,7 @@ def is_needed(system: System) -> bool:
     has_prices = any(source.cost[1] for source in system.sources_of("wind", "pv"))
     has_budget = any(source.budget for source in system.sources)
     return bool(
-        store_groups.grouped(system)
-        or has_tariff
-        or has_prices
-        or has_budget
-        or _premiums(system).size
+        store_groups(system) or has_tariff or has_prices or has_budget or _premiums(system).size
     )
 
 
@@ -121,7 +124,7 @@ def site_of(
         pilots.draw(system, steps, known, probe),
         pilots.rest_days(dates, preferences.holidays),
     )
-    group_of_day = net_load_classes.groups_of_days(drawn, dates, is_rest_day)
+    group_of_day = pilots.groups_of_days(drawn, dates, is_rest_day)
     group_of_day = group_of_day if known is None else np.arange(timeline.days)
     drawn = drawn._replace(
         heat_kw=drawn.heat_kw + system.heat_network.ample_heat_kw * (drawn.heat_kw > 0)
@@ -133,10 +136,10 @@ def site_of(
         ).mean(axis=2)
 
     flexible_kw = by_slot(_flexible_kw(setup))
-    usual_kw = net_load_classes.group_means(drawn.net_kw, group_of_day) + flexible_kw
-    hydro_kw = water.planned_kw(system, usual_kw.repeat(steps), prices)
+    usual_kw = pilots.group_means(drawn.net_kw, group_of_day) + flexible_kw
+    hydro_kw = planned_kw(system, usual_kw.repeat(steps), prices)
     other_kw = flexible_kw - by_slot(hydro_kw.sum(axis=1))
-    groups = store_groups.records(store_groups.grouped(system), {})
+    groups = group_records(store_groups(system), {})
     fleet = setup.microgrid.fleet
     wear_costs = np.zeros(len(fleet))
     wear_costs[: len(setup.units)] = [
@@ -161,24 +164,22 @@ def site_of(
 
     modes = learning.modes_of(system, setup, steps * timeline.step_h)
     kinds = learning.kinds_of_day(group_of_day, calendar).max() + 1
-    levels = store_groups.level_count(groups[0], is_fine=known is not None)
+    levels = level_count(groups[0], is_fine=known is not None)
     cells = kinds * facts.shape[1] * len(modes.down) * len(groups) * levels
-    switched = commitments.of_fleet(
+    switched = supply.of_fleet(
         fleet,
         fleet["cost_0"] + wear_costs,
         steps,
-        _MOST_VALUES // cells // net_load_classes.MOST_CLASSES
-        if groups["window_kwh"].all()
-        else None,
+        _MOST_VALUES // cells // MOST_CLASSES if groups["window_kwh"].all() else None,
     )
     most_classes = _MOST_VALUES // cells // len(switched.of_state)
-    classes = net_load_classes.fit(
+    classes = pilots.fit_classes(
         drawn, group_of_day, is_rest_day, most_classes, has_tank=bool(groups["of_heat"].any())
     )
     given = offers.offers_of(
         system, setup, prices, switched.units, wear_costs, groups, guard.site.place
     )
-    water_kwh = water.to_leave_kwh(system, hydro_kw)
+    water_kwh = to_leave_kwh(system, hydro_kw)
     kept = Floors.none(timeline.steps)
     if known is None and groups["window_kwh"][0] and not groups["of_heat"][0]:
         beyond_kw = drawn.net_kw + flexible_kw - calendar.offers[..., 1].sum(axis=2)
@@ -189,14 +190,14 @@ def site_of(
 
 def _floors(system: System, setup: Setup, groups: Records, beyond_kw: Floats, steps: int) -> Floors:
     """`beyond_kw` are the pilots' net loads, less all that hydro and the ties can give."""
-    ramp_steps = floors.steps_to_full(setup.microgrid.fleet, [s.rated_kw for s in setup.units])
+    ramp_steps = decision.steps_to_full(setup.microgrid.fleet, [s.rated_kw for s in setup.units])
     if all(feeder.shed_cost_per_kwh is not None for feeder in system.feeders):
         return Floors.none(system.timeline.steps)._replace(ramp_steps=ramp_steps)
     firm_kw = sum(unit.rated_kw for unit in system.sources_of("unit"))
     firm_kw += groups["discharge_kw"][1:][~groups["of_heat"][1:]].sum()
     dates = pilots.dates_of(system.timeline)
     return Floors(
-        ramp_steps, 0.0, floors.for_deficits(beyond_kw - firm_kw, groups[0], dates, steps)
+        ramp_steps, 0.0, decision.for_deficits(beyond_kw - firm_kw, groups[0], dates, steps)
     )
 
 
@@ -230,7 +231,7 @@ def _guard(
         timeline.step_h * first["charge_efficiency"],
     )
     place = system.row[tie.key] - system.rows.units if tie else -1
-    site = peak_layout.Site(
+    site = PeakSite(
         place,
         timeline.step_h,
         battery,
@@ -240,15 +241,15 @@ def _guard(
     )
     rest_days = pilots.rest_days(pilots.dates_of(timeline, 1), preferences.holidays)
     calendar, known = (
-        peak_layout.calendar_of(timeline, tie, steps, rest_days),
-        forecast.new_forecaster(timeline.step_minutes, steps),
+        calendar_of(timeline, tie, steps, rest_days),
+        new_forecaster(timeline.step_minutes, steps),
     )
     caps_kw, over_prices = np.full(other_kw.shape, math.inf), np.zeros(other_kw.shape)
     if tie:
         calendar, caps_kw = expectations.planned(
             system, setup, calendar, (place, battery, wear_costs), drawn, other_kw
         )
-        forecast.prime(
+        prime_forecast(
             known,
             drawn.load_kw + other_kw.clip(0),
             drawn.renewable_kw - other_kw.clip(max=0),
@@ -262,7 +263,7 @@ def _guard(
 
 def learn(system: System, setup: Setup, site: Site, wear_costs: Mapping[str, float]) -> Policy:
     """`wear_costs` are by a store's key, per kWh that it gives."""
-    groups = store_groups.records(store_groups.grouped(system), wear_costs)
+    groups = group_records(store_groups(system), wear_costs)
     groups["discharge_cost"] += _LEAST_WEAR * site.prices.dearest
     plant = groups, site.commitments, site.offers, site.prices
     values = learning.learn(setup, site.classes, site.calendar, plant, site.modes, site.levels)
@@ -280,7 +281,7 @@ def controller_of(system: System, policy: Policy, count: int) -> Predictive:
         edges_of_slot=(classes.group_of_day[:, None] * slots + np.arange(slots)).ravel(),
         smoothing=pilots.smoothing(system.timeline),
         mode_of_source=site.modes.of_source,
-        group_of_store=store_groups.group_of_stores(system, store_groups.grouped(system)),
+        group_of_store=group_of_stores(system, store_groups(system)),
         premiums=_premiums(system),
         renewable_prices=np.array(
             [p.cost[1] for p in plants if site.offers.renewables >= 0], float
@@ -310,8 +311,8 @@ def controller_of(system: System, policy: Policy, count: int) -> Predictive:
     cycling_cost = float(groups["charge_cost"][0] + groups["discharge_cost"][0])
     guard = site.guard._replace(
         site=site.guard.site._replace(cost_per_kwh=cycling_cost),
-        state=peak_layout.new_state(site.guard.calendar, slots),
-        known=forecast.copied(site.guard.known),
+        state=new_state(site.guard.calendar, slots),
+        known=copied_forecast(site.guard.known),
         signals=lanes.aligned((0,), SIGNALS),
     )
     billing = site.billing._replace(readings=lanes.aligned((1,), marginal_prices.READINGS))

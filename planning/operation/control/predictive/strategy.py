@@ -1,4 +1,4 @@
-"""What the predictive controller supports, and its set-up for a system."""
+"""What the predictive controller supports, its set-up for a system, and the price of wear."""
 
 import collections
 from collections.abc import Iterator
@@ -11,14 +11,40 @@ from planning.errors import InputError
 from planning.notices import Notice, no_effect
 from planning.operation.control.commitment.controller import Commitment
 from planning.operation.control.commitment.operator import UnitCommitment
-from planning.operation.control.predictive import policy, wear
-from planning.operation.control.predictive.operator import COLUMNS, PredictiveControl
-from planning.operation.control.predictive.peaks.layout import MOST_CHARGES
+from planning.operation.control.predictive import policy
+from planning.operation.control.predictive.operator import COLUMNS, CellWear, PredictiveControl
+from planning.operation.control.predictive.peaks.caps import MOST_CHARGES
 from planning.operation.plant import declaration
 from planning.operation.strategy import Operator, Strategy
 from planning.study.fields import Section
 from planning.study.schema import Study
 from planning.system.arrays import System
+
+
+def of_cells(study: Study) -> Iterator[tuple[str, CellWear]]:
+    """By key, for cycles as deep as the store's window."""
+    for key, store in study.stores().items():
+        if store.ageing and store.ageing.life.cycles and store.capital and store.kwh_at(100):
+            years, depths_pct, cycles = store.ageing.life
+            window_pct = store.max_charge_pct - store.min_charge_pct
+            nearest = min(range(len(cycles)), key=lambda j: abs(depths_pct[j] - window_pct))
+            efficiency = store.discharge_efficiency or store.round_trip_efficiency**0.5
+            life_kwh = store.kwh_at(depths_pct[nearest]) * cycles[nearest] * efficiency
+            price = store.capital.cost_per_kwh * store.capital.replacement_pct / 100
+            if price:
+                yield key, CellWear(price * store.kwh_at(100) / life_kwh, life_kwh / years / 365)
+
+
+def of_units(study: Study) -> Iterator[tuple[str, float]]:
+    """By key: the upkeep of an hour of running, and the share of its replacement."""
+    for key, _, unit in study.enabled("unit"):
+        if capital := unit.capital:
+            cost_per_kw = capital.maintenance_per_kw_running_h
+            if capital.life_running_h:
+                cost_per_kw += (
+                    capital.cost_per_kw * capital.replacement_pct / 100 / capital.life_running_h
+                )
+            yield key, cost_per_kw * unit.max_kw
 
 
 class Settings(Section):
@@ -41,8 +67,8 @@ def _prepare(study: Study, system: System) -> Operator:
         return UnitCommitment(system, setup, Commitment(0.0, 0.0), "none")
     settings = Settings.model_validate(study.strategy.model_extra or {})
     holidays = np.array(study.time.holidays, "M8[D]")
-    preferences = policy.Preferences(settings.caution, holidays, dict(wear.of_units(study)))
-    return PredictiveControl(system, setup, preferences, dict(wear.of_cells(study)))
+    preferences = policy.Preferences(settings.caution, holidays, dict(of_units(study)))
+    return PredictiveControl(system, setup, preferences, dict(of_cells(study)))
 
 
 def _notes(study: Study) -> Iterator[Notice]:

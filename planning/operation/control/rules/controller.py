@@ -4,17 +4,16 @@ import math
 
 from montecarlo.compiled import cached_with_callees
 from planning.operation import stores
-from planning.operation.control.rules import diesels, soc_bands
-from planning.operation.control.rules.layout import SOC_CONTROLLER, Rules
-from planning.operation.dispatch import Flows
-from planning.operation.metering import ZERO_KW
+from planning.operation.control.rules import switching
+from planning.operation.control.rules.switching import SOC_CONTROLLER, Rules
+from planning.operation.ledger.flows import Flows
+from planning.operation.ledger.metering import ZERO_KW
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
 from planning.operation.shedding import total_kw
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
+from powerflow.lanes import Floats, Lanes, Records, across, load, spread, store, where
 
 _A_HAIR_ABOVE = 1 + 1e-10  # so that rounding cannot leave the battery just below a level
 
@@ -29,16 +28,16 @@ def _give_orders(
     water_kw = hydro_kw = _ceilings_kw(state, rows.hydro - rows.units, rows.ties - rows.units)
     import_limit_kw = _ceilings_kw(state, rows.ties - rows.units, rows.battery - rows.units)
     memory.soc, from_fuel_kw = stores.fillable(state.bank)
-    diesels.follow_plant(rules, state)
+    switching.follow_plant(rules, state)
 
     if rules.kind == SOC_CONTROLLER:
         kw = flows.kw[t]
         other_kw = total_kw(kw, rows.flexible_loads, rows.heat_pumps) + block.losses_kw
         supply_kw = variable_kw + hydro_kw + import_limit_kw - block.losses_kw
-        soc_bands.supervise(rules, state, flows.available_kw[t], kw, supply_kw, step)
-        demand_kw = soc_bands.connected_kw(rules, flows.available_kw[t], kw) + other_kw
-        unit_kw = diesels.load_units(rules, state, spread(math.inf))
-        variable_kw, hydro_kw = soc_bands.references(
+        switching.supervise(rules, state, flows.available_kw[t], kw, supply_kw, step)
+        demand_kw = switching.connected_kw(rules, flows.available_kw[t], kw) + other_kw
+        unit_kw = switching.load_units(rules, state, spread(math.inf))
+        variable_kw, hydro_kw = switching.references(
             rules, demand_kw - unit_kw, variable_kw, hydro_kw
         )
         net_kw = demand_kw - (variable_kw + hydro_kw)
@@ -48,8 +47,8 @@ def _give_orders(
     else:
         net_kw = block.load_kw + block.losses_kw - (variable_kw + hydro_kw)
         limits = block.can_give_kw, from_fuel_kw
-        target_kw, firm_kw = diesels.by_rule(rules, state, net_kw, limits, import_limit_kw)
-        unit_kw = diesels.load_units(rules, state, target_kw)
+        target_kw, firm_kw = switching.by_rule(rules, state, net_kw, limits, import_limit_kw)
+        unit_kw = switching.load_units(rules, state, target_kw)
 
     net_kw -= unit_kw + _exchange(state, rules.imports[step], firm_kw - unit_kw, 1.0)
     short_kw = net_kw - min(max(net_kw, -block.can_take_kw), block.can_give_kw)

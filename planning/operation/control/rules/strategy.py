@@ -11,9 +11,9 @@ import numpy as np
 from montecarlo.timeline import whole_steps
 from planning.errors import InputError
 from planning.notices import Notice, no_effect, warning
-from planning.operation import billing
-from planning.operation.control.rules.layout import KINDS, Levels, Rules
 from planning.operation.control.rules.operator import COLUMNS, RuleBased
+from planning.operation.control.rules.switching import KINDS, Levels, Rules
+from planning.operation.ledger import metering
 from planning.operation.plant import declaration
 from planning.operation.shedding import shedding_order
 from planning.operation.strategy import Strategy
@@ -48,7 +48,7 @@ def _prepare(study: Study, system: System) -> RuleBased:
 
 
 def _merit_order(system: System) -> dict[str, Any]:
-    prices = billing.tariff(system, slice(None), system.timeline.steps)
+    prices = metering.tie_prices(system, slice(None), system.timeline.steps)
     first = system.rows.ties - system.rows.units
     return {
         "imports": first + 2 * np.argsort(prices[:, ::2], axis=1, kind="stable"),

@@ -6,11 +6,9 @@ It ranks and breaks ties as search.py does. Where the winner makes heat enough, 
 import math
 from typing import TypeAlias
 
-from planning.operation.plant.fleet import CURTAILMENT, EPSILON_KW
-from planning.operation.plant.running import cost_in_lanes
+from planning.operation.plant.fleet import CURTAILMENT, EPSILON_KW, cost_in_lanes
 from powerflow.compiled import inline, kernel
-from powerflow.lane_records import across
-from powerflow.lanes import Lanes, Mask, Records, any_lane, spread, where
+from powerflow.lanes import Lanes, Mask, Records, across, any_lane, spread, where
 
 # Net electric demand, spinning reserve, the most of that reserve which can be missing, and the
 # reserve that must be left without the largest running unit: minus infinity for none.

@@ -17,7 +17,7 @@ from planning.operation.plant.fleet import (
     heat_kw,
     variable_cost,
 )
-from planning.operation.plant.least_cost import reduced_costs
+from planning.operation.plant.least_cost import economic
 from planning.operation.plant.least_cost.economic import equal_incremental_cost
 from planning.operation.plant.least_cost.heat_bound import dispatch_for_heat
 from powerflow.compiled import inline, kernel
@@ -51,7 +51,7 @@ def commit(fleet: Records, units: int, need: Need, splits: Records) -> Rank:
     if free > _UNPRICED_UP_TO:
         best, prices = _first_guess(fleet, units, need, splits, best)
     gap = best[3] - prices[0] if _meets_needs(best) else math.inf
-    reduced_costs.settle_clear_cases(fleet, units, gap)
+    economic.settle_clear_cases(fleet, units, gap)
     return _search(fleet, units, need, splits, best, prices)
 
 
@@ -66,10 +66,10 @@ def _first_guess(
     prices, per_kwh = (-math.inf, 0.0), math.nan
     for _ in range(_PRICINGS + 1):
         best = _try_commitment(fleet, units, need, splits, best)
-        per_kwh, before = reduced_costs.energy_price(fleet, units), per_kwh
+        per_kwh, before = economic.energy_price(fleet, units), per_kwh
         if per_kwh == before:
             break
-        prices = reduced_costs.price_units(fleet, units, need[0], _capacity_kw(need), per_kwh)
+        prices = economic.price_units(fleet, units, need[0], _capacity_kw(need), per_kwh)
     # A little dearer, so that the search finds it again, and settles ties in its own order.
     return (best[0], best[1], best[2], best[3] + 1e-9 * (1.0 + abs(best[3]))), prices
 
@@ -135,7 +135,7 @@ def _with_choice(unit: Records) -> tuple[float, float, float]:
     """The priced cost so far, and the least and the most spare capacity that there can be."""
     on_kw = unit.ceiling_kw if unit.trial == ON else 0.0
     return (
-        unit.cost_before + reduced_costs.forgone(unit),
+        unit.cost_before + economic.forgone(unit),
         unit.spare_before_kw + on_kw,
         unit.most_spare_before_kw - (unit.ceiling_kw - on_kw),
     )

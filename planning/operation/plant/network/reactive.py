@@ -10,8 +10,7 @@ from planning.operation.plant.layout import Microgrid, State
 from planning.system.arrays import HOLDS_VOLTAGE, POWER_FACTOR, VOLT_VAR
 from powerflow.blocks import load_pair
 from powerflow.compiled import inline
-from powerflow.lane_records import across
-from powerflow.lanes import Floats, Lanes, Mask, Records, load, spread, store, where
+from powerflow.lanes import Floats, Lanes, Mask, Records, across, load, spread, store, where
 from powerflow.limits import MARGIN_PU
 
 _UNDECIDED = 2.0  # a side: it gives nothing, until its voltage shows which way to push

@@ -7,26 +7,24 @@ flow for it. So the dispatch that stands is always one that the flow has confirm
 import math
 
 from planning.operation import flexible_loads
-from planning.operation.dispatch import Flows
-from planning.operation.plant.fleet import EPSILON_KW, heat_kw
+from planning.operation.ledger.flows import Flows
+from planning.operation.plant.fleet import EPSILON_KW, cost_in_lanes, heat_kw, marginal_price
 from planning.operation.plant.flexibility import Flexibility
 from planning.operation.plant.layout import Microgrid, State
-from planning.operation.plant.network import network_flow, reactive
-from planning.operation.plant.network.relief_layout import START, Relief
-from planning.operation.plant.network.relief_lp import least_change
-from planning.operation.plant.running import cost_in_lanes, marginal_price
+from planning.operation.plant.network import reactive
+from planning.operation.plant.network.flow import solve_flow
+from planning.operation.plant.network.relief_lp import START, Relief, least_change
 from planning.system.arrays import NO_VARS
 from powerflow import limits, newton
 from powerflow.blocks import load_pair, store_pair
 from powerflow.compiled import inline, kernel
-from powerflow.jacobian import linearise, solve_linear, voltage_change
-from powerflow.lane_records import across
 from powerflow.lanes import (
     WIDTH,
     Floats,
     Lanes,
     Mask,
     Records,
+    across,
     any_lane,
     lane,
     load,
@@ -34,6 +32,7 @@ from powerflow.lanes import (
     store,
     where,
 )
+from powerflow.newton import linearise, solve_linear, voltage_change
 
 _MOST_ROUNDS, _CLOSE_ROUNDS = 12, 6  # after the second, the margin grows, and any answer will do
 # Reactive power is nearly free, so it would swing from round to round if its reach did not shrink.
@@ -182,7 +181,7 @@ def _solve(
     for _ in range(_MOST_ROUNDS):
         if not any_lane(wanted):
             break
-        failed |= network_flow.solve(microgrid, state, kw, (wanted, none, none), False)
+        failed |= solve_flow(microgrid, state, kw, (wanted, none, none), False)
         missed_pu = load(flow.losses, 0)
         for i in range(len(flow.share)):
             missed_pu -= load(flow.scheduled, 2 * i)

@@ -5,32 +5,20 @@ only finds the table and what the file says of it. The rows then take the same p
 table's, which bears re-saving, keeps 29 February and can name a bad line.
 """
 
-from planning.readers.series.formats import (
-    epw,
-    fetched,
-    green_button,
-    nasa_power,
-    nem12,
-    open_meteo,
-    pvgis,
-    renewables_ninja,
-    sam_csv,
-    sam_srw,
-    tmy3,
-)
+from planning.readers.series.formats import downloads, meter_files, weather_files
 
 # Given the file's text, before it is split into cells.
-DOCUMENT_READERS = (green_button.read, pvgis.read_json)
+DOCUMENT_READERS = (meter_files.read_green_button, downloads.read_pvgis_json)
 # Given a sheet of cells, whether from text or from a workbook.
 SHEET_READERS = (
-    fetched.read,
-    nem12.read,
-    epw.read,
-    tmy3.read,
-    sam_srw.read,
-    nasa_power.read,
-    open_meteo.read,
-    renewables_ninja.read,
-    pvgis.read,
-    sam_csv.read,
+    downloads.read_fetched,
+    meter_files.read_nem12,
+    weather_files.read_epw,
+    weather_files.read_tmy3,
+    weather_files.read_srw,
+    downloads.read_nasa_power,
+    downloads.read_open_meteo,
+    downloads.read_renewables_ninja,
+    downloads.read_pvgis,
+    weather_files.read_sam_csv,
 )

@@ -1,18 +1,33 @@
-"""What the readers of the known formats share."""
+"""What the readers of the known formats share, and tables of typed columns such as Parquet's."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet
+
 from planning.errors import InputError
-from planning.readers.series.cells import HeadRow, Sheet
-from planning.readers.series.layout import cut_table
-from planning.readers.series.naming import column_at
-from planning.readers.series.parts import SUN_NAMES, Column, Facts, FileTable, Notes
+from planning.readers.series.parts import (
+    MAX_BYTES,
+    MAX_CELLS,
+    SUN_NAMES,
+    Cells,
+    Column,
+    Facts,
+    FileTable,
+    Notes,
+    refuse_rows,
+)
+from planning.readers.series.quantities.naming import column_at
+from planning.readers.series.quantities.units import UNITS, unit_in
 from planning.readers.series.spelling import MINUS, NUMBER, STAMP, fits, words
-from planning.readers.series.titles import DECIMAL
-from planning.readers.series.units import UNITS, unit_in
-from planning.readers.series.zones import fixed_zone
+from planning.readers.series.tables.cells import HeadRow, Sheet
+from planning.readers.series.tables.layout import cut_table
+from planning.readers.series.time.titles import DECIMAL
+from planning.readers.series.time.zones import fixed_zone
 
 Recognised = tuple[FileTable, Facts] | None
 
@@ -119,3 +134,32 @@ def shifted(columns: list[Column], sun_minutes: float, other_minutes: float) -> 
         column._replace(shift_minutes=sun_minutes if column.name in SUN_NAMES else other_minutes)
         for column in columns
     ]
+
+
+def read_parquet(data: bytes) -> FileTable:
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        refuse_rows(about.num_rows)
+        size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        if size > 2 * MAX_BYTES or about.num_rows * about.num_columns > MAX_CELLS:
+            raise InputError("it is too large unpacked; keep only the columns that you need")
+        return from_arrow(file.read())
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise InputError(f"the Parquet file is damaged ({error}); save it again") from None
+
+
+def from_arrow(table: pa.Table) -> FileTable:
+    flat = [k for k, field in enumerate(table.schema) if not pa.types.is_nested(field.type)]
+    if not table.num_rows or not flat:
+        raise InputError("it has no rows of data; check that it is the right file")
+    headers = [table.column_names[k].replace("__index_level_0__", "") for k in flat]
+    columns = [_plain(table.column(k).combine_chunks()) for k in flat]
+    return FileTable([], headers, [""] * len(flat), columns, np.arange(table.num_rows) + 1)
+
+
+def _plain(cells: Cells) -> Cells:
+    kind = cells.type
+    if pa.types.is_timestamp(kind) or pa.types.is_floating(kind) or pa.types.is_integer(kind):
+        return cells
+    return pc.utf8_trim_whitespace(cells.cast(pa.string())).fill_null("")

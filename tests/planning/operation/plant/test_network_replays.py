@@ -15,7 +15,7 @@ import pytest
 import tomli_w
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 WEATHER = {"wind": {"height_m": 30, "mean_m_s": 7, "volatility": 0.4}}
 UNLIMITED = {"time.days": 2, "battery.sizing.method": "published"}  # so it forms the grid

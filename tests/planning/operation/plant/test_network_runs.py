@@ -10,7 +10,7 @@ from planning.execution.build import build
 from planning.operation.plant.fleet import CURTAILMENT
 from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
 from planning.operation.plant.least_cost.search import commit
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 HEAT_BOUND = {"heat_load.heat1.profile_pct": 170, "heat_load.heat2.profile_pct": 170}
 TIGHT = {"unit.gas.max_kvar": 3, "network.line_rating_kva": 70, "network.min_voltage_pu": 0.995}

@@ -6,7 +6,7 @@ import pandapower.networks
 import pytest
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 DAY = {"days": 1, "step_minutes": 60}
 RISING = np.linspace(40, 100, 24).tolist()

@@ -3,7 +3,7 @@
 import pytest
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 UNIT = {"max_kw": 100, "cost_per_h": 5, "cost_per_kwh": 0.3}
 KINDS = "predictive", "commitment", "load_following"

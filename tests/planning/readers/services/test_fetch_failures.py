@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from planning.readers.services import transport
-from planning.readers.services.registry import SERVICES
+from planning.readers.services.providers import SERVICES
 
 FILE = Path("weather.csv")
 OVERLOADED = 529, "Site is overloaded"

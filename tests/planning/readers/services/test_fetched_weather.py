@@ -11,10 +11,10 @@ import pytest
 
 import gridsizer
 from planning.readers.series import describe, read_record
-from planning.readers.series.sun import hour_angle_rad, noon_error_minutes
-from planning.readers.services.registry import SERVICES
-from planning.readers.services.years import chosen_years
-from planning.workflows.studies import load_study
+from planning.readers.series.plausible import hour_angle_rad, noon_error_minutes
+from planning.readers.services.download import chosen_years
+from planning.readers.services.providers import SERVICES
+from planning.workflows.preparing import load_study
 
 FILE = Path("weather.csv")
 HEIGHTS_M = {"pvgis": [10], "nasa-power": [10, 50], "open-meteo": [10, 100]}

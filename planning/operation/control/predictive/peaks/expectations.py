@@ -7,9 +7,9 @@ import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.operation.battery import BatteryStep
-from planning.operation.control.predictive.peaks.layout import SHAVING, Calendar
+from planning.operation.control.predictive.peaks.caps import SHAVING, Calendar
 from planning.operation.control.predictive.pilots import Pilots
-from planning.operation.plant.setting_up import Setup
+from planning.operation.plant.setup import Setup
 from planning.system.arrays import System
 from planning.system.assets import on_curve
 from planning.system.scenario_inputs import Metered

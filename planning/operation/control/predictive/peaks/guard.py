@@ -1,24 +1,143 @@
-"""Defending demand peaks in a step: a cap on the import, and the energy to keep for it."""
+"""Peak shaving in a step: a forecast from the past, a cap on the import, and the energy for it.
 
+Each is a daily profile, a moving average of the days before, corrected by how today has differed
+so far. It starts from the pilots' mean. Time is in slots.
+"""
+
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from planning.operation.battery import BatteryStep
 from planning.operation.control.predictive.decision import Decider
-from planning.operation.control.predictive.peaks import caps, forecast
-from planning.operation.control.predictive.peaks.forecast import Forecaster
-from planning.operation.control.predictive.peaks.layout import Calendar, PeakState, Site
+from planning.operation.control.predictive.peaks import caps
+from planning.operation.control.predictive.peaks.caps import Calendar, PeakSite, PeakState
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.shedding import total_kw
+from powerflow import lanes
 from powerflow.compiled import inline, kernel
-from powerflow.lane_records import across, wide_dtype
-from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
+from powerflow.lanes import Floats, Lanes, Records, across, load, spread, store, where, wide_dtype
+
+# The weight of the newest day in each profile, and in the mean squared error.
+_LOAD_WEIGHT, _RENEWABLE_WEIGHT, _ERROR_WEIGHT = 0.25, 0.15, 0.1
+_TODAY_H = 1.0  # over which today's difference is smoothed
+_LOAD_MEMORY_H, _RENEWABLE_MEMORY_H = 10.0, 4.0  # over which it fades from the forecast
+_FIRST_DAYS = 28
+_LEAST_DOUBT = 0.3  # the error of the next hour, as a share of that of the next day
+_LATEST = wide_dtype(
+    ["extra_load_kw", "given_kw", "usual_kw", "load_sum_kw",
+     "renewable_sum_kw", "squared_error_kw2"]
+)  # fmt: skip
 
 SIGNALS = wide_dtype(["import_cap_kw", "next_net_load_kw"])
 _PEAK_H = 4.0  # over which a kWh that is lacking is taken to raise the peak
 
 
+class Forecaster(NamedTuple):
+    slot_steps: int
+    smoothing: float  # of today's difference, in a step
+    fading: Floats  # (slots ahead, 3): what is left of that difference in each, and the doubt
+    load_kw: Floats  # (working day or not, slot of the day, lane)
+    renewable_kw: Floats  # by slot of the day
+    error_kw2: Floats  # likewise: of the net load, a day ahead
+    latest: Records
+
+
+def new_forecaster(step_minutes: int, slot_steps: int) -> Forecaster:
+    slots = 1440 // step_minutes // slot_steps
+    ahead_h = np.maximum(np.arange(slots + 1), 0.5) * 24 / slots
+    left = np.exp(-ahead_h[:, None] / [_LOAD_MEMORY_H, _RENEWABLE_MEMORY_H])
+    doubt = np.sqrt(1 - left[:, 1] ** 2).clip(_LEAST_DOUBT)
+    return Forecaster(
+        slot_steps,
+        -math.expm1(-step_minutes / 60 / _TODAY_H),
+        np.column_stack([left, doubt]),
+        *(lanes.zeros(*shape) for shape in ((2, slots), (slots,), (slots,))),  # type: ignore[call-arg]
+        lanes.aligned((1,), _LATEST),
+    )
+
+
+@inline
+def usual_profile(known: Forecaster, slot: int, is_rest_day: int) -> tuple[Lanes, Lanes]:
+    """The profiles' load and renewable output."""
+    at = slot % len(known.renewable_kw)
+    return load(known.load_kw[is_rest_day], at), load(known.renewable_kw, at)
+
+
+@inline
+def forecast_net_load(
+    known: Forecaster, slot: int, ahead: int, is_rest_day: int
+) -> tuple[Lanes, Lanes]:
+    """The net load of a slot that is so many ahead, and its standard error."""
+    latest, (load_kw, renewable_kw) = (
+        across(known.latest[0]),
+        usual_profile(known, slot, is_rest_day),
+    )
+    little_kw = 0.05 * renewable_kw + 1e-9  # so that the dusk says nothing of the next noon
+    brightness = min((latest.given_kw + little_kw) / (latest.usual_kw + little_kw), 2.0)
+    load_kw += known.fading[ahead, 0] * latest.extra_load_kw
+    renewable_kw *= 1.0 + known.fading[ahead, 1] * (brightness - 1.0)
+    error_kw = math.sqrt(load(known.error_kw2, slot % len(known.renewable_kw)))
+    return load_kw - renewable_kw, known.fading[ahead, 2] * error_kw
+
+
+@inline
+def observe_step(
+    known: Forecaster, step: int, is_rest_day: int, load_kw: Lanes, renewable_kw: Lanes
+) -> None:
+    latest, slot = across(known.latest[0]), step // known.slot_steps
+    usual_load_kw, usual_renewable_kw = usual_profile(known, slot, is_rest_day)
+    latest.extra_load_kw += known.smoothing * (load_kw - usual_load_kw - latest.extra_load_kw)
+    latest.given_kw += known.smoothing * (renewable_kw - latest.given_kw)
+    latest.usual_kw += known.smoothing * (usual_renewable_kw - latest.usual_kw)
+    latest.load_sum_kw += load_kw
+    latest.renewable_sum_kw += renewable_kw
+    if (step + 1) % known.slot_steps:
+        return
+
+    at, share = slot % len(known.renewable_kw), 1.0 / known.slot_steps
+    load_change_kw = share * latest.load_sum_kw - usual_load_kw
+    renewable_change_kw = share * latest.renewable_sum_kw - usual_renewable_kw
+    latest.load_sum_kw = latest.renewable_sum_kw = 0.0
+    store(known.load_kw[is_rest_day], at, usual_load_kw + _LOAD_WEIGHT * load_change_kw)
+    store(known.renewable_kw, at, usual_renewable_kw + _RENEWABLE_WEIGHT * renewable_change_kw)
+    error_kw, before_kw2 = load_change_kw - renewable_change_kw, load(known.error_kw2, at)
+    store(known.error_kw2, at, before_kw2 + _ERROR_WEIGHT * (error_kw * error_kw - before_kw2))
+    latest.squared_error_kw2 += error_kw * error_kw
+
+
+@inline
+def shift_forecast(known: Forecaster, more_kw: Floats) -> None:
+    for kind in range(len(known.load_kw)):
+        for slot in range(len(more_kw)):
+            store(known.load_kw[kind], slot, load(known.load_kw[kind], slot) + more_kw[slot])
+
+
+def prime_forecast(
+    known: Forecaster, load_kw: Floats, renewable_kw: Floats, rest_days: np.ndarray
+) -> None:
+    """With the pilots' first weeks. The powers have the shape (pilots, days, slots)."""
+    load_kw, renewable_kw = load_kw[:, :_FIRST_DAYS], renewable_kw[:, :_FIRST_DAYS]
+    kinds = rest_days[: load_kw.shape[1]]
+    for kind, usual_kw in enumerate(known.load_kw):
+        own_kw = load_kw[:, kinds == kind] if kind in kinds else load_kw
+        usual_kw[:] = own_kw.mean(axis=(0, 1))[:, None]
+    known.renewable_kw[:] = renewable_kw.mean(axis=(0, 1))[:, None]
+    errors_kw = load_kw - known.load_kw[kinds, :, 0] - renewable_kw + known.renewable_kw[:, 0]
+    known.error_kw2[:] = (errors_kw**2).mean(axis=(0, 1))[:, None]
+
+
+def copied_forecast(known: Forecaster) -> Forecaster:
+    """For a block to go on from."""
+    arrays = [lanes.aligned(array.shape, array.dtype) for array in known[3:]]
+    for copy, array in zip(arrays, known[3:], strict=True):
+        copy[...] = array
+    return Forecaster(*known[:3], *arrays)
+
+
 class PeakGuard(NamedTuple):
-    site: Site
+    site: PeakSite
     calendar: Calendar
     # The rest are a block's own.
     state: PeakState
@@ -95,8 +214,8 @@ def _set_caps(
         _follow_peaks(calendar, state, step - 1, max(net_kw, 0.0))
     if step and month != calendar.steps[step - 1].month:
         _open_month(calendar, state, month)
-        forecast.shift(known, calendar.shifts_kw[month])
-    forecast.observe(known, step, calendar.rest_days[day], powers_kw[0], powers_kw[1])
+        shift_forecast(known, calendar.shifts_kw[month])
+    observe_step(known, step, calendar.rest_days[day], powers_kw[0], powers_kw[1])
     _look_ahead(site, calendar, state, known, step, powers_kw[0] - powers_kw[1])
     if len(signals):
         is_last = state.hours[1] == 0.0
@@ -127,7 +246,12 @@ def _shave(calendar: Calendar, state: PeakState, available_kw: Floats, slot: int
 
 @inline
 def _look_ahead(
-    site: Site, calendar: Calendar, state: PeakState, known: Forecaster, step: int, net_kw: Lanes
+    site: PeakSite,
+    calendar: Calendar,
+    state: PeakState,
+    known: Forecaster,
+    step: int,
+    net_kw: Lanes,
 ) -> None:
     slot, slots, month = (
         step // known.slot_steps,
@@ -141,7 +265,7 @@ def _look_ahead(
         steps = known.slot_steps if k else (later + 1) * known.slot_steps - step - 1
         state.times[k + 1], state.hours[k + 1] = calendar.slots[later], steps * site.step_h
         state.times[k + 1].charges *= calendar.slots[later].month == month
-        mean_kw, error_kw = forecast.predict(known, later, k, calendar.rest_days[later // slots])
+        mean_kw, error_kw = forecast_net_load(known, later, k, calendar.rest_days[later // slots])
         ahead.net_kw, ahead.high_kw = mean_kw, mean_kw + site.caution * error_kw
 
 

@@ -8,8 +8,8 @@ import pypsa
 import pytest
 
 import gridsizer
-from planning.operation.control.commitment import lookahead as planner
-from planning.workflows.studies import load_study
+from planning.operation.control.commitment import milp, operator
+from planning.workflows.preparing import load_study
 
 NO_BATTERY = {"enabled": False}
 
@@ -109,8 +109,8 @@ def test_looking_ahead_pays_a_start_that_one_step_cannot_justify(simulate):
 
 
 def test_each_distinct_day_is_solved_once(write_study, monkeypatch):
-    solve, calls = planner.commit_ahead, []
-    monkeypatch.setattr(planner, "commit_ahead", lambda *given: calls.append(1) or solve(*given))
+    solve, calls = milp.commit_ahead, []
+    monkeypatch.setattr(operator, "commit_ahead", lambda *given: calls.append(1) or solve(*given))
     gridsizer.run(write_study(**two_units("day_ahead", sd_pct=10)), scenarios=40, jobs=1)
     assert len(calls) == 3  # the first day, the last, and all between
 

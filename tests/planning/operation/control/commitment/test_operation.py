@@ -5,7 +5,7 @@ import pytest
 
 import gridsizer
 from planning.assessment.published_sizing import Block, Sizer, SizingRule
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 DIESEL = {"max_kw": 100, "cost_per_kwh": 0.3}
 CHP = {"max_kw": 100, "cost_per_kwh": 0.1, "fuel_kw_per_kw": 3.5, "heat_recovery": 0.8}  # 2 kW a kW

@@ -8,7 +8,7 @@ import pytest
 
 import gridsizer
 from planning.study.validation import changed
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 DIESEL = {"max_kw": 50, "cost_per_kwh": 0.3}
 LOSSLESS = {"power_kw": 20, "energy_kwh": 40, "round_trip_efficiency": 1}

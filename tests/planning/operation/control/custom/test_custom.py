@@ -6,7 +6,7 @@ import math
 import pytest
 
 import gridsizer
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 SITE = {
     "time": {"days": 2, "step_minutes": 60},

@@ -7,7 +7,7 @@ import gridsizer
 from benchmarks.fast_dispatch import both_ways, random_site
 from planning.execution.build import build
 from planning.operation.battery import over_step
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 
 @pytest.mark.parametrize("first", range(0, 200, 20))

@@ -8,7 +8,7 @@ import pytest
 import gridsizer
 from planning.execution.build import build
 from planning.operation.control.lp.solving import solve
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 # 60 kW, so that a minute of it is a kWh.
 SYSTEM = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gridsizer
-from planning.operation.control.lp import solving, true_bill
+from planning.operation.control.lp import solving
 
 HOURS = 744  # of January, in which the load takes 20 kW
 KWH = 20 * HOURS
@@ -140,7 +140,7 @@ def test_no_rows_are_added_where_one_price_holds(run, monkeypatch):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_model_of_the_bill_is_the_bill_at_each_schedule(run, monkeypatch, seed):
-    rng, bills, pairs = np.random.default_rng(seed), true_bill._Search.bills, []
+    rng, bills, pairs = np.random.default_rng(seed), solving._Search.bills, []
 
     def compared(search, schedule, pays_surplus):
         totals = schedule.totals(search.problem.system, 1.0, None)
@@ -152,7 +152,7 @@ def test_the_model_of_the_bill_is_the_bill_at_each_schedule(run, monkeypatch, se
         first, second, third = ({"price_per_kwh": price} for price in rng.uniform(0.05, 0.3, 3))
         return [first | {"up_to_kwh_per_kw": 90}, second | {"up_to_kwh": 6000}, third]
 
-    monkeypatch.setattr(true_bill._Search, "bills", compared)
+    monkeypatch.setattr(solving._Search, "bills", compared)
     low, high = ({"cost_per_kw_month": rate} for rate in rng.uniform(1, 9, 2))
     tie = {"energy_tiers": some_tiers(), "demand_tiers": [low | {"up_to_kw": 9}, high]}
     tie["period"] = {"day": {"hours": ["08:00-20:00"], "energy_tiers": some_tiers()}}

@@ -5,7 +5,7 @@ import pytest
 import gridsizer
 from benchmarks.fast_dispatch import random_site
 from planning.execution.build import build
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 GRID = {"max_import_kw": 500, "price_per_kwh": 0.1}
 LOSSLESS = {"power_kw": 100, "energy_kwh": 120, "round_trip_efficiency": 1}

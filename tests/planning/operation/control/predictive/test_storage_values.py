@@ -9,7 +9,7 @@ from benchmarks.controller_against_rules import over_best_rule_pct
 from planning.execution.build import build
 from planning.operation.control.predictive import policy
 from planning.workflows import foresight
-from planning.workflows.studies import load_study
+from planning.workflows.preparing import load_study
 
 SUN = [0] * 8 + [800] * 8 + [0] * 8
 LOSSLESS = {"power_kw": 100, "energy_kwh": 160, "round_trip_efficiency": 1}

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import gridsizer
-from planning.operation.control.rules.layout import KINDS
-from planning.workflows.studies import load_study
+from planning.operation.control.rules.switching import KINDS
+from planning.workflows.preparing import load_study
 
 HOURLY = {"days": 1, "step_minutes": 60}
 CELLS = {"power_kw": 50, "energy_kwh": 100, "round_trip_efficiency": 1, "initial_charge_pct": 20}

@@ -1,0 +1,1 @@
+"""The `gbm` model: the published samplers of wind, sun, temperature and load."""

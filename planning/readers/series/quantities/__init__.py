@@ -1,0 +1,1 @@
+"""From columns to quantities: their names, their units and their values."""

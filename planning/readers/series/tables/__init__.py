@@ -1,0 +1,1 @@
+"""From text or a workbook to tables of cells, in any of the layouts that people use."""

@@ -1,0 +1,1 @@
+"""From text to times: dates, time zones, the columns of timestamps and the time step."""

@@ -1,0 +1,97 @@
+"""What the title rows above a table say of its site and its stamps."""
+
+import datetime as dt
+import re
+
+from planning.readers.series.parts import Facts, Mark
+from planning.readers.series.spelling import MINUS, words
+from planning.readers.series.time.zones import fixed_zone, offset_hours, parse_zone
+
+DECIMAL = r"[-+]?\d+(?:\.\d+)?"
+_IS = r"(?: ?[(\[][^)\]]*[)\]])?[ :=]*"  # between a key and its value
+_WIND_HEIGHT = (
+    r"(?:anemometer|wind(?: speed| sensor| measurement)?) height|height of (?:the )?anemometer"
+)
+_ZONE = r"(?:utc|gmt)(?: ?[-+] ?\d\d?(?::?\d\d|\.\d+)?)?"
+
+
+def title_text(title: list[list[str]]) -> str:
+    text = "\n".join(" ".join(row) for row in title).lower().replace(MINUS, "-")
+    return re.sub(r"(?<=\d),(?=\d)", ".", text)
+
+
+def number_after(key: str, text: str) -> float | None:
+    found = re.search(rf"\b(?:{key}){_IS}({DECIMAL})", text)
+    return float(found[1]) if found else None
+
+
+def read_title(title: list[list[str]]) -> Facts:
+    text = title_text(title)
+    facts = Facts(
+        lat=_degrees("latitude|lat", "ns", 90, text),
+        lon=_degrees("longitude|long?", "ew", 180, text),
+        altitude_m=_metres("elevation|altitude", text),
+        wind_height_m=_metres(_WIND_HEIGHT, text),
+    )
+    stamp_lines = [line for line in text.split("\n") if re.search("stamp|interval|hour", line)]
+    facts.mark = next(filter(None, map(_stated_mark, stamp_lines)), None)
+    site_hours = number_after("site time ?zone", text)
+    if site_hours is not None and abs(site_hours) <= 14:
+        facts.utc_offset_hours = site_hours
+    zone = re.search(rf"(?<!site )time ?zone{_IS}({_ZONE}|[\w/+:.-]+)", text)
+    zone = zone or re.search(rf"\b(?:times?|stamps?|timestamps?) (?:are |is )?in ({_ZONE})", text)
+    facts.zone = parse_zone(zone[1]) if zone else None
+    return facts
+
+
+def _degrees(key: str, sides: str, limit: float, text: str) -> float | None:
+    side = rf"([{sides}])(?:orth|outh|ast|est)?"
+    sixtieths = r"([0-5]?\d(?:\.\d+)?)(?![\d.])"
+    found = re.search(
+        rf"\b(?:{key})\.?(?: ?[(\[](?:° ?|(?:decimal )?deg(?:rees?)?[ ._,]+)?{side}[)\]])?{_IS}"
+        rf"(?:{side}[ :=]*)?({DECIMAL}) ?(?:[°º:]|deg\w*)? ?"
+        rf"(?:{sixtieths} ?(?:['\u2019\u2032:]|min\w*)? ?"
+        rf"(?:{sixtieths} ?(?:[\"\u2033]|''|sec\w*)? ?)?)?(?:{side}\b)?",
+        text,
+    )
+    if not found:
+        return None
+    in_key, before, degrees, minutes, seconds, after = found.groups()
+    size = abs(float(degrees))
+    if size.is_integer():
+        size += float(minutes or 0) / 60 + float(seconds or 0) / 3600
+    is_negative = degrees.startswith("-") or sides[1] == (after or before or in_key)
+    return (-size if is_negative else size) if size <= limit else None
+
+
+def _metres(key: str, text: str) -> float | None:
+    found = re.search(rf"\b(?:{key}){_IS}({DECIMAL}).*", text)
+    if not found:
+        return None
+    in_feet = re.search(r"\b(ft|feet)\b|\dft", found[0])
+    return round(float(found[1]) * (0.3048 if in_feet else 1), 2)
+
+
+def _stated_mark(line: str) -> Mark | None:
+    interval = r"(?:time ?step|interval|period|hour)"
+    found = re.search(
+        rf"\b(beginning|start|middle|centre|center|end) of (?:the |each |an? )?(?:\w+ )?{interval}"
+        rf"|{interval}[- ](beginning|starting|ending)\b(?![ :=]*\d)",
+        line,
+    )
+    return mark_in(found[1] or found[2]) if found else None
+
+
+def mark_in(header: str) -> Mark | None:
+    text = words(header)
+    if re.search(r"\b(start\w*|begin\w*|from|von|debut|inicio)\b", text):
+        return "start"
+    if re.search(r"\b(end|ending|ende|endtime|he|to|until|bis|fin)\b", text):
+        return "end"
+    return "middle" if re.search(r"\b(mid|middle|midpoint|cent(re|er))\b", text) else None
+
+
+def zone_in(header: str) -> dt.tzinfo | None:
+    found = re.search(rf"(?<![a-z]){_ZONE}(?![a-z])", header.lower())
+    hours = offset_hours(found[0]) if found else None
+    return None if hours is None else fixed_zone(hours)

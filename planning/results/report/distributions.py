@@ -1,0 +1,213 @@
+"""Charts of a result's distribution, its convergence, and the curves of sizing."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from montecarlo.estimates import Estimate
+from planning.results import phrasing
+from planning.results.columns import label_of
+from planning.results.phrasing import figure
+from planning.results.report.parts import (
+    BLACK,
+    BLUE,
+    DASHES,
+    GREEN,
+    GREY,
+    RED,
+    SKY,
+    Chart,
+    Table,
+    axis,
+    band,
+    chart,
+    line,
+    numbers,
+    rule,
+)
+from planning.results.statistics import Headline
+
+_KEY_COLUMNS = (
+    "power_kw", "capacity_ah", "energy_kwh", "least_power_kw", "energy_short_kwh",
+    "max_power_kw", "max_energy_kwh", "net_present_cost",
+    "capital_cost", "replacement_cost", "maintenance_cost", "running_cost", "lost_load_cost",
+    "salvage_value", "levelised_cost_per_kwh", "operating_cost", "interruption_cost", "outage_h",
+    "outages", "unserved_kwh", "unserved_pct", "load_kwh", "renewable_kwh", "unit_kwh",
+    "hydro_kwh", "import_kwh", "export_kwh", "curtailed_kwh", "spilled_kwh", "losses_kwh", "co2_kg",
+    "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts", "fault_shed_kwh",
+    "battery_life_years",
+)  # fmt: skip
+_ALWAYS = ("outage_h", "unserved_kwh")  # for which zero is news
+_FEWEST = 5  # scenarios, for a chart
+
+
+def key_figures(summary: dict[str, Any], rows: pd.DataFrame, currency: str | None) -> Table:
+    found = summary["distributions"]
+    shown = [c for c in _KEY_COLUMNS if c in found and (rows[c].abs().max() > 1e-6 or c in _ALWAYS)]
+    labels = {column: label_of(column, currency) for column in shown}
+    if "co2_kg" in labels and (left_out := summary.get("co2_left_out")):
+        labels["co2_kg"] += f", without {', '.join(left_out)}"
+    if len(rows) == 1:
+        cells = [[labels[c], figure(rows[c].iloc[0])] for c in shown]
+        return Table("Totals over the period.", ["result", "value"], cells)
+    cells, has_record = [], "record" in summary
+    for column in shown:
+        mean, ends = _mean_of(found[column]["mean"])
+        others = (figure(found[column][name]["value"]) for name in ("p5", "p50", "p95"))
+        is_fixed = np.ptp(rows[column]) <= 1e-9 * abs(mean.value or 0)
+        own = (
+            [figure(mean.value), ""]
+            if is_fixed
+            else [phrasing.number(mean), phrasing.interval(mean)]
+        )
+        if has_record:
+            own.append("" if is_fixed or ends.low is None else phrasing.interval(ends))
+        cells.append([labels[column], *own, *others])
+    intervals = ["its 95 % interval", *["90 % record interval"] * has_record]
+    headings = ["result", "mean", *intervals, "P5", "median", "P95"]
+    return Table(f"Over {len(rows):,} scenarios. P95 is exceeded in 5 % of them.", headings, cells)
+
+
+def _mean_of(facts: dict[str, Any]) -> tuple[Estimate, Estimate]:
+    """With its sampling interval, and with its record interval."""
+    record = Estimate(facts["value"], facts.get("record_low"), facts.get("record_high"))
+    return Estimate(facts["value"], facts["low"], facts["high"]), record
+
+
+def distribution_charts(
+    rows: pd.DataFrame, percent: float, currency: str | None
+) -> Iterator[Chart]:
+    headline = Headline.of(rows, percent)
+    column = "capacity_ah" if headline.column == "power_kw" else headline.column
+    if len(rows) < _FEWEST or rows[column].nunique() < 2:
+        return
+    values, label = rows[column].dropna().to_numpy(float), label_of(column, currency)
+    marks = [
+        rule("x", float(at), f"P{pct:g}: {figure(at)}", colour, dash)
+        for pct, colour, dash in ((50, GREY, "dot"), (percent, RED, "dash"), (99, BLACK, "dashdot"))
+        if (at := np.percentile(values, pct)) is not None
+    ]
+    counts, edges = np.histogram(values, min(40, max(5, round(len(values) ** 0.5))))
+    bars = {"type": "bar", "x": numbers((edges[1:] + edges[:-1]) / 2), "y": counts.tolist()}
+    bars |= {"marker": {"color": SKY}, "showlegend": False, "name": ""}
+    what = (
+        "The battery that each scenario needs" if headline.percent else "How the scenarios differ"
+    )
+    yield chart(
+        f"{what}.",
+        [bars],
+        axis(label),
+        axis("scenarios"),
+        shapes=marks,
+        bargap=0.05,
+        showlegend=True,
+    )
+    yield _cumulative("The share of scenarios at or below each value.", values, label, marks)
+    if "unserved_pct" in rows and rows.unserved_pct.nunique() > 1 and column != "unserved_kwh":
+        at = float(np.percentile(rows.unserved_pct, percent))
+        mark = rule("x", at, f"P{percent:g}: {figure(at)}", RED)
+        yield _cumulative(
+            "The same for unserved energy.", rows.unserved_pct, "unserved, % of load", [mark]
+        )
+    if len(rows) >= 4 * _FEWEST:
+        yield _convergence(rows, headline, currency)
+
+
+def _cumulative(caption: str, values: Any, label: str, marks: list[dict[str, Any]]) -> Chart:
+    ranks = np.unique(np.linspace(0, len(values) - 1, 500).round().astype(int))
+    ordered, shares = numbers(np.sort(values)[ranks]), 100 * (ranks + 1) / len(values)
+    curve = line(ordered, shares, "", BLUE, shape="hv", showlegend=False)
+    return chart(
+        caption,
+        [curve],
+        axis(label),
+        axis("scenarios, %", range=[0, 102]),
+        shapes=marks,
+        showlegend=True,
+        height=260,
+    )
+
+
+def _convergence(rows: pd.DataFrame, headline: Headline, currency: str | None) -> Chart:
+    counts = np.unique(np.geomspace(10, len(rows), 40).round().astype(int))
+    value, low, high = np.array([headline.estimate(rows[:n]) for n in counts], float).T
+    known = np.isfinite(low + high)
+    traces = band(counts[known].tolist(), low[known], high[known]) if known.any() else []
+    name = f"P{headline.percent:g}" if headline.percent else "mean"
+    return chart(
+        "The estimate as scenarios are added. The band is sampling error only.",
+        [*traces, line(counts.tolist(), value, name, BLUE)],
+        axis("scenarios", type="log", dtick="D2", minorloglabels="complete"),
+        axis(label_of(headline.column, currency)),
+        height=260,
+        showlegend=True,
+    )
+
+
+def survival_chart(table: pd.DataFrame) -> Chart:
+    hours = table.duration_h.tolist()
+    traces = band(hours, table.low, table.high) if table.low.notna().all() else []
+    curve = line(hours, table.survives_pct, "survived", GREEN) | {"mode": "lines+markers"}
+    return chart(
+        "The chance that the essential loads are served through an outage, over all starting "
+        "times.",
+        [*traces, curve],
+        axis("length of the outage, h", rangemode="tozero"),
+        axis("survived, %", range=[0, 105]),
+        height=260,
+    )
+
+
+def sizing_curve(table: pd.DataFrame, facts: dict[str, Any], percent: float) -> Iterator[Chart]:
+    if len(table) < 2:
+        return
+    traces = [line(numbers(table.power_kw), table.energy_kwh, "just meets the target", BLUE)]
+    if facts["found"]:
+        size, marker = facts["simulated"], {"color": RED, "size": 11, "symbol": "diamond"}
+        point = {"x": [size["power_kw"]], "y": [size["energy_kwh"]], "marker": marker}
+        traces.append(point | {"mode": "markers", "name": "the answer"})
+    yield chart(
+        f"Power against energy. Any battery above the line leaves at most "
+        f"{facts['max_unserved_pct']:g} % of the load unserved in {percent:g} % of the scenarios.",
+        traces,
+        axis("power, kW"),
+        axis("energy, kWh"),
+        showlegend=True,
+    )
+
+
+def reliability_curve(table: pd.DataFrame, percent: float) -> Iterator[Chart | Table]:
+    if not table.energy_kwh.any():
+        return
+    by_share, targets = table.groupby("scenario_percentile"), table.max_unserved_pct.unique()
+    places, labels = range(len(targets)), [f"{pct:g}" for pct in targets]
+    traces = [
+        line(places, own.energy_kwh, f"in {share:g} % of scenarios", *style)
+        | {"mode": "lines+markers"}
+        for k, (share, own) in enumerate(by_share)
+        for style in [
+            (BLUE, "solid") if share == percent else ((GREY, BLACK)[k % 2], DASHES[1 + k % 5])
+        ]
+    ]
+    yield chart(
+        "Size against reliability.",
+        traces,
+        axis("unserved at most, % of load", tickvals=[*places], ticktext=labels),
+        axis("energy, kWh", rangemode="tozero"),
+        showlegend=True,
+    )
+    cells = table.assign(size=list(map(_cell, table.energy_kwh, table.power_kw)))
+    rows = [[f"{pct:g} %", *own["size"]] for pct, own in cells.groupby("max_unserved_pct")]
+    yield Table(
+        "The same, as kWh / kW, by the share of scenarios. Only the answer itself was run in full.",
+        ["unserved at most", *(f"in {share:g} %" for share, _ in by_share)],
+        rows,
+    )
+
+
+def _cell(energy_kwh: float, power_kw: float) -> str:
+    if pd.isna(energy_kwh):
+        return "none can"
+    return f"{figure(energy_kwh)} / {figure(power_kw)}" if energy_kwh else "none needed"

@@ -1,0 +1,181 @@
+"""The report's money: the bill by month and charge, the returns, the cash flow and the years."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from planning.results.accounts import CHARGES, by_charge
+from planning.results.columns import label_of
+from planning.results.phrasing import figure
+from planning.results.report.parts import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    Chart,
+    Table,
+    axis,
+    band,
+    chart,
+    line,
+    numbers,
+    rule,
+)
+
+_COLOURS = BLUE, GREEN, ORANGE, RED, GREY, PURPLE
+_MOST_MONTHS = 24
+
+_COSTS = {
+    "capital": (["capital_cost"], BLUE),
+    "replacements": (["replacement_cost"], SKY),
+    "maintenance": (["maintenance_cost"], GREY),
+    "fuel": (["fuel_cost"], ORANGE),
+    "tariff": (["tariff_cost"], PURPLE),
+    "other": (["other_running_cost", "stored_energy_cost", "lost_load_cost"], RED),
+}
+_SHOWN_LINES = (
+    "year", "capital_cost", "replacement_cost", "total_cost", "baseline_total_cost", "revenue",
+    "income_tax", "net_cash_flow", "loan_payment", "debt_cover",
+)  # fmt: skip
+
+
+def bill_section(
+    after: pd.DataFrame, before: pd.DataFrame | None, currency: str | None, *, is_of_a_life: bool
+) -> Iterator[Table | Chart]:
+    """`before` is the baseline's."""
+    tables = ({} if before is None else {"before": before}) | {"after": after}
+    money, totals = currency or "currency", by_charge(after, before)
+    year = " of year 1" * is_of_a_life
+    against = ", before (the baseline) and after" * (before is not None)
+    rows = [[charge, *map(figure, row)] for charge, row in totals.iterrows()]
+    yield Table(f"The mean bill{year}{against}, in {money}.", ["charge", *totals], rows)
+    months = {
+        name: table.groupby("month").sum(numeric_only=True)[:_MOST_MONTHS]
+        for name, table in tables.items()
+    }
+    if len(months["after"]) < 2:
+        return
+    both = pd.concat(months).swaplevel().sort_index(level=0, sort_remaining=False, kind="stable")
+    places: Any = [list(level) for level in zip(*both.index, strict=True)]
+    bars = [
+        {
+            "type": "bar",
+            "x": places if before is not None else places[0],
+            "y": numbers(-both[column] if column == "export_income" else both[column]),
+            "name": label,
+            "marker": {"color": colour},
+        }
+        for (column, label), colour in zip(CHARGES.items(), _COLOURS, strict=True)
+        if both[column].any()
+    ]
+    kind = "multicategory" if before is not None else "category"
+    yield chart(
+        f"The bill of each month{year}, by charge{against}.",
+        bars,
+        axis("month", type=kind, tickangle=-90, tickfont={"size": 10}),
+        axis(f"charge, {money}"),
+        barmode="relative",
+        height=380,
+    )
+    columns = {"peak_kw": "peak {}, kW", "total_cost": f"bill {{}}, {money}"}
+    shown = {
+        heading.format(name): table[column]
+        for column, heading in columns.items()
+        for name, table in months.items()
+    }
+    rows = [[month, *map(figure, row)] for month, row in pd.DataFrame(shown).iterrows()]
+    yield Table("Means by month. bills.csv has every charge.", ["month", *shown], rows)
+
+
+def returns_table(table: pd.DataFrame, scenarios: int, currency: str | None) -> Table:
+    def cell(value: float, measure: str) -> str:
+        return figure(value) or ("never" if "payback" in measure else "none")
+
+    shown = ["p50", "p90"] if scenarios > 1 else ["p50"]
+    rows = [
+        [label_of(row.measure, currency), *(cell(row[name], row.measure) for name in shown)]
+        for _, row in table.iterrows()
+    ]
+    if scenarios == 1:
+        return Table("What it costs and returns.", ["measure", "value"], rows)
+    caption = (
+        f"What it costs and returns. Half of the {scenarios:,} scenarios do at least as well as "
+        "P50, and nine in ten as P90."
+    )
+    return Table(caption, ["measure", "P50", "P90"], rows)
+
+
+def baseline_table(
+    facts: dict[str, Any], distributions: dict[str, Any], currency: str | None
+) -> Table:
+    supply = [f"{key} of {figure(kw)} kW" for key, kw in facts["supply_kw"].items()]
+    supply += [f"a battery of {figure(facts['battery_kwh'])} kWh"] * bool(facts["battery_kwh"])
+    rows = [
+        [
+            label_of(name, currency),
+            figure(distributions[name]["mean"]["value"]),
+            figure(mean["value"]),
+        ]
+        for name, mean in facts["means"].items()
+        if name in distributions
+    ]
+    caption = f"Means, beside those of the baseline, which has {', '.join(supply) or 'no supply'}."
+    return Table(caption, ["result", "this system", "the baseline"], rows)
+
+
+def cash_flow(table: pd.DataFrame, currency: str | None) -> Iterator[Chart | Table]:
+    years, money = table.year.tolist(), currency or "currency"
+    amounts = {name: (table[lines].sum(axis=1), c) for name, (lines, c) in _COSTS.items()}
+    bars = [
+        {"type": "bar", "x": years, "y": numbers(values), "name": name, "marker": {"color": colour}}
+        for name, (values, colour) in (amounts | {"salvage": (-table.salvage_value, GREEN)}).items()
+        if values.abs().max() > 1e-3 * table.total_cost.abs().max()
+    ]
+    if "baseline_total_cost" in table:
+        bars.append(line(years, table.baseline_total_cost, "the baseline's total", BLACK, "dash"))
+    caption = "The mean cost of each year, in real terms."
+    yield chart(caption, bars, axis("year"), axis(f"cost, {money}"), barmode="relative")
+    if "cumulative_cash_flow" in table:
+        spread = table.cumulative_cash_flow_p10, table.cumulative_cash_flow_p90
+        yield chart(
+            "The cash flow so far, against the baseline or against having no project.",
+            [
+                *band(years, *spread, "8 in 10 scenarios"),
+                line(years, table.cumulative_cash_flow, "mean", BLUE),
+            ],
+            axis("year"),
+            axis(f"cumulative cash flow, {money}"),
+        )
+    shown = table.filter(_SHOWN_LINES)
+    cells = [list(map(figure, row)) for row in shown.itertuples(index=False)]
+    headings = [name.replace("_", " ") for name in shown]
+    yield Table(f"Means, in {money}. cash-flow.csv has every line.", headings, cells, 0)
+
+
+def year_charts(table: pd.DataFrame, limits: dict[str, float | None]) -> Iterator[Chart]:
+    """`limits` are a design's targets, by column."""
+    at = table.year.tolist()
+    for column in ("unserved_pct", "renewable_pct"):
+        spread = band(at, table[f"{column}_p5"], table[f"{column}_p95"], "9 in 10 scenarios")
+        label, limit = label_of(column, None), limits.get(column)
+        yield chart(
+            f"Year by year: {label.rpartition(',')[0]}.",
+            [*spread, line(at, table[column], "mean", BLUE)],
+            axis("year"),
+            axis(label, rangemode="tozero"),
+            shapes=[] if limit is None else [rule("y", limit, "target", RED)],
+            height=260,
+        )
+    if "battery_capacity_kwh" in table and table.battery_capacity_kwh.nunique() > 1:
+        yield chart(
+            "Year by year: the battery's mean capacity, as it fades and is replaced or added to.",
+            [line(at, table.battery_capacity_kwh, "", GREEN, shape="hv")],
+            axis("year"),
+            axis(label_of("battery_capacity_kwh", None), rangemode="tozero"),
+            height=220,
+        )

@@ -1,0 +1,124 @@
+"""The grid of sizes: where to look first, each point's neighbours, and a response surface."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from scipy import interpolate, spatial, stats
+from scipy.spatial.distance import cdist
+
+from montecarlo.timeline import Floats
+
+Point: TypeAlias = tuple[int, ...]  # an index into each axis
+Mask: TypeAlias = Callable[[np.ndarray], np.ndarray]  # which of these points may be tried
+
+_MOST_PREDICTED = 20_000
+
+
+def predict_surface(known: Floats, heights: Floats, places: Floats) -> tuple[Floats, Floats]:
+    """The height at each place, and its standard error. No place is among the known ones."""
+    # The known places may all lie in a plane, off which no slope can be fitted.
+    _, extents, directions = np.linalg.svd(known - known[0], full_matrices=False)
+    basis = directions[extents > 1e-9].T
+    if not basis.size:
+        return np.full(len(places), heights[0]), np.full(len(places), np.inf)
+    smooth = interpolate.RBFInterpolator(known @ basis, heights, kernel="thin_plate_spline")
+    plain, error = _kriged(known, heights, places)
+    return (smooth(places @ basis) + plain) / 2, error
+
+
+def _kriged(known: Floats, heights: Floats, places: Floats) -> tuple[Floats, Floats]:
+    """Ordinary kriging with a linear variogram, whose slope is measured round each place.
+
+    The measure is how badly each height nearby is predicted when it is left out. So the error is
+    small where the response has proved smooth, and large where it has proved rough.
+    """
+    count, distances = len(known), cdist(places, known)
+    system = np.ones((count + 1, count + 1))
+    system[:count, :count], system[count, count] = cdist(known, known), 0
+    inverse = np.linalg.inv(system)
+    terms = np.column_stack([distances, np.ones(len(places))])
+    coefficients = inverse[:, :count] @ heights
+    # Left out, a height is missed by coefficient / diagonal, with a variance of -1 / diagonal.
+    slopes = coefficients[:count] ** 2 / -inverse.diagonal()[:count]
+    nearness = distances**-2.0
+    slope = nearness @ slopes / nearness.sum(axis=1)
+    variance = slope * ((terms @ inverse) * terms).sum(axis=1)
+    return terms @ coefficients, np.sqrt(variance.clip(0))
+
+
+class Grid:
+    """The points within a span of each axis that every mask allows."""
+
+    def __init__(
+        self, axes: list[list[float]], spans: Sequence[range] = (), masks: Sequence[Mask] = ()
+    ) -> None:
+        self._axes, self._masks = axes, masks
+        spans = spans or [range(len(axis)) for axis in axes]
+        self._low, self._end = np.array([(span.start, span.stop) for span in spans]).T
+        self._places = [(np.array(axis) - axis[0]) / (np.ptp(axis) or 1) for axis in axes]
+        self.free_axes = int((self._end - self._low > 1).sum())
+
+    def narrowed(self, spans: Sequence[range], *masks: Mask) -> "Grid":
+        shared = [
+            range(max(span.start, low), min(span.stop, end))
+            for span, low, end in zip(spans, self._low, self._end, strict=True)
+        ]
+        return Grid(self._axes, shared, [*self._masks, *masks])
+
+    def among(self, points: Iterable[Point] | np.ndarray) -> list[Point]:
+        """Those that it has, each once and in order."""
+        rows = np.array(list(points), int).reshape(-1, len(self._axes))
+        rows = rows[((rows >= self._low) & (rows < self._end)).all(axis=1)]
+        for mask in self._masks:
+            rows = rows[mask(rows)]
+        return sorted(set(map(tuple, rows.tolist())))
+
+    @functools.cached_property
+    def points(self) -> list[Point]:
+        """All of them; or of a vast grid, a scattering."""
+        shape = (self._end - self._low).clip(0)
+        if math.prod(shape.tolist()) <= 2 * _MOST_PREDICTED:
+            return self.among(self._low + np.indices(shape).reshape(len(shape), -1).T)
+        return self.among(np.vstack([self._scattered(_MOST_PREDICTED), self._corners()]))
+
+    def _place(self, points: np.ndarray) -> Floats:
+        return np.column_stack([places[points[:, d]] for d, places in enumerate(self._places)])
+
+    def _scattered(self, count: int) -> np.ndarray:
+        shares = stats.qmc.Halton(len(self._axes), scramble=False).random(count)
+        return self._low + (shares * (self._end - self._low)).astype(int)
+
+    def _corners(self) -> np.ndarray:
+        """The largest, and the largest with each size in turn at its least."""
+        top = self._end - 1
+        return np.vstack([top, np.where(np.eye(len(top)), self._low, top)])
+
+    def spread(self, per_axis: int) -> list[Point]:
+        """Points all over, and corners; in place of one that a mask forbids, the nearest."""
+        wished = np.vstack([self._scattered(per_axis * max(1, self.free_axes)), self._corners()])
+        points = np.array(self.points)
+        _, nearest = spatial.KDTree(self._place(points)).query(self._place(wished))
+        return self.among(points[nearest])
+
+    def neighbours(self, point: Point, reach: int = 1) -> list[Point]:
+        """Those with one or two of the sizes changed."""
+        found = set()
+        for moved in itertools.combinations_with_replacement(range(len(point)), 2):
+            for moves in itertools.product(range(-reach, reach + 1), repeat=2):
+                other = np.array(point)
+                other[list(moved)] += moves
+                found.add(tuple(other.tolist()))
+        return self.among(found - {point})
+
+    def untried(self, tried: Collection[Point], best: Point) -> list[Point]:
+        """All of them; or of a vast grid, a scattering and those near the best."""
+        return sorted({*self.points, *self.neighbours(best, 3)}.difference(tried))
+
+    def predict(self, values: Mapping[Point, float], points: np.ndarray) -> tuple[Floats, Floats]:
+        """A surface through the values, and its standard error."""
+        known, heights = self._place(np.array(list(values))), np.array(list(values.values()))
+        return predict_surface(known, heights, self._place(points))
