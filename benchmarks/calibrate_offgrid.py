@@ -61,10 +61,17 @@ def run(variants: list[Any], found: dict[str, Any]) -> Iterator[tuple[Any, Any]]
     )
     signals = lanes.aligned((len(sun),), SIGNALS)
     demand_kw = np.transpose(
-        [(essential if t.essential else houses) * t.profile_pct / 100 for t in study.load.values()]
+        [
+            (essential if t.essential else houses) * t.profile_pct / 100
+            for t in study.named("load").values()
+        ]
     )
     for variant, built in variants:
-        operator, system, pv = built.simulation.operator, built.system, variant.study.pv["pv"]
+        operator, system, pv = (
+            built.simulation.operator,
+            built.system,
+            variant.study.named("pv")["pv"],
+        )
         dispatch, plant = next(plant_windows(operator.setup, Ledger(system, [0])))
         flows = dispatch.flows
         losses = {"kwh_per_kw_out": 1 / way / PER_HOUR, "kwh_per_kw_in": way / PER_HOUR}

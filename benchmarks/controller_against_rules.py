@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from planning.assessment import annual
+from planning.assets.files import Cache
 from planning.execution.build import build
 from planning.operation.ledger import columns
-from planning.system.input_files import Cache
 from planning.workflows.preparing import load_study
 
 DAYS, SCENARIOS = 28, 16

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
+import tomlkit
 
 import gridsizer
 from planning.execution.build import build
@@ -41,7 +41,7 @@ def measured(*arguments: str | Path) -> tuple[float, float]:
 
 def timed_design(name: str, document: dict[str, Any], folder: Path) -> tuple[float, float]:
     path = folder / f"{name}.toml"
-    path.write_text(tomli_w.dumps(document))
+    path.write_text(tomlkit.dumps(document))
     seconds, megabytes = measured("design", path, "--out", folder / name)
     search = json.loads((folder / name / "summary.json").read_text())["design"]["search"]
     print(f"{name}: {seconds:.1f} s, {megabytes:.0f} MB, {search}", flush=True)
@@ -91,7 +91,7 @@ def main() -> None:
         for own in (study, longer):
             assert own.economics
             path = folder / "run.toml"
-            path.write_text(tomli_w.dumps(own.document()))
+            path.write_text(tomlkit.dumps(own.document()))
             _, megabytes = measured("run", path, "--out", folder / "run")
             print(f"A run of {own.economics.years} years: {megabytes:.0f} MB")
         facts = json.loads((folder / "20-years/summary.json").read_text())["design"]

@@ -41,10 +41,10 @@ def peer_network(study: Study, steps: Any) -> Any:
     sun = steps.pv_kw + steps.curtailed_kw
     net.add("Generator", "pv", bus="ac", p_nom=1, p_max_pu=sun, marginal_cost=0.5)
     net.add("Generator", "diesel", bus="ac", p_nom=4400, marginal_cost=10.5)
-    for name, hydro in study.hydro.items():
+    for name, hydro in study.named("hydro").items():
         water = {"e_sum_min": hydro.budget_kwh, "e_sum_max": hydro.budget_kwh}
         net.add("Generator", name, bus="ac", p_nom=hydro.max_kw, marginal_cost=0.5, **water)
-    for name, tie in study.tie.items():
+    for name, tie in study.named("tie").items():
         price = steps[f"{name}_cost_per_kwh"]
         net.add("Generator", name, bus="ac", p_nom=tie.max_import_kw, marginal_cost=price)
     sold = {"p_min_pu": -1, "p_max_pu": 0, "marginal_cost": 0.985 * steps.kv115_cost_per_kwh}
@@ -63,7 +63,7 @@ def peer(study: Study, steps: Any) -> float:
     model, times = net.optimize.create_model(consistency_check=False), net.snapshots
     month = pd.Series(times.month, times).to_xarray()
     shares = (pd.Series(1 / 48 / times.days_in_month, times).groupby(times.month).sum()).to_numpy()
-    for name, tie in study.tie.items():
+    for name, tie in study.named("tie").items():
         peak = model.add_variables(0, coords=[pd.Index(times.month.unique(), name="month")])
         model.add_constraints(model["Generator-p"].sel(name=name) - peak.sel(month=month) <= 0)
         model.objective += (peak * (tie.demand_cost_per_kw_month * shares)).sum()

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 import gridsizer
 from planning.execution.build import build
@@ -32,7 +32,7 @@ def study_of(keys: dict[str, Any], file: str, model: str, step_minutes: int) -> 
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "study.toml")
-        path.write_text(tomli_w.dumps(tables))
+        path.write_text(tomlkit.dumps(tables))
         return load_study(path)
 
 

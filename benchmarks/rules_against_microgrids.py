@@ -11,7 +11,7 @@ from typing import Any
 
 import microgrids
 import pvlib
-import tomli_w
+import tomlkit
 
 import gridsizer
 from benchmarks.side_by_side.rows import verdict
@@ -41,7 +41,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "study.toml")).write_text(tomli_w.dumps(STUDY))
+        (path := Path(folder, "study.toml")).write_text(tomlkit.dumps(STUDY))
         study = load_study(path)
     steps, simulation = gridsizer.run(study, jobs=1).tables["schedule"], build(study, {}).simulation
     grid = microgrids.Microgrid(

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from planning.execution.workers import Workers
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study
 from planning.workflows.design import binding, screening
 from planning.workflows.design.candidates import Candidates

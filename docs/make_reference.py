@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from planning.assets.fields import LARGEST
 from planning.operation import registry
 from planning.operation.features import FEATURES
 from planning.operation.strategy import Strategy
 from planning.results.columns import by_topic, unit_of
-from planning.study.fields import LARGEST
 from planning.workflows.preparing import study_schema
 
 _KEYS = """# Keys of a study file

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gridsizer._models import Model, fit, sample
     from gridsizer._study import Study
     from planning.operation.controller import Controller, Step
-    from planning.results.stored import load_result
+    from planning.results.result import load_result
     from planning.workflows.design.design import design
     from planning.workflows.fetch import fetch
     from planning.workflows.run import run
@@ -40,7 +40,7 @@ _HOMES = {
     "design": "planning.workflows.design.design",
     "fetch": "planning.workflows.fetch",
     "fit": "gridsizer._models",
-    "load_result": "planning.results.stored",
+    "load_result": "planning.results.result",
     "run": "planning.workflows.run",
     "sample": "gridsizer._models",
 }

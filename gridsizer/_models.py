@@ -14,14 +14,13 @@ from montecarlo import model_file
 from montecarlo.gbm.model import NO_CLIMATES
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.timeline import DEFAULT_START, Timeline
+from planning.assets.files import listed
 from planning.errors import InputError, require
 from planning.notices import Notice
 from planning.readers import memory
 from planning.results import folder
-from planning.study.files import listed
 from planning.study.loading import Data, load_study
 from planning.system import models
-from planning.system.input_files import read_options
 from planning.workflows import modelling
 
 
@@ -70,7 +69,7 @@ def fit(
         raise InputError("data: None is not valid; give a path, a Series or a DataFrame")
     weather = {"file": data, "reference": reference, "file_wind_height_m": wind_height_m}
     study = load_study({"weather": weather, "site": site, "read": read})
-    options, long_term = read_options(study, "weather", study.weather), study.weather.reference
+    options, long_term = study.read_options("weather", study.weather), study.weather.reference
     return Model(*modelling.fit_files(study.weather.paths, options, model, listed(long_term)))
 
 

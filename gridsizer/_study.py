@@ -4,12 +4,13 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
-import tomli_w
+import tomlkit
 
+from planning.assets.registry import KINDS
 from planning.errors import require
 from planning.study import schema
 from planning.study.loading import AnyStudy
-from planning.study.objects import is_net
+from planning.study.paths import is_net
 from planning.workflows.preparing import load_study
 
 
@@ -54,14 +55,14 @@ class Study(schema.Study):
         )
 
     def __repr__(self) -> str:
-        assets = ", ".join(key for key, _, _ in self.enabled(*schema.ASSET_KINDS))
+        assets = ", ".join(key for key, _, _ in self.enabled(*KINDS))
         return f"<Study {self.name}: {assets or 'no assets'}; {self.strategy.kind}>"
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str | None:
         try:
-            text = tomli_w.dumps(self.model_dump(exclude_defaults=True, exclude_none=True))
+            text = tomlkit.dumps(self.model_dump(exclude_defaults=True, exclude_none=True))
         except TypeError:  # a variant that unsets a key
             return None
         heading = f"<summary>{html.escape(repr(self)[1:-1])}</summary>"

@@ -14,7 +14,8 @@ from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 import joblib
-from numba.core.registry import cpu_target
+
+from montecarlo.compiled import prepare_numba
 
 T = TypeVar("T")
 
@@ -81,7 +82,7 @@ def waking(jobs: int | None, tasks: int, module: str) -> Iterator[None]:
 def _wake(module: str) -> None:
     gc.disable()  # imports make many objects, and little garbage to search for
     importlib.import_module(module)
-    cpu_target.target_context.refresh()  # what Numba does before its first call
+    prepare_numba()
     gc.freeze()
     gc.enable()
 

@@ -11,12 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from montecarlo.compiled import cached_with_callees, inline
+from montecarlo.compiled import cached_in_place, inline
 from montecarlo.timeline import Floats
 
 Coefficients: TypeAlias = tuple[float, ...]  # of powers, the highest first
@@ -175,17 +174,26 @@ def _sfc64(_typing: Any, state: Any, row: Any) -> Any:
             return (builder.shl if left > 0 else builder.lshr)(x, vector([abs(left)] * LANES))
 
         stored = [place(state_array, ir.IntType(32)(k)) for k in range(4)]
-        words = [cgutils.alloca_once_value(builder, builder.load(p, align=8)) for p in stored]
-        with cgutils.for_range(builder, builder.udiv(out.nitems, out.nitems.type(LANES))) as loop:
-            a, b, c, count = map(builder.load, words)
-            bits = add(add(a, b), count)
-            builder.store(bits, place(out, loop.index), align=8)
-            turned = builder.or_(shift(c, 24), shift(c, -40))
-            new = builder.xor(b, shift(b, -11)), add(c, shift(c, 3)), add(turned, bits)
-            for value, word in zip([*new, add(count, vector([1] * LANES))], words, strict=True):
-                builder.store(value, word)
-        for word, pointer in zip(words, stored, strict=True):
-            builder.store(builder.load(word), pointer, align=8)
+        rounds = builder.udiv(out.nitems, out.nitems.type(LANES))
+        firsts, entry = [rounds.type(0), *(builder.load(p, align=8) for p in stored)], builder.block
+        test, body, done = map(builder.append_basic_block, ("test", "body", "done"))
+        builder.branch(test)
+        builder.position_at_end(test)
+        k, a, b, c, count = carried = [builder.phi(first.type) for first in firsts]
+        builder.cbranch(builder.icmp_unsigned("<", k, rounds), body, done)
+        builder.position_at_end(body)
+        bits = add(add(a, b), count)
+        builder.store(bits, place(out, k), align=8)
+        turned = builder.or_(shift(c, 24), shift(c, -40))
+        nexts = [add(k, k.type(1)), builder.xor(b, shift(b, -11)), add(c, shift(c, 3))]
+        nexts += [add(turned, bits), add(count, vector([1] * LANES))]
+        for value, first, following in zip(carried, firsts, nexts, strict=True):
+            value.add_incoming(first, entry)
+            value.add_incoming(following, body)
+        builder.branch(test)
+        builder.position_at_end(done)
+        for word, pointer in zip(carried[1:], stored, strict=True):
+            builder.store(word, pointer, align=8)
         return context.get_dummy_value()
 
     return (types.none(state, row), emit) if state.layout == row.layout == "C" else None
@@ -210,7 +218,7 @@ def _box_muller(first: float, second: float) -> tuple[float, float]:
     return radius * x, radius * y
 
 
-@cached_with_callees
+@cached_in_place
 def _fill(states: Any, values: Floats, first: int, is_normal: bool) -> None:
     for k in range(len(states)):
         row = values[k][first:]

@@ -2,7 +2,7 @@
 
 from typing import TypeAlias
 
-from powerflow.compiled import inline
+from montecarlo.compiled import inline
 from powerflow.grid import Grid
 from powerflow.lanes import Floats, Lanes, load, store
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from powerflow.compiled import kernel
+from montecarlo.compiled import kernel
 from powerflow.lanes import Floats
 
 _LEAST_PIVOT = 1e-9  # of the largest term that makes it up

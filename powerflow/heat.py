@@ -12,7 +12,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from powerflow.compiled import kernel, two_way
+from montecarlo.compiled import kernel, two_way
 from powerflow.lanes import Records
 
 PIPE = np.dtype(

@@ -20,14 +20,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.core.typing.templates import AttributeTemplate  # which `infer_getattr` requires
 from numba.extending import (
+    infer_getattr,
     intrinsic,
     lower_builtin,
     lower_cast,
+    lower_getattr_generic,
+    lower_setattr_generic,
     models,
     register_model,
     type_callable,
@@ -53,9 +53,9 @@ class VectorType(types.Type):  # type: ignore[misc]
         super().__init__(f"lanes of {scalar}")
         self.scalar, self.vector = scalar, ir.VectorType(element, WIDTH)
 
-    def can_convert_from(self, _context: Any, other: Any) -> Any:
+    def can_convert_from(self, context: Any, other: Any) -> Any:
         is_plain = isinstance(other, types.Boolean if self == MASK else types.Float)
-        return Conversion.safe if is_plain else None
+        return context.can_convert(types.int32, types.float64) if is_plain else None  # as safely
 
 
 DOUBLES = VectorType(types.float64, ir.DoubleType())
@@ -136,7 +136,7 @@ def _function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         full = f"llvm.{name}.v{WIDTH}{x.type.element.intrinsic_name}"
         kind = ir.FunctionType(x.type, [x.type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), [x])
+        return builder.call(builder.module.declare_intrinsic(full, fnty=kind), [x])
 
     return emit
 
@@ -214,9 +214,10 @@ def _where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 def _any_lane(_typing: Any, mask: Any) -> Any:
     """Whether the mask is true in some lane."""
+    bits = ir.IntType(WIDTH)
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        return cgutils.is_not_null(builder, builder.bitcast(args[0], ir.IntType(WIDTH)))
+        return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
 
     return types.boolean(MASK), emit
 

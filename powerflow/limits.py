@@ -2,8 +2,8 @@
 
 import math
 
+from montecarlo.compiled import inline
 from powerflow.blocks import load_pair
-from powerflow.compiled import inline
 from powerflow.grid import Grid
 from powerflow.lanes import Floats, Lanes, Mask, spread
 

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from montecarlo.compiled import inline, kernel
 from powerflow import lanes
 from powerflow.blocks import (
     Pair,
@@ -30,7 +31,6 @@ from powerflow.blocks import (
     store_pair,
     substitute,
 )
-from powerflow.compiled import inline, kernel
 from powerflow.grid import Grid
 from powerflow.lanes import Floats, Lanes, Mask, any_lane, like, load, spread, store, where
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numba
 import pvlib
 import pytest
-import tomli_w
+import tomlkit
 from hypothesis import settings
 
 import gridsizer
@@ -68,7 +68,7 @@ def write_study(tmp_path):
         battery = study.setdefault("battery", {})
         if "design" not in study and not battery.keys() & {"energy_kwh", "enabled"}:
             battery.setdefault("sizing", {}).setdefault("method", "published")
-        path.write_text(tomli_w.dumps(study), encoding="utf-8")
+        path.write_text(tomlkit.dumps(study), encoding="utf-8")
         return path
 
     return write

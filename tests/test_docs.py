@@ -11,19 +11,7 @@ import pytest
 
 import gridsizer
 from planning.results import columns
-from planning.study import (
-    assets,
-    battery,
-    design_settings,
-    files,
-    grid,
-    money,
-    schema,
-    strategy,
-    weather,
-)
-from planning.study.fields import Section
-from planning.workflows.preparing import load_study
+from planning.workflows.preparing import load_study, study_schema
 
 ROOT = Path(__file__).parents[1]
 
@@ -168,22 +156,7 @@ def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
 
 
 def test_every_key_and_column_is_documented():
-    tables = [
-        table
-        for module in (
-            assets,
-            battery,
-            files,
-            grid,
-            money,
-            design_settings,
-            schema,
-            strategy,
-            weather,
-        )
-        for table in vars(module).values()
-        if isinstance(table, type) and issubclass(table, Section) and table is not schema.Origin
-    ]
-    keys = {key for table in tables for key in table.model_fields}
+    tables = [study := study_schema(), *study["$defs"].values()]
+    keys = {key for table in tables for key in table["properties"]}
     assert keys <= quoted_words("docs/reference/keys.md")
-    assert set(columns.labels()) <= quoted_words("docs/reference/columns.md")
+    assert set(columns.by_name()) <= quoted_words("docs/reference/columns.md")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from montecarlo.compiled import cached, cached_with_callees
+from montecarlo.compiled import cached, cached_in_place
 from montecarlo.timeline import Floats
 from montecarlo.vectorised import Bulk, exp, log, normal_cdf
 
@@ -109,7 +109,7 @@ def _correlate(normals: Floats, rho: float, first: Floats, second: Floats) -> No
         first[t], second[t] = normals[2 * t], rho * normals[2 * t] + rest * normals[2 * t + 1]
 
 
-@cached_with_callees
+@cached_in_place
 def _gaussian(normals: Floats, rho: float, first: Floats, second: Floats) -> None:
     _correlate(normals, rho, first, second)
     for margin in (first, second):
@@ -144,7 +144,7 @@ def student_cdf(tangent: float, dof: int) -> float:
 # These go in several short passes, which the processor overlaps better than one long one.
 
 
-@cached_with_callees
+@cached_in_place
 def _clayton(uniforms: Floats, theta: float, u: Floats, v: Floats) -> None:
     """The conditional distribution inverted: v^-theta = 1 + u^-theta (w^(-theta/(1+theta)) - 1)."""
     for t in range(len(u)):
@@ -160,7 +160,7 @@ def _clayton(uniforms: Floats, theta: float, u: Floats, v: Floats) -> None:
         v[t] = exp(v[t])
 
 
-@cached_with_callees
+@cached_in_place
 def _frank(uniforms: Floats, theta: float, u: Floats, v: Floats) -> None:
     """By inverting the conditional distribution."""
     for t in range(len(u)):
@@ -175,7 +175,7 @@ def _frank(uniforms: Floats, theta: float, u: Floats, v: Floats) -> None:
         v[t] = log(v[t]) * (1 / theta)
 
 
-@cached_with_callees
+@cached_in_place
 def _gumbel(uniforms: Floats, theta: float, u: Floats, v: Floats) -> None:
     """(-ln u)^theta and (-ln v)^theta split a sum uniformly; its root is Gamma(1) or Gamma(2)."""
     roots = uniforms[: len(u)]

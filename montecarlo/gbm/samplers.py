@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from montecarlo.compiled import cached, cached_with_callees, inline
+from montecarlo.compiled import cached, cached_in_place, inline
 from montecarlo.timeline import Floats, Table, Window
 from montecarlo.vectorised import Bulk, exp
 
@@ -74,7 +74,7 @@ class Load:
         return _scale(normals, window.day(self.mean_kw), window.day(self.sd_kw), 0.0, math.inf)
 
 
-@cached_with_callees
+@cached_in_place
 def _hourly_gbm(values: Floats, of_days: Any, medians: Floats, sds: Floats, per_hour: int) -> None:
     """Turns the normals, in place, into speeds. `of_days` gives each day's row of the tables."""
     for k in range(len(values)):

@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.random import Generator
 
-from montecarlo.compiled import cached, cached_with_callees, inline
+from montecarlo.compiled import cached, cached_in_place, inline
 from montecarlo.timeline import Floats
 
 GUST_REVERSION_H = np.array([1e-9, 1.5, 24.0])  # of the random parts of log volatility
@@ -196,7 +196,7 @@ def simulate(
     return scores[: len(by_time)].T.copy()
 
 
-@cached_with_callees
+@cached_in_place
 def _hours(
     of: MemoryTables,
     state: ScoreState,

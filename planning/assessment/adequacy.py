@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
+from planning.assets.arrays import at
 from planning.operation.ledger.columns import Column
 from planning.operation.ledger.flows import Dispatch
 from planning.system.arrays import System
-from planning.system.assets import at
 
 # fmt: off
 COLUMNS = (

@@ -12,12 +12,12 @@ import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.assessment import ageing
+from planning.assets.storage.battery import Battery
+from planning.assets.tariffs.bill import BILL_PREFIX
 from planning.operation.ledger import columns
 from planning.operation.ledger.ledger import Ledger
 from planning.operation.ledger.metering import Totals
-from planning.operation.utility_bill import BILL_PREFIX
 from planning.system.arrays import System
-from planning.system.assets import Battery
 
 YEAR_PREFIX = "year:"
 # The columns that are kept for each year: those that a design's targets judge, and the others.
@@ -161,7 +161,7 @@ def of_ledger(ledger: Ledger, years: float, found: dict[str, Floats]) -> Annual:
     amounts = {
         "fuel_cost": totals.of("operating_cost", "unit", "boiler"),
         "tariff_cost": totals.of("operating_cost", "tie"),
-        "other_running_cost": totals.of("operating_cost", "wind", "pv", "hydro", *columns.STORES),
+        "other_running_cost": totals.of("operating_cost", "renewable", "hydro", *columns.STORES),
         "stored_energy_cost": stored_energy_cost(totals),
         "lost_load_cost": columns.unserved_cost(totals),
         "served_kwh": columns.served_kwh(totals),

@@ -16,17 +16,18 @@ from planning.assessment.money import Item, Project
 from planning.assessment.published_sizing import Block, SizingRule
 from planning.assessment.standby_sizing import StandbyRule
 from planning.assessment.survival import STOCKED, Island
+from planning.assets.keys import Capital
+from planning.assets.registry import PRICED_BY_KW
+from planning.assets.storage.battery import over_step
+from planning.assets.storage.keys import Battery, BatteryCapital
+from planning.assets.storage.setup import build_store, require_battery_size, sharing_inverter
 from planning.errors import InputError, suggest
 from planning.notices import Notice, assumption, no_effect, warning
-from planning.operation.battery import over_step
 from planning.study import life
-from planning.study.battery import Battery
-from planning.study.design_settings import Survival
-from planning.study.money import BatteryCapital, Capital, Economics
-from planning.study.schema import Study, sharing_inverter
+from planning.study.design import Survival
+from planning.study.economics import Economics
+from planning.study.schema import Study
 from planning.system.arrays import System
-from planning.system.asset_setup import OWNED, rating_kw, require_battery_size
-from planning.system.store_setup import electric_stores
 from planning.system.trends import Trends
 
 
@@ -57,19 +58,18 @@ def assessment_of(study: Study, system: System) -> Assessment:
 def _standby_rule(study: Study, block: Block) -> StandbyRule:
     table = study.battery
     one_kwh = table.model_copy(update={"power_kw": 1.0, "energy_kwh": 1.0})
-    battery = next(electric_stores(study.model_copy(update={"battery": one_kwh})))
+    battery = build_store("battery", one_kwh)
     hour = over_step(battery, 1.0)._replace(discharge_kw=math.inf, charge_kw=math.inf)
     most_kw = table.max_kw_per_kwh or math.inf
     return StandbyRule(table.sizing.max_unserved_pct, hour, battery.start_kwh, most_kw, block)
 
 
 def _island(study: Study, survival: Survival, system: System) -> Island:
-    if not (study.tie or study.unit):
+    if not (names := study.named("tie", "unit")):
         raise InputError("survival: the study has no tie or unit to lose; remove this table")
-    for name in set(survival.lost or []) - {*study.tie, *study.unit}:
-        remedy = suggest(name, [*study.tie, *study.unit])
-        raise InputError(f"survival.lost: there is no tie or unit {name}; {remedy}")
-    essential = [load.key for load in system.loads if load.kind == "load" and load.essential]
+    for name in set(survival.lost or []) - set(names):
+        raise InputError(f"survival.lost: there is no tie or unit {name}; {suggest(name, names)}")
+    essential = [load.key for load in system.loads if load.role == "load" and load.essential]
     if not essential:
         raise InputError("survival: no load is essential; set essential to true for one")
     timeline, units = system.timeline, system.sources_of("unit")
@@ -101,9 +101,9 @@ def project_of(study: Study, economics: Economics) -> Project:
 
 
 def _items(study: Study, years: int) -> Iterator[Item]:
-    for key, _, asset in study.enabled(*OWNED):
+    for key, _, asset in study.enabled(*PRICED_BY_KW):
         if capital := asset.capital:
-            kw = rating_kw(study, key)
+            kw = study.rating_kw(key)
             yield _item(key, capital, capital.cost_per_kw * kw, asset.from_year, years)._replace(
                 maintenance_per_year=capital.maintenance_per_kw_year * kw,
                 maintenance_per_running_h=getattr(capital, "maintenance_per_kw_running_h", 0) * kw,
@@ -191,7 +191,9 @@ def terms_of(economics: Economics) -> Terms:
 
 def notes(study: Study, system: System) -> Iterator[Notice]:
     battery, timeline = study.battery, system.timeline
-    owned = {key: asset for key, _, asset in study.enabled(*OWNED, "heat_store")} | study.stores()
+    owned = {
+        key: asset for key, _, asset in study.enabled(*PRICED_BY_KW, "heat_store")
+    } | study.stores()
     priced = [key for key, asset in owned.items() if asset.capital]
     if priced and not study.economics:
         yield no_effect(

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached, cached_with_callees
+from montecarlo.compiled import cached, cached_in_place
 from montecarlo.timeline import Floats
 from planning.assessment.published_sizing import Block
-from planning.operation.battery import BatteryStep, faded, power_limits, stored_after
+from planning.assets.loads.arrays import LEAST_UNSERVED_KW
+from planning.assets.storage.battery import BatteryStep, faded, power_limits, stored_after
 from planning.operation.ledger.columns import Column
 from planning.operation.ledger.flows import Dispatch
-from planning.operation.shedding import LEAST_UNSERVED_KW
 
 # fmt: off
 COLUMNS = (
@@ -209,7 +209,7 @@ def _sum_runs(margin_kw: Floats, edges: np.ndarray, powers_kw: Floats) -> Floats
     return sums_kw
 
 
-@cached_with_callees
+@cached_in_place
 def _serve(
     battery: BatteryStep,
     runs_kwh: Floats,

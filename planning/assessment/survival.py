@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
 from montecarlo.timeline import Floats
 from planning.operation import stores
 from planning.operation.ledger.columns import Column
@@ -12,7 +12,6 @@ from planning.operation.ledger.flows import Dispatch
 from planning.operation.stores import Bank, share_for_endurance, steps_to_go
 from planning.system.arrays import System
 from powerflow import lanes
-from powerflow.compiled import inline
 from powerflow.lanes import WIDTH, Lanes, across, any_lane, load, spread, store, where
 
 COLUMNS = (
@@ -60,9 +59,9 @@ class SurvivalCounter:
     def add(self, dispatch: Dispatch) -> None:
         island, battery, available_kw = self._island, dispatch.system.battery, dispatch.available_kw
         shared_kw = available_kw(*battery.shared_with)
-        spare_kw = available_kw("wind", "pv", *island.firm) - (
-            shared_kw - battery.inverter_kw
-        ).clip(0)
+        spare_kw = available_kw("renewable", *island.firm) - (shared_kw - battery.inverter_kw).clip(
+            0
+        )
         spare_kw -= island.critical_share * available_kw(*island.essential)
         for key, mean_kw in island.water_kw.items():
             spare_kw += available_kw(key).clip(max=mean_kw)
@@ -98,7 +97,7 @@ class SurvivalCounter:
         return {name: shares[n] for name, n in self._island.steps.items()}
 
 
-@cached_with_callees
+@cached_in_place
 def _outages(
     series: Floats,
     next_need: np.ndarray,

@@ -42,7 +42,7 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Whether to open it in the browser.")] = True,
 ) -> None:
     """Open the workbench: studies, runs and results in the browser, on this machine only."""
-    if not all(map(importlib.util.find_spec, ("nicegui", "tomlkit"))):
+    if not importlib.util.find_spec("nicegui"):
         raise InputError(
             "the workbench needs the extra ui; run pip install 'gridsizer[ui]', or in a checkout "
             "python3.11 start.py ui"
@@ -178,7 +178,7 @@ def export(
 
 def _add_files(directory: Path, write: Callable[[Any, Path], None]) -> None:
     from planning.results import folder
-    from planning.results.stored import load_result
+    from planning.results.result import load_result
 
     load_result(directory)
     with folder.locked(directory):

@@ -88,10 +88,9 @@ class ReadFlags(NamedTuple):
 
     def options(self) -> "ReadOptions":
         """For a command with no study. Checked as a study's keys are."""
-        from planning.system.input_files import read_options
 
         study = checked(self.keys() | {"weather.file": ""})
-        return read_options(study, "weather", study.weather)
+        return study.read_options("weather", study.weather)
 
 
 def _pairs(flag: str, assignments: list[str] | None) -> dict[str, str]:

@@ -8,7 +8,7 @@ from rich.table import Table
 
 from planning.cli.display import new_table, say, show, warn
 from planning.results import accounts, statistics
-from planning.results.columns import label_of
+from planning.results.columns import label_of, with_those_of_controllers
 from planning.results.outcome import Outcome
 from planning.results.phrasing import decimals, figure, interval, number
 from planning.results.result import Result
@@ -30,64 +30,27 @@ _SIZES = {
     "discharge_energy_kwh": "  discharging",
     "max_energy_kwh": "  largest event",
 }
-_FUEL_VOLUMES = {"fuel_l": "fuel, L", "fuel_gal": "fuel, US gal", "fuel_m3": "gas, m3"}
-_TOTALS = {
-    "unserved_pct": "unserved, % of load",
-    "outage_h": "loss of load, h",
-    "operating_cost": "operating cost",
-    "fuel_kwh": "fuel, kWh",
-    **_FUEL_VOLUMES,
-    "starts": "starts",
-    "charged_kwh": "into the battery, kWh",
-    "discharged_kwh": "out of the battery, kWh",
-    "curtailed_kwh": "curtailed, kWh",
-    "losses_kwh": "network losses, kWh",
-    "pipe_loss_kwh": "pipe losses, kWh",
-    "failed_steps": "failed power flows",
-    "violation_h": "network in violation, h",
-    "relief_curtailed_kwh": "curtailed for the network, kWh",
-    "relief_shed_kwh": "shed for the network, kWh",
-    "relief_cost": "cost of relieving it",
-    "heat_pump_heat_kwh": "heat from heat pumps, kWh",
-    "heat_discharged_kwh": "out of heat stores, kWh",
-}
-_OF_DISPATCH = {
-    "operating_cost": "operating cost",
-    "co2_kg": "CO2, kg",
-    "import_kwh": "import, kWh",
-    "export_kwh": "export, kWh",
-    "peak_import_kw": "peak import, kW",
-    "discharged_kwh": "discharged, kWh",
-    "unserved_kwh": "unserved, kWh",
-    "interruption_cost": "interruptions",
-    "outage_h": "outage, h",
-    "diesel_on_h": "diesel, h",
-    "starts": "starts",
-    "net_present_cost": "net present cost",
-}
-_OF_PROJECT = {
-    "outage_h": "loss of load, h",
-    "outages": "outages",
-    "longest_outage_h": "longest outage, h",
-    "unserved_kwh": "unserved, kWh",
-    "unserved_pct": "unserved, % of load",
-    "operating_cost": "operating cost",
-    **_FUEL_VOLUMES,
-    "co2_kg": "CO2, kg",
-    "violation_h": "network in violation, h",
-    "relief_curtailed_kwh": "curtailed for the network, kWh",
-    "relief_cost": "cost of relieving it",
-    "battery_cycles": "battery's full cycles",
-    "battery_life_years": "its life, years",
-    "net_present_cost": "net present cost",
-    "capital_cost": "  capital",
-    "replacement_cost": "  replacements",
-    "maintenance_cost": "  maintenance",
-    "running_cost": "  running",
-    "lost_load_cost": "  lost load",
-    "salvage_value": "  less salvage",
-    "levelised_cost_per_kwh": "levelised cost of a kWh",
-}
+_FUEL_VOLUMES = "fuel_l", "fuel_gal", "fuel_m3"
+_TOTALS = (
+    "unserved_pct", "outage_h", "operating_cost", "fuel_kwh", *_FUEL_VOLUMES, "starts",
+    "charged_kwh", "discharged_kwh", "curtailed_kwh", "losses_kwh", "pipe_loss_kwh", "failed_steps",
+    "violation_h", "relief_curtailed_kwh", "relief_shed_kwh", "relief_cost", "heat_pump_heat_kwh",
+    "heat_discharged_kwh",
+)  # fmt: skip
+_OF_DISPATCH = (
+    "operating_cost", "co2_kg", "import_kwh", "export_kwh", "peak_import_kw", "discharged_kwh",
+    "unserved_kwh", "outage_h", "diesel_on_h", "starts", "net_present_cost",
+)  # fmt: skip
+_PARTS_OF_COST = (
+    "capital_cost", "replacement_cost", "maintenance_cost", "running_cost", "lost_load_cost",
+    "salvage_value",
+)  # fmt: skip
+_OF_PROJECT = (
+    "outage_h", "outages", "longest_outage_h", "unserved_kwh", "unserved_pct", "operating_cost",
+    *_FUEL_VOLUMES, "co2_kg", "violation_h", "relief_curtailed_kwh", "relief_cost",
+    "battery_cycles", "battery_life_years", "net_present_cost", *_PARTS_OF_COST,
+    "levelised_cost_per_kwh",
+)  # fmt: skip
 _MAX_INPUTS = 10
 
 
@@ -119,6 +82,11 @@ def show_result(result: Result) -> None:
         say(f"{outcome.variant.name}: " * has_variants(result.study) + outcome.sentence)
 
 
+def _label(column: str) -> str:
+    """With no currency, which would only widen a table."""
+    return label_of(column, None).removesuffix(", currency").replace("currency/", "per ")
+
+
 def _other_measure(outcome: Outcome) -> str:
     """Liquid fuel is shown in litres, unless the study speaks of gallons."""
     burners = outcome.variant.study.enabled("unit", "boiler")
@@ -128,7 +96,9 @@ def _other_measure(outcome: Outcome) -> str:
 
 def _project_table(outcome: Outcome) -> Table:
     table = new_table("in a scenario", "mean", "95 % interval", "worst but 5 %", "worst")
-    for column, label in _OF_PROJECT.items():
+    for column in _OF_PROJECT:
+        indent = "  less " if column == "salvage_value" else "  " * (column in _PARTS_OF_COST)
+        label = indent + _label(column)
         if (found := outcome.distributions.get(column)) and column != _other_measure(outcome):
             mean, values = found["mean"], outcome.scenarios[column]
             is_good = column in ("battery_life_years", "salvage_value")
@@ -184,7 +154,7 @@ def _returns_table(returns: pd.DataFrame) -> Table:
     table = new_table("over the project's life", "P50", "P90")
     for row in returns.itertuples():
         table.add_row(
-            label_of(row.measure, None).removesuffix(", currency").replace("currency/", "per "),
+            _label(row.measure),
             *(figure(v) or "none" for v in (row.p50, row.p90)),
         )
     return table
@@ -258,18 +228,18 @@ def _simulated_size_tables(outcome: Outcome) -> Iterator[Table]:
 
 def _totals_table(outcome: Outcome) -> Table:
     table = new_table("in a scenario", "mean", "95 % interval")
-    for column, label in _TOTALS.items():
+    for column in _TOTALS:
         if column in outcome.distributions and column != _other_measure(outcome):
             mean = outcome.distributions[column]["mean"]
-            table.add_row(label, number(mean), interval(mean))
+            table.add_row(_label(column), number(mean), interval(mean))
     return table
 
 
 def _dispatch_tables(result: Result) -> Iterator[Table]:
     """Means by variant, and any published figures beside their own."""
     means = result.variants.set_index("variant")
-    shown = [column for column in _OF_DISPATCH if column in means and means[column].any()]
-    table = new_table("variant", *(_OF_DISPATCH[column] for column in shown))
+    shown = [c for c in with_those_of_controllers(_OF_DISPATCH) if c in means and means[c].any()]
+    table = new_table("variant", *map(_label, shown))
     left_out = {outcome.variant.name: outcome.co2_left_out for outcome in result._outcomes}
     for name, row in means.iterrows():
         cells = {column: figure(row[column]) for column in shown}

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from montecarlo.persistent.model import Process, Sampler
 from planning.assessment import fade, setup
+from planning.assets.files import Cache
+from planning.assets.network.wiring import Wiring
+from planning.assets.storage.setup import require_battery_size
 from planning.errors import InputError
 from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
@@ -14,13 +17,10 @@ from planning.notices import Notice, warning
 from planning.operation import support
 from planning.operation.ledger import columns, maintaining
 from planning.operation.plant import operator as plant
-from planning.study import life, unsized
+from planning.study import life, variants
 from planning.study.schema import Study
 from planning.system.arrays import System
 from planning.system.assembly import assemble
-from planning.system.asset_setup import require_battery_size
-from planning.system.input_files import Cache
-from planning.system.network.wiring import Wiring
 from planning.system.scenario_sources import YEAR_H, ScenarioSources
 from planning.system.trends import as_expected
 
@@ -124,8 +124,8 @@ def _on_standby(study: Study, cache: Cache) -> Built:
     """With the checks, the notices and the columns that the study will have once it has a size."""
     if study.fault and study.fault.enabled:
         require_battery_size(study, "fault")
-    sized = _whole(unsized.with_size(study, 1.0, 1.0), cache)
-    standby = _build(unsized.on_standby(study), cache)
+    sized = _whole(variants.with_size(study, 1.0, 1.0), cache)
+    standby = _build(variants.on_standby(study), cache)
     if isinstance(whole := sized.simulation, Life):
         operator, year = standby.simulation.operator, whole.trends.hardest_year()
         operator = operator.for_system(as_expected(operator.system, whole.trends, year))

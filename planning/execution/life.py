@@ -22,10 +22,10 @@ from planning.assessment.annual import (
     wear_of,
 )
 from planning.assessment.assessor import Assessor, years_of
+from planning.assets.tariffs.bill import BILL_PREFIX
 from planning.execution.simulation import Simulated, Simulation
 from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
-from planning.operation.utility_bill import BILL_PREFIX
 from planning.system.arrays import System
 from planning.system.scenario_inputs import ScenarioInputs
 from planning.system.trends import PRICE_OF_KIND, Trends, as_expected

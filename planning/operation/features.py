@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from planning.assets.storage.setup import sharing_inverter
+from planning.assets.units.keys import FLOWS
 from planning.study import life
-from planning.study.fuel import FLOWS
-from planning.study.schema import Study, sharing_inverter
+from planning.study.schema import Study
 
 
 class Feature(NamedTuple):
@@ -123,7 +124,7 @@ FEATURES = {
     ),
     "prices of wind, PV and the battery": Feature(
         "their `cost_per_kwh`",
-        lambda s: [*_changed("wind pv", "cost_per_kwh")(s), *_of_battery(s, "cost_per_kwh")],
+        lambda s: [*_changed("renewable", "cost_per_kwh")(s), *_of_battery(s, "cost_per_kwh")],
     ),
     "the maintaining time": Feature(
         "`overload_pct` or a lower `fault_floor_pct`, with no `[fault]` or `[survival]`",

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import inline
+from planning.assets.tariffs.arrays import Usage
 from planning.operation.ledger.metering import ZERO_KW
 from planning.system.arrays import System
-from planning.system.tariff_tiers import Usage
 from powerflow import lanes
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Records, load, spread, store, where
 
 # Energies are in kW for one step. `planned` and `possible` are those of the window's later steps.

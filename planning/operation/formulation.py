@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.operation.battery import BatteryStep
+from planning.assets.arrays import BySteps, Source
+from planning.assets.heat.arrays import HeatPump
+from planning.assets.loads.arrays import FlexibleLoad
+from planning.assets.storage.battery import BatteryStep
+from planning.assets.tariffs.arrays import Tie
 from planning.operation.program import Columns, Program, Term
-from planning.system.assets import BySteps, FlexibleLoad, HeatPump, Source, Tie
 
 SEGMENTS = 8  # of a quadratic cost, or CO2
 
@@ -77,7 +80,7 @@ class Formulation:
     def add_source(self, source: Source, kw: Columns, on: Term, least_kw: float) -> None:
         """`on` is 1 while it runs, or a share of that. At 1, output is at least `least_kw`."""
         (status, weight), curves = on, ((self.cost, source.cost), (self.co2, source.co2))
-        if source.kind != "boiler":
+        if source.role != "boiler":
             self.supply.append((kw, 1.0))
         for terms, (idle, per_kw, per_kw2) in curves:
             terms.append((status, weight * (idle + per_kw2 * least_kw**2) * self.step_h))

@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.operation.battery import (
+from montecarlo.compiled import inline
+from planning.assets.storage.battery import (
+    Battery,
     BatteryStep,
     faded,
     over_step,
@@ -22,9 +24,7 @@ from planning.operation.battery import (
     stored_after,
 )
 from planning.system.arrays import System
-from planning.system.assets import Battery
 from powerflow import lanes
-from powerflow.compiled import inline
 from powerflow.lanes import (
     Floats,
     Lanes,

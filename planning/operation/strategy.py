@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, Self
 from powerflow.lanes import WIDTH
 
 if TYPE_CHECKING:
+    from planning.assets.fields import Section
     from planning.notices import Notice
     from planning.operation.ledger.columns import Column
     from planning.operation.ledger.ledger import Ledger, Table
-    from planning.study.fields import Section
     from planning.study.schema import Study
     from planning.system.arrays import System
 
@@ -109,3 +109,6 @@ class Strategy:
     columns: Sequence[Column] = ()  # those that it may note
     notes: Callable[[Study], Iterable[Notice]] = _nothing  # further ones about a study
     soc_levels_pct: Callable[[Study], Mapping[str, float]] = _nothing  # drawn, by their labels
+    # What it adds to a run's answer, given each column's mean in words, and the run's columns.
+    remark: Callable[[Study, Callable[[str], str], Collection[str]], str] = lambda *_: ""
+    optimum_columns: Sequence[str] = ()  # whose sum is the least cost that any dispatch can have

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from planning.assets.fields import validate_table
 from planning.errors import InputError, suggest
 from planning.notices import Notice, assumption, no_effect
 from planning.operation import registry
@@ -11,7 +12,6 @@ from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
 from planning.study import strategy as table
 from planning.study.schema import Study
-from planning.study.validation import validate_table
 
 
 def strategy_of(study: Study) -> Strategy:

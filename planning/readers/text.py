@@ -1,10 +1,9 @@
 """The one place where a user's file becomes text."""
 
-import codecs
 import hashlib
 import io
+import math
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,12 +16,9 @@ from planning.readers import memory
 
 MAX_BYTES = 64 * 2**20
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+# A table of numbers has too few words to tell one code page from another, so only Windows' western
+# one is tried. Latin-1 takes the bytes that it lacks.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 class TextFile(NamedTuple):
@@ -57,21 +53,23 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, *, any_code_page: bool = False) -> TextFile:
-    """`any_code_page` is for files whose meaning lies wholly in their ASCII characters."""
+def read_text(path: Path) -> TextFile:
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04"):
         raise InputError(f"{path}: this is a zip or a workbook; unpack it, or save it as text")
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding, "replace" if any_code_page else "strict")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}: line {line} is not valid {encoding.upper()}; save the file as UTF-8"
-        ) from None
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return TextFile(path, text, hashlib.sha256(data).hexdigest())
+    return TextFile(path, decode(data)[0], hashlib.sha256(data).hexdigest())
+
+
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text with \\n line ends, and the encoding that it had."""
+    tried = [encoding] if encoding else _ENCODINGS
+    matches = charset_normalizer.from_bytes(data, cp_isolation=tried, threshold=math.inf)
+    if not matches:
+        raise InputError(f"it is not valid {encoding}; name its encoding with --encoding")
+    # They are ranked by how much they look like prose, which UTF-8 with symbols may not.
+    match = min(matches, key=lambda match: match.encoding != "utf_8" or b"\0" in data[:8])
+    text = str(match).replace("\ufeff", "").rstrip("\x1a\0")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), match.encoding
 
 
 def printable(text: str) -> str:
@@ -89,39 +87,3 @@ def short_names(paths: Iterable[Path]) -> dict[Path, str]:
             if counts[whole[-depth:]] == 1:
                 names.setdefault(path, Path(*whole[-depth:]).as_posix())
     return names
-
-
-def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """A table in any encoding as UTF-8 with \\n line ends, and the encoding that it had."""
-    chosen = encoding or _encoding(data)
-    if chosen != "utf-8" or not data.isascii():
-        try:
-            text = data.decode(chosen)
-        except UnicodeError:
-            if encoding or chosen != "utf-8":
-                raise InputError(
-                    f"it is not valid {chosen}; name its encoding with --encoding"
-                ) from None
-            chosen = _code_page(data)
-            text = data.removeprefix(codecs.BOM_UTF8).decode(chosen, "replace")
-        data = text.replace("\ufeff", "").encode(errors="replace")
-    for line_end in (b"\r\r\n", b"\r\n", b"\r"):
-        data = data.replace(line_end, b"\n")
-    return data.rstrip(b"\x1a\0"), chosen
-
-
-def _code_page(data: bytes) -> str:
-    # A few accents and degree signs are too little to guess from; whole words are enough.
-    lines = [line for line in data[:65536].splitlines() if re.search(rb"[\x80-\xff]{4}", line)]
-    guess = charset_normalizer.from_bytes(b"\n".join(lines)).best() if lines else None
-    return guess.encoding if guess and not guess.encoding.startswith("utf") else "cp1252"
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # UTF-16 with no mark: files here begin with ASCII, so every other byte is zero.
-    if data[1:8:2] == bytes(4):
-        return "utf-16-le"
-    return "utf-16-be" if data[0:8:2] == bytes(4) else "utf-8"

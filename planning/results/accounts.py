@@ -8,9 +8,9 @@ import pandas as pd
 
 from planning.assessment.annual import YEAR_PREFIX
 from planning.assessment.standby_sizing import FRONTIER_PREFIX
+from planning.assets.tariffs.bill import BILL_PREFIX
 from planning.notices import Notice, assumption
 from planning.operation.ledger.columns import ASSET_PREFIX, FUEL_VOLUMES, OF_ASSETS
-from planning.operation.utility_bill import BILL_PREFIX
 from planning.results.phrasing import figure, some_of
 from planning.study.schema import Study, without_co2_factor
 from planning.system.arrays import System

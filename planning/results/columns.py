@@ -1,6 +1,8 @@
 """Every result column that there may be, with its label and its unit."""
 
+import functools
 import re
+from collections.abc import Iterable
 
 from planning.assessment import (
     adequacy,
@@ -14,7 +16,7 @@ from planning.assessment import (
 )
 from planning.operation import registry
 from planning.operation.ledger import columns, maintaining
-from planning.operation.ledger.columns import Column
+from planning.operation.ledger.columns import Column, Trouble
 from planning.operation.plant import operator as plant
 
 # The first that matches the end of a name. $ stands for the currency.
@@ -94,8 +96,19 @@ def by_topic() -> dict[str, tuple[Column, ...]]:
     return topics | {f"Under {', '.join(names)}": each for each, names in kinds.items() if each}
 
 
-def labels() -> dict[str, str]:
-    return {column.name: column.label for each in by_topic().values() for column in each}
+@functools.cache
+def by_name() -> dict[str, Column]:
+    return {column.name: column for each in by_topic().values() for column in each}
+
+
+def with_those_of_controllers(names: Iterable[str]) -> list[str]:
+    """Each of these columns, and after it those of any controller that are shown there."""
+    others = by_name().values()
+    return [n for name in names for n in (name, *(c.name for c in others if c.shown_after == name))]
+
+
+def troubles() -> dict[str, Trouble]:
+    return {name: column.trouble for name, column in by_name().items() if column.trouble}
 
 
 def _split(column: str, currency: str | None) -> tuple[str, str]:
@@ -122,7 +135,8 @@ def words_and_unit(key: str, currency: str | None) -> tuple[str, str]:
 def label_of(column: str, currency: str | None) -> str:
     """As in "unserved, kWh"."""
     stem, unit = _split(column, currency)
-    words = labels().get(column) or _WORDS.get(stem) or stem.replace("_", " ")
+    words = by_name()[column].label if column in by_name() else ""
+    words = words or _WORDS.get(stem) or stem.replace("_", " ")
     if "." in stem:  # a size that was searched, as in unit.diesel.max_kw
         words = stem.split(".")[-2] + _OF_SIZES.get(stem.rpartition(".")[2], "")
     return f"{words}, {unit}" if unit else words

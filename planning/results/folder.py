@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import filelock
-import tomli_w
+import tomlkit
 
 from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, format_model
@@ -210,7 +210,7 @@ def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[t
         document.pop("read", None)
     if isinstance(shared.get("weather"), GbmModel) and (site := variants[0].scenario_sources.site):
         document["site"] = {k: v for k, v in site._asdict().items() if k != "altitude_m"}
-    yield "study.toml", tomli_w.dumps(document)
+    yield "study.toml", tomlkit.dumps(document)
     yield from ((name, format_model(model)) for name, model in names.values())
     for number, own in enumerate(each, 1):
         apart = {key: model for key, model in own.items() if model and key not in shared}

@@ -10,7 +10,7 @@ from montecarlo.timeline import Floats, Timeline
 from planning.assessment import annual, finance, money, setup
 from planning.assessment.assessor import years_of
 from planning.notices import Notice, no_effect, warning
-from planning.study.money import Economics
+from planning.study.economics import Economics
 from planning.study.schema import Study
 
 # Whether more is better, for each measure of returns.csv.

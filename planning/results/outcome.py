@@ -12,6 +12,7 @@ from montecarlo.timeline import Floats
 from planning.assessment.annual import by_year
 from planning.execution.build import Built
 from planning.notices import Notice, warning
+from planning.operation.support import strategy_of
 from planning.results import accounts, phrasing, statistics
 from planning.results.record_uncertainty import RecordInterval, RecordLuck
 from planning.results.simulated_size import SimulatedSize, meets_target
@@ -69,7 +70,8 @@ class Outcome:
         means = {column: found["mean"] for column, found in self.distributions.items()}
         if self.size:
             return self.size.sentence + self.luck_sentence + phrasing.money_sentence(means, study)
-        operation = phrasing.cost_sentence(means, study, self.co2_left_out) + self._target_sentence
+        operation = phrasing.cost_sentence(means, study, strategy_of(study), self.co2_left_out)
+        operation += self._target_sentence
         return (
             operation
             + phrasing.money_sentence(means, study)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from montecarlo.estimates import Estimate
+    from planning.operation.strategy import Strategy
     from planning.study.schema import Study
 
 
@@ -121,7 +122,9 @@ def returns_sentence(
     )
 
 
-def cost_sentence(means: dict[str, Estimate], study: Study, co2_left_out: list[str]) -> str:
+def cost_sentence(
+    means: dict[str, Estimate], study: Study, strategy: Strategy, co2_left_out: list[str]
+) -> str:
     def mean(column: str) -> str:
         return said(means[column], in_money(study) if "cost" in column else "")
 
@@ -146,10 +149,4 @@ def cost_sentence(means: dict[str, Estimate], study: Study, co2_left_out: list[s
             if lacks_heat
             else " All the load is served."
         )
-    if "interruption_cost" not in means:
-        return text
-    text += f" Interruptions cost {mean('interruption_cost')}"
-    has_battery = study.battery.enabled and study.battery.energy_kwh
-    return text + (
-        f", or {mean('interruption_cost_no_battery')} with no battery." if has_battery else "."
-    )
+    return text + strategy.remark(study, mean, means.keys())

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from planning.errors import require, writing
+from planning.errors import InputError, require, writing
 from planning.execution import checkpoint
 from planning.notices import Notice, assumptions_of, warnings_of
 from planning.results import export as exporting
@@ -253,3 +253,22 @@ def _version(package: str) -> str:
 
 def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
+
+
+class LoadedResult(StoredResult, Shown):
+    """A stored result, with its report's figures."""
+
+    def _contents(self) -> Report:
+        return page.contents(self)
+
+
+def load_result(directory: str | os.PathLike[str]) -> LoadedResult:
+    """The result that `gridsizer run`, `gridsizer design` or `save` left in a folder."""
+    require("directory", directory, (str, os.PathLike), "the folder that a run wrote")
+    path = Path(directory)
+    if not (path / folder.MARK).is_file():
+        fault = "it holds no result; give the folder that a run wrote"
+        if (path / folder.UNFINISHED).is_file():
+            fault = "its run is not finished; wait for it, or go on with --resume"
+        raise InputError(f"{path}: {fault}")
+    return LoadedResult(path)

@@ -10,6 +10,7 @@ import pandas as pd
 from montecarlo.gbm.model import GbmModel
 from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
+from planning.assets.registry import KINDS, kinds_of
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import Table, window_columns
@@ -24,7 +25,8 @@ from planning.system.scenario_sources import ScenarioSources
 PERCENTILES = [1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99]
 _SAMPLED_DAYS, _MOST_DAYS, _MOST_SERIES = 1460, 3660, 8
 
-_SOURCES = {"unit": "units", "hydro": "hydro", "tie": "ties", "wind": "wind", "pv": "PV"}
+_SOURCES = "unit", "hydro", "tie", "renewable", "storage"
+_PLURALS = {"unit": "units", "tie": "ties", "storage": "other stores"}
 _MOST_SOURCES = 6  # beyond these, those of a kind are drawn as one
 _MOST_SIGNALS = 24
 _SHOWN_WHOLE_DAYS = 3
@@ -80,9 +82,6 @@ def _views(days: Floats) -> dict[str, list[float | None]]:
         values = values[np.isfinite(values)]
         views[name] = np.percentile(values, PERCENTILES) if len(values) else np.zeros(0)
     return {name: values.round(4).tolist() for name, values in views.items()}
-
-
-_SOURCES["storage"] = "other stores"
 
 
 def sample_dispatch(outcome: Outcome) -> dict[str, Any]:
@@ -180,11 +179,13 @@ def _drawn(operator: Operator, steps: Table) -> Table:
     def total(names: list[str]) -> Any:
         return sum(steps[f"{name}_kw"] for name in names)
 
-    assets = dict.fromkeys((asset.kind, asset.name) for asset in system.assets)
-    names = {kind: [name for of, name in assets if of == kind] for kind in ("load", *_SOURCES)}
-    columns = {"time": steps["time"], "load": total(names["load"]), "battery": steps["battery_kw"]}
-    is_few = sum(len(names[kind]) for kind in _SOURCES) <= _MOST_SOURCES
-    for kind, label in _SOURCES.items():
+    assets, kinds = dict.fromkeys((a.kind, a.name) for a in system.assets), kinds_of(*_SOURCES)
+    names = {kind: [name for of, name in assets if of == kind] for kind in kinds}
+    load_kw = total([system.assets[row].name for row in system.rows_of("load")])
+    columns = {"time": steps["time"], "load": load_kw, "battery": steps["battery_kw"]}
+    is_few = sum(map(len, names.values())) <= _MOST_SOURCES
+    for kind in kinds:
+        label = _PLURALS.get(kind) or KINDS[kind].noun
         groups = {name: [name] for name in names[kind]} if is_few else {label: names[kind]}
         columns |= {f"source:{name}": total(group) for name, group in groups.items() if group}
     columns["load"] += total([load.name for load in system.flexible_loads])

@@ -13,6 +13,8 @@ from montecarlo.estimates import Estimate
 from montecarlo.timeline import Floats
 from planning.assessment import adequacy
 from planning.notices import Notice, assumption, warning
+from planning.operation.plant.operator import ENFORCING_KEY
+from planning.results import columns
 from planning.study.schema import Study
 
 PERCENTILES = (5, 50, 90, 95, 99)
@@ -20,7 +22,6 @@ SIZES = ("power_kw", "capacity_ah", "energy_kwh", "blocks")
 _HIGH_LOSSES, _HIGH_NET_DISCHARGE = 0.15, 0.02  # shares of the load
 _LOW_LOADING_PCT = 5
 _SHORT_LIFE_YEARS = 3
-_ENFORCING = "network.enforce_limits"
 _CONTROLS = [column.name for column in adequacy.COLUMNS]
 _CONTROLLED = "unserved_kwh", "unserved_pct", "outage_h", "outages"
 
@@ -29,23 +30,6 @@ _OF_NETWORK_AND_HEAT = (
     "relief_curtailed_kwh", "relief_shed_kwh", "relief_cost", "heat_unserved_kwh",
     "heat_dumped_kwh", "boiler_heat_kwh", "heat_pump_heat_kwh", "heat_discharged_kwh",
 )  # fmt: skip
-
-# Column -> the key concerned, what it means if it is ever above zero, and what to do.
-_TROUBLES = {
-    "failed_steps": ("network", "the power flow had no solution in {} steps. Their losses are "
-    "unknown, and are taken as those of the last solution, if any. Check the load against "
-    "network.power_scale, and hold the voltage at more buses (voltage_pu)."),
-    "voltage_violation_steps": (_ENFORCING, "a bus voltage was outside its limits in {} steps."),
-    "loading_violation_steps": (_ENFORCING, "a line or transformer was overloaded in {} steps."),
-    "reactive_violation_steps": ("network", "the source that formed the grid was asked for more "
-    "reactive power than it has in {} steps. Raise its rated_kva or max_kvar, or hold the voltage "
-    "at more buses."),
-    "relief_shed_kwh": ("network", "{} kWh of load was shed to keep the network within its limits. "
-    "Put a battery or a unit nearer to the load, or strengthen the lines."),
-    "heat_unserved_kwh": ("heat_load", "{} kWh of heat was not served. Add CHP, a boiler or a heat "
-    "pump."),
-    "reserve_short_kwh": ("strategy", "spinning reserve fell short by {} kWh."),
-}  # fmt: skip
 
 
 class Headline(NamedTuple):
@@ -60,8 +44,8 @@ class Headline(NamedTuple):
             return cls("energy_kwh" if "least_power_kw" in scenarios else "power_kw", percent)
         if "net_present_cost" in scenarios:
             return cls("net_present_cost")
-        risks = [c for c in ("interruption_cost", "unserved_kwh") if c in scenarios]
-        return cls(next((c for c in risks if scenarios[c].any()), "operating_cost"))
+        found = (c for c in risk_columns() if c in scenarios and scenarios[c].any())
+        return cls(next(found, "operating_cost"))
 
     @property
     def name(self) -> str:
@@ -76,6 +60,10 @@ class Headline(NamedTuple):
 
     def statistic(self, samples: Floats) -> Floats:
         return np.percentile(samples, self.percent, -1) if self.percent else samples.mean(-1)
+
+
+def risk_columns() -> list[str]:
+    return [*(name for name, c in columns.by_name().items() if c.is_headline), "unserved_kwh"]
 
 
 def mean(sample: Floats) -> Estimate:
@@ -100,11 +88,11 @@ def mean_of(scenarios: pd.DataFrame, column: str) -> Estimate:
 def reliability(scenarios: pd.DataFrame) -> dict[str, Any]:
     """The share of scenarios with any outage, and the one that loses the most energy."""
     worst = int(scenarios.unserved_kwh.idxmax())
-    columns = "unserved_kwh", "unserved_pct", "outage_h", "outages", "longest_outage_h"
+    shown = "unserved_kwh", "unserved_pct", "outage_h", "outages", "longest_outage_h"
     some = estimates.proportion(int((scenarios.outages > 0).sum()), len(scenarios))
     return {
         "with_outage_pct": some._asdict(),
-        "worst": {"scenario": worst} | {c: scenarios[c][worst].item() for c in columns},
+        "worst": {"scenario": worst} | {c: scenarios[c][worst].item() for c in shown},
     }
 
 
@@ -159,11 +147,11 @@ def troubles(scenarios: pd.DataFrame, study: Study, *, has_foresight: bool) -> I
     """A trouble's code is its column."""
     network = study.network
     only_counts = bool(network and network.states("enforce_limits") and not network.enforce_limits)
-    for column, (key, text) in _TROUBLES.items():
+    for column, (key, text, _) in columns.troubles().items():
         if column in scenarios and (usual := scenarios[column].mean()) > 0:
             amount = f"{usual:,.0f}" if usual >= 100 else f"{usual:.3g}"
             said = "In an average scenario, " + text.format(amount)
-            if key == _ENFORCING and only_counts:
+            if key == ENFORCING_KEY and only_counts:
                 yield assumption(column, key, f"{said} The study only counts such steps.")
             else:
                 yield warning(column, key, said)

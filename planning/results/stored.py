@@ -2,7 +2,6 @@
 
 import functools
 import json
-import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -11,11 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from planning.errors import InputError, require, writing
+from planning.errors import InputError, writing
 from planning.notices import Notice
 from planning.results import folder, migrations
-from planning.results.report.notebook import Shown
-from planning.results.report.parts import Report
 from planning.study.paths import anchored, restored
 from planning.study.schema import Origin, Study
 from planning.study.validation import validate
@@ -60,19 +57,7 @@ def read_csv(path: Path, texts: list[str]) -> pd.DataFrame:
     return frame
 
 
-def load_result(directory: str | os.PathLike[str]) -> "StoredResult":
-    """The result that `gridsizer run`, `gridsizer design` or `save` left in a folder."""
-    require("directory", directory, (str, os.PathLike), "the folder that a run wrote")
-    path = Path(directory)
-    if not (path / folder.MARK).is_file():
-        fault = "it holds no result; give the folder that a run wrote"
-        if (path / folder.UNFINISHED).is_file():
-            fault = "its run is not finished; wait for it, or go on with --resume"
-        raise InputError(f"{path}: {fault}")
-    return StoredResult(path)
-
-
-class StoredResult(Shown):
+class StoredResult:
     """With the tables of a result from `gridsizer.run`. Each is read when it is first used."""
 
     def __init__(self, path: Path) -> None:
@@ -83,11 +68,6 @@ class StoredResult(Shown):
         migrations.complete_summary(self.summary)
         if isinstance(inputs := self.summary.get("input_sha256"), dict):
             self.summary["input_sha256"] = {restored(k, path): v for k, v in inputs.items()}
-
-    def _contents(self) -> Report:
-        from planning.results.report import page  # which imports this module
-
-        return page.contents(self)
 
     def damaged(self, name: str, why: object) -> InputError:
         return InputError(f"{self.path / name}: {why}; restore the file, or run the study again")

@@ -8,11 +8,11 @@ import pandas as pd
 import scipy
 
 from montecarlo.timeline import Floats
+from planning.assets.network.wiring import Wiring
 from planning.execution.build import Built
 from planning.execution.simulation import Simulated
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import window_columns
-from planning.system.network.wiring import Wiring
 
 _PIVOTS, _MOST_RELAXED = 50, 200
 _WORST = 3

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from planning.assets.registry import KINDS
+from planning.assets.storage.keys import Battery
 from planning.notices import Notice, no_effect, warning
-from planning.study.battery import Battery
-from planning.study.schema import ASSET_KINDS, Study
+from planning.study.schema import Study
 
 PRICES = "fuel", "tariff", "maintenance"
 _MOST_GROWTH = 1000  # times the first year's, over the whole life
@@ -22,13 +23,13 @@ def rates(value: Any, years: int) -> list[float]:
 
 def arrivals(study: Study) -> dict[str, int]:
     """The first year of each asset that is given one, by key."""
-    tables = [(key, asset) for key, _, asset in study.enabled(*ASSET_KINDS)]
+    tables = [(key, asset) for key, _, asset in study.enabled(*KINDS)]
     tables += [(part.key, part) for key, own in study.stores().items() for part in own.parts(key)]
     return {key: year for key, table in tables if (year := getattr(table, "from_year", None))}
 
 
 def _yearly_rates(study: Study) -> Iterator[tuple[str, Any]]:
-    tables = [(key, asset, _OF_ASSETS) for key, _, asset in study.enabled(*ASSET_KINDS)]
+    tables = [(key, asset, _OF_ASSETS) for key, _, asset in study.enabled(*KINDS)]
     for key, table, names in [*tables, ("economics", study.economics, _OF_PRICES)]:
         for name in names:
             if (value := getattr(table, name, None)) is not None:
@@ -62,11 +63,12 @@ def as_built_by(study: Study, year: int) -> Study:
             else asset
             for name, asset in getattr(study, kind).items()
         }
-        for kind in ASSET_KINDS
+        for kind in KINDS
     }
     changes["battery"] = _joined("battery", study.battery, later)
     changes["storage"] = {
-        name: _joined(f"storage.{name}", store, later) for name, store in study.storage.items()
+        name: _joined(f"storage.{name}", store, later)
+        for name, store in study.named("storage").items()
     }
     return study.model_copy(update=changes)
 

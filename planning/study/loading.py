@@ -13,11 +13,9 @@ from planning.readers.text import printable, read_text
 from planning.study import bundled, migrations
 from planning.study import overrides as changing
 from planning.study.bundled import FILE_NAME
-from planning.study.objects import KeepingOrigin, as_files
-from planning.study.paths import anchored, encodable, memory_files
-from planning.study.plain import plain
+from planning.study.paths import anchored, as_files, encodable, memory_files
 from planning.study.schema import Origin, Study
-from planning.study.toml_text import parse_toml
+from planning.study.toml_text import parse_toml, plain
 from planning.study.validation import validate
 from planning.study.variants import expand
 
@@ -27,6 +25,12 @@ AnyStudy: TypeAlias = Study | Mapping[str, Any] | str | os.PathLike[str]
 # A path, a Series, a DataFrame or a fitted model, or a list of them. pandas has no static types.
 Data: TypeAlias = Any
 Permit: TypeAlias = Callable[[Path], object]  # raises InputError for a file that is not to be read
+
+
+class _KeepingOrigin(Origin):
+    """Every study made from this one shares its origin, and so keeps its objects alive."""
+
+    kept: list[Any]
 
 
 def load_study(
@@ -67,7 +71,7 @@ def load_study(
     stated = migrations.changes_over(document, changes) if migrated else changes
     document = changing.apply(document, anchored(stated, Path()))
     if kept := memory_files(document):
-        origin = KeepingOrigin.model_validate(dict(origin) | {"kept": kept})
+        origin = _KeepingOrigin.model_validate(dict(origin) | {"kept": kept})
     study = validate(document, origin)
     study._origin = origin.model_copy(update={"notices": [*notices, *_shadowed(study, changes)]})
     expand(study)

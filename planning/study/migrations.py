@@ -7,8 +7,8 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
+from planning.assets.pv.keys import PVWATTS_KEYS, SIMPLE
 from planning.study import overrides
-from planning.study.pv_defaults import PVWATTS_KEYS, SIMPLE
 from planning.study.schema import FORMAT_VERSION
 
 FIRST_VERSION = 1  # of a study that gives none

@@ -6,29 +6,23 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from planning.assets.registry import KINDS, role_of
+from planning.assets.units.keys import keep_datasheet_rating
 from planning.errors import InputError
-from planning.study import fuel, weather
-from planning.study.assets import SHAPED_DEMAND, WRITTEN_DEMAND
-from planning.study.grid import OWN_RATES
+from planning.study import weather
 from planning.study.toml_text import parse_toml
 
 # Merging would leave old seasons beside the new, so this table is replaced whole.
 _REPLACED_WHOLE = ("time", "seasons")
 _HOLDING_CHANGES = ("sweep", "baseline")  # in which None is a change to pass on
 _DISPLACED = {
-    ("load", "file"): (*WRITTEN_DEMAND, *SHAPED_DEMAND),
-    ("load", "demand_kw"): ("file", "model", "read", "scale", "annual_kwh", *SHAPED_DEMAND),
-    ("load", "shape"): ("file", "model", "read", "scale", *WRITTEN_DEMAND),
-    ("load", "daily_kwh"): ("annual_kwh",),
-    ("load", "annual_kwh"): ("daily_kwh",),
+    **{(name, key): old for name, kind in KINDS.items() for key, old in kind.displaces.items()},
     **{("weather", table.HOURLY[0]): table.MONTHLY for table in weather.TABLES.values()},
     **{("weather", table.MONTHLY[0]): table.HOURLY for table in weather.TABLES.values()},
     ("fault", "time"): ("rate_per_year",),
     ("fault", "rate_per_year"): ("time", "followed_min"),
-    ("tie", "tariff"): (*OWN_RATES, "period"),
     ("network", "file"): ("case",),
     ("network", "case"): ("file",),
-    **{(kind, key): old for kind in ("unit", "boiler") for key, old in fuel.displaced().items()},
 }
 
 
@@ -52,13 +46,13 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     changed = copy.deepcopy(document)
     for path in (path for path, value in leaves(changes) if value is not None):
         table = functools.reduce(_inside, path[:-1], changed)
-        for key in _DISPLACED.get((path[0].removeprefix("heat_"), path[-1]), ()):
+        for key in _DISPLACED.get((path[0], path[-1]), ()):
             table.pop(key, None)
         if path[0] == "weather" and path[-1] in ("monthly_kwh_m2_day", "monthly_c"):
             _inside(changed, "weather").pop("copula", None)
-        if path[::2] == ("unit", "max_kw"):
+        if role_of(path[0]) == "unit" and path[2:] == ("max_kw",):
             beside = {other[-1] for other, _ in leaves(changes) if other[:2] == path[:2]}
-            fuel.keep_datasheet_rating(table, beside)
+            keep_datasheet_rating(table, beside)
     for path, value in leaves(changes):
         if value is None and (len(path) == 1 or path[0] not in _HOLDING_CHANGES):
             functools.reduce(_inside, path[:-1], changed).pop(path[-1], None)

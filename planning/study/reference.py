@@ -1,23 +1,30 @@
-"""The JSON Schema of a study file: the tables' own rules, with the meanings in meanings.toml."""
+"""The JSON Schema of a study file: the tables' own rules, with the meanings of their keys."""
 
-import importlib.resources
+import collections
+import functools
+import inspect
 import tomllib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from planning.study.fields import Section
+from planning.assets.fields import Section
 from planning.study.schema import Study
+
+
+@functools.cache
+def _meanings_of(table: type) -> dict[str, str]:
+    """From the meanings.toml beside its class, if there is one."""
+    if not issubclass(table, Section):
+        return {}
+    path = Path(inspect.getfile(table)).with_name("meanings.toml")
+    return tomllib.loads(path.read_text("utf-8")).get(table.__name__, {}) if path.is_file() else {}
 
 
 class _ForToml(GenerateJsonSchema):
     """TOML has no null: a key is left out instead. Its dates are not strings, either."""
-
-    def __init__(self, *args: Any, **settings: Any) -> None:
-        super().__init__(*args, **settings)
-        text = (importlib.resources.files(__package__) / "meanings.toml").read_text("utf-8")
-        self._meanings = tomllib.loads(text)
 
     def nullable_schema(self, schema: Any) -> Any:
         return self.generate_inner(schema["schema"])
@@ -36,16 +43,10 @@ class _ForToml(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> Any:
         found, table = super().model_schema(schema), schema["cls"]
-        owners = [
-            f"{o.__module__.rpartition('.')[2]}.{o.__name__}"
-            for o in table.__mro__
-            if issubclass(o, Section)
-        ]
+        meanings = collections.ChainMap(*map(_meanings_of, table.__mro__))
         found.pop("description", None)
         for key, own in found["properties"].items():
-            own["description"] = next(
-                self._meanings[o][key] for o in owners if key in self._meanings.get(o, ())
-            )
+            own["description"] = own.get("description") or meanings[key]
             if "$ref" in own or own.get("default") in (None, {}, []):
                 own.pop("default", None)
         return found

@@ -17,26 +17,31 @@ from pydantic import (
 )
 
 from montecarlo import timeline
+from planning.assets.fields import Date, Section, Signed, with_named_tables
+from planning.assets.files import FromFile, Reading
+from planning.assets.heat.keys import Heat
+from planning.assets.network.keys import Network
+from planning.assets.registry import KINDS, kinds_of
+from planning.assets.storage.keys import Battery
+from planning.assets.tariffs.keys import Fault
 from planning.notices import Notice
-from planning.study import assets, flexible, grid
-from planning.study.battery import Battery, Storage
-from planning.study.design_settings import Design, Sensitivity, Sizes, Survival
-from planning.study.fields import Date, Section, Signed
-from planning.study.files import FromFile, Reading, SiteSettings
-from planning.study.finance import Baseline
-from planning.study.money import Economics
+from planning.readers.record import ReadOptions
+from planning.study.design import Design, Sensitivity, Sizes, Survival
+from planning.study.economics import Baseline, Economics
 from planning.study.paths import is_path
 from planning.study.strategy import Strategy
 from planning.study.weather import Weather
 
 FORMAT_VERSION = 2
 MAX_SCENARIOS = 1_000_000
-ASSET_KINDS = (
-    *("load", "flexible_load", "wind", "pv", "hydro", "unit", "tie", "storage"),
-    *("heat_load", "boiler", "heat_pump", "heat_store", "pipe"),
-)
 # Leaving one of these out means something of its own, so no default is written in its place.
 _NEVER_FILLED = "weather.memory", "network.enforce_limits", "battery.sizing.max_unserved_pct"
+
+
+class SiteSettings(Section):
+    latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
+    utc_offset_hours: Annotated[float, Field(ge=-12, le=14)] | None = None
 
 
 def _check_seasons(seasons: dict[str, list[int]]) -> dict[str, list[int]]:
@@ -87,7 +92,8 @@ class Origin(Section):
     controller: Any = None  # that was given from Python, for the strategy of kind custom
 
 
-class Study(Section):
+@with_named_tables({name: (kind.table, kind.meaning) for name, kind in KINDS.items()})
+class _SiteAndAssets(Section):
     format_version: Literal[2] = 2
     name: Annotated[str, Field(min_length=1)]
     description: str = ""
@@ -98,26 +104,16 @@ class Study(Section):
     time: Time = Time()
     strategy: Strategy = Strategy()
     schedule: Schedule | None = None
-    fault: grid.Fault | None = None
+    fault: Fault | None = None
     site: SiteSettings = SiteSettings()
     read: Reading = Reading()
     weather: Weather = Weather()
-    network: assets.Network | None = None
+    network: Network | None = None
     battery: Battery = Battery()
-    load: dict[str, assets.Load] = Field(default_factory=dict)
-    flexible_load: dict[str, flexible.FlexibleLoad] = Field(default_factory=dict)
-    storage: dict[str, Storage] = Field(default_factory=dict)
-    wind: dict[str, assets.Wind] = Field(default_factory=dict)
-    pv: dict[str, assets.Pv] = Field(default_factory=dict)
-    hydro: dict[str, assets.Hydro] = Field(default_factory=dict)
-    tie: dict[str, grid.Tie] = Field(default_factory=dict)
-    unit: dict[str, assets.Unit] = Field(default_factory=dict)
-    heat: assets.Heat = assets.Heat()
-    heat_load: dict[str, assets.HeatLoad] = Field(default_factory=dict)
-    boiler: dict[str, assets.Boiler] = Field(default_factory=dict)
-    heat_pump: dict[str, flexible.HeatPump] = Field(default_factory=dict)
-    heat_store: dict[str, flexible.HeatStore] = Field(default_factory=dict)
-    pipe: dict[str, assets.Pipe] = Field(default_factory=dict)
+
+
+class Study(_SiteAndAssets):
+    heat: Heat = Heat()
     economics: Economics | None = None
     baseline: Baseline | None = None
     survival: Survival | None = None
@@ -161,7 +157,9 @@ class Study(Section):
         }
         if self.economics:
             chosen["battery"] = self.battery.with_usual_life()
-            chosen["storage"] = {name: own.with_usual_life() for name, own in self.storage.items()}
+            chosen["storage"] = {
+                name: own.with_usual_life() for name, own in self.named("storage").items()
+            }
         self.__dict__.update(chosen)
         return self
 
@@ -204,12 +202,37 @@ class Study(Section):
             value = value[part] if isinstance(value, dict) else getattr(value, part)
         return value
 
+    def named(self, *kinds: str) -> dict[str, Any]:
+        """The tables of these kinds or roles by their names, whether enabled or not."""
+        return {
+            name: asset for kind in kinds_of(*kinds) for name, asset in getattr(self, kind).items()
+        }
+
     def enabled(self, *kinds: str) -> Iterator[tuple[str, str, Any]]:
-        """(key, name, asset) for each asset of these kinds that takes part."""
-        for kind in kinds:
+        """(key, name, asset) for each asset of these kinds or roles that takes part."""
+        for kind in kinds_of(*kinds):
             for name, asset in getattr(self, kind).items():
                 if asset.enabled:
                     yield f"{kind}.{name}", name, asset
+
+    def rating_kw(self, key: str) -> float:
+        """Of an asset whose capital has a price for each kW."""
+        rating = KINDS[key.partition(".")[0]].rating_kw
+        assert rating
+        return rating(self.value_of(key), self.time.seasons)
+
+    def read_options(self, key: str, table: FromFile) -> ReadOptions:
+        given = self.read.model_dump(exclude_none=True)
+        for name, value in table.read.model_dump(exclude_none=True).items() if table.read else ():
+            given[name] = given.get(name, {}) | value if isinstance(value, dict) else value
+        return ReadOptions(
+            lat=self.site.latitude_deg,
+            lon=self.site.longitude_deg,
+            utc_offset=self.site.utc_offset_hours,
+            wind_height=self.weather.file_wind_height_m if key == "weather" else None,
+            missing=tuple(given.pop("missing", ())),
+            **given,
+        )
 
     def stores(self) -> dict[str, Battery]:
         """The electric ones, by key. The battery comes first, even if it is left out."""
@@ -231,9 +254,3 @@ def co2_faults(study: Study, asking_key: str) -> Iterator[str]:
     for key in [*without_co2_factor(study), *ties]:
         remedy = f"add {key}.co2_kg_per_kwh" + f" or {key}.fuel" * (key not in ties)
         yield f"{asking_key}: {key} has no CO2 factor; {remedy}"
-
-
-def sharing_inverter(study: Study) -> list[str]:
-    """The keys of the PV arrays behind the battery's inverter, if it has one."""
-    arrays = study.enabled("pv") if study.battery.enabled and study.battery.power_kw != 0 else ()
-    return [key for key, _, array in arrays if array.shares_inverter]

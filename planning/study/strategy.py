@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from planning.study.fields import NonNegative, Percent, Section
+from planning.assets.fields import NonNegative, Percent, Section
 
 BANDS = ("critical", "low", "recovered", "pv_resume", "pv_follow", "hydro_follow")  # rising
 _OF_COMMITMENT_ALONE = {"set_point_pct", "restore_kw", "lookahead"}

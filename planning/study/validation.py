@@ -1,5 +1,6 @@
-"""Validating a TOML document, with errors that name the key and the remedy."""
+"""Validating a study, with errors that name the key and the remedy, and the limits on its size."""
 
+import math
 import re
 import types
 import typing
@@ -9,10 +10,19 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from planning.assets.fields import IsHourly, describe_fault, dotted_key
+from planning.assets.registry import KINDS
 from planning.errors import InputError, suggest
-from planning.study import life, migrations, overrides, size
-from planning.study.fields import IsHourly
-from planning.study.schema import ASSET_KINDS, FORMAT_VERSION, Origin, Study
+from planning.study import life, migrations, overrides
+from planning.study.schema import FORMAT_VERSION, Origin, Study
+
+MAX_STEPS = 5_300_000  # of a scenario: ten years of minutes
+MAX_VARIANTS = 10_000
+MAX_ROWS = 2_000_000  # scenarios, over all variants
+MAX_TOTAL_STEPS = 100_000_000_000  # likewise
+MAX_TRACED_STEPS = 20_000_000
+MAX_UNITS = 60
+MAX_ASSETS = 5000
 
 _MAX_SHOWN = 12
 # An asset's trace column is NAME_kw, so these would clash with columns that are always there.
@@ -21,20 +31,43 @@ _RESERVED = re.compile(
     r"connected_load|shed_.*|.*_unserved|unserved|"
     r"relief_(curtailed|shed)|spilled|dumped|import|export|opened|over_inverter|bus\d+_p"
 )
-_REMEDIES = {
-    "finite_number": "give a finite number",
-    "float_type": "give a number, with no quotes or unit",
-    "int_type": "give a whole number, with no quotes or decimal point",
-    "bool_type": "write true or false, with no quotes",
-    "string_type": "give text in quotes",
-    "string_too_short": "give a name",
-    "date_type": "give a date such as 2025-01-31, with no time of day",
-    "literal_error": "use {expected}",
-    "greater_than": "give a value above {gt}",
-    "greater_than_equal": "give {ge} or more",
-    "less_than": "give a value below {lt}",
-    "less_than_equal": "give {le} or less",
-}
+
+
+def count_variants(study: Study) -> int:
+    axes = [len(values) for _, values in overrides.leaves(study.sweep) if isinstance(values, list)]
+    return math.prod(axes) * max(1, len(study.variant))
+
+
+def _steps(study: Study) -> int:
+    return study.time.days * 1440 // study.time.step_minutes
+
+
+def size_excesses(study: Study) -> Iterator[str]:
+    steps, count = _steps(study), count_variants(study)
+    rows, assets = count * study.scenarios, sum(len(getattr(study, kind)) for kind in KINDS)
+    # With no count given, a study in which nothing is random has one scenario.
+    rows = rows if study.states("scenarios") else count
+    years = study.economics.years if study.economics and life.changing_keys(study) else 1
+    for key, found, most, what, remedy in (
+        ("time", steps, MAX_STEPS, "steps in a scenario", "lower days or raise step_minutes"),
+        ("sweep" if study.sweep else "variant", count, MAX_VARIANTS, "variants", "try fewer"),
+        ("scenarios", rows, MAX_ROWS, "scenarios over all variants", "split the study"),
+        ("scenarios", rows * years, MAX_ROWS, "years over all scenarios", "run fewer"),
+        ("scenarios", rows * years * steps, MAX_TOTAL_STEPS, "steps in all", "split the study"),
+        ("unit", len(study.named("unit")), MAX_UNITS, "units", "join those that run together"),
+        ("assets", assets, MAX_ASSETS, "loads, sources and pipes", "join those at one bus"),
+    ):
+        if found > most:
+            shown = f"{found:,}" if found < 10**18 else "countless"
+            yield f"{key}: it makes {shown} {what}; keep to {most:,}: {remedy}"
+            return
+
+
+def check_traces(study: Study, traces: int) -> None:
+    if (steps := traces * count_variants(study) * _steps(study)) > MAX_TRACED_STEPS:
+        raise InputError(
+            f"trace: it makes {steps:,} rows; keep to {MAX_TRACED_STEPS:,}: trace fewer"
+        )
 
 
 def validate(document: dict[str, Any], origin: Origin) -> Study:
@@ -60,7 +93,7 @@ def validate(document: dict[str, Any], origin: Origin) -> Study:
             study._origin = origin
             problems = [*_check_names(study), *_check_seasons(study, "", study)]
             problems += [*_check_reactive(study), *_check_searched(study)]
-            problems += [*life.problems(study), *size.excesses(study)]
+            problems += [*life.problems(study), *size_excesses(study)]
             if not problems:
                 return study
     lines = [f"{origin.label}: {problem}" for problem in problems[:_MAX_SHOWN]]
@@ -75,28 +108,20 @@ def changed(study: Study, changes: Mapping[str, Any]) -> Study:
 
 
 def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:
-    path, kind, value = detail["loc"], detail["type"], detail["input"]
-    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    path, kind, key = detail["loc"], detail["type"], dotted_key(detail["loc"])
     if kind == "extra_forbidden":
         return f"{key}: unknown key; {suggest(str(path[-1]), _keys_at(path[:-1]))}"
-    if kind == "missing":
-        return f"{key}: this key is required; add it{_misspelt_asset(path, document)}"
-    if kind == "value_error":
-        hint = _misspelt_asset(path, document) if "it needs " in detail["msg"] else ""
-        return f"{key}: {detail['ctx']['error']}{hint}"
+    if kind == "missing" or (kind == "value_error" and "it needs " in detail["msg"]):
+        return describe_fault(key, detail) + _misspelt_asset(path, document)
     if kind in ("dict_type", "model_type") and "read" in path[::2]:
         return f"{key}: this must be a table; write it as {{ KEY = VALUE }}"
     if kind in ("dict_type", "model_type"):
-        in_assets = path[0] in ASSET_KINDS
+        in_assets = path[0] in KINDS
         heading = f"{path[0]}.NAME] with a name of your choice" if in_assets else f"{key}]"
         return f"{key}: this must be a table; write it under a heading [{heading}"
-    if kind == "list_type":
-        return f"{key}: this must be a list; write {'[[variant]]' if key == 'variant' else '[...]'}"
-    limits = {
-        k: f"{v:.12g}" if isinstance(v, float) else v for k, v in detail.get("ctx", {}).items()
-    }
-    remedy = _REMEDIES[kind].format(**limits) if kind in _REMEDIES else detail["msg"].lower()
-    return f"{key}: {value!r:.60} is not valid; {remedy}"
+    if kind == "list_type" and key == "variant":
+        return f"{key}: this must be a list; write [[variant]]"
+    return describe_fault(key, detail)
 
 
 def _keys_at(path: tuple[int | str, ...]) -> list[str]:
@@ -115,7 +140,7 @@ def _keys_at(path: tuple[int | str, ...]) -> list[str]:
 
 def _misspelt_asset(path: tuple[int | str, ...], document: dict[str, Any]) -> str:
     """An override with a misspelt name makes a new asset, which then lacks its required keys."""
-    if path[0] not in ASSET_KINDS or not 2 <= len(path) <= 3:
+    if path[0] not in KINDS or not 2 <= len(path) <= 3:
         return ""
     others = [name for name in document[str(path[0])] if name != path[1]]
     return f". If {path[1]} is a misspelling, {suggest(str(path[1]), others)}" if others else ""
@@ -123,7 +148,7 @@ def _misspelt_asset(path: tuple[int | str, ...], document: dict[str, Any]) -> st
 
 def _check_names(study: Study) -> Iterator[str]:
     seen: dict[str, str] = {}
-    for kind in ASSET_KINDS:
+    for kind in KINDS:
         for name in getattr(study, kind):
             if not name or "." in name or not name.isprintable():
                 yield f"{kind}.{name!r}: a name must be printable text with no dot; rename it"
@@ -132,7 +157,9 @@ def _check_names(study: Study) -> Iterator[str]:
             elif name in seen:
                 yield f"{kind}.{name}: {seen[name]}.{name} has the same name; rename one"
             seen[name] = kind
-    for load, name in ((key, name) for key, table in study.load.items() for name in table.feeder):
+    for load, name in (
+        (key, name) for key, table in study.named("load").items() for name in table.feeder
+    ):
         if name in seen or "." in name or not name.isprintable():
             yield f"load.{load}.feeder.{name}: its name is taken, or is not plain text; rename it"
         seen[name] = "feeder"
@@ -141,7 +168,7 @@ def _check_names(study: Study) -> Iterator[str]:
 def _check_reactive(study: Study) -> Iterator[str]:
     """The battery is left out: it always has a voltage to hold, for when it forms the grid."""
     is_enforced = study.network and study.network.enforce_limits
-    for key, _, source in study.enabled("wind", "pv", "hydro", "unit", "storage"):
+    for key, _, source in study.enabled("renewable", "hydro", "unit", "storage"):
         if source.voltage_pu is not None and source.follows_voltage:
             yield f"{key}: voltage_pu and its power_factor or volt_var both set its kvar; keep one"
         is_idle = source.voltage_pu is None and not (source.follows_voltage or is_enforced)
@@ -182,12 +209,3 @@ def _check_seasons(study: Study, key: str, table: Any) -> Iterator[str]:
                 f"{key}{name}: it gives the seasons {', '.join(value) or 'none'}; "
                 f"give those of time.seasons: {', '.join(seasons)}"
             )
-
-
-def validate_table(table: type[BaseModel], values: Mapping[str, Any], key: str) -> Any:
-    """A table that the study's own schema does not know, with the same messages."""
-    try:
-        return table.model_validate(values)
-    except ValidationError as error:
-        placed = [detail | {"loc": (key, *detail["loc"])} for detail in error.errors()]
-        raise InputError("\n".join(_describe(detail, {}) for detail in placed)) from None

@@ -1,20 +1,23 @@
-"""Expanding [[variant]] tables and the [sweep] grid into one plain study each."""
+"""The studies made from one: its variants and sweep, and those that sizing by simulation runs."""
 
 import itertools
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import tomli_w
+import tomlkit
 
+from planning.assets.storage.setup import sharing_inverter
 from planning.errors import InputError
 from planning.readers import memory
 from planning.readers.text import short_names
-from planning.study import overrides
+from planning.study import life, overrides
 from planning.study.paths import with_paths
 from planning.study.schema import Study, Variant
-from planning.study.validation import validate
+from planning.study.validation import changed, validate
 
 _SHARED = ("format_version", "name", "scenarios", "seed", "variant", "sweep", "rank_by", "currency")
+
+_NEEDING_A_SIZE = "economics", "baseline", "survival", "variance_reduction", "schedule", "design"
 
 
 class Expanded(NamedTuple):
@@ -82,7 +85,7 @@ def check_storable(study: Study) -> None:
     for table in (study.sweep, *(variant.set for variant in study.variant)):
         for path, value in overrides.leaves(table):
             try:
-                tomli_w.dumps({"value": value})
+                tomlkit.dumps({"value": value})
             except (TypeError, ValueError):
                 raise InputError(
                     f"{study._origin.label}: {'.'.join(path)}: a study file cannot hold "
@@ -100,3 +103,29 @@ def _check_keys(set_keys: list[str], swept: dict[str, Any], label: str) -> None:
             raise InputError(
                 f"{label}: {key}: both the variant and the sweep set this key; remove one"
             )
+
+
+def with_size(study: Study, power_kw: float, energy_kwh: float) -> Study:
+    """It keeps the target that the size is for."""
+    size = {"power_kw": power_kw, "energy_kwh": energy_kwh}
+    target = {"sizing.max_unserved_pct": study.battery.sizing.max_unserved_pct}
+    return changed(study, {"battery": size | target})
+
+
+def without_size(study: Study) -> Study:
+    return changed(study, {"battery.power_kw": None, "battery.energy_kwh": None})
+
+
+def on_standby(study: Study) -> Study:
+    """A single year of it, with a battery that only makes up what the other plant cannot give."""
+    document = {k: v for k, v in life.unchanging(study).items() if k not in _NEEDING_A_SIZE}
+    document["strategy"] = study.strategy.reserve() | {"surplus": "curtail"}
+    apart = {f"{key}.shares_inverter": False for key in sharing_inverter(study)}
+    return validate(overrides.apply(document, apart), study._origin)
+
+
+def by_simulation(study: Study, scenarios: int) -> Study:
+    """A study of the published rule, with the same strategy, to be sized by simulation."""
+    sizing = {"method": "simulated", "step_percentile": None, "dead_band_kw": None}
+    strategy = {"kind": study.strategy.kind, "surplus": None}
+    return changed(study, {"scenarios": scenarios, "battery.sizing": sizing, "strategy": strategy})

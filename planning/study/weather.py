@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from montecarlo.gbm import dependence
 from montecarlo.gbm.model import PARTS
 from montecarlo.gbm.samplers import DEFAULT_MAX_GHI_W_M2
-from planning.study.fields import (
+from planning.assets.fields import (
     Height,
     HourlyCelsius,
     HourlyIrradiance,
@@ -19,7 +19,7 @@ from planning.study.fields import (
     Positive,
     Section,
 )
-from planning.study.files import FromFile, Paths
+from planning.assets.files import FromFile, Paths
 
 
 class Means(Section):

@@ -10,37 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats, Timeline
-from planning.system.assets import (
-    Asset,
-    Battery,
-    Fault,
-    Feeder,
-    FlexibleLoad,
-    HeatPump,
-    Load,
-    Source,
-    Tie,
-)
+from planning.assets.arrays import ROLES, Asset, Source
+from planning.assets.heat.arrays import HeatNetwork, HeatPump
+from planning.assets.loads.arrays import Feeder, FlexibleLoad, Load
+from planning.assets.network.arrays import Network
+from planning.assets.storage.battery import Battery
+from planning.assets.tariffs.arrays import Fault, Tie
 from planning.system.scenario_inputs import ScenarioInputs
-from powerflow.grid import Grid, no_grid
-from powerflow.lanes import WIDTH, Records
+from powerflow.lanes import WIDTH
 
-# An asset's injection at a bus: p and q in per unit for each kW in its row, and the part of that
-# row's share of the losses which falls to the bus.
-TAP = np.dtype([("row", "u4"), ("bus", "u4"), ("p", "f8"), ("q", "f8"), ("part", "f8")], align=True)
-
-# How a source sets its reactive power. All is in per unit.
-NO_VARS, HOLDS_VOLTAGE, POWER_FACTOR, VOLT_VAR = range(4)
-CONTROL = np.dtype(
-    [(name, "i8") for name in ("row", "bus", "mode")]
-    + [("unit", "i8")]  # it acts only while row `units + unit` is on; always if negative
-    + [(name, "f8") for name in ("voltage_pu", "min_q", "max_q", "most_s", "q_per_p", "full_q")]
-    + [("corners_pu", "f8", 4)]
-)
+SCHEDULE_ROUNDING = 0.005  # a fixed schedule may be this share off its limits
 
 
 class Rows(NamedTuple):
-    """Where each kind of asset starts among the rows. Loads come first; a kind ends at the next."""
+    """Where each role starts among the rows. Loads come first, and a role ends at the next."""
 
     renewables: int
     units: int
@@ -54,30 +37,6 @@ class Rows(NamedTuple):
     heat_loads: int
     boilers: int
     end: int
-
-
-_KINDS_OF_ROWS = (
-    *("load", "wind pv", "unit", "hydro", "tie", "battery", "storage", "heat_store"),
-    *("flexible_load", "heat_pump", "heat_load", "boiler"),
-)
-
-
-class Network(NamedTuple):
-    grid: Grid
-    taps: Records
-    controls: Records  # by bus
-    formers: Records  # places among the controls: the first that is on holds its voltage regardless
-    base_kva: float
-
-    @classmethod
-    def none(cls) -> "Network":
-        return cls(no_grid(), np.zeros(0, TAP), np.zeros(0, CONTROL), np.zeros(0, np.int64), 0.0)
-
-
-class HeatNetwork(NamedTuple):
-    nodes: Records
-    pipes: Records
-    ample_heat_kw: float  # spare heat that covers whatever the pipes could lose
 
 
 @dataclass(frozen=True)
@@ -105,11 +64,11 @@ class System:
     @property
     def electric_stores(self) -> list[Battery]:
         """The battery first."""
-        return [self.battery, *(store for store in self.stores if store.kind == "storage")]
+        return [self.battery, *(store for store in self.stores if store.role == "storage")]
 
     @property
     def heat_stores(self) -> list[Battery]:
-        return [store for store in self.stores if store.kind == "heat_store"]
+        return [store for store in self.stores if store.role == "heat_store"]
 
     def of_lane(self, k: int) -> "System":
         """With the stores that one scenario has."""
@@ -126,7 +85,7 @@ class System:
         ties = [tie for tie in self.ties for _ in range(2)]
         assets: list[Asset] = [*self.loads, *self.sources, *ties, self.battery, *self.stores]
         assets += [*self.flexible_loads, *self.heat_pumps]
-        return [[a for a in assets if a.kind in kinds.split()] for kinds in _KINDS_OF_ROWS]
+        return [[a for a in assets if a.role == role] for role in ROLES]
 
     @functools.cached_property
     def assets(self) -> list[Any]:
@@ -143,10 +102,10 @@ class System:
         return {asset.key: row for row, asset in reversed(list(enumerate(self.assets)))}
 
     @functools.cached_property
-    def _rows_by_kind(self) -> dict[str, list[int]]:
+    def _rows_by_role(self) -> dict[str, list[int]]:
         rows: dict[str, list[int]] = {}
         for row, asset in enumerate(self.assets):
-            rows.setdefault(asset.kind, []).append(row)
+            rows.setdefault(asset.role, []).append(row)
         return rows
 
     @functools.cached_property
@@ -158,8 +117,8 @@ class System:
     def has_feeders(self) -> bool:
         return any(feeder.kind == "feeder" for feeder in self.feeders)
 
-    def rows_of(self, *kinds: str) -> list[int]:
-        return [row for kind in kinds for row in self._rows_by_kind.get(kind, ())]
+    def rows_of(self, *roles: str) -> list[int]:
+        return [row for role in roles for row in self._rows_by_role.get(role, ())]
 
-    def sources_of(self, *kinds: str) -> list[Source]:
-        return [self.assets[row] for row in self.rows_of(*kinds)]
+    def sources_of(self, *roles: str) -> list[Source]:
+        return [self.assets[row] for row in self.rows_of(*roles)]

@@ -1,29 +1,29 @@
 """Assembling a study's system, whichever strategy will run it."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from montecarlo.failures import Failures
-from montecarlo.series import Site
 from montecarlo.timeline import Timeline
+from planning.assets.files import Cache, Reading
+from planning.assets.heat.setup import build_heat_network
+from planning.assets.kind import Context
+from planning.assets.loads.setup import feeders
+from planning.assets.network.setup import attach, idle_keys, wire
+from planning.assets.network.wiring import Wiring
+from planning.assets.registry import KINDS
+from planning.assets.storage.setup import build_store, sharing_inverter
+from planning.assets.tariffs.setup import build_fault
 from planning.errors import InputError
-from planning.notices import Notice
-from planning.study import grid
+from planning.notices import Notice, no_effect, warning
 from planning.study.schema import Study
-from planning.system import asset_setup, fixed_schedule, notes, store_setup
+from planning.system import fixed_schedule
 from planning.system.arrays import System
-from planning.system.assets import Tie
-from planning.system.heating import build_heat_network
-from planning.system.input_files import Cache, once
-from planning.system.network.controls import attach
-from planning.system.network.wiring import Wiring, wire
 from planning.system.scenario_inputs import ScenarioInputs
 from planning.system.scenario_sources import YEAR_H, ScenarioSources, scenario_sources
-from planning.system.tariff_files import Origins
-from planning.system.tariff_tiers import Usage, at_tiers
-from planning.system.tariffs import build_tie
 
 
 class Assembled(NamedTuple):
@@ -44,28 +44,34 @@ def assemble(study: Study, cache: Cache) -> Assembled:
     origins = scenario_sources(study, timeline, cache)
     inputs = _scenario_inputs(study, origins, timeline)
     heat_nodes, heat_network = build_heat_network(study, inputs)
-    loads = list(asset_setup.loads(study, heat_nodes))
-    feeders = list(asset_setup.feeders(study, loads, timeline))
-    fixed_kw, sha256 = fixed_schedule.read(study, timeline)
-    ties = [
-        _tie(study, key, tie, inputs, origins.site, cache) for key, _, tie in study.enabled("tie")
-    ]
-    sha256 |= {path: digest for _, read in ties for path, digest in read.sha256.items()}
-    battery, *stores = store_setup.electric_stores(study)
+    fixed_kw, of_schedule = fixed_schedule.read(study, timeline)
+    sha256 = {path: digest for found in origins.inputs for path, digest in found.sha256.items()}
+    sha256, notices = sha256 | of_schedule, list(origins.notices)
+    context = Context(study, timeline, origins, inputs, heat_nodes, cache, notices, sha256)
+
+    def built(*roles: str) -> list[Any]:
+        return [
+            dataclasses.replace(kind.build(key, table, context), role=kind.role)
+            for key, _, table in study.enabled(*roles)
+            if (kind := KINDS[key.partition(".")[0]]).build
+        ]
+
+    loads = built("load", "heat_load")
+    load_feeders = list(feeders(study, loads, timeline))
     system = System(
         label=study._origin.label,
         inputs=inputs,
         loads=loads,
-        feeders=feeders,
-        sources=list(asset_setup.sources(study, heat_nodes, timeline)),
-        ties=[tie for tie, _ in ties],
-        battery=battery,
+        feeders=load_feeders,
+        ties=built("tie"),
+        sources=built("renewable", "unit", "hydro", "boiler"),
+        battery=build_store("battery", study.battery, sharing_inverter(study)),
         heat_network=heat_network,
-        fault=asset_setup.fault(study, feeders, timeline),
+        fault=build_fault(study, load_feeders, timeline),
         fixed_kw=fixed_kw,
-        stores=[*stores, *store_setup.heat_stores(study, heat_nodes, timeline.step_h)],
-        flexible_loads=list(store_setup.flexible_loads(study, timeline)),
-        heat_pumps=list(store_setup.heat_pumps(study, heat_nodes)),
+        stores=built("storage", "heat_store"),
+        flexible_loads=built("flexible_load"),
+        heat_pumps=built("heat_pump"),
     )
     wiring = None
     if study.network and study.network.enabled:
@@ -74,46 +80,58 @@ def assemble(study: Study, cache: Cache) -> Assembled:
             for key, name, _ in study.enabled("load")
         }
         wiring, network = attach(study, system, wire(study, study.network, mean_kw, cache))
-        system, sha256 = dataclasses.replace(system, network=network), sha256 | wiring.sha256
-    notices = [
-        *origins.notices,
-        *notes.wind_yield(study, origins),
-        *notes.likely_slips(study, origins),
-        *notes.about_failures(inputs),
-        *(note for _, read in ties for note in read.notices),
-        *(wiring.warnings if wiring else []),
-        *fixed_schedule.check(system),
-        *notes.without_effect(study, origins, wiring),
-    ]
-    series = {path: digest for found in origins.inputs for path, digest in found.sha256.items()}
-    return Assembled(system, origins, wiring, notices, series | sha256)
-
-
-def _tie(
-    study: Study, key: str, tie: grid.Tie, inputs: ScenarioInputs, site: Site | None, cache: Cache
-) -> tuple[Tie, Origins]:
-    facts = (
-        "tie",
-        key,
-        repr((tie, sorted(tie.model_fields_set), study.time, study.read, study.site, site)),
-    )
-    built, origins = once(cache, facts, lambda: build_tie(key, tie, study, inputs.timeline, site))
-    usage = Usage.of(inputs)
-    return once(cache, (*facts, usage), lambda: at_tiers(built, usage)), origins
+        system = dataclasses.replace(system, network=network)
+        sha256 |= wiring.sha256
+        notices += wiring.warnings
+    notices += [notice for kind in KINDS.values() for notice in kind.warnings(context)]
+    notices += [*_about_failures(inputs), *fixed_schedule.check(system)]
+    notices += [*idle_keys(study, wiring), *_about_files(study, origins)]
+    return Assembled(system, origins, wiring, notices, sha256)
 
 
 def _scenario_inputs(study: Study, origins: ScenarioSources, timeline: Timeline) -> ScenarioInputs:
     loads, heat_loads = (
-        {key: origins.loads[key] for key, _, _ in study.enabled(kind)}
-        for kind in ("load", "heat_load")
+        {key: origins.loads[key] for key, _, _ in study.enabled(role)}
+        for role in ("load", "heat_load")
     )
-    keys = [key for key, _, _ in study.enabled("wind", "pv")]
     failures = {
         key: Failures(YEAR_H / asset.failures_per_year, asset.repair_h)
         for key, _, asset in study.enabled("unit", "tie")
         if asset.failures_per_year
     }
-    plants, seasons = dict(zip(keys, origins.plants, strict=True)), study.time.seasons
+    seasons, plants = study.time.seasons, origins.plants
     return ScenarioInputs(
         study.seed, timeline, seasons, origins.feeds, loads, heat_loads, plants, failures
     )
+
+
+def _about_files(study: Study, origins: ScenarioSources) -> Iterator[Notice]:
+    if study.weather.file and not any(study.enabled("renewable")):
+        yield no_effect(
+            "weather.file", "The study has no wind or PV, so the weather file has no effect."
+        )
+    reads = study.schedule or any(found.record for found in origins.inputs)
+    if study.read != Reading() and not reads:
+        yield no_effect(
+            "read",
+            "No measured file is read, so [read], and the flags that set it, have no effect.",
+        )
+    model = origins.weather.model if origins.weather else None
+    has_meter = any(load.file for load in study.named("load").values())
+    if model and "load_kw" in model.names and not has_meter:
+        yield warning(
+            "load_in_model_unused",
+            "weather.file",
+            "The weather's model holds a load too. To use it, give the same file with --load.",
+        )
+
+
+def _about_failures(inputs: ScenarioInputs) -> Iterator[Notice]:
+    for key, failures in inputs.failures.items():
+        if min(failures) < inputs.timeline.step_h:
+            yield warning(
+                "failures_within_a_step",
+                f"{key}.repair_h",
+                f"{key} fails or is repaired in less than a step. The time that it is down is "
+                "right, but in fewer and longer spells; lower time.step_minutes.",
+            )

@@ -1,26 +1,57 @@
-"""Weather and loads with memory, for a study that gives only their means."""
+"""Models of weather and load from a study's own means and parameters, with no measured record."""
 
 import calendar
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
+from montecarlo.gbm import samplers
+from montecarlo.gbm.model import GbmModel
 from montecarlo.persistent import from_means
 from montecarlo.persistent.model import PersistentModel, Process
 from montecarlo.series import Site
-from montecarlo.timeline import Floats, Seasons, season_of_month
+from montecarlo.timeline import Floats, Seasons, Table, season_of_month
+from planning.assets.fields import hourly_table
+from planning.assets.loads.keys import Demand
+from planning.assets.loads.shapes import DAY_TO_DAY_PCT, SHAPES
 from planning.errors import InputError
 from planning.study import weather
-from planning.study.assets import Demand
 from planning.study.schema import Study
-from planning.system.load_shapes import DAY_TO_DAY_PCT, SHAPES
-from planning.system.parametric_samplers import checked_sun_w_m2, table
+from planning.study.weather import Sun, Weather
 
 _W_M2_PER_KWH_M2_DAY = 1000 / 24
 _WEIBULL_K, _PEAK_HOUR = 2.0, 15.0  # as in HOMER
 _DAILY_RANGE_K, _TEMPERATURE_SD_K = 8.0, 3.0
 _BRIGHTEST, _TWILIGHT_W_M2 = 1.15, 8.0  # a month's sun, over and beyond that of a clear sky
 _DULLEST = 0.2  # a year's
+
+
+def checked_sun_w_m2(sun: Sun, seasons: Seasons) -> Table:
+    mean_w_m2 = hourly_table(sun.mean_w_m2, seasons)
+    if 0 < mean_w_m2.max() < 2:
+        raise InputError("weather.sun.mean_w_m2: these look like kW/m2; multiply them by 1000")
+    if mean_w_m2.max() > sun.max_w_m2:
+        raise InputError("weather.sun: mean_w_m2 is above max_w_m2; raise max_w_m2")
+    return mean_w_m2
+
+
+def gbm_weather(weather: Weather, seasons: Seasons) -> GbmModel:
+    parts: dict[str, Any] = {}
+    if (wind := weather.wind) and not wind.monthly:
+        tables = hourly_table(wind.mean_m_s, seasons), hourly_table(wind.volatility or 0.0, seasons)
+        parts["wind"] = samplers.Wind(*tables, wind.height_m)
+    if (sun := weather.sun) and not sun.monthly:
+        mean_w_m2 = checked_sun_w_m2(sun, seasons)
+        parts["sun"] = samplers.Sun(mean_w_m2, hourly_table(sun.volatility, seasons), sun.max_w_m2)
+    if (air := weather.temperature) and not air.monthly:
+        mean_c = hourly_table(air.mean_c, seasons)
+        relative_k = np.abs(mean_c) * hourly_table(air.volatility or 0.0, seasons)
+        spread_k = relative_k + hourly_table(air.volatility_k or 0.0, seasons)
+        parts["temperature"] = samplers.Temperature(mean_c, spread_k)
+    if weather.copula:
+        parts["copulas"] = (weather.copula.sampler(),) * len(seasons)
+    return GbmModel(seasons, **parts)
 
 
 def with_memory(study: Study, names: Collection[str]) -> list[str]:
@@ -32,7 +63,7 @@ def with_memory(study: Study, names: Collection[str]) -> list[str]:
     ]
 
 
-def weather_model(study: Study, names: Collection[str], site: Site | None) -> PersistentModel:
+def persistent_weather(study: Study, names: Collection[str], site: Site | None) -> PersistentModel:
     given, seasons, processes = study.weather, study.time.seasons, {}
     if given.wind and "wind_speed_m_s" in names:
         processes["wind_speed_m_s"] = _wind(given.wind, seasons)
@@ -44,7 +75,7 @@ def weather_model(study: Study, names: Collection[str], site: Site | None) -> Pe
 
 
 def _by_month(hourly: object, seasons: Seasons) -> Floats:
-    return table(hourly, seasons)[season_of_month(seasons)]
+    return hourly_table(hourly, seasons)[season_of_month(seasons)]
 
 
 def _twelve(monthly: object) -> Floats:

@@ -7,14 +7,13 @@ import numpy as np
 
 from montecarlo.series import resample
 from montecarlo.timeline import Floats, Timeline
+from planning.assets.arrays import Source
 from planning.errors import InputError, suggest
 from planning.notices import Notice, warning
 from planning.study.schema import Study
 from planning.system import models
+from planning.system.arrays import SCHEDULE_ROUNDING as ROUNDING
 from planning.system.arrays import System
-from planning.system.assets import SCHEDULE_ROUNDING as ROUNDING
-from planning.system.assets import Source
-from planning.system.input_files import read_options
 
 
 def read(study: Study, timeline: Timeline) -> tuple[dict[str, Floats], dict[str, str]]:
@@ -27,7 +26,7 @@ def read(study: Study, timeline: Timeline) -> tuple[dict[str, Floats], dict[str,
     keys, battery = {name: key for key, name, _ in study.enabled("hydro", "unit")}, study.battery
     if battery.enabled and battery.energy_kwh and battery.power_kw:
         keys["battery"] = "battery"
-    options, paths = read_options(study, "schedule", schedule), models.expanded(schedule.paths)
+    options, paths = study.read_options("schedule", schedule), models.expanded(schedule.paths)
     for name, header in schedule.columns.items():
         if name not in keys:
             remedy = suggest(name, keys) if keys else "add one, or remove [schedule]"

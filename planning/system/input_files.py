@@ -3,7 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,19 +11,17 @@ from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, kind_of
 from montecarlo.series import nearest_height_m
 from montecarlo.timeline import season_of_month
+from planning.assets.files import Cache, FromFile, listed, once
+from planning.assets.pv.models import WIND_HEIGHT_M
+from planning.assets.registry import KINDS, role_of
+from planning.assets.weather import wind_name
 from planning.errors import InputError
 from planning.notices import Notice
 from planning.readers.record import ReadOptions, Record
-from planning.study.files import FromFile, listed
 from planning.study.schema import Study
 from planning.system import models
-from planning.system.pv.array import WIND_HEIGHT_M
-from planning.system.references import Reference, read_reference
+from planning.system.models import Reference, read_reference
 
-T = TypeVar("T")
-Cache: TypeAlias = dict[Any, Any]  # so that variants which share a file share its reading and fit
-
-_WANTED = {"wind": ("wind_speed_m_s",), "pv": ("ghi_w_m2", "poa_w_m2", "temp_air_c", "dhi_w_m2")}
 LOAD_NAMES = {"load": "load_kw", "heat_load": "heat_kw"}
 
 
@@ -50,7 +48,7 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
     together: list[Input] = []
     hours = study.site.utc_offset_hours  # or else the weather's, so that all keep one clock
     for key, table in tables_with_files(study):
-        if key == "weather" and not (study.wind or study.pv):
+        if key == "weather" and not study.named("renewable"):
             continue
         try:
             found = _read(study, key, table, hours, cache)
@@ -86,12 +84,6 @@ def _utc_offset_hours(found: Input) -> float | None:
     return found.record.utc_offset_hours if found.record else site and site.utc_offset_hours
 
 
-def once(cache: Cache, key: Any, make: Callable[[], T]) -> T:
-    if key not in cache:
-        cache[key] = make()
-    return cache[key]
-
-
 def _as_keys(message: str, key: str) -> str:
     flags = "|".join(field.name.replace("_", "-") for field in dataclasses.fields(ReadOptions))
     if not re.search(rf"--({flags})\b", message):
@@ -101,7 +93,7 @@ def _as_keys(message: str, key: str) -> str:
 
 def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: Cache) -> Input:
     paths = models.expanded(table.paths)
-    load_name = LOAD_NAMES.get(key.partition(".")[0])
+    load_name = LOAD_NAMES.get(role_of(key))
     if any(map(models.is_model, paths)):
         if len(paths) > 1:
             raise InputError("a fitted model cannot be joined to other files; fit them all at once")
@@ -117,11 +109,11 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     from planning.readers.series import read_record  # pandas and pvlib take a second to import
 
     # Plants that are turned off count too, so that variants without them share the fit.
-    by_plants = [name for kind, names in _WANTED.items() if getattr(study, kind) for name in names]
-    if not study.wind and any(pv.wants_wind for pv in study.pv.values()):
-        by_plants += _WANTED["wind"]
-    wanted = [load_name] if load_name else by_plants
-    options = dataclasses.replace(read_options(study, key, table), utc_offset=hours)
+    by_plants = [name for kind in KINDS.values() if study.named(kind.name) for name in kind.weather]
+    if any(pv.wants_wind for pv in study.named("pv").values()):
+        by_plants.append("wind_speed_m_s")
+    wanted = [load_name] if load_name else list(dict.fromkeys(by_plants))
+    options = dataclasses.replace(study.read_options(key, table), utc_offset=hours)
 
     def read_at(wind_height_m: float | None) -> Record:
         flags = dataclasses.replace(options, wind_height=wind_height_m)
@@ -140,14 +132,9 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     return Input(key, names, record, None, record.sha256, notes)
 
 
-def wind_name(height_m: float) -> str:
-    """Of a further wind, which a replay gives to turbines of another height than the first."""
-    return f"wind_speed_{height_m:g}m_m_s"
-
-
 def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record]) -> Record:
     """With the wind nearest the first turbine's hub, and in a replay those nearest the others."""
-    turbines = [wind for _, _, wind in study.enabled("wind")] or study.wind.values()
+    turbines = [wind for _, _, wind in study.enabled("wind")] or study.named("wind").values()
     hubs_m = [wind.hub_height_m for wind in turbines] or [WIND_HEIGHT_M]  # which cools PV
     first_m, *others_m = dict.fromkeys(nearest_height_m(record.wind_heights_m, m) for m in hubs_m)
     record = record if first_m == record.wind_height_m else read_at(first_m)
@@ -157,23 +144,9 @@ def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record
     return dataclasses.replace(record, series=record.series | further)
 
 
-def read_options(study: Study, key: str, table: FromFile) -> ReadOptions:
-    given = study.read.model_dump(exclude_none=True)
-    for name, value in table.read.model_dump(exclude_none=True).items() if table.read else ():
-        given[name] = given.get(name, {}) | value if isinstance(value, dict) else value
-    return ReadOptions(
-        lat=study.site.latitude_deg,
-        lon=study.site.longitude_deg,
-        utc_offset=study.site.utc_offset_hours,
-        wind_height=study.weather.file_wind_height_m if key == "weather" else None,
-        missing=tuple(given.pop("missing", ())),
-        **given,
-    )
-
-
 def _names_in(model: Model, key: str, load_name: str | None) -> dict[str, str]:
     if load_name is None:
-        weather = [name for names in _WANTED.values() for name in names]
+        weather = [name for kind in KINDS.values() for name in kind.weather]
         return {name: name for name in model.names if name in weather}
     for name in (key, load_name):
         if name in model.names:

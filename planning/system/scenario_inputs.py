@@ -11,7 +11,8 @@ from montecarlo.persistent.model import Sampler
 from montecarlo.series import Source
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Seasons, Timeline, Window
-from planning.system.renewables import Plant
+from planning.assets.loads.arrays import Metered
+from planning.assets.weather import Plant
 
 _MOST_HELD_STEPS = 36_000  # a year of quarter hours
 
@@ -21,14 +22,6 @@ FIRST_PILOT = 2**40  # of the scenarios that controllers plan on: far from any s
 class Feed(NamedTuple):
     source: Source
     names: dict[str, str]  # a weather quantity's name, or a load's key -> its name in the source
-
-
-class Metered(NamedTuple):
-    """A load that a feed gives, under the load's key."""
-
-    scale: float
-    mean_kw: float  # once scaled, as is the peak
-    peak_kw: float
 
 
 class Drawn(NamedTuple):
@@ -97,7 +90,10 @@ class ScenarioInputs(NamedTuple):
                 else _parametric_kw(key, load, streams, window)
                 for key, load in (self.loads | self.heat_loads).items()
             }
-            plants_kw = {key: plant.power_kw(weather, window) for key, plant in self.plants.items()}
+            plants_kw = {
+                key: _for_each(plant.power_kw(weather, window), len(scenarios))
+                for key, plant in self.plants.items()
+            }
             down = {
                 key: failures.draw(streams, f"failures.{key}", window)
                 for key, failures in self.failures.items()
@@ -109,3 +105,7 @@ def _parametric_kw(key: str, load: Load, streams: Streams, window: Window) -> Fl
     if not load.sd_kw.any():
         return np.tile(window.day(load.mean_kw), (len(streams.scenarios), window.days))
     return load.draw(streams.bulk(key.removeprefix("heat_")), window)
+
+
+def _for_each(kw: Floats, scenarios: int) -> Floats:
+    return kw if kw.ndim == 2 else np.tile(kw, (scenarios, 1))

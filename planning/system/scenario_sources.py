@@ -8,29 +8,25 @@ from montecarlo import replay
 from montecarlo.gbm import samplers
 from montecarlo.gbm.model import PARTS, GbmModel
 from montecarlo.persistent.model import PersistentModel, Sampler
+from montecarlo.replay import moved_minutes
 from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
+from planning.assets.files import Cache, once
+from planning.assets.loads.arrays import Metered
+from planning.assets.loads.keys import Demand
+from planning.assets.loads.setup import load_sampler
+from planning.assets.loads.shapes import MEAN_OF_PEAK, RtsLoad
+from planning.assets.registry import KINDS
+from planning.assets.weather import Plant, WeatherFacts
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
-from planning.study.assets import Demand
 from planning.study.schema import Study
-from planning.system import assumed_models, parametric_samplers
-from planning.system.input_files import (
-    LOAD_NAMES,
-    Cache,
-    Input,
-    once,
-    read_inputs,
-    tables_with_files,
-)
-from planning.system.renewable_setup import build_plants
-from planning.system.renewables import Plant
-from planning.system.rts_load import MEAN_OF_PEAK, RtsLoad
-from planning.system.scenario_inputs import Feed, Metered
-from planning.system.weather_facts import facts_of
+from planning.system import assumed_models
+from planning.system.input_files import LOAD_NAMES, Input, read_inputs, tables_with_files
+from planning.system.models import STANDARD_ANEMOMETER_M
+from planning.system.scenario_inputs import Feed
 
 YEAR_H = 8760
-_PEAK_DEVIATIONS = 8  # a normal load this far above its mean is never drawn
 _ASSUMED = warning(
     "weather_from_means",
     "weather.file",
@@ -44,11 +40,13 @@ _CONSTANT_WIND = assumption(
     "needs far more storage; weather.memory = true gives it lulls.",
 )
 
+_SAME_PLACE_DEG = 0.5
+
 
 class ScenarioSources(NamedTuple):
     inputs: list[Input]
     site: Site | None
-    plants: list[Plant]
+    plants: dict[str, Plant]  # by key
     feeds: list[Feed]
     loads: dict[str, samplers.Load | Metered]  # by key, as in load.town
     notices: list[Notice]
@@ -83,14 +81,20 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
         )
     by_key = {found.key: found for found in inputs}
     facts = facts_of(study, by_key.get("weather"))
-    plants = list(build_plants(study, facts))
+    if study.weather.wind:
+        facts = facts._replace(written_wind_height_m=study.weather.wind.height_m)
+    plants = {
+        key: model_of(key, table, study, facts)
+        for key, _, table in study.enabled("renewable")
+        if (model_of := KINDS[key.partition(".")[0]].plant)
+    }
     demands = {key: demand for key, _, demand in study.enabled(*LOAD_NAMES)}
     shaped = {key: _shaped(key, own, timeline) for key, own in demands.items() if own.shape}
     loads = {
         key: shaped[key][0] if key in shaped else _load(study, key, demand, by_key.get(key))
         for key, demand in demands.items()
     }
-    weather = list(dict.fromkeys(name for plant in plants for name in plant.needs))
+    weather = list(dict.fromkeys(name for plant in plants.values() for name in plant.needs))
     drawn = {*weather, *(key for key, load in loads.items() if isinstance(load, Metered))}
     notices = [note for found in inputs for note in found.warnings]
 
@@ -102,14 +106,14 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
             groups.setdefault(id(found.model), []).append(found._replace(names=names))
     feeds = [_feed(study, group, timeline, notices) for group in groups.values()]
     feeds += [feed for _, feed in shaped.values()]
-    tables = parametric_samplers.weather_model(study.weather, study.time.seasons)
+    tables = assumed_models.gbm_weather(study.weather, study.time.seasons)
     if lacking := [name for name in weather if name not in facts.names]:
         _check_written(study, plants, {n for n in lacking if not study.weather.table_of(n)})
         if assumed := [name for name in lacking if name in has_memory]:
             model = once(
                 cache,
                 ("means", *assumed, repr((study.weather, study.time.seasons, facts.site))),
-                lambda: assumed_models.weather_model(study, assumed, facts.site),
+                lambda: assumed_models.persistent_weather(study, assumed, facts.site),
             )
             feeds.append(_assumed_feed(model, timeline))
             notices.append(_ASSUMED)
@@ -131,12 +135,6 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     return ScenarioSources(inputs, facts.site, plants, feeds, loads, list(dict.fromkeys(notices)))
 
 
-def peak_kw(load: samplers.Load | Metered) -> float:
-    if isinstance(load, Metered):
-        return load.peak_kw
-    return float((load.mean_kw + _PEAK_DEVIATIONS * load.sd_kw).max())
-
-
 def _shaped(key: str, demand: Demand, timeline: Timeline) -> tuple[Metered, Feed]:
     if most_kw := demand.peak_kw:
         feed = Feed(RtsLoad(key, most_kw), {key: key})
@@ -153,7 +151,7 @@ def _assumed_feed(model: PersistentModel, timeline: Timeline) -> Feed:
 
 def _load(study: Study, key: str, demand: Demand, found: Input | None) -> samplers.Load | Metered:
     if found is None:
-        return parametric_samplers.load_sampler(demand, study.time.seasons)
+        return load_sampler(demand, study.time.seasons)
     name, model = found.names[key], found.model
     if isinstance(model, GbmModel):
         fitted = getattr(model, PARTS[name])
@@ -219,8 +217,8 @@ def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[No
         ) from None
 
 
-def _check_written(study: Study, plants: list[Plant], missing: set[str]) -> None:
-    for (key, _, _), plant in zip(study.enabled("wind", "pv"), plants, strict=True):
+def _check_written(study: Study, plants: dict[str, Plant], missing: set[str]) -> None:
+    for key, plant in plants.items():
         for name in filter(missing.__contains__, plant.needs):
             table = f"[weather.{PARTS[name]}]"
             remedy = f"add {table}, or give a file with --weather"
@@ -230,3 +228,48 @@ def _check_written(study: Study, plants: list[Plant], missing: set[str]) -> None
                     f"{table}, or set {key}.enabled to false"
                 )
             raise InputError(f"{key}: it needs weather with {PARTS[name]}; {remedy}")
+
+
+def facts_of(study: Study, weather: Input | None) -> WeatherFacts:
+    given = study.site
+    site = None
+    if given.latitude_deg is not None and given.longitude_deg is not None:
+        hours = given.utc_offset_hours
+        hours = round(given.longitude_deg / 15) if hours is None else hours
+        site = Site(given.latitude_deg, given.longitude_deg, hours)
+    if weather is None:
+        return WeatherFacts([], site=site)
+    names, record, model = list(weather.names), weather.record, weather.model
+    if isinstance(model, PersistentModel):
+        _check_same_site(study, model.site)
+        facts = WeatherFacts(names, model.wind_height_m, model.site or site, model.plane)
+        return facts._replace(diffuse_shares=model.diffuse_shares, wind_profile=model.wind_profile)
+    if model:
+        site = record.site if record else site
+        return WeatherFacts(names, model.wind_height_m, site, wind_profile=model.wind_profile)
+    assert record is not None
+    sun = record.series.get("ghi_w_m2")
+    offset_minutes = 0.0
+    if sun:  # what the replay cannot take up by whole steps
+        offset_minutes = sun.offset_minutes - moved_minutes(sun, study.time.step_minutes)
+    height_m = record.wind_height_m or STANDARD_ANEMOMETER_M
+    return WeatherFacts(
+        names,
+        height_m,
+        record.site,
+        record.plane,
+        None,
+        offset_minutes,
+        record.wind_profile,
+        record.wind_heights_m,
+    )
+
+
+def _check_same_site(study: Study, site: Site | None) -> None:
+    for key, given in study.site.model_dump(exclude_none=True).items():
+        slack = 0 if key == "utc_offset_hours" else _SAME_PLACE_DEG
+        if site and abs(given - getattr(site, key)) > slack:
+            raise InputError(
+                f"site.{key}: the fitted model has {getattr(site, key):g}; remove this, "
+                "or fit the model again with it"
+            )

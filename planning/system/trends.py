@@ -9,9 +9,9 @@ import numpy as np
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats
 from montecarlo.trend import Trend
+from planning.assets.arrays import Source
+from planning.assets.tariffs.arrays import Usage, at_tiers
 from planning.system.arrays import System
-from planning.system.assets import Source
-from planning.system.tariff_tiers import Usage, at_tiers
 
 PRICE_OF_KIND = {"unit": "fuel", "boiler": "fuel", "tie": "tariff"}
 
@@ -50,7 +50,7 @@ def as_expected(system: System, trends: Trends, year: int) -> System:
     scales = {key: trend.expected[year - 1 : year] for key, trend in trends.outputs.items()}
     factors = {name: trend.expected[year - 1] for name, trend in trends.prices.items()}
     sources = [
-        _dearer_source(source, factors["fuel"]) if source.kind in PRICE_OF_KIND else source
+        _dearer_source(source, factors["fuel"]) if source.role in PRICE_OF_KIND else source
         for source in system.sources
     ]
     inputs = system.inputs._replace(scales=scales)

@@ -22,7 +22,8 @@ from planning.results.report.parts import (
     chart,
     line,
 )
-from planning.results.stored import StoredResult, load_result
+from planning.results.result import load_result
+from planning.results.stored import StoredResult
 from planning.study import overrides
 from planning.ui import runs, widgets
 from planning.ui.draft import as_text

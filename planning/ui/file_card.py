@@ -16,6 +16,7 @@ import python_calamine
 from nicegui import events, ui
 
 from montecarlo.series import Series
+from planning.assets.tariffs.urdb import read_rate
 from planning.errors import InputError
 from planning.notices import Notice
 from planning.readers import text
@@ -23,7 +24,6 @@ from planning.readers.network.files import read_network
 from planning.readers.record import WEATHER_NAMES, ReadOptions, Record
 from planning.readers.series import describe, headers_of, parts, read_record
 from planning.readers.series.quantities.units import UNITS
-from planning.readers.urdb import read_rate
 from planning.results.columns import label_of
 from planning.results.phrasing import figure
 from planning.results.report.parts import BLUE, GREY, Chart, Table, axis, band, chart, line, numbers

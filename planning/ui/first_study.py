@@ -7,11 +7,11 @@ import numpy as np
 import tomlkit
 from nicegui import ui
 
+from planning.assets.loads.shapes import SHAPES
 from planning.errors import InputError
 from planning.study import overrides
 from planning.study.bundled import FILE_NAME
 from planning.study.schema import FORMAT_VERSION
-from planning.system.load_shapes import SHAPES
 from planning.ui import runs
 from planning.ui.file_card import FileCard, as_keys
 from planning.ui.widgets import address, boxed, button, card, heading, notice, row, stack

@@ -1,14 +1,15 @@
 """Forms that are made from the study's schema."""
 
 import functools
-import importlib.resources
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from nicegui import ui
 
+from planning.assets.kind import FormLayout
+from planning.assets.registry import KINDS
+from planning.assets.storage.setup import BATTERY_FORM
 from planning.results.columns import words_and_unit
 from planning.study.paths import is_path
 from planning.study.toml_text import parse_toml
@@ -16,7 +17,24 @@ from planning.ui.draft import Draft, as_text
 from planning.ui.widgets import boxed, on_entry, stack
 from planning.workflows.preparing import study_schema
 
-KINDS = tomllib.loads((importlib.resources.files(__package__) / "kinds.toml").read_text("utf-8"))
+PROJECT_FORMS = {
+    "": FormLayout("General", "name description currency scenarios seed"),
+    "time": FormLayout("Time", "start days step_minutes"),
+    "strategy": FormLayout("Strategy", "kind set_point_pct"),
+    "economics": FormLayout(
+        "Economics", "years discount_rate_pct lost_load_cost_per_kwh fuel_escalation_pct_per_year"
+    ),
+    "site": FormLayout("Site", "latitude_deg longitude_deg utc_offset_hours"),
+    "weather": FormLayout("Weather", "model memory sun wind temperature"),
+    "network": FormLayout("Network", "case min_voltage_pu max_voltage_pu enforce_limits"),
+    "survival": FormLayout("Outages", "hours critical_pct"),
+    "design": FormLayout(
+        "Targets", "max_unserved_pct min_renewable_pct max_capital_cost in_years_pct"
+    ),
+}
+FORMS = (
+    {"battery": BATTERY_FORM} | {name: kind.form for name, kind in KINDS.items()} | PROJECT_FORMS
+)
 _ELSEWHERE = "read", "sizes"  # as are files, which the tabs Files and Design have
 _WORDS = {  # where a key says too little without its unit
     "rated_kw": "rated power",

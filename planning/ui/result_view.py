@@ -15,10 +15,10 @@ from planning.results import export, folder
 from planning.results.report import page
 from planning.results.report.operation import dispatch_chart
 from planning.results.report.parts import Chart, Report, Section, Table
+from planning.results.result import load_result
 from planning.results.sample_dispatch import drawn_steps, spell_of
-from planning.results.stored import StoredResult, load_result, write_csv
-from planning.study.unsized import with_size
-from planning.study.variants import expand
+from planning.results.stored import StoredResult, write_csv
+from planning.study.variants import expand, with_size
 from planning.ui import widgets
 from planning.ui.runs import Run
 from planning.ui.widgets import boxed, button, card, notice, row, stack

@@ -10,7 +10,7 @@ from planning.execution.checkpoint import blocks_after
 from planning.results import folder
 from planning.results.columns import label_of
 from planning.results.report.parts import BLUE, Chart, axis, chart, numbers
-from planning.results.statistics import Headline
+from planning.results.statistics import Headline, risk_columns
 from planning.ui import result_view, runs
 from planning.ui.widgets import (
     address,
@@ -27,9 +27,13 @@ from planning.ui.widgets import (
 from planning.ui.workspace import Workspace, title_of
 
 _KEPT = (
-    "power_kw", "energy_kwh", "least_power_kw", "net_present_cost", "interruption_cost",
-    "unserved_kwh", "operating_cost",
-)  # fmt: skip
+    "power_kw",
+    "energy_kwh",
+    "least_power_kw",
+    "net_present_cost",
+    "operating_cost",
+    *risk_columns(),
+)
 
 _LOOK_EVERY_S = 0.7
 _PREPARING = "Preparing: reading the files, fitting the weather and, the first time, compiling."

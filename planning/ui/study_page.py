@@ -7,13 +7,13 @@ from typing import Any
 
 from nicegui import ui
 
+from planning.assets.files import listed
 from planning.results.columns import words_and_unit
-from planning.study.files import listed
 from planning.system.models import expanded
 from planning.ui import runs
 from planning.ui.draft import Draft
 from planning.ui.file_card import WANTED, FileCard, as_flags, as_keys
-from planning.ui.forms import KINDS, Change, Form, fields_of
+from planning.ui.forms import FORMS, Change, Form, fields_of
 from planning.ui.system_tab import SystemTab
 from planning.ui.widgets import (
     address,
@@ -81,7 +81,7 @@ class DesignTab:
                 self._sizes = stack()
             with card():
                 heading("Targets", 2, "The cheapest system that meets them all is chosen.")
-                self._form.table("design", KINDS["design"]["usual"].split())
+                self._form.table("design", FORMS["design"].usual.split())
         self._draw()
 
     def refresh(self) -> None:

@@ -5,15 +5,21 @@ from typing import Any
 
 from nicegui import ui
 
+from planning.assets.registry import KINDS, kinds_of
 from planning.results.columns import unit_of
 from planning.results.phrasing import figure
-from planning.study.schema import ASSET_KINDS
 from planning.ui.draft import Draft
-from planning.ui.forms import KINDS, Change, Form
+from planning.ui.forms import FORMS, PROJECT_FORMS, Change, Form
 from planning.ui.widgets import boxed, button, card, heading, row, stack
 
 _SIZES = "rated_kw", "max_kw", "max_import_kw", "power_kw", "energy_kwh", "demand_kw", "daily_kwh"
-_BUSES = {"power": ("supply", "use"), "heat": ("heat supply", "heat use")}
+_BUSES = {  # the roles to the left and to the right of each
+    "power": (
+        ("renewable", "hydro", "unit", "tie"),
+        ("battery", "storage", "load", "flexible_load"),
+    ),
+    "heat": (("boiler", "heat_pump", "pipe"), ("heat_load", "heat_store")),
+}
 
 
 class SystemTab:
@@ -33,12 +39,11 @@ class SystemTab:
         for key, label in self._sizes.items():
             label.text = self._size_of(key)
 
-    def _assets(self, side: str) -> list[str]:
-        keys = []
-        for kind in (kind for kind, own in KINDS.items() if own.get("side") == side):
+    def _assets(self, roles: tuple[str, ...]) -> list[str]:
+        keys = ["battery"] if "battery" in roles else []
+        for kind in kinds_of(*roles):
             names = self._draft.value(kind)
-            named = [f"{kind}.{name}" for name in names] if isinstance(names, dict) else []
-            keys += named if kind in ASSET_KINDS else [kind]
+            keys += [f"{kind}.{name}" for name in names] if isinstance(names, dict) else []
         return keys
 
     def _draw(self) -> None:
@@ -54,10 +59,10 @@ class SystemTab:
                         self._column(right)
             heading("Project", 3)
             with row():
-                for key, own in KINDS.items():
-                    if "side" not in own and key != "design":
+                for key, form in PROJECT_FORMS.items():
+                    if key != "design":
                         with self._tile(key).classes("chip"):
-                            ui.label(own["title"])
+                            ui.label(form.title)
 
     def _tile(self, key: str) -> ui.element:
         self._tiles[key] = ui.element("button").classes("tile")
@@ -68,7 +73,7 @@ class SystemTab:
             for key in keys:
                 is_off = self._draft.value(f"{key}.enabled") is False
                 with self._tile(key).classes("off" * is_off):
-                    ui.icon(KINDS[key.partition(".")[0]]["icon"])
+                    ui.icon(FORMS[key.partition(".")[0]].icon)
                     with ui.element("div"):
                         ui.label(key.rpartition(".")[2]).classes("h3")
                         self._sizes[key] = ui.label().classes("muted")
@@ -92,11 +97,11 @@ class SystemTab:
             tile.props["aria-pressed"] = str(other == key).lower()
         with self._sheet.clear():
             with row():
-                heading(KINDS[kind]["title"] + f": {name}" * bool(name), 2)
+                heading(FORMS[kind].title + f": {name}" * bool(name), 2)
                 if name or (key in ("network", "economics", "survival") and self._draft.value(key)):
                     button("Remove", lambda: self._confirm_removal(key), "delete_outline")
             self._form = Form(self._draft, self._change)
-            self._form.table(key, KINDS[kind]["usual"].split())
+            self._form.table(key, FORMS[kind].usual.split())
         self.refresh()
 
     def _confirm_removal(self, key: str) -> None:
@@ -116,24 +121,22 @@ class SystemTab:
 
     def _add_menu(self) -> None:
         with button("Add", None, "add"), ui.menu():
-            for kind in (kind for kind in KINDS if kind in ASSET_KINDS):
-                ui.menu_item(KINDS[kind]["title"], functools.partial(self._ask_name, kind))
+            for kind in KINDS:
+                ui.menu_item(FORMS[kind].title, functools.partial(self._ask_name, kind))
 
     def _ask_name(self, kind: str) -> None:
         def add() -> None:
             name = field.value.strip()
-            taken = [
-                key.rpartition(".")[2] for s in sum(_BUSES.values(), ()) for key in self._assets(s)
-            ]
+            taken = [key.rpartition(".")[2] for key in self._assets(("battery", *KINDS))]
             if not name or name in taken or set(name) & set(".\"'"):
                 fault.text = "Give a name that no other asset has, with no dot or quote."
                 return
             dialog.close()
-            self._change({f"{kind}.{name}": KINDS[kind]["new"]})
+            self._change({f"{kind}.{name}": dict(FORMS[kind].new)})
             self._pick(f"{kind}.{name}")
 
         with self._diagram, ui.dialog(value=True) as dialog, card():
-            heading(f"Add: {KINDS[kind]['title']}", 2)
+            heading(f"Add: {FORMS[kind].title}", 2)
             field = boxed(ui.input("Name")).props("autofocus").on("keydown.enter", add, [])
             fault = ui.label().classes("fault")
             with row():

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from planning.assets.files import Cache
+from planning.assets.registry import PRICED_BY_KW, role_of
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.notices import warning
@@ -10,10 +12,8 @@ from planning.study import overrides
 from planning.study.schema import Study
 from planning.study.strategy import Strategy
 from planning.study.validation import validate
-from planning.system.asset_setup import OWNED
-from planning.system.input_files import Cache
 
-_SUPPLY = "wind", "pv", "hydro", "unit", "tie"
+_SUPPLY = "renewable", "hydro", "unit", "tie"
 _LEFT_OUT = "baseline", "design", "survival", "sensitivity"
 # Both systems meet the same scenarios, and are counted in the same money.
 _SHARED = (
@@ -31,13 +31,15 @@ def default_changes(study: Study) -> dict[str, Any] | None:
     so do the fuelled units if nothing firm would be left, and the heat pumps if there is no boiler.
     """
     assert study.economics
-    bought = [key for key, _, a in study.enabled(*OWNED) if a.capital and a.capital.cost_per_kw]
+    bought = [
+        key for key, _, a in study.enabled(*PRICED_BY_KW) if a.capital and a.capital.cost_per_kw
+    ]
     if not study.economics.sales_price_per_kwh:
-        bought = [key for key in bought if not key.startswith(("tie.", "boiler."))]
+        bought = [key for key in bought if role_of(key) not in ("tie", "boiler")]
         if all(key in bought for key, _, _ in study.enabled("unit", "tie")):
-            bought = [key for key in bought if not key.startswith("unit.")]
+            bought = [key for key in bought if role_of(key) != "unit"]
         if not any(study.enabled("boiler")):
-            bought = [key for key in bought if not key.startswith("heat_pump.")]
+            bought = [key for key in bought if role_of(key) != "heat_pump"]
     changes: dict[str, Any] = {f"{key}.enabled": False for key in bought}
     for key, store in [
         *study.stores().items(),

@@ -9,14 +9,14 @@ from montecarlo import estimates
 from montecarlo.timeline import Floats
 from planning.assessment import annual
 from planning.assessment.assessor import years_of
+from planning.assets.files import Cache
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
-from planning.operation import support
+from planning.operation import registry, support
 from planning.study import life, overrides
 from planning.study.schema import Study
 from planning.study.validation import validate
-from planning.system.input_files import Cache
 
 _SCENARIOS, _SLOW_SCENARIOS = 32, 4
 _LITTLE_UNSERVED_PCT = 1e-6
@@ -116,12 +116,10 @@ def _cost(rows: pd.DataFrame, built: Built) -> Floats:
     amounts, years = annual.of_rows(rows), years_of(built.system.timeline)
     lost_cost = years * amounts["lost_load_cost"][:, 0]
     cost = rows.operating_cost.to_numpy() + years * amounts["stored_energy_cost"][:, 0] + lost_cost
-    if "optimal_cost" in rows:
-        cost = (
-            (rows.optimal_cost + rows.shed_cost).to_numpy()
-            + lost_cost
-            - rows.unserved_cost.to_numpy()
-        )
+    if optimum := [
+        c for known in registry.strategies() for c in known.optimum_columns if c in rows
+    ]:
+        cost = rows[optimum].sum(axis=1).to_numpy() + lost_cost - rows.unserved_cost.to_numpy()
     is_short = np.maximum(rows.unserved_pct, rows.heat_unserved_pct) > _LITTLE_UNSERVED_PCT
     return np.where(is_short & (lost_cost == 0), np.nan, cost)
 

@@ -9,17 +9,17 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 
+from planning.assets.files import Cache
 from planning.errors import InputError, require
 from planning.execution import checkpoint
 from planning.execution.workers import Progress, Workers
 from planning.operation.controller import Controller
 from planning.results import export, folder
 from planning.results.result import Result
-from planning.study import loading, size
+from planning.study import loading, validation
 from planning.study.schema import Study
 from planning.study.validation import changed, validate
 from planning.study.variants import check_storable, expand
-from planning.system.input_files import Cache
 from planning.workflows import sensitivity
 from planning.workflows.preparing import Prepared, load_study, prepare
 
@@ -86,7 +86,7 @@ class Asked(NamedTuple):
                 raise InputError(
                     f"trace: there is no scenario {k}; give 0 to {study.scenarios - 1}"
                 )
-        size.check_traces(study, len(self.traced))
+        validation.check_traces(study, len(self.traced))
         for variant in expand(study) if self.sensitivity else ():
             sensitivity.inputs(variant.study)
 

@@ -17,7 +17,7 @@ from planning.errors import InputError, suggest, writing
 from planning.notices import Notice
 from planning.readers.record import ReadOptions
 from planning.system import models
-from planning.system.references import read_reference
+from planning.system.models import read_reference
 
 _KINDS = ("persistent", "gbm")
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from montecarlo.gbm.model import GbmModel
 from montecarlo.timeline import STEP_MINUTES
 from planning.assessment.setup import terms_of
+from planning.assets.files import Cache
+from planning.assets.tariffs.files import Origins, with_rate
 from planning.errors import InputError, suggest
 from planning.execution.build import Built, build
 from planning.execution.checkpoint import Identity
@@ -17,8 +19,7 @@ from planning.study import loading, reference
 from planning.study.schema import Study
 from planning.study.validation import changed
 from planning.study.variants import Expanded, expand
-from planning.system.input_files import Cache, read_inputs
-from planning.system.tariff_files import Origins, with_rate
+from planning.system.input_files import read_inputs
 from planning.workflows.baseline import with_baseline
 
 _WEEK_DAYS, _YEAR_DAYS = 7, 365

@@ -22,7 +22,7 @@ from planning.results.result import Result
 from planning.results.simulated_size import SimulatedSize
 from planning.results.traces import Tables, variant_tables
 from planning.study.schema import Study
-from planning.study.size import MAX_ROWS
+from planning.study.validation import MAX_ROWS
 from planning.workflows import foresight, sizing
 from planning.workflows import sensitivity as varying
 from planning.workflows.baseline import with_baseline

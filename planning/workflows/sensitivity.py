@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from montecarlo import estimates
+from planning.assets.files import Cache
 from planning.errors import InputError, suggest
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
 from planning.notices import Notice, warning
 from planning.results.outcome import Outcome
-from planning.study import overrides, unsized
-from planning.study.design_settings import Sensitivity
+from planning.study import overrides, variants
+from planning.study.design import Sensitivity
 from planning.study.schema import Study
 from planning.study.validation import changed
-from planning.system.input_files import Cache
 
 # The keys that each input stands for. They change together.
 _USUAL = {
@@ -121,7 +121,7 @@ def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFram
     study, headline = outcome.variant.study, outcome.headline
     base = outcome.scenarios
     if outcome.size:  # the inputs move the size that is needed on standby
-        study, base = unsized.without_size(study), outcome.size.standby_rows
+        study, base = variants.without_size(study), outcome.size.standby_rows
     settings = study.sensitivity or Sensitivity()
     base, varied = base[: settings.scenarios], inputs(study)
     builts: dict[tuple[str, str], Built] = {}

@@ -12,6 +12,7 @@ import pandas as pd
 
 from montecarlo.timeline import Floats
 from planning.assessment.annual import by_year
+from planning.assets.files import Cache
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
@@ -24,9 +25,8 @@ from planning.results.simulated_size import (
     least_size,
     meets_target,
 )
-from planning.study import unsized
+from planning.study import variants
 from planning.study.schema import Study
-from planning.system.input_files import Cache
 from powerflow.lanes import WIDTH
 
 _TOLERANCE = 0.03  # by which a size that holds may be above the least, in its logarithm
@@ -89,7 +89,7 @@ class _Search:
         if last and last.size == size:
             built = last.built
         else:
-            built = build(unsized.with_size(self._study, *size), self._cache)
+            built = build(variants.with_size(self._study, *size), self._cache)
             (built,) = self._workers.ready([built])
         is_whole |= len(self._hardest) == count
         (rows,) = self._workers.rows([(built, range(count) if is_whole else self._hardest)])
@@ -173,7 +173,7 @@ def sized(
     verdict: Verdict = "energy short" if is_short else "not found"
     if trial.holds:
         verdict = "found" if trial.size.energy_kwh else "not needed"
-    chosen, stretch = unsized.with_size(study, *trial.size), max(1.0, 1 / search.slope)
+    chosen, stretch = variants.with_size(study, *trial.size), max(1.0, 1 / search.slope)
     facts = verdict, trial.size, base, stretch, trial.held_pct or 0.0
     return SimulatedSize(*facts, chosen, standby, rows), trial.built
 
@@ -182,7 +182,7 @@ def beside_published(study: Study, workers: Workers, cache: Cache) -> SimulatedS
     """On a part of its scenarios, so that it adds little time. None if the study allows none."""
     wanted = WIDTH * math.ceil(min(_COMPARED_SHARE * study.scenarios, _MOST_COMPARED) / WIDTH)
     try:
-        other = unsized.by_simulation(study, min(wanted, study.scenarios))
+        other = variants.by_simulation(study, min(wanted, study.scenarios))
         with workers.aside():
             (standby,) = workers.ready([build(other, cache)])
             (rows,) = workers.rows([(standby, range(other.scenarios))])

@@ -6,11 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
+from planning.assets.tariffs.bill import BILL_PREFIX
 from planning.operation.ledger.metering import Totals
-from planning.operation.utility_bill import BILL_PREFIX
 from planning.system.arrays import System
 
 LOADS, STORES = ("load", "flexible_load"), ("battery", "storage")
+
+
+class Trouble(NamedTuple):
+    """The warning that a column gives if it is ever above zero. Its code is the column's name."""
+
+    key: str  # of the study
+    text: str  # to follow "In an average scenario,". {} stands for the column's mean
+    verdict: str = ""  # on a design, to follow "But it"
 
 
 class Column(NamedTuple):
@@ -18,6 +26,10 @@ class Column(NamedTuple):
     label: str  # for tables and charts, which add the unit
     meaning: str
     value: Callable[[Totals], Floats] | None = None  # None where the ledger does not work it out
+    trouble: Trouble | None = None
+    # For a controller's column, which no table lists by name:
+    shown_after: str = ""  # it follows this column of the ledger in the tables of key figures
+    is_headline: bool = False  # it answers a study in which it is ever above zero
 
 
 def _sum(quantity: str, *kinds: str) -> Callable[[Totals], Floats]:
@@ -46,7 +58,7 @@ def _load_kwh(totals: Totals) -> Floats:
 
 def spilled_kwh(totals: Totals) -> Floats:
     """A plant with a water budget loses only what it leaves of the budget."""
-    spilled = totals.of("cut_kwh", "wind", "pv")
+    spilled = totals.of("cut_kwh", "renewable")
     for hydro in totals.system.sources_of("hydro"):
         row = totals.system.row[hydro.key]
         if hydro.budget:
@@ -97,7 +109,7 @@ def _fuel_volume(measure: str) -> Callable[[Totals], Floats]:
 
 
 def unserved_cost(totals: Totals) -> Floats:
-    heat_prices = [load.shed_cost_per_kwh for load in totals.system.loads if load.kind != "load"]
+    heat_prices = [load.shed_cost_per_kwh for load in totals.system.loads if load.role != "load"]
     heat_price = heat_prices[0] if heat_prices else None  # they share one
     return totals.site["unserved_cost"] + (heat_price or 0.0) * totals.site["heat_unserved_kwh"]
 
@@ -109,7 +121,7 @@ ENERGY = (
     Column("unserved_kwh", "unserved", "The demand that was not served. Its mean is the expected "
            "energy not served (EENS).", _sum("cut_kwh", *LOADS)),
     Column("renewable_kwh", "from wind and PV", "The output of wind and PV, after curtailment.",
-           _sum("kwh", "wind", "pv")),
+           _sum("kwh", "renewable")),
     Column("hydro_kwh", "from hydro", "The output of the hydro plants.", _sum("kwh", "hydro")),
     Column("unit_kwh", "from fuelled units", "The output of the generators and CHP units.",
            _sum("kwh", "unit")),
@@ -124,7 +136,7 @@ ENERGY = (
     Column("dumped_kwh", "dumped", "Output that could not be turned down, and that nothing took.",
            _site("dumped_kwh")),
     Column("curtailed_kwh", "curtailed", "Wind and PV that were available and not used.",
-           _sum("cut_kwh", "wind", "pv")),
+           _sum("cut_kwh", "renewable")),
     Column("spilled_kwh", "spilled", "That, and the water that was not used: the excess "
            "renewable energy.", spilled_kwh),
     Column("renewable_pct", "renewable fraction", "The share of the load served that came from "
@@ -140,7 +152,7 @@ RUNNING = (
     Column("cost_per_day", "cost per day", "The operating cost over the days simulated.",
            lambda totals: totals.of("operating_cost") / totals.system.timeline.days),
     Column("generation_cost", "generation cost", "Of every source and boiler, with their fuel, "
-           "starts and stops.", _sum("operating_cost", "wind", "pv", "hydro", "unit", "boiler")),
+           "starts and stops.", _sum("operating_cost", "renewable", "hydro", "unit", "boiler")),
     Column("battery_cost", "battery cost", "Each store's `cost_per_kwh` on what it took.",
            _sum("operating_cost", *STORES)),
     Column("import_cost", "import cost", "The ties' energy charges.",
@@ -177,7 +189,9 @@ HEAT = (
     Column("heat_dumped_kwh", "dumped heat", "Heat that was made and not needed.",
            _site("heat_dumped_kwh")),
     Column("heat_unserved_kwh", "unserved heat", "The heat demand that was not served.",
-           _site("heat_unserved_kwh")),
+           _site("heat_unserved_kwh"),
+           Trouble("heat_load", "{} kWh of heat was not served. Add CHP, a boiler or a heat pump.",
+                   "leaves some heat unserved")),
     Column("heat_unserved_pct", "unserved heat", "That, as a share of the heat demand.",
            lambda t: _percent(t.site["heat_unserved_kwh"], t.of("kwh", "heat_load"))),
     Column("heat_outage_h", "loss of heat", "The time with some heat unserved.",
@@ -227,7 +241,7 @@ STORAGE = (
 # fmt: on
 
 # For assets.csv: each column, the total that it is, and the kinds of asset that have it.
-_SOURCES = "wind", "pv", "hydro", "unit", "tie", "boiler", *STORES
+_SOURCES = "renewable", "hydro", "unit", "tie", "boiler", *STORES
 OF_ASSETS = {
     "energy_kwh": ("kwh", (*LOADS, "heat_load", "heat_pump", "heat_store", *_SOURCES)),
     "returned_kwh": ("returned_kwh", ("load", "tie", *STORES, "heat_store")),

@@ -8,8 +8,8 @@ import numpy as np
 
 from montecarlo.compiled import cached
 from montecarlo.timeline import Floats, Window
+from planning.assets.arrays import BySteps, at
 from planning.system.arrays import System
-from planning.system.assets import BySteps, at
 from planning.system.scenario_inputs import Drawn
 from powerflow import lanes
 from powerflow.lanes import Records, wide_dtype
@@ -86,7 +86,7 @@ def availability(system: System, window: Window, drawn: Drawn) -> Iterator[tuple
 def offer(system: System, window: Window, drawn: Drawn, flows: Flows) -> None:
     """Fill in what is available, and serve or take all of it where that is the default."""
     for row, kw in availability(system, window, drawn):
-        is_taken = system.assets[row].kind in ("load", "wind", "pv", "hydro", "heat_load")
+        is_taken = system.assets[row].role in ("load", "renewable", "hydro", "heat_load")
         if np.ndim(kw) == 2:
             _lay(np.ascontiguousarray(kw), flows.available_kw, flows.kw, row, is_taken)
             continue

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from montecarlo.timeline import Floats, Window
+from planning.assets.arrays import Steps
 from planning.operation.ledger import columns, metering
 from planning.operation.ledger.columns import LOADS
 from planning.operation.ledger.flows import SITE_POWERS, Dispatch, Flows, offer
 from planning.operation.ledger.metering import ZERO_KW, Meter, Totals, switchings
 from planning.system.arrays import System
-from planning.system.assets import Steps
 from planning.system.scenario_inputs import Drawn
 from powerflow.lanes import WIDTH
 
@@ -124,7 +124,7 @@ def step_columns(
     kw, available_kw, on = (array[:, :, k].T for array in (flows.kw, flows.available_kw, flows.on))
     cut_kw = np.where(available_kw - kw > ZERO_KW, available_kw - kw, 0.0)
     for row, asset in enumerate(system.assets):  # a tie's two rows add up to import less export
-        power_kw = available_kw[row] if asset.kind in LOADS else kw[row]
+        power_kw = available_kw[row] if asset.role in LOADS else kw[row]
         columns[f"{asset.name}_kw"] = columns.get(f"{asset.name}_kw", 0.0) + power_kw
     for unit, share in zip(system.sources_of("unit"), on, strict=True):
         columns[f"{unit.name}_on"] = (share > 0).astype(int)
@@ -156,7 +156,7 @@ def step_columns(
     return columns | {
         "unserved_kw": cut_kw[system.rows_of(*LOADS)].sum(axis=0),
         "curtailed_kw": cut_kw[rows.renewables : rows.units].sum(axis=0),
-        "spilled_kw": cut_kw[[*system.rows_of("wind", "pv"), *run_of_river]].sum(axis=0),
+        "spilled_kw": cut_kw[[*system.rows_of("renewable"), *run_of_river]].sum(axis=0),
         "import_kw": kw[ties][::2].sum(axis=0),
         "export_kw": 0.0 - kw[ties][1::2].sum(axis=0),
         **{name: flows.site[name][:, k] for name in SITE_POWERS},

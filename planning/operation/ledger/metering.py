@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline, two_way
 from montecarlo.timeline import Floats
+from planning.assets.arrays import Steps, at
+from planning.assets.loads.arrays import cuts_kw, shedding_order
+from planning.assets.tariffs.bill import UtilityMeter
 from planning.operation.ledger.flows import SITE_POWERS, Flows
-from planning.operation.shedding import cuts_kw, shedding_order
-from planning.operation.utility_bill import UtilityMeter
 from planning.system.arrays import Rows, System
-from planning.system.assets import Steps, at
 from powerflow import lanes
-from powerflow.compiled import inline, two_way
 from powerflow.lanes import Mask, Records, across, load, spread, store, where, wide_dtype
 
 _ON_A_CURVE = "on_h", "kwh", "kw2_h"
@@ -51,8 +50,8 @@ def running_costs(system: System, usage: Mapping[str, Floats]) -> dict[str, Floa
     for tie in system.ties:  # an export earns no credit
         row = system.row[tie.key]
         co2_kg[row] = tie.co2_kg_per_kwh * usage["kwh"][row]
-    for row, store in enumerate(system.electric_stores, system.rows.battery):
-        cost[row] = store.cost_per_kwh * usage["returned_kwh"][row]
+    for row, battery in enumerate(system.electric_stores, system.rows.battery):
+        cost[row] = battery.cost_per_kwh * usage["returned_kwh"][row]
     return {"operating_cost": cost, "fuel_kwh": fuel_kwh, "co2_kg": co2_kg}
 
 
@@ -183,7 +182,7 @@ def switchings(is_on: Mask, was_on: Mask, is_available: Mask) -> tuple[Mask, Mas
     return is_on & ~was_on, was_on & ~is_on & is_available
 
 
-@cached_with_callees
+@cached_in_place
 def _sum_steps(
     rows: Rows, flows: Flows, prices: Floats, usage: Records, sums: Records, has_heat: bool
 ) -> None:

@@ -1,13 +1,13 @@
 """The power and heat balance of one time step in every scenario, before the power flow."""
 
+from montecarlo.compiled import inline
+from planning.assets.loads.arrays import LEAST_UNSERVED_KW, total_kw
 from planning.operation.ledger.flows import Flows
 from planning.operation.plant import fleet, orders, storage
 from planning.operation.plant.commitment import HEAT_TOLERANCE_KW, commit_lane
 from planning.operation.plant.fleet import BOILERS, CURTAILMENT, EPSILON_KW, heat_kw
 from planning.operation.plant.layout import Microgrid, State, StepInputs
 from planning.operation.plant.least_cost.enumeration import Need, commit_all
-from planning.operation.shedding import LEAST_UNSERVED_KW, total_kw
-from powerflow.compiled import inline
 from powerflow.heat import route_heat
 from powerflow.lanes import (
     WIDTH,

@@ -2,10 +2,10 @@
 
 import math
 
+from montecarlo.compiled import inline
 from planning.operation.plant.fleet import heat_kw
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.least_cost.search import commit
-from powerflow.compiled import inline
 from powerflow.heat import route_heat
 from powerflow.lanes import Floats, Records
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from montecarlo.compiled import inline
 from powerflow import lanes
-from powerflow.compiled import inline
 from powerflow.lanes import Lanes, Mask, Records, across, spread, where, wide_dtype
 
 CURTAILMENT, CHARGING, BOILERS = range(3)  # rows, counted from the end of the units

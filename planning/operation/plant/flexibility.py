@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import inline, kernel
 from planning.operation import flexible_loads, stores
 from planning.operation.flexible_loads import Owed
 from planning.operation.ledger.flows import Flows
@@ -29,7 +30,6 @@ from planning.operation.plant.least_cost.enumeration import commit_all
 from planning.operation.plant.least_cost.search import commit
 from planning.system.arrays import System
 from powerflow import lanes
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import (
     WIDTH,
     Floats,

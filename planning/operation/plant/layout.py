@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planning.assets.network.arrays import VOLT_VAR
 from planning.operation.plant.fleet import new_running
 from planning.operation.plant.least_cost.heat_bound import MAX_SPLITS, SPLIT
 from planning.operation.stores import Bank, new_bank
-from planning.system.arrays import VOLT_VAR, Rows, System
+from planning.system.arrays import Rows, System
 from powerflow import lanes
 from powerflow.grid import Grid
 from powerflow.lanes import Floats, Records, wide_dtype

@@ -9,7 +9,7 @@ import numpy as np
 from montecarlo.failures import Flags
 from montecarlo.timeline import Window
 from planning.operation.ledger import maintaining
-from planning.operation.ledger.columns import Column
+from planning.operation.ledger.columns import Column, Trouble
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import Ledger
 from planning.operation.plant.flexibility import new_flexibility
@@ -23,17 +23,31 @@ from planning.system.scenario_inputs import Drawn
 from powerflow import lanes
 from powerflow.lanes import WIDTH, Records
 
+ENFORCING_KEY = "network.enforce_limits"
 # fmt: off
 COLUMNS = (
     Column("reserve_short_kwh", "reserve short",
-           "The spinning reserve that was missing, over time."),
+           "The spinning reserve that was missing, over time.",
+           trouble=Trouble("strategy", "spinning reserve fell short by {} kWh.",
+                           "falls short of its reserve")),
     Column("voltage_violation_steps", "steps with a voltage violation",
-           "With a network: the steps in which some bus was outside its limits."),
+           "With a network: the steps in which some bus was outside its limits.",
+           trouble=Trouble(ENFORCING_KEY, "a bus voltage was outside its limits in {} steps.",
+                           "breaks the voltage limits")),
     Column("loading_violation_steps", "steps with an overload",
-           "The steps in which a line or transformer was above its rating."),
+           "The steps in which a line or transformer was above its rating.",
+           trouble=Trouble(ENFORCING_KEY, "a line or transformer was overloaded in {} steps.",
+                           "overloads the network")),
     Column("reactive_violation_steps", "steps short of reactive power",
-           "The steps in which the source that formed the grid was beyond its reactive limits."),
-    Column("failed_steps", "failed power flows", "The steps whose power flow had no solution."),
+           "The steps in which the source that formed the grid was beyond its reactive limits.",
+           trouble=Trouble("network", "the source that formed the grid was asked for more "
+                           "reactive power than it has in {} steps. Raise its rated_kva or "
+                           "max_kvar, or hold the voltage at more buses.", "lacks reactive power")),
+    Column("failed_steps", "failed power flows", "The steps whose power flow had no solution.",
+           trouble=Trouble("network", "the power flow had no solution in {} steps. Their losses "
+                           "are unknown, and are taken as those of the last solution, if any. "
+                           "Check the load against network.power_scale, and hold the voltage at "
+                           "more buses (voltage_pu).", "has steps with no power flow")),
     Column("violation_h", "network in violation", "The time in steps of any of those four kinds."),
     Column("min_voltage_pu", "lowest voltage", "Of any bus, in the steps that were solved."),
     Column("max_voltage_pu", "highest voltage", "Likewise."),
@@ -42,7 +56,10 @@ COLUMNS = (
            "which the dispatch was changed to relieve a violation."),
     Column("relief_curtailed_kwh", "curtailed for the network", "The part of `curtailed_kwh` that "
            "this took."),
-    Column("relief_shed_kwh", "shed for the network", "The part of `unserved_kwh` that it took."),
+    Column("relief_shed_kwh", "shed for the network", "The part of `unserved_kwh` that it took.",
+           trouble=Trouble("network", "{} kWh of load was shed to keep the network within its "
+                           "limits. Put a battery or a unit nearer to the load, or strengthen the "
+                           "lines.")),
     Column("relief_cost", "cost of relieving the network", "What it added to the cost of those "
            "steps. Energy that stores gave or loads went without counts at each step's price, "
            "and a heat pump's at the cost of a boiler's heat."),

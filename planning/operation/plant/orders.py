@@ -23,12 +23,12 @@ heat or reserve short, ceilings are raised and further units may start.
 
 import math
 
+from montecarlo.compiled import inline
+from planning.assets.loads.arrays import LEAST_UNSERVED_KW
 from planning.operation import stores
 from planning.operation.plant.fleet import BOILERS, EPSILON_KW, heat_kw
 from planning.operation.plant.layout import Microgrid, Settings, State
 from planning.operation.plant.least_cost.enumeration import Need
-from planning.operation.shedding import LEAST_UNSERVED_KW
-from powerflow.compiled import inline
 from powerflow.lanes import (
     Floats,
     Lanes,

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from montecarlo.timeline import whole_steps
+from planning.assets.arrays import Source
+from planning.assets.loads.arrays import shedding_order
+from planning.assets.network.arrays import HOLDS_VOLTAGE, Network
 from planning.operation import flexible_loads
 from planning.operation.plant.fleet import new_fleet
 from planning.operation.plant.layout import OFFER, SHED_PART, Microgrid, Settings
-from planning.operation.shedding import shedding_order
-from planning.system.arrays import HOLDS_VOLTAGE, Network, System
-from planning.system.assets import Source
+from planning.system.arrays import System
 from powerflow.lanes import Floats, Records
 
 
@@ -67,7 +68,7 @@ def set_up(system: System, requirements: Requirements) -> Setup:
         nodes=system.heat_network.nodes,
         pipes=system.heat_network.pipes,
         heat_load_nodes=np.array(
-            [load.heat_node for load in system.loads if load.kind == "heat_load"], np.int64
+            [load.heat_node for load in system.loads if load.role == "heat_load"], np.int64
         ),
         grid=network.grid,
         taps=network.taps,
@@ -133,13 +134,13 @@ def _fields(source: Source, step_minutes: int) -> dict[str, Any]:
         "ramp_up_kw": source.ramp_up_kw_per_min * step_minutes,
         "ramp_down_kw": source.ramp_down_kw_per_min * step_minutes,
     }
-    if source.kind in ("hydro", "tie"):
+    if source.role in ("hydro", "tie"):
         return fields | {"has_budget": source.budget is not None}
     same = "min_kw", "max_kw", "start_cost", "stop_cost", "heat_node"
     costs_of_stopping = source.start_cost, source.stop_cost, source.min_down_h, source.heat[0]
     return fields | {
-        "is_fuelled": source.kind == "unit",
-        "stops_when_idle": source.kind == "unit" and not (source.min_kw or any(costs_of_stopping)),
+        "is_fuelled": source.role == "unit",
+        "stops_when_idle": source.role == "unit" and not (source.min_kw or any(costs_of_stopping)),
         **{name: getattr(source, name) for name in same},
         "min_up_steps": whole_steps(source.min_up_h * 60, step_minutes),
         "min_down_steps": whole_steps(source.min_down_h * 60, step_minutes),

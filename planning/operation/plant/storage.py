@@ -2,14 +2,14 @@
 
 import math
 
+from montecarlo.compiled import inline
+from planning.assets.loads.arrays import LEAST_UNSERVED_KW
+from planning.assets.storage.battery import power_to_reach
 from planning.operation import stores
-from planning.operation.battery import power_to_reach
 from planning.operation.ledger.flows import Flows
 from planning.operation.plant.fleet import EPSILON_KW
 from planning.operation.plant.layout import Microgrid, State
-from planning.operation.shedding import LEAST_UNSERVED_KW
 from planning.operation.stores import share_for_endurance
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Mask, across, any_lane, load, spread, store, where
 
 

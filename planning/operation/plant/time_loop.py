@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
+from montecarlo.compiled import inline
 from planning.operation.ledger.flows import Flows
 from planning.operation.plant import balance, flexibility, orders
 from planning.operation.plant.flexibility import Flexibility
 from planning.operation.plant.layout import Microgrid, State, StepInputs
 from planning.operation.plant.network import flow, relief
 from planning.operation.plant.network.relief_lp import Relief
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Records, across, any_lane
 
 

@@ -39,7 +39,7 @@ class NetworkFile(NamedTuple):
 def read_network(path: Path) -> NetworkFile:
     _refuse_binary(path)
     # Only names and comments can hold anything but ASCII.
-    file = read_text(path, any_code_page=True)
+    file = read_text(path)
     try:
         if file.text.lstrip().startswith("{") or '"pandapowerNet"' in file.text:
             net, warnings = read_pandapower_json(file.text)

@@ -20,7 +20,7 @@ from planning.readers.series.spelling import MONTHS, NUMBER, fits, read_numbers,
 from planning.readers.series.tables.cells import Sheet, split
 from planning.readers.series.tables.layout import cut_table
 from planning.readers.series.tables.workbook import read_workbook
-from planning.readers.text import read_bytes, to_utf8
+from planning.readers.text import decode, read_bytes
 
 _MONTH_WORDS = r"months?( (no|number|name|of (the )?year))?|monat|mois|mes|mese|maand"
 _MONTH = rf"(?:0?[1-9]|1[0-2])(?:[.,]0*)?|(?:{'|'.join(MONTHS)})[a-zéûç]*\.?"
@@ -67,7 +67,7 @@ def read_monthly(path: Path) -> MonthlyMeans | None:
 def _sheets(content: Content) -> list[Sheet]:
     if content.is_workbook:
         return read_workbook(content.data, None)
-    return [split(to_utf8(content.data, None)[0])]
+    return [split(decode(content.data)[0].encode())]
 
 
 def _table(sheet: Sheet, notes: Notes) -> tuple[FileTable, int] | None:

@@ -20,7 +20,7 @@ from planning.readers.series.tables.cells import Sheet, split
 from planning.readers.series.tables.layout import find_table
 from planning.readers.series.tables.workbook import read_workbook
 from planning.readers.series.time.titles import read_title
-from planning.readers.text import to_utf8
+from planning.readers.text import decode
 
 _MAX_WORKBOOK_BYTES = 2**28  # unpacked: about a million rows of five columns
 # The first kind that a zip holds is read: an EPW comes with other forms of the same weather.
@@ -128,9 +128,13 @@ def open_tables(
     if content.data.startswith(b"PAR1"):
         notes.say("Parquet; a line is a row, counted from 1")
         return [Opened(read_parquet(content.data), Facts(), notes)]
-    text, encoding = to_utf8(content.data, options.encoding)
-    if encoding != "utf-8":
-        notes.say(f"text in {encoding}" + ("" if options.encoding else " (see --encoding)"))
+    decoded, encoding = decode(content.data, options.encoding)
+    text = decoded.encode(errors="replace")
+    if encoding != "utf_8":
+        notes.say(
+            f"text in {encoding.replace('_', '-')}"
+            + ("" if options.encoding else " (see --encoding)")
+        )
     for read in DOCUMENT_READERS:
         if known := read(text, notes):
             return [Opened(*known, notes)]

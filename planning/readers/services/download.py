@@ -5,7 +5,6 @@ import datetime as dt
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,22 +53,21 @@ def chosen_years(service: Service, given: str | int | Iterable[int] | None) -> r
 def get_year(client: Client, lat: float, lon: float, year: int) -> Answer:
     service, query = client.service, client.service.query(lat, lon, year)
 
-    def download() -> dict[str, Any]:
+    def download() -> Answer:
         answer = client.get(str(year), query, lambda text: _checked(service.parse(text), year))
         if answer.hours.isna().all(axis=None):
             raise InputError(
                 f"{service.title} has no values for {year} at {lat:g}, {lon:g}; give other "
                 "--years, or use another --source"
             )
-        stored = answer._asdict() | {"hours": answer.hours.to_dict("list")}
         if answer.hours.tail(24).isna().all().any():
-            raise _UnfinishedError(stored)
-        return stored
+            raise _UnfinishedError(answer)
+        return answer
 
     try:
-        stored = cached_on_disk(f"fetch {client.url} {query}", [], download)
+        return cached_on_disk(f"fetch {client.url} {query}", ["pandas"], download)
     except _UnfinishedError as unfinished:
-        (stored,) = unfinished.args
+        return unfinished.args[0]
     except RefusedError as refusal:
         is_of_years = re.search(r"(?i)year|date|\b(start|end)\b", str(refusal))
         remedy = "give other --years" if is_of_years else "check --lat and --lon"
@@ -77,7 +75,6 @@ def get_year(client: Client, lat: float, lon: float, year: int) -> Answer:
             f'{service.title} refuses {year} at {lat:g}, {lon:g}: "{refusal}"; {remedy}, or use '
             "another --source"
         ) from None
-    return Answer(**stored | {"hours": pd.DataFrame(stored["hours"], _hours_of(year))})
 
 
 def _hours_of(year: int) -> pd.DatetimeIndex:
@@ -94,7 +91,9 @@ def _checked(answer: Answer, year: int) -> Answer:
         header: values.where(values.between(*_POSSIBLE[header.partition("_")[0]]))
         for header, values in answer.hours.items()
     }
-    return answer._replace(hours=pd.DataFrame(columns), altitude_m=float(answer.altitude_m))
+    return answer._replace(
+        hours=pd.DataFrame(columns).set_axis(expected), altitude_m=float(answer.altitude_m)
+    )
 
 
 def standard_hours_at(lat: float, lon: float) -> float:

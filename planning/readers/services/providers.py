@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,8 +53,6 @@ class Service:
     # The last year by default is either fixed, or the last that ended this many days ago.
     last_year: int | None = None
     delay_days: int = 0
-    # For a 429 with no Retry-After: the wait that a word of its message implies.
-    quota_waits_s: Mapping[str, float] = field(default_factory=dict)
 
 
 def _pvgis_query(lat: float, lon: float, year: int) -> dict[str, str | float]:
@@ -210,7 +208,6 @@ OPEN_METEO = Service(
     first_year=1940,
     delay_days=7,
     requests_per_minute=22,  # of 600 calls a minute, where each 14 days count as up to one call
-    quota_waits_s={"Minutely": 60, "Hourly": 3600, "Daily": 86_400},
 )
 
 

@@ -5,25 +5,22 @@ has no timeout. So the requests are made here, and pvlib gives addresses and rea
 """
 
 import collections
-import contextlib
-import datetime as dt
-import email.utils
 import json
 import logging
 from collections.abc import Callable, Mapping
 from time import monotonic, sleep
-from typing import TypeVar
+from typing import Any, Self, TypeVar
 from urllib.parse import urlsplit
 
 import requests
+import urllib3
+from requests.adapters import HTTPAdapter
 
 from planning.errors import InputError
 from planning.readers.services.providers import Service
 
 T = TypeVar("T")
 
-_WAITS_S = (1, 3, 9, 27)
-_TRIES_TO_CONNECT = 3  # fewer, so that someone who is offline soon hears of it
 _LONGEST_WAIT_S = 120
 _CONNECT_S, _SILENCE_S, _DOWNLOAD_S = 10.0, 120.0, 600.0
 _MAX_BYTES = 32 * 2**20  # a year is about 1 MB
@@ -40,12 +37,29 @@ class RefusedError(InputError):
     """The service will never answer this question. The message is its own."""
 
 
-class _PassingError(Exception):
-    """A fault that another try may not meet."""
+class _Retry(urllib3.Retry):
+    """It says when it waits, and gives up on a service that asks for a long wait."""
 
-    def __init__(self, fault: str, wait_s: float = 0, has_connected: bool = True) -> None:
-        super().__init__(fault)
-        self.wait_s, self.has_connected = wait_s, has_connected
+    def increment(self, *request: Any, **outcome: Any) -> Self:
+        response = outcome.get("response")
+        is_long = response and (self.get_retry_after(response) or 0) > _LONGEST_WAIT_S
+        return urllib3.Retry.increment(self.new(total=0) if is_long else self, *request, **outcome)
+
+    def sleep(self, response: Any = None) -> None:
+        _log.info("%s; trying again", f"HTTP {response.status}" if response else "No answer")
+        super().sleep(response)
+
+
+# The waits, of 0, 2, 4, 8, 16 and 32 s, outlast a limit on the requests in a minute.
+_RETRY = _Retry(
+    total=6,
+    connect=2,  # fewer, so that someone who is offline soon hears of it
+    read=2,
+    other=0,
+    backoff_factor=1,
+    status_forcelist=[408, 429, *range(500, 600)],
+    raise_on_status=False,
+)
 
 
 def address(service: Service, given: str | None) -> str:
@@ -81,28 +95,11 @@ class Client:
 
     def get(self, label: str, query: Mapping[str, str | float], read: Callable[[str], T]) -> T:
         """What `read` makes of the answer. If it fails, the download counts as broken."""
-        waits_s, tries, unconnected = iter(_WAITS_S), 0, 0
-        while True:
-            tries += 1
-            try:
-                return _parsed(self._answer(query), read)
-            except _PassingError as fault:
-                said = f"{self.service.title}, {label}: {fault}"
-                wait_s: float | None = next(waits_s, None)
-                if fault.wait_s > _LONGEST_WAIT_S:
-                    raise FetchError(
-                        f"{said}; it asks for a wait of up to {fault.wait_s / 60:,.0f} minutes, "
-                        f"so {_LATER}"
-                    ) from None
-                unconnected += not fault.has_connected
-                if wait_s is None or unconnected == _TRIES_TO_CONNECT:
-                    remedy = "check the connection, any proxy and any --url"
-                    raise FetchError(
-                        f"{said}, after {tries} tries; {_LATER if fault.has_connected else remedy}"
-                    ) from None
-                wait_s = max(wait_s, fault.wait_s)
-            _log.info("%s; trying again in %.0f s", said, wait_s)
-            sleep(wait_s)
+        self._keep_to_the_rate()
+        try:
+            return _parsed(self._answer(query), read)
+        except FetchError as fault:
+            raise FetchError(f"{self.service.title}, {label}: {fault}") from None
 
     def _keep_to_the_rate(self) -> None:
         is_full = len(self._asked_at_s) == self._asked_at_s.maxlen
@@ -113,27 +110,28 @@ class Client:
         self._asked_at_s.append(monotonic())
 
     def _answer(self, query: Mapping[str, str | float]) -> str:
-        self._keep_to_the_rate()
-        with self._opened(query) as response:
+        with requests.Session() as session, self._opened(session, query) as response:
             text = _body(response)
         if (status := response.status_code) == 200:
             return text
         message = self._complaint(text)
         if status in (400, 422):
             raise RefusedError(message or f"HTTP {status}")
-        fault = f"HTTP {status}" + (f' "{message}"' if message else "")
-        if status in (408, 429) or status >= 500:
-            implied_s = [s for word, s in self.service.quota_waits_s.items() if word in message]
-            asked_s = _retry_after_s(response.headers.get("Retry-After", ""))
-            raise _PassingError(fault, asked_s or max(implied_s, default=0))
+        fault = f"{self.host} answers HTTP {status}" + (f' "{message}"' if message else "")
+        if status in _RETRY.status_forcelist:
+            raise FetchError(f"{fault}; {_LATER}")
         raise FetchError(
-            f"{self.service.title}: {self.host} answers {fault}; if the service has moved or "
-            "needs a key, give its address with --url, or else use another --source"
+            f"{fault}; if the service has moved or needs a key, give its address with --url, or "
+            "else use another --source"
         )
 
-    def _opened(self, query: Mapping[str, str | float]) -> requests.Response:
+    def _opened(
+        self, session: requests.Session, query: Mapping[str, str | float]
+    ) -> requests.Response:
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, HTTPAdapter(max_retries=_RETRY))
         try:
-            return requests.get(
+            return session.get(
                 self.url,
                 params=query,
                 headers={"User-Agent": "gridsizer"},
@@ -142,13 +140,14 @@ class Client:
             )
         except requests.exceptions.SSLError:
             raise FetchError(
-                f"{self.service.title}: no secure connection to {self.host}; check any --url, or "
-                "name your proxy's certificate in REQUESTS_CA_BUNDLE"
+                f"no secure connection to {self.host}; check any --url, or name your proxy's "
+                "certificate in REQUESTS_CA_BUNDLE"
             ) from None
-        except requests.ReadTimeout:
-            raise _PassingError(f"no answer in {_SILENCE_S:g} s") from None
         except (requests.RequestException, ValueError):  # the latter of a bad proxy or redirect
-            raise _PassingError(f"cannot reach {self.host}", has_connected=False) from None
+            raise FetchError(
+                f"no answer from {self.host}; check the connection, any proxy and any --url, or "
+                f"{_LATER}"
+            ) from None
 
     def _complaint(self, text: str) -> str:
         try:
@@ -163,9 +162,9 @@ def _body(response: requests.Response) -> str:
         for chunk in response.iter_content(2**13):
             body += chunk
             if len(body) > _MAX_BYTES or monotonic() > deadline_s:
-                raise _PassingError("the download does not end")
+                raise FetchError(f"the download does not end; {_LATER}")
     except requests.RequestException:
-        raise _PassingError("the download broke off") from None
+        raise FetchError(f"the download broke off; {_LATER}") from None
     return body.decode(errors="replace")
 
 
@@ -174,20 +173,11 @@ def _parsed(text: str, read: Callable[[str], T]) -> T:
         return read(text)
     except json.JSONDecodeError:
         if text.lstrip().startswith("{"):
-            raise _PassingError("the download is cut short or damaged") from None
-        raise _PassingError(f'the answer is not JSON, but "{_one_line(text, 80)}"') from None
+            raise FetchError(f"the download is cut short or damaged; {_LATER}") from None
+        raise FetchError(f'the answer is not JSON, but "{_one_line(text, 80)}"; {_LATER}') from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise _PassingError(f"the answer is not as expected ({_one_line(reason)})") from None
-
-
-def _retry_after_s(header: str) -> float:
-    """It is a number of seconds or a date."""
-    with contextlib.suppress(ValueError, TypeError, OverflowError):
-        if header.strip().isdecimal():
-            return float(header)
-        return (email.utils.parsedate_to_datetime(header) - dt.datetime.now(dt.UTC)).total_seconds()
-    return 0
+        raise FetchError(f"the answer is not as expected ({_one_line(reason)}); {_LATER}") from None
 
 
 def _one_line(text: str, length: int = 300) -> str:

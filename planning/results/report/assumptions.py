@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
+from planning.assets.registry import KINDS
 from planning.operation import registry
 from planning.results.report.parts import Table
 from planning.results.simulated_size import SPARE_ENERGY
 from planning.study import overrides
 from planning.study.life import changing_keys
 from planning.study.paths import is_path
-from planning.study.schema import ASSET_KINDS, Study
+from planning.study.schema import Study
 
 _MOST_TABLES = 80
 _UNSHOWN = {"format_version", "name", "description", "variant", "scenarios", "seed"}
@@ -66,9 +67,7 @@ def inputs(study: Study) -> Iterator[Table]:
     )
     tables: dict[str, Any] = {}
     for key, value in given.items():
-        tables |= (
-            {f"{key}.{n}": own for n, own in value.items()} if key in ASSET_KINDS else {key: value}
-        )
+        tables |= {f"{key}.{n}": own for n, own in value.items()} if key in KINDS else {key: value}
     caption = "The study's values, where they differ from the defaults. study.toml has them all."
     rows = [(key, _words(value)) for key, value in list(tables.items())[:_MOST_TABLES] if value]
     yield Table(caption, ["table", "values"], rows, 2)

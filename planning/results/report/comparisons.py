@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from planning.results import accounts, statistics
-from planning.results.columns import label_of
+from planning.results.columns import label_of, with_those_of_controllers
 from planning.results.phrasing import figure
 from planning.results.report.parts import (
     BLACK,
@@ -30,7 +30,7 @@ from planning.results.stored import StoredResult
 
 _OF_VARIANTS = (
     "power_kw", "capacity_ah", "energy_kwh", "net_present_cost", "operating_cost", "co2_kg",
-    "interruption_cost", "outage_h", "unserved_kwh", "diesel_on_h", "import_kwh",
+    "outage_h", "unserved_kwh", "diesel_on_h", "import_kwh",
 )  # fmt: skip
 _MOST_COLUMNS, _MOST_ROWS, _MOST_BARS = 6, 200, 30
 
@@ -44,7 +44,7 @@ def frame_table(caption: str, frame: pd.DataFrame, currency: str | None, texts: 
 
 def variants(result: StoredResult) -> Iterator[Table | Chart]:
     table, study = result.variants, result.study
-    wanted = dict.fromkeys([*study.rank_by, *_OF_VARIANTS])
+    wanted = dict.fromkeys([*study.rank_by, *with_those_of_controllers(_OF_VARIANTS)])
     shown = [column for column in wanted if column in table and table[column].any()][:_MOST_COLUMNS]
     caption = (
         "Means" + "; sizes are at the covering percentile" * ("power_kw" in table) + "."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from montecarlo.estimates import Estimate
 from planning.results import phrasing
-from planning.results.columns import label_of
+from planning.results.columns import label_of, with_those_of_controllers
 from planning.results.phrasing import figure
 from planning.results.report.parts import (
     BLACK,
@@ -33,10 +33,10 @@ _KEY_COLUMNS = (
     "power_kw", "capacity_ah", "energy_kwh", "least_power_kw", "energy_short_kwh",
     "max_power_kw", "max_energy_kwh", "net_present_cost",
     "capital_cost", "replacement_cost", "maintenance_cost", "running_cost", "lost_load_cost",
-    "salvage_value", "levelised_cost_per_kwh", "operating_cost", "interruption_cost", "outage_h",
+    "salvage_value", "levelised_cost_per_kwh", "operating_cost", "outage_h",
     "outages", "unserved_kwh", "unserved_pct", "load_kwh", "renewable_kwh", "unit_kwh",
     "hydro_kwh", "import_kwh", "export_kwh", "curtailed_kwh", "spilled_kwh", "losses_kwh", "co2_kg",
-    "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts", "fault_shed_kwh",
+    "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts",
     "battery_life_years",
 )  # fmt: skip
 _ALWAYS = ("outage_h", "unserved_kwh")  # for which zero is news
@@ -45,7 +45,8 @@ _FEWEST = 5  # scenarios, for a chart
 
 def key_figures(summary: dict[str, Any], rows: pd.DataFrame, currency: str | None) -> Table:
     found = summary["distributions"]
-    shown = [c for c in _KEY_COLUMNS if c in found and (rows[c].abs().max() > 1e-6 or c in _ALWAYS)]
+    listed = filter(found.__contains__, with_those_of_controllers(_KEY_COLUMNS))
+    shown = [c for c in listed if (rows[c].abs().max() > 1e-6 or c in _ALWAYS)]
     labels = {column: label_of(column, currency) for column in shown}
     if "co2_kg" in labels and (left_out := summary.get("co2_left_out")):
         labels["co2_kg"] += f", without {', '.join(left_out)}"

@@ -289,7 +289,7 @@ def _levels(times: list[str], soc_pct: Any, levels_pct: Mapping[str, float]) -> 
 
 
 def fault_chart(minutes: pd.DataFrame, study: Study) -> Chart:
-    kinds = "unit", "hydro", "tie", "wind", "pv"
+    kinds = "unit", "hydro", "tie", "renewable"
     sources = {
         name: minutes[f"{name}_kw"].to_numpy()
         for _, name, _ in study.enabled(*kinds)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from planning.assets.files import Cache
 from planning.execution.workers import Workers
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study
 from planning.study.validation import changed
-from planning.system.input_files import Cache
 from planning.workflows.baseline import default_changes, study_of
 from planning.workflows.design.candidates import Candidates
 from planning.workflows.design.resizing import resized
@@ -28,8 +28,8 @@ class BaselineUnits:
             return
         changes = default_changes(study) or {}
         units = {
-            name: sizes.model_dump()
-            for name, sizes in (goal.sizes.unit or {}).items()
+            name: sizes
+            for name, sizes in goal.sizes.model_dump()["unit"].items()
             if changes and f"unit.{name}.enabled" not in changes
         }
         if not units:

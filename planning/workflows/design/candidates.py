@@ -9,12 +9,12 @@ import pandas as pd
 
 from montecarlo import estimates
 from montecarlo.timeline import Floats
+from planning.assets.files import Cache
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study
-from planning.system.input_files import Cache
 from planning.workflows.design.resizing import Spending, for_targets, resized
 from planning.workflows.design.search import FIRST_SCENARIOS, Aim, Trial, Wanted
 from planning.workflows.design.size_grid import Grid, Point

@@ -6,13 +6,13 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from planning.assets.storage.keys import Battery
 from planning.notices import warning
 from planning.operation import support
 from planning.results import folder
 from planning.results.result import Result
 from planning.study import life
-from planning.study.battery import Battery
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study
 from planning.study.validation import changed, validate
 from planning.workflows.design import binding, record_uncertainty, screening, summary, wording

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from planning.assets.storage.keys import Sizing
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
-from planning.study.battery import Sizing
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study, co2_faults
 from planning.study.variants import has_variants
 from planning.workflows.design.resizing import is_site, is_size, most_spent, resized
@@ -120,7 +120,7 @@ def _target_faults(study: Study, design: Design) -> Iterator[str]:
         yield from co2_faults(study, "design.max_co2_kg")
     if design.max_violation_h is not None and not _has_network(study):
         yield f"design.max_violation_h: {_NEEDS_NETWORK}"
-    if design.min_survival and not (study.tie or study.unit):
+    if design.min_survival and not study.named("tie", "unit"):
         yield "design.min_survival: the study has no tie or unit to lose; use max_outage_h"
     if design.min_survival and not any(load.essential for _, _, load in study.enabled("load")):
         yield "design.min_survival: no load is essential; set essential to true for one"

@@ -8,7 +8,7 @@ import numpy as np
 from montecarlo.timeline import Floats
 from planning.assessment.setup import project_of
 from planning.study import overrides
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.workflows.design.size_grid import Grid

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from planning.assets.registry import KINDS
 from planning.workflows.design.candidates import Candidates, trial_of
 from planning.workflows.design.resizing import is_site, is_size
 from planning.workflows.design.search import FIRST_SCENARIOS, Effort, Found, Trial, Wanted, search
@@ -19,7 +20,7 @@ _NEAR_MISSES = 3
 _SCENARIOS = 32
 _EXPLORING = Effort(spread_per_axis=2, most_per_axis=6)
 _CHOOSING = Effort(spread_per_axis=0, most_per_axis=0)
-_NAMES = {"pv": "PV", "unit": "fuelled unit", "heat_pump": "heat pump", "heat_store": "heat store"}
+
 
 _EFFORT = Effort(spread_per_axis=6, most_per_axis=150, whole_grid=64)
 
@@ -93,7 +94,7 @@ def kinds_table(candidates: Candidates, found: Found) -> pd.DataFrame:
                 candidates, grid, candidates.targets, count, _CHOOSING, found.missed
             )
         candidates.simulate({best: range(count)})
-        names = [_NAMES.get(name, name) for name in has if has[name]]
+        names = [KINDS[name].noun if name in KINDS else name for name in has if has[name]]
         rows.append(
             {"kind": " + ".join(names) or "nothing"}
             | {f"has_{name}": int(has[name]) for name in has}

@@ -11,7 +11,7 @@ from montecarlo import estimates
 from montecarlo.estimates import Estimate
 from montecarlo.timeline import Floats
 from planning.assessment.annual import by_year
-from planning.study.design_settings import Design
+from planning.study.design import Design
 
 _Level = TypeVar("_Level", float, Floats)
 _LEAST_STRAIN = -np.log(11)  # that of no loss at all

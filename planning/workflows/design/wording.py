@@ -8,23 +8,16 @@ import pandas as pd
 
 from montecarlo.estimates import Estimate
 from planning.assessment.annual import by_year
+from planning.assets.registry import KINDS
 from planning.notices import Notice, assumption, warning
+from planning.results.columns import troubles
 from planning.results.phrasing import figure, in_money, number, said
-from planning.study.design_settings import Design
+from planning.study.design import Design
 from planning.study.schema import Study
 from planning.workflows.design.binding import Standing
 from planning.workflows.design.resizing import is_site
 from planning.workflows.design.search import Found
 from planning.workflows.design.targets import Target, simulated, targets_of
-
-_VIOLATIONS = {
-    "heat_unserved_kwh": "leaves some heat unserved",
-    "voltage_violation_steps": "breaks the voltage limits",
-    "loading_violation_steps": "overloads the network",
-    "reactive_violation_steps": "lacks reactive power",
-    "failed_steps": "has steps with no power flow",
-    "reserve_short_kwh": "falls short of its reserve",
-}
 
 
 def system(sizes: Mapping[str, float], study: Study) -> str:
@@ -50,8 +43,8 @@ def system(sizes: Mapping[str, float], study: Study) -> str:
         if kind in ("battery", "storage"):
             continue
         own = {k.rpartition("_")[2]: v for k, v in sizes.items() if k.rpartition(".")[0] == key}
-        what = "PV" if kind == "pv" else kind.replace("_", " ")
-        name = name if kind == "unit" else what if name == kind else f"{what} ({name})"
+        what = KINDS[kind].noun
+        name = name if KINDS[kind].role == "unit" else what if name == kind else f"{what} ({name})"
         if all(own.values()):
             amount = " / ".join(f"{size:,g} {unit.replace('w', 'W')}" for unit, size in own.items())
             bought[study.value_of(key).from_year or 1].append(f"{amount} of {name}")
@@ -148,8 +141,12 @@ def about_lost_load(design: Design, rows: pd.DataFrame) -> str:
 
 def violations(design: Design, scenarios: pd.DataFrame) -> str:
     """What the target leaves out, and the chosen system breaks all the same."""
-    names = [n for n in _VIOLATIONS if design.max_violation_h is None or not n.endswith("_steps")]
-    broken = [_VIOLATIONS[name] for name in names if np.any(scenarios.get(name, 0) > 0)]
+    broken = [
+        trouble.verdict
+        for name, trouble in troubles().items()
+        if trouble.verdict and np.any(scenarios.get(name, 0) > 0)
+        if design.max_violation_h is None or not name.endswith("_steps")
+    ]
     return f" But it {' and '.join(broken)}: see the warnings." if broken else ""
 
 

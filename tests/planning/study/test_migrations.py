@@ -1,7 +1,7 @@
 """A study of version 1 keeps what it stated, and gets the new defaults for the rest."""
 
 import pytest
-import tomli_w
+import tomlkit
 
 import gridsizer
 from planning.study.variants import expand
@@ -69,7 +69,7 @@ def test_each_file_of_a_chain_is_read_in_its_own_version(tmp_path, parent, child
         "format_version": parent,
         "pv": {"roof": {"rated_kw": 1, "converter_efficiency": 0.9}},
     }
-    (tmp_path / "base.toml").write_text(tomli_w.dumps(base))
+    (tmp_path / "base.toml").write_text(tomlkit.dumps(base))
     (tmp_path / "study.toml").write_text(
         f'format_version = {child}\nextends = "base.toml"\npv.roof.rated_kw = 5'
     )

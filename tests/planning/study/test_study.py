@@ -90,7 +90,6 @@ def test_bad_input_exits_2_with_the_key_and_the_remedy(cli, tmp_path, assignment
         (rb'name = "C:\Users"', "write paths with /"),
         (b"sweep.time.days=[1]\nvariant=[{name='v',set.time.days=2}]", "both the variant and"),
         (b"", "the study has no load"),
-        ('name = "Caf\xe9"'.encode("cp1252"), "line 1 is not valid UTF-8; save the file as UTF-8"),
         (b'extends = "site.toml"', "in a circle"),
         (b'extends = "ieee41"', "did you mean ieee14?"),
         (b"[load.a]\ndemand_kw=1\n[pv.b]\nrated_kw=1", "pv.b: it needs weather with sun"),

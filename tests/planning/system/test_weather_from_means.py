@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import gridsizer
-from planning.system.load_shapes import SHAPES
+from planning.assets.loads.shapes import SHAPES
 from planning.workflows.preparing import load_study, prepare
 
 SUN = [2.4, 3.2, 4.3, 5.4, 5.8, 6.2, 6.1, 5.5, 4.5, 3.7, 2.7, 2.2]

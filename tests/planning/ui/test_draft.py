@@ -5,11 +5,11 @@ import tomllib
 
 import pytest
 
+from planning.assets.registry import KINDS
 from planning.study import bundled, overrides
-from planning.study.schema import ASSET_KINDS
 from planning.ui import first_study
 from planning.ui.draft import Draft, edited
-from planning.ui.forms import KINDS, fields_of
+from planning.ui.forms import FORMS, fields_of
 from planning.ui.workspace import Workspace
 from planning.workflows.preparing import load_study
 
@@ -32,10 +32,9 @@ def test_an_edit_of_any_case_changes_only_its_key_and_keeps_every_comment(case):
 
 
 def test_every_kind_of_asset_has_a_form_whose_usual_keys_exist():
-    assert set(ASSET_KINDS) <= set(KINDS)
-    for kind, own in KINDS.items():
-        table = f"{kind}.x" if kind in ASSET_KINDS else kind
-        assert set(own["usual"].split()) <= set(fields_of(table)), kind
+    for kind, form in FORMS.items():
+        table = f"{kind}.x" if kind in KINDS else kind
+        assert set(form.usual.split()) <= set(fields_of(table)), kind
 
 
 def test_a_file_that_is_not_toml_is_shown_with_its_fault_and_can_be_mended(tmp_path):

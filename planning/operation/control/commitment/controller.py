@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
 from planning.operation import stores
 from planning.operation.ledger.flows import Flows
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
-from powerflow.compiled import inline
 from powerflow.lanes import WIDTH, Floats, Records, across, spread
 
 # What a plan asks of a unit in a step: to run or not, and within a range that keeps the plan open.
@@ -80,6 +79,6 @@ def _obey(unit: Records, order: Records, k: int) -> None:
         unit.ceiling_kw[k] = unit.floor_kw[k]
 
 
-@cached_with_callees
+@cached_in_place
 def operate(controller: Commitment, plant: PlantArrays) -> None:
     run_steps(controller, plant)

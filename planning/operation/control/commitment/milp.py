@@ -6,11 +6,11 @@ import numpy as np
 
 from montecarlo.failures import Flags
 from montecarlo.timeline import Floats
-from planning.operation.battery import BatteryStep
+from planning.assets.arrays import Source
+from planning.assets.storage.battery import BatteryStep
 from planning.operation.formulation import Formulation
 from planning.operation.plant.layout import Microgrid
 from planning.operation.program import Columns, Term
-from planning.system.assets import Source
 from powerflow.lanes import Records
 
 # What each kWh of these costs the plan, in multiples of the dearest unit's average cost.
@@ -73,7 +73,7 @@ class _Model(Formulation):
 
     def _add_unit(self, unit: Any, source: Source, down: Flags) -> None:
         """`on` and `kw` have a column more, fixed, for the step before the first."""
-        steps, program, is_fuelled = self.steps, self.program, source.kind == "unit"
+        steps, program, is_fuelled = self.steps, self.program, source.role == "unit"
         low_kw, high_kw = (np.broadcast_to(kw, steps) for kw in (source.min_kw, source.max_kw))
         must, may = _forced(unit, down)
         on = program.columns(steps + 1, [unit["was_on"], *must], [unit["was_on"], *may], whole=True)

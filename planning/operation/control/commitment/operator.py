@@ -10,6 +10,7 @@ import numpy as np
 from montecarlo.failures import Flags
 from montecarlo.gbm.model import GbmModel
 from montecarlo.timeline import Floats, season_of_month
+from planning.assets.loads.arrays import Metered
 from planning.notices import Notice, warning
 from planning.operation import stores
 from planning.operation.control.commitment.controller import ORDER, Commitment, Plan, operate
@@ -20,7 +21,7 @@ from planning.operation.plant.operator import PlantOperator, plant_windows, unit
 from planning.operation.plant.setup import Setup
 from planning.operation.strategy import SOLVED_BLOCK
 from planning.system.arrays import System
-from planning.system.scenario_inputs import FIRST_PILOT, Metered, ScenarioInputs
+from planning.system.scenario_inputs import FIRST_PILOT, ScenarioInputs
 from powerflow.lanes import WIDTH, Records
 
 _MOST_PILOT_BLOCKS = 16
@@ -100,7 +101,7 @@ def _profiles(
     for dispatch, plant in plant_windows(setup, Ledger(system, scenarios)):
         operate(controller, plant)
         site = dispatch.flows.site
-        load_kw, plants_kw = dispatch.available_kw("load"), dispatch.available_kw("wind", "pv")
+        load_kw, plants_kw = dispatch.available_kw("load"), dispatch.available_kw("renewable")
         heat_kw = dispatch.available_kw("heat_load") + site["pipe_loss_kw"][:, :count]
         reserve_kw = settings.reserve_kw + settings.reserve_of_load * load_kw
         reserve_kw += settings.reserve_of_renewables * plants_kw

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
 from planning.errors import InputError, suggest
 from planning.operation.controller import Controller, Step
 from planning.operation.ledger.flows import Dispatch, Flows
@@ -19,7 +19,6 @@ from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.operator import PlantOperator, plant_windows
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
 from powerflow import lanes
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Records, across, load, spread, where
 
 STORES, SOURCES = ("battery", "storage", "heat_store"), ("unit", "hydro", "tie")
@@ -66,7 +65,7 @@ def _aim(levels: Records, ordered_kw: Floats, first_row: int) -> tuple[Lanes, La
     return low_kw, high_kw
 
 
-@cached_with_callees
+@cached_in_place
 def operate(controller: Written, plant: PlantArrays) -> None:
     run_steps(controller, plant)
 
@@ -116,7 +115,7 @@ class PythonControl(PlantOperator):
         capacities_kwh = np.array([s.energy_kwh * system.capacity(s)[:count] for s in stores])
         ties = [system.row[tie.key] for tie in system.ties]
         supplying = [*range(rows.renewables, rows.ties), *ties]
-        totals_kw = [dispatch.available_kw(*k) for k in (["load"], ["wind", "pv"], ["heat_load"])]
+        totals_kw = [dispatch.available_kw(*k) for k in (["load"], ["renewable"], ["heat_load"])]
 
         def by_name(names: list[str], values: np.ndarray, *kinds: str) -> list[dict[str, float]]:
             absent = {name: 0.0 for name, kind in self.left_out.items() if kind in kinds}
@@ -138,7 +137,7 @@ class PythonControl(PlantOperator):
                     [s.name for s in stores], 100 * stored_kwh / capacities_kwh.clip(1e-12), *STORES
                 ),
                 by_name(
-                    names, dispatch.flows.available_kw[t, supplying, :count], "wind", "pv", *SOURCES
+                    names, dispatch.flows.available_kw[t, supplying, :count], "renewable", *SOURCES
                 ),
                 by_name(names[rows.units - rows.renewables :], last_kw, *SOURCES),
             )

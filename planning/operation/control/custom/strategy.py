@@ -1,10 +1,11 @@
 """What a controller in Python supports, and its set-up for a system."""
 
+from planning.assets.registry import KINDS
 from planning.errors import InputError
 from planning.operation.control.custom.operator import PythonControl
 from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
-from planning.study.schema import ASSET_KINDS, Study
+from planning.study.schema import Study
 from planning.system.arrays import System
 
 
@@ -16,7 +17,7 @@ def _prepare(study: Study, system: System) -> PythonControl:
         )
     left_out = {
         name: kind
-        for kind in ASSET_KINDS
+        for kind in KINDS
         for name, asset in getattr(study, kind).items()
         if not asset.enabled
     }

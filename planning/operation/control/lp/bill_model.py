@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
+from planning.assets.tariffs.arrays import Tie, TieredEnergy
+from planning.assets.tariffs.bill import billing_years
 from planning.operation.formulation import TieColumns, billed_shares
 from planning.operation.program import Program, Term
-from planning.operation.utility_bill import billing_years
-from planning.system.assets import Tie
-from planning.system.tariff_arrays import TieredEnergy
 
 # Of each listed price, which stays in the objective. Where energy is free at the margin, the LP
 # would otherwise as soon import it and curtail its own PV.

@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
+from planning.assets.loads.arrays import LEAST_UNSERVED_KW, total_kw
 from planning.operation import stores
 from planning.operation.ledger.flows import Flows
 from planning.operation.plant import orders
 from planning.operation.plant.fleet import BOILERS
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
-from planning.operation.shedding import LEAST_UNSERVED_KW, total_kw
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, across, load, spread, store, where
 
 
@@ -76,6 +75,6 @@ def _set_sources(microgrid: Microgrid, state: State, planned_kw: Floats, spare_k
         boiler.set_kw = load(planned_kw, rows.boilers + i)
 
 
-@cached_with_callees
+@cached_in_place
 def operate(controller: Scheduled, plant: PlantArrays) -> None:
     run_steps(controller, plant)

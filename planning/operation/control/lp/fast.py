@@ -13,8 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
-from planning.operation import shedding
-from planning.operation.battery import over_step
+from planning.assets.arrays import Source
+from planning.assets.loads.arrays import rank, shedding_order
+from planning.assets.storage.battery import over_step
+from planning.assets.tariffs.arrays import Tie
 from planning.operation.control.lp import one_battery
 from planning.operation.control.lp.one_battery import (
     EXPORT,
@@ -29,7 +31,6 @@ from planning.operation.control.lp.problem import Objective, Problem, Schedule
 from planning.operation.formulation import billed_shares, demand_costs
 from planning.operation.program import MAX_BINARIES, Columns, Program
 from planning.system.arrays import System
-from planning.system.assets import Source, Tie
 
 _MOST_ROUNDS = 200
 _A_HAIR_ABOVE = 1 + 1e-10  # so that rounding cannot break a cap that can just be kept
@@ -148,7 +149,7 @@ def applies(system: System, objective: Objective, *, is_gentle: bool) -> bool:
 
 def _is_linear(source: Source, step_minutes: int) -> bool:
     ramp_kw = step_minutes * min(source.ramp_up_kw_per_min, source.ramp_down_kw_per_min)
-    is_bound = source.must_run and (source.kind == "unit" or np.any(source.min_kw))
+    is_bound = source.must_run and (source.role == "unit" or np.any(source.min_kw))
     is_free = ramp_kw >= max(np.max(source.max_kw), source.initial_kw or 0.0)
     return is_free and not (is_bound or source.budget or source.cost[2] or any(source.heat))
 
@@ -244,8 +245,8 @@ def _by_price(system: System) -> list[Source]:
 
 def _shedding_ranks(system: System) -> dict[int, int]:
     """By the place of each feeder, in the order of shedding. Those that are alike share a rank."""
-    order = shedding.shedding_order(system.feeders).tolist()
-    kinds = [shedding.rank(system.feeders[j]) for j in order]
+    order = shedding_order(system.feeders).tolist()
+    kinds = [rank(system.feeders[j]) for j in order]
     return {j: len(set(kinds[: k + 1])) - 1 for k, j in enumerate(order)}
 
 

@@ -9,11 +9,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
+from planning.assets.arrays import Source, WaterBudget
+from planning.assets.storage.battery import Battery
+from planning.assets.tariffs.arrays import MAX_FAULT_MINUTES, Fault, Tie
 from planning.operation.control.lp.problem import Problem, Schedule
 from planning.operation.control.lp.solving import solve_with_shedding
 from planning.operation.ledger.metering import Totals
 from planning.system.arrays import System
-from planning.system.assets import MAX_FAULT_MINUTES, Battery, Fault, Source, Tie, WaterBudget
 
 MINUTE_H = 1 / 60
 _YEAR_MINUTES = 525_600

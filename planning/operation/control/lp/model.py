@@ -7,13 +7,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.operation import shedding
-from planning.operation.battery import over_step
+from planning.assets.arrays import Source
+from planning.assets.loads.arrays import FlexibleLoad, shedding_order
+from planning.assets.storage.battery import Battery, over_step
+from planning.assets.tariffs.arrays import Tie
 from planning.operation.control.lp.bill_model import BillModel, at_token_prices
 from planning.operation.control.lp.problem import Problem, Schedule
 from planning.operation.formulation import Formulation
 from planning.operation.program import Columns, Term
-from planning.system.assets import SCHEDULE_ROUNDING, Battery, FlexibleLoad, Source, Tie
+from planning.system.arrays import SCHEDULE_ROUNDING
 
 # What may give way, by a name that `gives` has too. The last four are each an asset's.
 PRICED_LOAD, ANY_LOAD, SHORT, OVER, HEAT = "priced load", "any load", "short", "over", "heat"
@@ -70,13 +72,13 @@ class LinearModel(Formulation):
         low_kw = np.minimum(source.min_kw * source.must_run, high_kw)
         if fixed_kw is not None:  # which is priced as it stands, whatever its ramps and its water
             low_kw = high_kw = fixed_kw * (high_kw > 0)
-        elif problem.must_take and source.kind in ("wind", "pv"):
+        elif problem.must_take and source.role == "renewable":
             low_kw = high_kw
         kw = self.each_step(low_kw, high_kw)
         self._outputs.append((row, kw, 1.0))
         # A unit that may stop counts as running in proportion to its output.
         on, least_kw = (kw, 1 / (source.rated_kw or 1.0)), 0.0
-        if source.must_run and source.kind == "unit":
+        if source.must_run and source.role == "unit":
             is_on = problem.available_kw[:, row] > 0
             on, least_kw = (self.each_step(is_on, is_on), 1.0), low_kw[is_on].min(initial=np.inf)
         limited = dataclasses.replace(source, max_kw=high_kw)
@@ -104,7 +106,7 @@ class LinearModel(Formulation):
             return
         # A unit can always start, and a failure stops it at once.
         rise_kw = np.maximum(up_kw, np.diff(low_kw, prepend=source.initial_kw or 0.0))
-        fall_kw = np.where((high_kw == 0) & (source.kind == "unit"), np.inf, down_kw)
+        fall_kw = np.where((high_kw == 0) & (source.role == "unit"), np.inf, down_kw)
         # -ramp down <= output - the output before <= ramp up
         self.program.rows(
             [(kw[1:], 1.0), (kw[:-1], -1.0)], -fall_kw[1:], rise_kw[1:], self.steps - 1
@@ -126,7 +128,7 @@ class LinearModel(Formulation):
         def class_of(j: int) -> tuple[bool, int, bool]:
             return feeders[j].essential, feeders[j].priority, feeders[j].shed_cost_per_kwh is None
 
-        order = shedding.shedding_order(feeders).tolist()
+        order = shedding_order(feeders).tolist()
         for (*_, is_unpriced), places in itertools.groupby(reversed(order), class_of):
             if ANY_LOAD in self._may_give or (PRICED_LOAD in self._may_give and not is_unpriced):
                 self.shedding.append([self._add_shed(j) for j in places])
@@ -165,12 +167,12 @@ class LinearModel(Formulation):
                 self._give(key, EMPTY, -1.0) + self._give(key, FULL, 1.0),
                 fixed_kw,
                 problem.floor_kwh(store) - slack_kwh,
-                of_heat=store.kind == "heat_store",
+                of_heat=store.role == "heat_store",
             )
             self._stored[key] = stored
             if problem.is_cyclic and fixed_kw is None:
                 self.program.rows([(stored[-1:], 1.0), (stored[:1], -1.0)], 0.0, 0.0, 1)
-            if store.kind == "heat_store":
+            if store.role == "heat_store":
                 self.heat_moved.append((discharge, 1.0))
             elif problem.is_gentle:
                 self.battery_peaks += [(self.peak_of(way), 1.0) for way in (discharge, charge)]

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
 from montecarlo.timeline import Floats
-from planning.operation.battery import BatteryStep
-from powerflow.compiled import inline
+from planning.assets.storage.battery import BatteryStep
 
 EXPORT, IMPORT = -2, -1  # after the other offers
 _NO_KWH = 1e-9
@@ -203,7 +202,7 @@ def _forward(
     return size, low_kwh, cost
 
 
-@cached_with_callees
+@cached_in_place
 def least_cost(
     site: Site, first: int, end: int, caps_kw: Floats, ends_kwh: tuple[float, float], work: Work
 ) -> tuple[float, float, float]:
@@ -224,7 +223,7 @@ def least_cost(
     return cost + slope * missed_kwh, slope, missed_kwh
 
 
-@cached_with_callees
+@cached_in_place
 def shadow_prices(
     site: Site, first: int, end: int, caps_kw: Floats, slope: float, work: Work, savings: Floats
 ) -> float:
@@ -248,7 +247,7 @@ def shadow_prices(
     return slope
 
 
-@cached_with_callees
+@cached_in_place
 def schedule(
     site: Site, caps_kw: Floats, end_kwh: float, work: Work, battery: Floats, supply_kw: Floats
 ) -> None:
@@ -277,7 +276,7 @@ def schedule(
             left_kw -= work.stack[part, 1]
 
 
-@cached_with_callees
+@cached_in_place
 def least_cap(site: Site, charge: int, first: int, end: int, own_kw: Floats) -> float:
     """No dispatch that serves the load has a lower peak. `own_kw` is all that the sources offer.
 

@@ -24,8 +24,7 @@ from planning.operation.ledger.metering import Meter, Totals
 from planning.operation.plant.operator import PlantOperator, plant_windows
 from planning.operation.plant.setup import Requirements, Setup, set_up
 from planning.operation.strategy import SOLVED_BLOCK
-from planning.system.arrays import System
-from planning.system.assets import SCHEDULE_ROUNDING
+from planning.system.arrays import SCHEDULE_ROUNDING, System
 from planning.system.scenario_inputs import Drawn
 from powerflow.lanes import WIDTH
 
@@ -81,14 +80,15 @@ def co2_front(
 _OF_FAULTS = (
     Column("faults", "faults", "With a `[fault]`: how many began."),
     Column("interruption_cost", "interruption cost", "The load that was shed or opened in them, at "
-           "its prices."),
+           "its prices.", shown_after="operating_cost", is_headline=True),
     Column("interruption_cost_no_battery", "interruption cost with no battery", "That of the same "
            "faults with the battery left out."),
     Column("fault_cost", "cost of faults", "The interruption cost and the operating cost in them."),
     Column("fault_co2_kg", "CO₂ in faults", "What was emitted in them."),
     Column("fault_load_kwh", "load in faults", "The demand in them, with the opened feeders'."),
     Column("fault_opened_kwh", "opened in faults", "The demand of the opened feeders."),
-    Column("fault_shed_kwh", "shed in faults", "What the connected loads lost."),
+    Column("fault_shed_kwh", "shed in faults", "What the connected loads lost.",
+           shown_after="unserved_pct"),
     Column("fault_unit_kwh", "from units in faults", "The output of the fuelled units in them."),
     Column("fault_discharged_kwh", "discharged in faults", "What the battery gave in them."),
 )

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
-from planning.operation import shedding
+from planning.assets.arrays import Steps, on_curve
+from planning.assets.loads.arrays import LEAST_UNSERVED_KW, cuts_kw, shedding_order
+from planning.assets.storage.battery import Battery
 from planning.operation.ledger.flows import SITE_POWERS, Flows
 from planning.operation.ledger.metering import Meter, Totals
 from planning.system.arrays import System
-from planning.system.assets import Battery, Steps, on_curve
 
 _METERED_STEPS = 1440  # at once
 _REFILLING_H = 24
@@ -65,10 +66,10 @@ class Problem:
     ) -> "Schedule":
         """From the supply's rows, and each store's state before each step and at the end."""
         system, rows, available_kw = self.system, self.system.rows, self.available_kw
-        order = shedding.shedding_order(system.feeders).tolist()
+        order = shedding_order(system.feeders).tolist()
         if not sheds_any_load:
             order.sort(key=lambda j: system.feeders[j].shed_cost_per_kwh is None)
-        shed_kw = np.transpose(shedding.cuts_kw(order, list(self.feeders_kw.T), short_kw))
+        shed_kw = np.transpose(cuts_kw(order, list(self.feeders_kw.T), short_kw))
         for row in system.rows_of("load", "heat_load"):
             kw[:, row] = available_kw[:, row]
         for feeder, cut_kw in zip(system.feeders, shed_kw.T, strict=True):
@@ -87,7 +88,7 @@ class Problem:
         for pump in system.heat_pumps:
             spare_kw += pump.cop * kw[:, system.row[pump.key]]
         site["heat_dumped_kw"] = spare_kw.clip(0)
-        site["heat_unserved_kw"] = np.where(-spare_kw > shedding.LEAST_UNSERVED_KW, -spare_kw, 0.0)
+        site["heat_unserved_kw"] = np.where(-spare_kw > LEAST_UNSERVED_KW, -spare_kw, 0.0)
         if dumped_kw is not None:
             site["dumped_kw"] = dumped_kw
         return Schedule(available_kw, kw, on, site, stored_kwh[1:, 1:].T, shed_kw, stored_kwh[:, 0])

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from montecarlo.timeline import Floats
+from planning.assets.tariffs.arrays import Tie
 from planning.errors import InputError
 from planning.operation.control.lp import fast
 from planning.operation.control.lp.bill_model import BillModel, has_listed_prices
@@ -25,7 +26,6 @@ from planning.operation.control.lp.model import (
 )
 from planning.operation.control.lp.problem import Objective, Problem, Schedule
 from planning.operation.program import InfeasibleError, Solver, Term
-from planning.system.assets import Tie
 
 # What gives way first when nothing is feasible: the cheapest is the one that is blamed.
 _BLAME = {

@@ -1,11 +1,12 @@
 """What the LP supports, and its set-up for a system."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Literal
 
 from pydantic import Field
 
+from planning.assets.fields import Section
 from planning.errors import InputError
 from planning.notices import Notice, assumption, no_effect
 from planning.operation.control.lp import fast
@@ -15,7 +16,6 @@ from planning.operation.formulation import SEGMENTS
 from planning.operation.ledger import maintaining
 from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
-from planning.study.fields import Section
 from planning.study.schema import Study, co2_faults
 from planning.system.arrays import System
 
@@ -115,6 +115,15 @@ def _notes(study: Study) -> Iterator[Notice]:
             )
 
 
+def _about_interruptions(study: Study, mean: Callable[[str], str], columns: Collection[str]) -> str:
+    if "interruption_cost" not in columns:
+        return ""
+    text = f" Interruptions cost {mean('interruption_cost')}"
+    if study.battery.kwh_at(100):
+        text += f", or {mean('interruption_cost_no_battery')} with no battery"
+    return text + "."
+
+
 STRATEGIES = [
     Strategy(
         "lp",
@@ -140,5 +149,7 @@ STRATEGIES = [
         settings=Settings,
         columns=COLUMNS,
         notes=_notes,
+        remark=_about_interruptions,
+        optimum_columns=("optimal_cost", "shed_cost"),
     )
 ]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
+from planning.assets.loads.arrays import total_kw
 from planning.operation.control.predictive import decision, marginal_prices
 from planning.operation.control.predictive.decision import Decider, Floors
 from planning.operation.control.predictive.marginal_prices import Billing
@@ -15,8 +16,6 @@ from planning.operation.ledger.flows import Flows
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
-from planning.operation.shedding import total_kw
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Records, across, load, spread, store, where
 
 _LEAST_KWH = 1e-9
@@ -226,6 +225,6 @@ def _given_below(source: Records, record: Records, price: float) -> Lanes:
     return where(status.can_on & (own < price), most_kw, where(is_on, status.floor_kw, 0.0))
 
 
-@cached_with_callees
+@cached_in_place
 def operate(controller: Predictive, plant: PlantArrays) -> None:
     run_steps(controller, plant)

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import inline, kernel
 from planning.operation.control.predictive import supply
 from planning.operation.control.predictive import supply as supplying
 from planning.operation.control.predictive.supply import Commitments, Supply
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, Settings, State
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import (
     WIDTH,
     Floats,

@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline, kernel
 from planning.operation.control.predictive import supply as supplying
 from planning.operation.control.predictive.offers import FIRST_SHED
 from planning.operation.control.predictive.supply import Commitments, Supply
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Settings
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import WIDTH, Floats, Lanes, Records, across, lane, spread, where, wide_dtype
 
 SAMPLE = wide_dtype(["shared_kw", "relief_kw"])
@@ -64,7 +63,7 @@ class Space(NamedTuple):
     row: Floats  # by level
 
 
-@cached_with_callees
+@cached_in_place
 def learn_day(model: Model, day: Day, space: Space, before: Floats, table: Floats) -> None:
     """`before` comes as the cost to go at the day's end, and leaves as that at its start."""
     classes, per_class = day.chances.shape[1], len(model.weights)

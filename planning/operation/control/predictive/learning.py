@@ -55,9 +55,9 @@ def modes_of(system: System, setup: Setup, slot_h: float) -> Modes:
     down, is_outage, chances = [np.zeros(len(sources), bool)], [False], []
     of_source = np.zeros(len(sources), np.int64)
     for kind in ("tie", "unit"):
-        if failing := [s for s in sources if s.key in failures and s.kind == kind and s.rated_kw]:
+        if failing := [s for s in sources if s.key in failures and s.role == kind and s.rated_kw]:
             largest = max(failing, key=lambda source: source.rated_kw)
-            of_source[[s.key in failures and s.kind == kind for s in sources]] = len(down)
+            of_source[[s.key in failures and s.role == kind for s in sources]] = len(down)
             down.append(np.array([source.key == largest.key for source in sources]))
             is_outage.append(len(system.ties) == (kind == "tie"))
             # A smaller one's failures count in proportion to its rating.

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import kernel, two_way
 from montecarlo.timeline import Floats
+from planning.assets.tariffs.arrays import Tie, Usage
+from planning.assets.tariffs.bill import billing_years
 from planning.operation.control.predictive.pilots import Pilots
-from planning.operation.utility_bill import billing_years
 from planning.system.arrays import System
-from planning.system.assets import Tie
-from planning.system.tariff_tiers import Usage
 from powerflow import lanes
-from powerflow.compiled import kernel, two_way
 from powerflow.lanes import WIDTH, Records, across, wide_dtype
 
 # `scale` and `shift` turn a listed price into the one that the pilots' bills had on average.

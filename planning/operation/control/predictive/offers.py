@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
+from planning.assets.arrays import Source
+from planning.assets.loads.arrays import shedding_order
+from planning.assets.storage.battery import Battery
 from planning.operation.control.predictive import supply
 from planning.operation.control.predictive.supply import OFFER, Offers, Supply
 from planning.operation.plant.setup import Setup
-from planning.operation.shedding import shedding_order
 from planning.system.arrays import System
-from planning.system.assets import Battery, Source
 from powerflow import lanes
 from powerflow.lanes import Records
 
@@ -79,7 +80,7 @@ def prices_of(system: System) -> Prices:
         if not is_first.all()
         else prices[0]
     )
-    heat_prices = [load.shed_cost_per_kwh for load in system.loads if load.kind == "heat_load"]
+    heat_prices = [load.shed_cost_per_kwh for load in system.loads if load.role == "heat_load"]
     cop = max([1.0, *(pump.cop for pump in system.heat_pumps)])
     return Prices(
         dearest,
@@ -103,7 +104,7 @@ def offers_of(
     """`units` are those that the commitments switch, and `wear_costs` are by place in the fleet."""
     fleet, sources = setup.microgrid.fleet, len(setup.units)
     rows = [_direct(1, 0), _direct(-1, 0), _direct(0, 1), _direct(0, -1), _direct(1, 0)]
-    is_priced = prices.dumping or any(s.cost[1] for s in system.sources_of("wind", "pv"))
+    is_priced = prices.dumping or any(s.cost[1] for s in system.sources_of("renewable"))
     renewables = len(rows) if is_priced else -1
     rows += [_direct(1, 0)] * bool(is_priced)
     capped = -1
@@ -154,7 +155,7 @@ def _amortised(system: System, place: int, capped_place: int) -> float:
     """The demand charges of a tie whose peaks are not followed, as a price on its energy."""
     asset = system.assets[system.rows.units + place]
     if (
-        asset.kind != "tie"
+        asset.role != "tie"
         or place == capped_place
         or system.row[asset.key] != system.rows.units + place
     ):
@@ -296,7 +297,7 @@ def group_records(groups: Sequence[Sequence[Battery]], wear_costs: Mapping[str, 
             record[name] = np.average(values, weights=windows_kwh)
         record["window_kwh"] = sum(windows_kwh)
         record["reserve_kwh"] = sum(max(s.reserve_kwh - s.empty_kwh, 0.0) for s in stores)
-        record["of_heat"] = stores[0].kind == "heat_store"
+        record["of_heat"] = stores[0].role == "heat_store"
         record["shares_inverter"] = any(store.shared_with for store in stores)
     return found
 

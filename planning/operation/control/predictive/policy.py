@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.operation.battery import BatteryStep
+from planning.assets.storage.battery import BatteryStep
+from planning.assets.tariffs.arrays import Tie
 from planning.operation.control.predictive import (
     decision,
     learning,
@@ -42,7 +43,6 @@ from planning.operation.control.predictive.pilots import MOST_CLASSES, NetLoadCl
 from planning.operation.control.predictive.supply import Commitments, Offers
 from planning.operation.plant.setup import Setup
 from planning.system.arrays import System
-from planning.system.assets import Tie
 from powerflow import lanes
 from powerflow.lanes import Records
 
@@ -87,7 +87,7 @@ def is_needed(system: System) -> bool:
         tie.charges or tie.tariff.has_terms or (tie.import_cost_per_kwh < 0).any()
         for tie in system.ties
     )
-    has_prices = any(source.cost[1] for source in system.sources_of("wind", "pv"))
+    has_prices = any(source.cost[1] for source in system.sources_of("renewable"))
     has_budget = any(source.budget for source in system.sources)
     return bool(
         store_groups(system) or has_tariff or has_prices or has_budget or _premiums(system).size
@@ -155,7 +155,7 @@ def site_of(
     if billing.place >= 0:
         place = billing.place - len(setup.units) + offered.shape[1]
         offered[:, place : place + 2, 2] = marginal_prices.expected_prices(billing)
-    plants = system.sources_of("wind", "pv")
+    plants = system.sources_of("renewable")
     price = np.average(
         [p.cost[1] for p in plants] or [0], weights=[p.rated_kw + 1e-9 for p in plants] or None
     )
@@ -273,7 +273,7 @@ def learn(system: System, setup: Setup, site: Site, wear_costs: Mapping[str, flo
 def controller_of(system: System, policy: Policy, count: int) -> Predictive:
     """For a block of so many scenarios, at their start."""
     (site, groups, (cost_to_go, kind_of_day)), slots = policy, policy.values.cost_to_go.shape[2]
-    classes, plants = site.classes, system.sources_of("wind", "pv")
+    classes, plants = site.classes, system.sources_of("renewable")
     tables = Tables(
         cost_to_go=cost_to_go.reshape(len(groups), cost_to_go.shape[1] * slots, -1),
         row_of_slot=(kind_of_day[:, None] * slots + np.arange(slots)).ravel(),

@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from planning.assets.fields import Section
 from planning.errors import InputError
 from planning.notices import Notice, no_effect
 from planning.operation.control.commitment.controller import Commitment
@@ -16,7 +17,6 @@ from planning.operation.control.predictive.operator import COLUMNS, CellWear, Pr
 from planning.operation.control.predictive.peaks.caps import MOST_CHARGES
 from planning.operation.plant import declaration
 from planning.operation.strategy import Operator, Strategy
-from planning.study.fields import Section
 from planning.study.schema import Study
 from planning.system.arrays import System
 

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import inline, kernel
 from planning.operation.plant.fleet import heat_kw
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import (
     Floats,
     Lanes,

@@ -2,7 +2,8 @@
 
 import math
 
-from montecarlo.compiled import cached_with_callees
+from montecarlo.compiled import cached_in_place, inline
+from planning.assets.loads.arrays import total_kw
 from planning.operation import stores
 from planning.operation.control.rules import switching
 from planning.operation.control.rules.switching import SOC_CONTROLLER, Rules
@@ -11,8 +12,6 @@ from planning.operation.ledger.metering import ZERO_KW
 from planning.operation.plant import orders
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
-from planning.operation.shedding import total_kw
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Records, across, load, spread, store, where
 
 _A_HAIR_ABOVE = 1 + 1e-10  # so that rounding cannot leave the battery just below a level
@@ -124,6 +123,6 @@ def _record(rules: Rules, state: State, short_kw: Lanes, t: int) -> None:
         traced.pv_follows, traced.hydro_follows = memory.pv_follows, memory.hydro_follows
 
 
-@cached_with_callees
+@cached_in_place
 def operate(rules: Rules, plant: PlantArrays) -> None:
     run_steps(rules, plant)

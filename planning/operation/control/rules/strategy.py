@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from montecarlo.timeline import whole_steps
+from planning.assets.loads.arrays import shedding_order
 from planning.errors import InputError
 from planning.notices import Notice, no_effect, warning
 from planning.operation.control.rules.operator import COLUMNS, RuleBased
 from planning.operation.control.rules.switching import KINDS, Levels, Rules
 from planning.operation.ledger import metering
 from planning.operation.plant import declaration
-from planning.operation.shedding import shedding_order
 from planning.operation.strategy import Strategy
 from planning.study.schema import Study
 from planning.system.arrays import System
@@ -41,7 +41,7 @@ def _prepare(study: Study, system: System) -> RuleBased:
         delay_steps=whole_steps(table.switch_delay_min, minutes),
         switches_per_step=max(1, int(minutes / table.switch_delay_min)),
         shedding_order=shedding_order(system.loads),
-        non_essential=sum(not load.essential for load in system.loads if load.kind == "load"),
+        non_essential=sum(not load.essential for load in system.loads if load.role == "load"),
         **_merit_order(system),
     )
     return RuleBased(system, declaration.plant_of(study, system), rules)

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from montecarlo.compiled import inline
 from planning.operation import stores
 from planning.operation.ledger.metering import ZERO_KW
 from planning.operation.plant import orders
 from planning.operation.plant.layout import State
-from powerflow.compiled import inline
 from powerflow.lanes import (
     Floats,
     Lanes,

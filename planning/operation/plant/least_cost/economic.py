@@ -10,8 +10,8 @@ That holds at any prices. Good ones make it tight, and then most units need no s
 
 import math
 
+from montecarlo.compiled import inline, kernel
 from planning.operation.plant.fleet import CURTAILMENT, EPSILON_KW, OFF, ON, UNDECIDED
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import Records
 
 

@@ -6,8 +6,8 @@ It ranks and breaks ties as search.py does. Where the winner makes heat enough, 
 import math
 from typing import TypeAlias
 
+from montecarlo.compiled import inline, kernel
 from planning.operation.plant.fleet import CURTAILMENT, EPSILON_KW, cost_in_lanes
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import Lanes, Mask, Records, across, any_lane, spread, where
 
 # Net electric demand, spinning reserve, the most of that reserve which can be missing, and the

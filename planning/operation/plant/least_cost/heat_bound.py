@@ -14,6 +14,7 @@ import math
 
 import numpy as np
 
+from montecarlo.compiled import inline, kernel
 from planning.operation.plant.fleet import (
     BOILERS,
     CHARGING,
@@ -24,7 +25,6 @@ from planning.operation.plant.fleet import (
     variable_cost,
 )
 from planning.operation.plant.least_cost.economic import equal_incremental_cost
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import Records
 
 _MOST_CHP = 5  # with more, the search by a price on heat is quicker

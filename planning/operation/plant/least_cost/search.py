@@ -6,6 +6,7 @@ Commitments are ranked by heat left unserved, then reserve missing, then battery
 import math
 from typing import TypeAlias
 
+from montecarlo.compiled import inline, kernel
 from planning.operation.plant.fleet import (
     BOILERS,
     CHARGING,
@@ -20,7 +21,6 @@ from planning.operation.plant.fleet import (
 from planning.operation.plant.least_cost import economic
 from planning.operation.plant.least_cost.economic import equal_incremental_cost
 from planning.operation.plant.least_cost.heat_bound import dispatch_for_heat
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import Records
 
 # Net electric demand, heat, spinning reserve, the most of that reserve which can be missing, and

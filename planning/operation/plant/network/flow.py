@@ -8,12 +8,12 @@ a guess of the voltages and losses.
 
 import math
 
+from montecarlo.compiled import inline
 from planning.operation.plant import balance
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.network import reactive
 from powerflow import limits, newton
 from powerflow.blocks import load_pair, store_pair
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Mask, Records, across, any_lane, load, spread, store, where
 
 _MOST_SWITCHES = 60

@@ -6,10 +6,10 @@ solved again. The source that forms the grid never does.
 
 import math
 
+from montecarlo.compiled import inline
+from planning.assets.network.arrays import HOLDS_VOLTAGE, POWER_FACTOR, VOLT_VAR
 from planning.operation.plant.layout import Microgrid, State
-from planning.system.arrays import HOLDS_VOLTAGE, POWER_FACTOR, VOLT_VAR
 from powerflow.blocks import load_pair
-from powerflow.compiled import inline
 from powerflow.lanes import Floats, Lanes, Mask, Records, across, load, spread, store, where
 from powerflow.limits import MARGIN_PU
 

@@ -6,6 +6,8 @@ flow for it. So the dispatch that stands is always one that the flow has confirm
 
 import math
 
+from montecarlo.compiled import inline, kernel
+from planning.assets.network.arrays import NO_VARS
 from planning.operation import flexible_loads
 from planning.operation.ledger.flows import Flows
 from planning.operation.plant.fleet import EPSILON_KW, cost_in_lanes, heat_kw, marginal_price
@@ -14,10 +16,8 @@ from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.network import reactive
 from planning.operation.plant.network.flow import solve_flow
 from planning.operation.plant.network.relief_lp import START, Relief, least_change
-from planning.system.arrays import NO_VARS
 from powerflow import limits, newton
 from powerflow.blocks import load_pair, store_pair
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import (
     WIDTH,
     Floats,

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import inline, kernel
+from planning.assets.loads.arrays import rank
 from planning.operation.plant.layout import Microgrid, State
-from planning.operation.shedding import rank
 from planning.system.arrays import System
 from powerflow import lanes
-from powerflow.compiled import inline, kernel
 from powerflow.dual_simplex import Simplex, impose, new_simplex, restart
 from powerflow.lanes import Floats, Records, wide_dtype
 
@@ -78,10 +78,9 @@ def new_relief(system: System, microgrid: Microgrid, steps: int, *, is_wanted: b
 def _movers(system: System, microgrid: Microgrid) -> list[tuple[int, int, int, float, float]]:
     sources = system.sources_of("unit", "hydro")
     dearest = max([1e-9, *(abs(source.cost[1]) for source in sources)])
-    classes = sorted({rank(load) for load in system.loads if load.kind == "load"})
+    classes = sorted({rank(load) for load in system.loads if load.role == "load"})
     weights = {
-        "wind": (_TIE, _CURTAIL),
-        "pv": (_TIE, _CURTAIL),
+        "renewable": (_TIE, _CURTAIL),
         "battery": (_STORE if system.battery.has_size else _SIZED_BATTERY,) * 2,
         "storage": (_STORE, _STORE),
         "flexible_load": (_STORE / 2, _POSTPONE),
@@ -90,20 +89,20 @@ def _movers(system: System, microgrid: Microgrid) -> list[tuple[int, int, int, f
     movers = []
     for row in sorted(set(microgrid.taps["row"].tolist())):
         asset = system.assets[row]
-        if asset.kind == "load":
+        if asset.role == "load":
             later = classes.index(rank(asset)) * min(1, _MOST_CLASSES / len(classes))
             up = down = _SHED * _NEXT_CLASS**later
-        elif asset.kind == "tie":  # it stops running one way before it runs the other
+        elif asset.role == "tie":  # it stops running one way before it runs the other
             up, down = (2 * _TIE, _TIE) if row == system.row[asset.key] else (_TIE, 2 * _TIE)
-        elif asset.kind in weights:
-            up, down = weights[asset.kind]
+        elif asset.role in weights:
+            up, down = weights[asset.role]
         else:  # the cheapest rises first, and the dearest falls first
             price = asset.cost[1] / dearest
             up, down = _UNIT * (1 + price / 2), _UNIT * (1.5 - price / 2)
         movers.append((row, -1, -1, up, down))
     rows = [mover[0] for mover in movers]
     for c, control in enumerate(microgrid.controls):
-        if system.assets[control["row"]].kind != "tie":
+        if system.assets[control["row"]].role != "tie":
             movers.append((control["row"], c, rows.index(control["row"]), _REACTIVE, _REACTIVE))
     return movers
 

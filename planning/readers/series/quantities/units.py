@@ -111,6 +111,10 @@ UNITS = {
 ALL_UNITS = _SPEED | _TEMPERATURE | _IRRADIANCE | _POWER
 
 
+# Words of another code page, read as Windows' western one.
+_GARBLED = re.compile(r"({0}){{3}}|({0}){{2}}k?W".format("[\x80-\xff\u0152-\u02dc\u2013-\u2122]"))
+
+
 def unit_in(text: str, name: str) -> str | None:
     """The unit of `name` that a header states."""
     for bracketed in re.findall(r"[(\[]([^()\[\]]*)[)\]]", text):
@@ -195,6 +199,11 @@ def find_unit(
                 f"{table.name(k)} is stated in {unit}, but --unit makes it {given}.",
             )
         return given, False
+    if _GARBLED.search(table.label(k)):
+        raise InputError(
+            f"{table.name(k)} is garbled, which may hide its unit; name the file's encoding, as in "
+            "--encoding cp932, or save it as UTF-8"
+        )
     _warn_of_multiplier(table, name, notes)
     if unit:
         return unit, False

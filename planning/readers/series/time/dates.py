@@ -1,11 +1,11 @@
 """Text to dates and times of day. Each distinct date and time is parsed once."""
 
-import datetime as dt
 import re
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,9 +15,8 @@ from planning.readers.series.spelling import DATE, MONTHS, STAMP, TIME, TIME_AFT
 from planning.readers.series.time.zones import offset_hours
 
 NO_YEAR = 1904  # stands in where a date has none: a leap year before any record
-_EPOCH = dt.date(1970, 1, 1).toordinal()
 _ORDERS = ("dmy", "mdy", "ymd")
-_INVALID = np.iinfo(np.int64).min
+_INVALID = np.iinfo(np.int64).min  # which is also NumPy's NaT
 
 
 class Times(NamedTuple):
@@ -110,9 +109,7 @@ def _zone_ms(text: str) -> int:
 def _days(dates: Cells, cells: Cells, lines: Ints, order: str | None) -> Ints:
     coded = dates.dictionary_encode()
     texts, rows = coded.dictionary.to_pylist(), coded.indices.to_numpy()
-    readings = {
-        o: np.array([_day(text, o) for text in texts]) for o in ([order] if order else _ORDERS)
-    }
+    readings = {o: _read_as(texts, o) for o in ([order] if order else _ORDERS)}
     best = min(readings.values(), key=lambda days: (days == _INVALID).sum())
     remedy = f"that is no date with --date-order {order}" if order else "mend the date"
     refuse_stamps((best == _INVALID)[rows], cells, lines, remedy)
@@ -136,7 +133,21 @@ def _is_daily(days: Ints) -> bool:
     return bool(2 * (steps == 1).sum() > len(steps))
 
 
-def _day(text: str, order: str) -> int:
+def _read_as(texts: list[str], order: str) -> Ints:
+    spelt = [_year_first(text, order) for text in texts]
+    long, short = (
+        pd.to_datetime(spelt, format=f"{y} %m %d", errors="coerce") for y in ("%Y", "%y")
+    )
+    dates = long.where(long.notna(), short)
+    return _as_days(dates.where((dates.year > 1900) & (dates.year < 2200)))
+
+
+def _as_days(dates: Any) -> Ints:
+    return dates.to_numpy("M8[D]").astype(np.int64)
+
+
+def _year_first(text: str, order: str) -> str:
+    """As in "2025 1 31", whichever the language of its month."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text.lower().rstrip(":"))
     if len(text) == 8 and text.isdigit():
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
@@ -150,21 +161,13 @@ def _day(text: str, order: str) -> int:
         fields, order = [*fields, str(NO_YEAR)], order.replace("y", "") + "y"
     year, month, day = (fields[order.index(letter)] for letter in "ymd")
     number = next((k for k, name in enumerate(MONTHS, 1) if re.match(name, month)), month)
-    try:
-        if len(year) not in (2, 4) or len(day) > 2:
-            return _INVALID
-        full_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
-        date = dt.date(full_year, int(number), int(day))
-    except ValueError:
-        return _INVALID
-    return date.toordinal() - _EPOCH if 1900 < full_year < 2200 else _INVALID
+    return f"{year} {number} {day}"
 
 
 def days_from_parts(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Mask]:
     """Days since 1970, and which are not real dates."""
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    dates = months.astype("M8[D]") + (day - 1)
-    return dates.astype(np.int64), (dates.astype("M8[M]") != months) | (month < 1) | (month > 12)
+    days = _as_days(pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce"))
+    return days, days == _INVALID
 
 
 def as_text(cells: Cells) -> Cells:

@@ -12,7 +12,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
-import tomli_w
+import tomlkit
 
 import gridsizer
 from planning.workflows.preparing import load_study
@@ -95,7 +95,7 @@ def run(request, tmp_path_factory):
         pp.to_json(net, str(folder / "site.json"))
         source = {"case": "case118"} if len(net.bus) == 118 else {"file": str(folder / "site.json")}
         study["network"] = source | {"power_scale": scale}
-        (folder / "study.toml").write_text(tomli_w.dumps(study))
+        (folder / "study.toml").write_text(tomlkit.dumps(study))
     study = load_study(folder / "study.toml", overrides=UNLIMITED)
     result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     written = result.save(folder / "out") / "network.json"
@@ -168,7 +168,7 @@ def test_the_written_network_loads_again_and_gives_the_same_run(run):
     _, trace, _, _, written = run
     document = tomllib.loads((written.parents[1] / "study.toml").read_text())
     path = written.parents[1] / "again.toml"
-    path.write_text(tomli_w.dumps(document | {"network": {"file": str(written)}}))
+    path.write_text(tomlkit.dumps(document | {"network": {"file": str(written)}}))
     study = load_study(path, overrides=UNLIMITED)
     result = gridsizer.run(study, scenarios=1, jobs=1, trace=0)
     for column in ("battery_kw", "losses_kw", "max_loading_pct", "min_voltage_pu"):

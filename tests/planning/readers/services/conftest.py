@@ -4,6 +4,8 @@ import functools
 import json
 import re
 import threading
+import time
+import types
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -183,6 +185,8 @@ def server(monkeypatch, tmp_path):
         monkeypatch.setenv("GRIDSIZER_CACHE_DIR", str(tmp_path / "cache"))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(transport, "sleep", server.waits_s.append)
+        clock = types.SimpleNamespace(sleep=server.waits_s.append, time=time.time)
+        monkeypatch.setattr("urllib3.util.retry.time", clock)
         monkeypatch.setattr(transport, "monotonic", lambda: sum(server.waits_s))
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server

@@ -29,38 +29,41 @@ def quota(reason):
 
 
 @pytest.mark.parametrize("source", SERVICES)
-def test_broken_downloads_are_tried_again(fetch, server, source):
-    server.script = [
+@pytest.mark.parametrize(
+    "reply",
+    [
         lambda handler: handler.reply(*handler.usual(), share=0.5),
         lambda handler: handler.reply(*handler.usual(), share=0.5, has_length=False),
         (200, "Unexpected error while streaming data: timeoutReached"),
+        (200, "<html><title>Request Rejected</title></html>"),
         (200, {}),
-    ]
-    status, _, errors = fetch("--source", source)
-    assert (status, server.waits_s, rows().count("\n")) == (0, [1, 3, 9, 27], 8785)
-    assert all(text in errors for text in ("broke off", "cut short", "timeoutReached", "it lacks"))
+    ],
+)
+def test_a_broken_download_is_neither_written_nor_cached(fetch, server, source, reply):
+    server.script = [reply]
+    assert fetch("--source", source)[0] == 1 and not left_behind()
+    assert (fetch("--source", source)[0], rows().count("\n")) == (0, 8785)
 
 
 @pytest.mark.parametrize(
-    ("source", "reply", "wait_s"),
+    ("source", "replies", "waits_s"),
     [
-        ("pvgis", OVERLOADED, 1),
-        ("pvgis", (200, "<html><title>Request Rejected</title></html>"), 1),
-        ("pvgis", (429, {"message": "Too Many Requests"}, {"Retry-After": "7"}), 7),
-        ("pvgis", (429, "", {"Retry-After": "soon"}), 1),
-        ("pvgis", lambda handler: None, 1),  # the connection drops
-        ("nasa-power", (503, "<html>Service Unavailable</html>", {"Retry-After": "30"}), 30),
-        (
-            "open-meteo",
-            quota("Minutely API request limit exceeded. Please try again in one minute."),
-            60,
-        ),
-        ("open-meteo", quota("Too many concurrent requests"), 1),
+        ("pvgis", [OVERLOADED] * 3, [2, 4]),
+        ("pvgis", [(429, {"message": "Too Many Requests"}, {"Retry-After": "7"})], [7]),
+        ("pvgis", [lambda handler: None] * 2, [2]),  # the connection drops
+        ("nasa-power", [(503, "<html>Service Unavailable</html>", {"Retry-After": "30"})], [30]),
+        ("open-meteo", [quota("Minutely API request limit exceeded.")] * 6, [2, 4, 8, 16, 32]),
     ],
 )
-def test_a_passing_fault_is_waited_out(fetch, server, source, reply, wait_s):
-    server.script = [reply]
-    assert (fetch("--source", source)[0], server.waits_s) == (0, [wait_s])
+def test_a_passing_fault_is_waited_out(fetch, server, source, replies, waits_s):
+    server.script = list(replies)
+    assert (fetch("--source", source)[0], server.waits_s) == (0, waits_s)
+
+
+def test_a_limit_that_lasts_is_quoted(fetch, server):
+    server.script = [quota("Daily API request limit exceeded. Please try again tomorrow.")] * 7
+    status, _, errors = fetch("--source", "open-meteo")
+    assert (status, len(server.asked)) == (1, 7) and "try again tomorrow" in errors
 
 
 def test_retry_after_may_be_a_date(fetch, server):
@@ -83,7 +86,7 @@ def test_retry_after_may_be_a_date(fetch, server):
 def test_an_answer_to_another_question_is_not_taken(fetch, server, edited, source, change, said):
     server.script = [edited(change)]
     status, _, errors = fetch("--source", source)
-    assert (status, len(server.asked)) == (0, 2) and said in errors
+    assert (status, len(server.asked)) == (1, 1) and said in errors and not left_behind()
 
 
 @pytest.mark.parametrize(
@@ -109,13 +112,7 @@ def test_an_answer_to_another_question_is_not_taken(fetch, server, edited, sourc
             2,
             'allowed range"; give other --years',
         ),
-        (
-            ["--source", "open-meteo"],
-            quota("Daily API request limit exceeded. Please try again tomorrow."),
-            1,
-            "try again tomorrow",
-        ),
-        ([], (429, "", {"Retry-After": "3600"}), 1, "up to 60 minutes"),
+        ([], (429, "", {"Retry-After": "3600"}), 1, "HTTP 429"),
         ([], (403, "\x1b[2JForbidden"), 1, 'HTTP 403 "[2JForbidden"'),
         ([], (404, "<html>Not Found</html>"), 1, "answers HTTP 404; if the service has moved"),
     ],
@@ -153,7 +150,7 @@ def test_bad_input_is_refused_before_any_request(fetch, server, flags, said):
 def test_a_file_is_replaced_only_when_asked_and_only_by_a_whole_one(fetch, server):
     FILE.write_text("mine")
     assert (fetch()[0], server.asked) == (2, [])
-    server.script = [OVERLOADED] * 5
+    server.script = [OVERLOADED] * 7
     assert (fetch("--overwrite")[0], FILE.read_text()) == (1, "mine")
     assert fetch("--overwrite")[0] == 0 and rows()
 
@@ -162,7 +159,7 @@ def test_a_server_that_is_not_there(fetch, server):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         status, _, errors = fetch("--url", f"http://127.0.0.1:{deaf.getsockname()[1]}?apikey=k3y")
-    assert (status, server.waits_s) == (1, [1, 3]) and not left_behind()
+    assert (status, server.waits_s) == (1, [2]) and not left_behind()
     assert "check the connection" in errors and "k3y" not in errors
 
 
@@ -172,7 +169,7 @@ def test_a_silent_server_times_out(fetch, server, monkeypatch):
     server.script = [lambda handler: is_over.wait(30)] * 5
     status, _, errors = fetch()
     is_over.set()
-    assert status == 1 and "no answer in 0.02 s, after 5 tries" in errors
+    assert (status, len(server.asked)) == (1, 3) and "no answer" in errors
 
 
 def test_an_endless_download_is_stopped(fetch, server, monkeypatch):
@@ -187,6 +184,9 @@ def test_an_address_keeps_its_path_and_its_key(fetch, server, path):
     status, out, errors = fetch("--url", f"{server.url}{path}?apikey=k3y")
     assert status == 0 and server.asked[0].startswith("/api/v5_2/seriescalc?apikey=k3y&lat=45")
     assert "k3y" not in out + errors + FILE.read_text()
+    assert not any(
+        b"k3y" in path.read_bytes() for path in Path("cache").rglob("*.*") if path.is_file()
+    )
 
 
 def test_requests_keep_to_the_rate(server):
@@ -198,10 +198,10 @@ def test_requests_keep_to_the_rate(server):
 
 
 def test_a_failed_fetch_resumes(fetch, server):
-    server.script = [None, *[OVERLOADED] * 5]
+    server.script = [None, *[OVERLOADED] * 7]
     status, _, errors = fetch("--years", "2019-2020")
-    assert (status, server.waits_s) == (1, [1, 3, 9, 27]) and not left_behind()
-    assert 'PVGIS, 2019: HTTP 529 "Site is overloaded", after 5 tries' in errors
+    assert (status, server.waits_s) == (1, [2, 4, 8, 16, 32]) and not left_behind()
+    assert "PVGIS, 2019" in errors and 'HTTP 529 "Site is overloaded"' in errors
     assert "give the same command again" in errors
     server.asked.clear()
     assert fetch("--years", "2019-2020")[0] == 0
@@ -212,18 +212,18 @@ def test_ctrl_c_leaves_only_the_cache(fetch, server, monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(transport, "sleep", interrupt)
-    server.script = [None, OVERLOADED]
+    monkeypatch.setattr("urllib3.util.retry.time.sleep", interrupt)
+    server.script = [None, OVERLOADED, OVERLOADED]
     status, _, errors = fetch("--years", "2019-2020")
     assert status == 1 and "interrupted" in errors and not left_behind()
-    assert (fetch()[0], len(server.asked)) == (0, 2)
+    assert (fetch()[0], len(server.asked)) == (0, 3)
 
 
 def test_the_cache_serves_one_place_and_heals(fetch, server):
     fetch()
     first = rows()
     assert (fetch("--overwrite")[0], len(server.asked), rows()) == (0, 1, first)
-    (stored,) = Path("cache").iterdir()
+    (stored,) = Path("cache").rglob("output.pkl")
     stored.write_bytes(stored.read_bytes()[:5000])
     assert (fetch("--overwrite")[0], len(server.asked), rows()) == (0, 2, first)
     assert (fetch("--overwrite", "--lat", 46)[0], len(server.asked)) == (0, 3)

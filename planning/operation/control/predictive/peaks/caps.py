@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from montecarlo.compiled import inline, kernel
 from montecarlo.timeline import Floats, Timeline
-from planning.operation.battery import BatteryStep
-from planning.system.assets import Tie
+from planning.assets.storage.battery import BatteryStep
+from planning.assets.tariffs.arrays import Tie
 from powerflow import lanes
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import Lanes, Records, across, any_lane, spread, where, wide_dtype
 
 MOST_CHARGES = 62  # in one month, each a bit of a mask

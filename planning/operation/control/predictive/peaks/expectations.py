@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.timeline import Floats
-from planning.operation.battery import BatteryStep
+from planning.assets.arrays import on_curve
+from planning.assets.loads.arrays import Metered
+from planning.assets.storage.battery import BatteryStep
 from planning.operation.control.predictive.peaks.caps import SHAVING, Calendar
 from planning.operation.control.predictive.pilots import Pilots
 from planning.operation.plant.setup import Setup
 from planning.system.arrays import System
-from planning.system.assets import on_curve
-from planning.system.scenario_inputs import Metered
 
 # Percentiles of the days' lowest caps: the month's peak will surely reach the first.
 _SURE_PCT, _EXPECTED_PCT = 80, 97
@@ -84,10 +84,10 @@ def _shavers(
     boilers = [boiler.cost[1] for boiler in system.sources_of("boiler") if boiler.rated_kw]
     ones = np.ones(heat_kw.shape)
     for place, source in enumerate(setup.units):
-        if source.kind == "hydro" or place == tie_place or not source.rated_kw:
+        if source.role == "hydro" or place == tie_place or not source.rated_kw:
             continue
         kw, on = np.array(source.rated_kw), np.ones(())
-        if source.kind == "tie":
+        if source.role == "tie":
             yield _Shaver(place, kw * ones, source.cost[1].reshape(*ones.shape, -1).mean(axis=2))
             continue
         price = (

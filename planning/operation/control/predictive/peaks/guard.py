@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.operation.battery import BatteryStep
+from montecarlo.compiled import inline, kernel
+from planning.assets.loads.arrays import total_kw
+from planning.assets.storage.battery import BatteryStep
 from planning.operation.control.predictive.decision import Decider
 from planning.operation.control.predictive.peaks import caps
 from planning.operation.control.predictive.peaks.caps import Calendar, PeakSite, PeakState
 from planning.operation.plant.layout import Microgrid, State
-from planning.operation.shedding import total_kw
 from powerflow import lanes
-from powerflow.compiled import inline, kernel
 from powerflow.lanes import Floats, Lanes, Records, across, load, spread, store, where, wide_dtype
 
 # The weight of the newest day in each profile, and in the mean squared error.

@@ -5,8 +5,8 @@ import pytest
 
 import gridsizer
 from benchmarks.fast_dispatch import both_ways, random_site
+from planning.assets.storage.battery import over_step
 from planning.execution.build import build
-from planning.operation.battery import over_step
 from planning.workflows.preparing import load_study
 
 

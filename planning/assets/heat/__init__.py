@@ -1,0 +1,1 @@
+"""Heat loads, boilers, heat pumps, heat stores and the pipes between them."""

@@ -1,0 +1,1 @@
+"""Hydro plants, with or without a budget of water."""

@@ -1,0 +1,90 @@
+"""A study's hydro plants, as sources with a limit in each step and a budget of water."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from montecarlo.timeline import Seasons, Table, Timeline
+from planning.assets.arrays import Source, WaterBudget
+from planning.assets.fields import at_steps, hourly_table
+from planning.assets.hydro.keys import Hydro
+from planning.assets.kind import Context, FormLayout, Kind
+from planning.errors import InputError
+
+if TYPE_CHECKING:
+    pass
+
+_WATER_KN_PER_M3 = 9.81
+
+
+def hydro_kw(hydro: Hydro, seasons: Seasons) -> Table:
+    """P = efficiency rho g Q H, up to its rating."""
+    rated_kw = hourly_table(math.inf if hydro.max_kw is None else hydro.max_kw, seasons)
+    if hydro.flow_m3_s is None:
+        return rated_kw
+    flow_times_head = hourly_table(hydro.flow_m3_s, seasons) * hourly_table(hydro.head_m, seasons)
+    return np.minimum(hydro.efficiency * _WATER_KN_PER_M3 * flow_times_head, rated_kw)
+
+
+def _rating_kw(hydro: Hydro, seasons: Seasons) -> float:
+    if isinstance(hydro.max_kw, int | float):
+        return hydro.max_kw
+    return float(hydro_kw(hydro, seasons).max())
+
+
+def _source(key: str, hydro: Hydro, context: Context) -> Source:
+    """Where its water falls below min_kw, it gives what there is."""
+    seasons, timeline = context.study.time.seasons, context.timeline
+    hourly_kw = hydro_kw(hydro, seasons)
+    if hydro.min_kw > hourly_kw.max():
+        raise InputError(
+            f"{key}.min_kw: it is above max_kw, or what the water can give, which is at most "
+            f"{hourly_kw.max():g} kW; lower it"
+        )
+    max_kw = at_steps(hourly_kw, seasons, timeline)
+    return Source(
+        key,
+        _rating_kw(hydro, seasons),
+        max_kw,
+        np.minimum(hydro.min_kw, max_kw) if hydro.min_kw else 0.0,
+        cost=(0, hydro.cost_per_kwh, 0),
+        must_run=True,
+        ramp_up_kw_per_min=hydro.ramp_kw_per_min or math.inf,
+        ramp_down_kw_per_min=hydro.ramp_kw_per_min or math.inf,
+        budget=_water_budget(hydro, timeline),
+        black_start=hydro.black_start,
+        fault_kw=hydro.fault_kw,
+    )
+
+
+def _water_budget(hydro: Hydro, timeline: Timeline) -> WaterBudget | None:
+    """A month that the study has only in part gets that part of its water."""
+    if hydro.budget_kwh is None:
+        return None
+    stamps = timeline.stamps()
+    if hydro.budget_period == "horizon":
+        kwh = np.array([hydro.budget_kwh], float)
+        return WaterBudget(np.zeros(len(stamps), np.intp), kwh, hydro.spill)
+    unit = "M8[D]" if hydro.budget_period == "day" else "M8[M]"
+    starts, period, steps = np.unique(stamps.astype(unit), return_inverse=True, return_counts=True)
+    whole_h = ((starts + 1).astype("M8[h]") - starts.astype("M8[h]")).astype(float)
+    kwh = np.broadcast_to(hydro.budget_kwh, 12)[starts.astype("M8[M]").astype(int) % 12]
+    return WaterBudget(period, kwh * steps * timeline.step_h / whole_h, hydro.spill)
+
+
+KINDS = [
+    Kind(
+        name="hydro",
+        role="hydro",
+        table=Hydro,
+        meaning="Hydro plants, by name.",
+        form=FormLayout(
+            "Hydro plant", "max_kw min_kw cost_per_kwh capital", "water", {"max_kw": 50}
+        ),
+        build=_source,
+        rating_kw=_rating_kw,
+    ),
+]

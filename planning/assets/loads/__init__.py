@@ -1,0 +1,1 @@
+"""Electric loads, their feeders, and flexible loads."""

@@ -1,0 +1,1 @@
+"""The electrical network, and each asset's place on it."""

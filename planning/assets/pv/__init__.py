@@ -1,0 +1,1 @@
+"""PV arrays, by PVWatts' model or a simple one."""

@@ -1,0 +1,1 @@
+"""The battery, and any further electric stores."""

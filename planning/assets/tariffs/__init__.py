@@ -1,0 +1,1 @@
+"""Ties to the main grid: their tariffs, their bills, and the faults that cut them."""

@@ -1,0 +1,111 @@
+"""A tie's files: a rate from the URDB, and prices that change from step to step."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from montecarlo import replay
+from montecarlo.series import FitError
+from montecarlo.streams import Streams
+from montecarlo.timeline import Floats, Timeline
+from planning.assets.fields import validate_table
+from planning.assets.files import FromFile
+from planning.assets.tariffs.keys import PriceSeries, Tie
+from planning.assets.tariffs.urdb import read_rate
+from planning.errors import InputError
+from planning.notices import Notice, warning
+
+if TYPE_CHECKING:
+    from planning.study.schema import Study
+
+_READ_AS = "heat_kw"  # the one quantity that may have any value, and any daily shape
+# The reader's errors speak of that quantity, and of flags that a price series does not take.
+_REWORDED = {
+    rf"--column {_READ_AS}=(.*?)(?=: no such|$)": r'column = "\1"',
+    rf", or give --unit {_READ_AS}=UNIT| kW\b": "",
+    "weather or load": "times and prices",
+    _READ_AS: "the price",
+}
+_DIVISORS = {"per_kwh": 1, "cents_per_kwh": 100, "per_mwh": 1000}
+
+
+class Origins(NamedTuple):
+    """What reading a tie's files adds to."""
+
+    notices: list[Notice]
+    sha256: dict[str, str]
+
+
+def with_rate(key: str, tie: Tie, origins: Origins) -> Tie:
+    """With its `tariff` file's charges as its own keys. Those that it gives itself come first."""
+    if tie.tariff is None:
+        return tie
+    try:
+        rate = read_rate(Path(tie.tariff))
+        own = tie.model_dump(exclude_defaults=True, exclude={"tariff"})
+        keys = {k: v for k, v in rate.keys.items() if not _is_replaced(k, own)}
+        if tie.export_price_per_kwh or tie.export_price_series:
+            for period in keys["period"].values():
+                period.pop("export_price_per_kwh", None)
+        found: Tie = validate_table(Tie, keys | own, tie.tariff)
+    except InputError as error:
+        raise InputError(f"{key}.tariff: {error}") from None
+    origins.notices.extend(note.about(f"{key}.tariff") for note in rate.warnings)
+    origins.sha256[tie.tariff] = rate.sha256
+    return found
+
+
+def _is_replaced(key: str, own: dict[str, object]) -> bool:
+    """A fixed or minimum charge replaces the file's, whichever span each is given for."""
+    stem = key.rpartition("_")[0]
+    return stem.endswith("cost_per") and any(other.startswith(stem) for other in own)
+
+
+def _about_prices(fault: str) -> str:
+    for pattern, words in _REWORDED.items():
+        fault = re.sub(pattern, words, fault)
+    return fault
+
+
+def prices_per_kwh(
+    key: str, given: PriceSeries, study: Study, timeline: Timeline, origins: Origins
+) -> Floats:
+    """By step. They are replayed on the study's dates or, failing those, on its weekdays."""
+    from planning.readers.series import read_record  # pandas and pvlib take a second to import
+
+    options = dataclasses.replace(
+        study.read_options(key, FromFile(file=given.file, read=given.read)),
+        column={_READ_AS: given.column},
+        unit={_READ_AS: "kW"},
+    )
+    try:
+        record = read_record([Path(given.file)], options, [_READ_AS])
+        series = {"the price": record.series[_READ_AS]}
+        days = replay.whole_days(series)
+        source = replay.replay(series, days, timeline, list(series))
+    except (InputError, FitError) as error:
+        raise InputError(f"{key}: {_about_prices(str(error))}") from None
+    for note in record.warnings:
+        stated = re.search(r"is stated in (\w+), but --unit", note)
+        if stated and not given.unit.endswith(stated[1].lower()):
+            origins.notices.append(
+                warning(
+                    "file_overridden",
+                    f"{key}.unit",
+                    f"{key}.unit is {given.unit}, but the header has {stated[1]}.",
+                )
+            )
+        elif _READ_AS not in note and "--unit" not in note:
+            origins.notices.append(note.about(f"{key}.file"))
+    origins.notices.extend(
+        warning("gaps_filled", key, f"{key}: {n}") for n in replay.gap_notes(days)
+    )
+    origins.sha256.update(record.sha256)
+    windows = timeline.windows(study.time.seasons)
+    prices = np.concatenate([source.draw(Streams(0, [0]), w)["the price"][0] for w in windows])
+    return prices / _DIVISORS[given.unit]

@@ -1,0 +1,344 @@
+"""A tariff laid out over the study's time steps, by the utility's clock and calendar."""
+
+from __future__ import annotations
+
+import datetime as dt
+import functools
+import zoneinfo
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import tzfpy
+from numpy.typing import NDArray
+
+from montecarlo.persistent.marginal import weekday
+from montecarlo.series import Site
+from montecarlo.timeline import Floats, Timeline, season_of_month
+from planning.assets.fields import hourly_table
+from planning.assets.tariffs import files, keys
+from planning.assets.tariffs.arrays import DemandCharge, Months, Tariff, Tie, TieredEnergy
+from planning.assets.tariffs.files import Origins
+from planning.assets.tariffs.keys import (
+    DAYS,
+    Day,
+    DemandTier,
+    EnergyTier,
+    Period,
+    Ratchet,
+    Times,
+    minutes_of,
+)
+from planning.errors import InputError, suggest
+from planning.notices import Notice, assumption, no_effect, warning
+
+if TYPE_CHECKING:
+    from planning.study.schema import Study, Time
+
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+class Calendar:
+    """Summer time moves the hour and the day of the week. Months stay those of standard time."""
+
+    def __init__(self, time: Time, timeline: Timeline, zone: str | None) -> None:
+        self._time, self._timeline = time, timeline
+        self._dates = np.datetime64(timeline.start) + np.arange(timeline.days + 1)
+        self._standard = np.arange(timeline.days * 1440, dtype=np.int32)
+        self._local = self._standard + _summer_minutes(zone, timeline.start, timeline.days)
+        self.month_of_day = self._dates[:-1].astype("M8[M]").astype(int) % 12
+        self._season_of_day = season_of_month(time.seasons)[self.month_of_day]
+
+    def within(self, key: str, period: Period) -> Flags:
+        """Shape (steps, minutes of a step)."""
+        each = (self._within(key, times) for times in (period, *(period.also or ())))
+        return self._by_step(functools.reduce(np.logical_or, each))
+
+    def hourly(self, value: object) -> Floats:
+        """A value by the hour and the season, in the same shape."""
+        by_season = hourly_table(value, self._time.seasons)
+        return self._by_step(by_season[self._season_of_day.repeat(1440), self._local // 60 % 24])
+
+    def _by_step(self, by_minute: np.ndarray) -> np.ndarray:
+        return by_minute.reshape(self._timeline.steps, -1)
+
+    def _within(self, key: str, times: Times) -> Flags:
+        seasons = self._time.seasons
+        for name in set(times.seasons or []) - seasons.keys():
+            raise InputError(f"{key}.seasons: there is no season {name}; {suggest(name, seasons)}")
+        minute, by_minute = np.arange(1440), np.full(1440, times.hours is None)
+        for first, last in map(minutes_of, times.hours or []):
+            after, before = minute >= first, minute < last
+            by_minute |= after & before if first < last else after | before
+        is_holiday = np.isin(self._dates, np.array(self._time.holidays, "M8[D]"))
+        day = np.array(DAYS)[np.where(is_holiday, -1, weekday(self._dates))]
+        by_clock = np.outer(_among(day, times.days), by_minute).ravel()[self._local]
+        season = np.array(list(seasons))[self._season_of_day]
+        by_date = _among(self.month_of_day + 1, times.months) & _among(season, times.seasons)
+        return by_clock & by_date.repeat(1440)
+
+
+def _among(values: np.ndarray, wanted: list[int] | list[str] | list[Day] | None) -> Flags:
+    return np.full(len(values), True) if wanted is None else np.isin(values, wanted)
+
+
+def standard_offset(zone: str, year: int) -> dt.timedelta:
+    """The lesser of winter's and summer's, since some zones call their summer standard."""
+    days = (dt.datetime(year, month, 1, tzinfo=zoneinfo.ZoneInfo(zone)) for month in range(1, 13))
+    return min(day.utcoffset() or dt.timedelta() for day in days)
+
+
+def summer_time_zone_at(site: Site, year: int) -> str | None:
+    """The site's time zone, if its clocks go forward in that year."""
+    zone = tzfpy.get_tz(site.longitude_deg, site.latitude_deg)
+    try:
+        return zone if np.any(_summer_minutes(zone or None, dt.date(year, 1, 1), 365)) else None
+    except zoneinfo.ZoneInfoNotFoundError:  # the map may be newer than this system's list
+        return None
+
+
+def _summer_minutes(zone: str | None, start: dt.date, days: int) -> NDArray[np.int32] | int:
+    """By how much the clock is ahead of standard time, at each minute."""
+    if zone is None:
+        return 0
+    clock, standard = zoneinfo.ZoneInfo(zone), standard_offset(zone, max(start.year, 2))
+    first = dt.datetime.combine(max(start, dt.date(2, 1, 1)), dt.time(), dt.timezone(standard))
+    hours = ((first + dt.timedelta(hours=h)).astimezone(clock) for h in range(24 * days))
+    ahead = [((hour.utcoffset() or standard) - standard).total_seconds() // 60 for hour in hours]
+    return np.array(ahead, np.int32).clip(0, 180).repeat(60)
+
+
+def build_tie(
+    key: str, given: keys.Tie, study: Study, timeline: Timeline, site: Site | None
+) -> tuple[Tie, Origins]:
+    """Dispatch needs it put `at_tiers`, which prices one more kWh and kW."""
+    origins = Origins([], {})
+    tie = files.with_rate(key, given, origins)
+    zone = _zone(key, tie, site, timeline, origins)
+    layout = _Layout(key, tie, Calendar(study.time, timeline, zone), timeline)
+    if not given.tariff:
+        origins.notices.extend(layout.idle_periods())
+    prices, sold_prices = layout.import_prices(), layout.export_prices()
+    for name, values in (("price_series", prices), ("export_price_series", sold_prices)):
+        if series := getattr(tie, name):
+            values += files.prices_per_kwh(f"{key}.{name}", series, study, timeline, origins)
+    is_net_metered = tie.metering == "net_metering"
+    bought, sold = 1 / (1 - tie.import_loss_pct / 100), 1 - tie.export_loss_pct / 100
+    months, charges = layout.months, list(layout.charges())
+    tariff = Tariff(
+        months=months,
+        interval_steps=_interval_steps(key, tie, timeline, origins),
+        charges_of_step=_charges_of_step(charges, timeline.steps),
+        tiered=layout.tiered,
+        tiered_of_step=layout.tiered_of_step,
+        ratchet=_ratchet(tie.ratchet, months),
+        fixed_cost=_by_month(months, tie.fixed_cost_per_month, tie.fixed_cost_per_day),
+        min_cost=_by_month(months, tie.min_cost_per_month, tie.min_cost_per_day),
+        min_cost_per_year=tie.min_cost_per_year or 0.0,
+        surplus_price_per_kwh=float(sold_prices.mean()) if is_net_metered else None,
+        bought=bought,
+        sold=sold,
+    )
+    if tie.ratchet and not any(charge.is_flat and charge.rates.any() for charge in charges):
+        origins.notices.append(
+            no_effect(
+                f"{key}.ratchet",
+                f"{key}.ratchet raises no demand charge, since none covers all hours of a month.",
+            )
+        )
+    pays_for_export = is_net_metered or sold_prices.any()
+    is_stated = given.states("metering") or given.states("export_price_per_kwh")
+    if given.tariff and tie.max_export_kw and not (pays_for_export or is_stated):
+        raise InputError(
+            f"{key}.metering: the tariff file does not say what exports earn; set metering to "
+            '"net_metering", or give export_price_per_kwh, which may be 0'
+        )
+    if given.tariff and pays_for_export and not tie.max_export_kw and study.named("renewable"):
+        origins.notices.append(
+            warning(
+                "exports_barred",
+                f"{key}.max_export_kw",
+                f"{key}: the tariff pays for exports, but max_export_kw is 0, so a surplus is "
+                "lost.",
+            )
+        )
+    built = Tie(
+        key=key,
+        max_import_kw=tie.max_import_kw,
+        max_export_kw=tie.max_export_kw,
+        import_cost_per_kwh=bought * prices,
+        export_income_per_kwh=sold * (prices if is_net_metered else sold_prices),
+        co2_kg_per_kwh=bought * tie.co2_kg_per_kwh,
+        charges=charges,
+        tariff=tariff,
+    )
+    return built.dearer(tie.price_scale) if tie.price_scale else built, origins
+
+
+def _zone(
+    key: str, tie: keys.Tie, site: Site | None, timeline: Timeline, origins: Origins
+) -> str | None:
+    """That whose clock the tariff follows: its own, or else the site's."""
+    has_periods = any(period.follows_the_clock for period in tie.period.values())
+    hourly = (tie.price_per_kwh, tie.export_price_per_kwh)
+    if tie.time_zone or not (has_periods or any(isinstance(own, list | dict) for own in hourly)):
+        return tie.time_zone
+    zone = summer_time_zone_at(site, timeline.start.year) if site else None
+    if zone:
+        text = f"{key}: the tariff's hours follow the site's clock, which is that of {zone}."
+        origins.notices.append(assumption("site_clock", f"{key}.time_zone", text))
+    elif has_periods and not site:
+        text = (
+            f"{key}: the site's place is unknown, so the tariff's hours are taken as standard time "
+            "all year. If clocks go forward in summer, add [site], or the tie's time_zone."
+        )
+        origins.notices.append(assumption("standard_time", f"{key}.time_zone", text))
+    return zone
+
+
+class _Layout:
+    def __init__(self, key: str, tie: keys.Tie, calendar: Calendar, timeline: Timeline) -> None:
+        self._key, self._tie, self._calendar, self._timeline = key, tie, calendar, timeline
+        self.months = _months(timeline)
+        self._within = {
+            name: calendar.within(f"{key}.period.{name}", period)
+            for name, period in tie.period.items()
+        }
+        self.tiered: list[TieredEnergy] = []
+        self.tiered_of_step = np.full(timeline.steps, -1, np.int32)
+
+    def idle_periods(self) -> Iterator[Notice]:
+        for name, minutes in self._within.items():
+            if not minutes.any():
+                yield no_effect(
+                    f"{self._key}.period.{name}",
+                    f"{self._key}.period.{name} holds none of the study's steps.",
+                )
+
+    def export_prices(self) -> Floats:
+        prices = self._calendar.hourly(self._tie.export_price_per_kwh)
+        for table, minutes in self._owners("export_price_per_kwh")[1:]:
+            prices[minutes] = table.export_price_per_kwh
+        return prices.mean(axis=1)
+
+    def import_prices(self) -> Floats:
+        """A step that spans two prices takes their mean over its minutes."""
+        tie = self._tie
+        prices = self._calendar.hourly(tie.price_per_kwh or 0.0)
+        for table, minutes in self._owners("price_per_kwh", "energy_tiers"):
+            if tiers := table.energy_tiers:
+                prices[minutes] = tiers[0].price_per_kwh
+                self._add_tiers(tiers, minutes[:, 0])
+            elif table is not tie:
+                prices[minutes] = table.price_per_kwh
+        adjustments = np.broadcast_to(tie.adjustment_per_kwh or 0.0, 12)
+        by_day = adjustments[self._calendar.month_of_day]
+        return prices.mean(axis=1) + by_day.repeat(len(prices) // len(by_day))
+
+    def _owners(self, *fields: str) -> list[tuple[Any, Flags]]:
+        """The tie, with the minutes that are left to it, and each period that gives this price."""
+        priced = {
+            name: period
+            for name, period in self._tie.period.items()
+            if any(getattr(period, field) is not None for field in fields)
+        }
+        taken = np.zeros((self._timeline.steps, self._timeline.step_minutes), bool)
+        for name in priced:
+            if (clash := np.flatnonzero(self._within[name] & taken)).size:
+                other = next(other for other in priced if self._within[other].flat[clash[0]])
+                when = np.datetime64(self._timeline.start, "m") + clash[0]
+                raise InputError(
+                    f"{self._key}.period.{name}: it and {other} both give {fields[0]} at {when}; "
+                    "narrow the hours or days of one"
+                )
+            taken |= self._within[name]
+        return [(self._tie, ~taken), *((priced[name], self._within[name]) for name in priced)]
+
+    def _add_tiers(self, tiers: list[EnergyTier], steps: Flags) -> None:
+        months, rates = self.months, np.array([tier.price_per_kwh for tier in tiers])
+        limits = np.array([[limit or np.inf for limit in tier.limits] for tier in tiers])
+        for m in np.unique(months.of_step[steps]).tolist() if len(tiers) > 1 else ():
+            spans = [months.shares[m], months.days[m]]
+            kwh, kwh_per_kw = ((limits[:, k : k + 2] * spans).min(axis=1) for k in (0, 2))
+            is_here = steps & (months.of_step == m)
+            share = is_here.sum() / (months.of_step == m).sum()
+            self.tiered_of_step[is_here] = len(self.tiered)
+            self.tiered.append(TieredEnergy(m, kwh, kwh_per_kw, rates - rates[0], share))
+
+    def charges(self) -> Iterator[DemandCharge]:
+        """One for each calendar month, in proportion to the days of it that the study has."""
+        tie, months = self._tie, self.months
+        tables: list[tuple[Any, Any, bool]] = [(tie, np.ones(len(months.of_step), bool), True)]
+        tables += [(p, self._within[n].any(axis=1), p.is_all_hours) for n, p in tie.period.items()]
+        has_flat = np.zeros(len(months.names), bool)
+        for table, steps, is_flat in tables:
+            single = DemandTier(cost_per_kw_month=table.demand_cost_per_kw_month or 0.0)
+            tiers = table.demand_tiers or [single]
+            limits_kw = np.array([tier.up_to_kw or np.inf for tier in tiers])
+            rates = np.array([tier.cost_per_kw_month for tier in tiers])
+            for m in np.unique(months.of_step[steps]).tolist() if rates.any() else ():
+                has_flat[m] |= is_flat
+                at = np.flatnonzero(steps & (months.of_step == m))
+                yield DemandCharge(at, 0.0, m, is_flat, limits_kw, rates * months.shares[m])
+        # A month's peak may cost nothing itself, and yet set a ratchet or the tiers of energy.
+        by_peak = {own.month for own in self.tiered if np.isfinite(own.limits_kwh_per_kw).any()}
+        for m in np.flatnonzero(~has_flat).tolist():
+            if tie.ratchet or m in by_peak:
+                at = np.flatnonzero(months.of_step == m)
+                yield DemandCharge(at, 0.0, m, True, np.array([np.inf]), np.zeros(1))
+
+
+def _months(timeline: Timeline) -> Months:
+    months, of_step = np.unique(timeline.stamps().astype("M8[M]"), return_inverse=True)
+    days = np.bincount(of_step) * timeline.step_minutes / 1440
+    whole = ((months + 1).astype("M8[D]") - months.astype("M8[D]")).astype(int)
+    return Months([*map(str, months)], of_step.astype(np.int16), days, days / whole)
+
+
+def _by_month(months: Months, per_month: float | None, per_day: float | None) -> Floats:
+    return (per_month or 0.0) * months.shares + (per_day or 0.0) * months.days
+
+
+def _interval_steps(key: str, tie: keys.Tie, timeline: Timeline, origins: Origins) -> int:
+    step = timeline.step_minutes
+    minutes = tie.demand_interval_min or step
+    if minutes < step:
+        origins.notices.append(
+            assumption(
+                "step_above_demand_interval",
+                "time.step_minutes",
+                f"{key}: demand is billed over {minutes} minutes, but a step has {step}, so peaks "
+                "are understated. If the load's record allows, set time.step_minutes to "
+                f"{minutes}.",
+            )
+        )
+    elif minutes % step:
+        raise InputError(
+            f"{key}.demand_interval_min: {minutes} minutes are not whole steps of {step}; set "
+            f"time.step_minutes to {np.gcd(minutes, step)}"
+        )
+    return max(1, minutes // step)
+
+
+def _charges_of_step(charges: list[DemandCharge], steps: int) -> np.ndarray:
+    depth, places = np.zeros(steps, np.intp), []
+    for charge in charges:
+        places.append(depth[charge.steps])
+        depth[charge.steps] += 1
+    found = np.full((steps, depth.max()), -1, np.int32)
+    for j, (charge, place) in enumerate(zip(charges, places, strict=True)):
+        found[charge.steps, place] = j
+    return found
+
+
+def _ratchet(ratchet: Ratchet | None, months: Months) -> Floats:
+    """The months before the study are taken to be like the same months within it."""
+    count = len(months.names)
+    shares = np.zeros((count, count))
+    for m in range(count) if ratchet else ():
+        assert ratchet
+        for before in range(m - ratchet.lookback_months, m):
+            j = before if before >= 0 else before % 12
+            if j < count and j != m and int(months.names[j][-2:]) in (ratchet.months or range(13)):
+                shares[m, j] = ratchet.pct / 100
+    return shares

@@ -1,0 +1,1 @@
+"""Fuelled generators and CHP units, and their fuels."""
