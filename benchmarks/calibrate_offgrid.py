@@ -12,8 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from montecarlo.timeline import Floats
-from planning.operation.control.rules.controller import operate
-from planning.operation.control.rules.switching import MEMORY, SIGNALS, WISH
+from planning.operation.control.rules.controller import MEMORY, SIGNALS, WISH, operate
 from planning.operation.ledger.ledger import Ledger
 from planning.operation.plant.operator import plant_windows
 from planning.workflows.preparing import load_study, prepare

@@ -31,10 +31,10 @@ def main() -> None:
             seconds("run", case, "--scenarios", "1", "--out", folder)
         for case in sys.argv[1:] or CASES:
             before = seconds("run", "ieee14", "--out", folder)
-            own = seconds("design", case, "--out", Path(folder, case))
+            design_s = seconds("design", case, "--out", Path(folder, case))
             plain = (before + seconds("run", "ieee14", "--out", folder)) / 2
             facts = json.loads(Path(folder, case, "summary.json").read_text())["design"]
-            print(f"{case}: {own:.0f} s, {own / plain:.1f} plain runs of {plain:.0f} s")
+            print(f"{case}: {design_s:.0f} s, {design_s / plain:.1f} plain runs of {plain:.0f} s")
             print(f"  {facts['search']}\n  {facts['sentence']}", flush=True)
             goal = load_study(case).design
             assert goal

@@ -53,7 +53,7 @@ def interpolation(study: Study, candidates: pd.DataFrame, keys: list[str]) -> No
     errors, noises, workers = [], [], Workers(None)
     for place in np.linspace(0, len(candidates) - 1, CANDIDATES).astype(int):
         built = build(resized(study, {k: float(candidates[k][place]) for k in keys}), {})
-        pair = workers.rows([(own, range(SCENARIOS)) for own in (built, built.on_key_years())])
+        pair = workers.rows([(life, range(SCENARIOS)) for life in (built, built.on_key_years())])
         whole, quick = (rows.net_present_cost for rows in pair)
         errors.append(100 * (quick.mean() / whole.mean() - 1))
         print(f"  {errors[-1]:+.2f} % at {candidates[keys].iloc[place].tolist()}", flush=True)
@@ -88,12 +88,12 @@ def main() -> None:
         plain = np.mean([before, timed_design("one-year", life.unchanging(study), folder)], axis=0)
         slower, larger = whole / plain
         print(f"The life takes {slower:.2f} times the time and {larger:.2f} times the memory.")
-        for own in (study, longer):
-            assert own.economics
+        for case in (study, longer):
+            assert case.economics
             path = folder / "run.toml"
-            path.write_text(tomlkit.dumps(own.document()))
+            path.write_text(tomlkit.dumps(case.document()))
             _, megabytes = measured("run", path, "--out", folder / "run")
-            print(f"A run of {own.economics.years} years: {megabytes:.0f} MB")
+            print(f"A run of {case.economics.years} years: {megabytes:.0f} MB")
         facts = json.loads((folder / "20-years/summary.json").read_text())["design"]
         print(facts["sentence"])
         interpolation(study, pd.read_csv(folder / "20-years/candidates.csv"), list(facts["sizes"]))

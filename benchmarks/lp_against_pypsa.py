@@ -85,7 +85,7 @@ def main() -> None:
         steps = gridsizer.run(study, jobs=1, trace=0).traces[0].set_index("time")
         steps.index = steps.index.astype("M8[ns]").rename("snapshot")
         found = [(timed(ours, study), timed(peer, study, steps)) for _ in range(turns)]
-        assert all(abs(own[1] / other[1] - 1) < 1e-6 for own, other in found), found
+        assert all(abs(our_run[1] / other[1] - 1) < 1e-6 for our_run, other in found), found
         own_s, peer_s = ([run[0] for run in runs] for runs in zip(*found, strict=True))
         print(
             f"\nThe LP of {days} days, s: gridsizer {Spread.of(own_s)}, PyPSA {Spread.of(peer_s)}"

@@ -1,9 +1,9 @@
-"""PVWatts' yearly yields on pvlib's three weather records, which tests/planning/system holds us to.
+"""PVWatts' yearly yields on pvlib's three weather records, which the tests hold us to.
 
 NREL-PySAM is no dependency of gridsizer, so run this in an environment of its own:
 
     pip install NREL-PySAM pvlib
-    python benchmarks/pv_against_pvwatts.py > tests/planning/system/pvwatts_v8.json
+    python benchmarks/pv_against_pvwatts.py > tests/planning/assets/pv/pvwatts_v8.json
 
 PVWatts keeps all its defaults but those named here. The records' albedo is not given to it, since
 gridsizer reads none.

@@ -57,8 +57,10 @@ def against_all_climates(model: PersistentModel) -> None:
         exact = np.percentile([statistic(each[row]) for each in nested], [5, 95])
         ends = np.array(
             [
-                np.divide(interval_of("", own[row], other[row], statistic), statistic(own[row]))
-                for own, other in zip(fitted, paired, strict=True)
+                np.divide(
+                    interval_of("", column[row], other[row], statistic), statistic(column[row])
+                )
+                for column, other in zip(fitted, paired, strict=True)
             ]
         )
         low, high = exact / statistic(fitted[0][row])

@@ -81,7 +81,8 @@ def main() -> None:
         chosen, facts = result.recommended, result.summary["sizing"]
         ratio = sizing_s / _timed(chosen, count)[1]
         fresh = [
-            held_pct(chosen, count, **own) for own in ({}, {"energy_kwh": 0.85}, {"power_kw": 0.85})
+            held_pct(chosen, count, **smaller)
+            for smaller in ({}, {"energy_kwh": 0.85}, {"power_kw": 0.85})
         ]
         print(
             f"{name}: {chosen.battery.energy_kwh:g} kWh and {chosen.battery.power_kw:g} kW, "

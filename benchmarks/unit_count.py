@@ -49,8 +49,10 @@ def main() -> None:
     print("\nmicroseconds a step\nunits  all different  with 15 % reserve  identical")
     for count in (2, 4, 8, 12, 20, 32, 40):
         kinds = (0, False), (15, False), (0, True)
-        seconds = seconds_in_turns({str(own): block_of(count, *own) for own in kinds}, 3)
-        us = [1e6 * min(own) / (WIDTH * 96 * _DAYS) for own in seconds.values()]
+        seconds = seconds_in_turns(
+            {str(settings): block_of(count, *settings) for settings in kinds}, 3
+        )
+        us = [1e6 * min(times_s) / (WIDTH * 96 * _DAYS) for times_s in seconds.values()]
         print(f"{count:5}{us[0]:15.1f}{us[1]:19.1f}{us[2]:11.1f}", flush=True)
     seconds = seconds_in_turns({str(count): block_of(count, 15, False) for count in (20, 4)}, TURNS)
     verdict("20 units with reserve, over 4", time_ratios(*seconds.values()), at_most=30)

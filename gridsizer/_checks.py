@@ -27,10 +27,12 @@ def backtest(
 ) -> compare.Backtest:
     """Run the measured record and synthetic years through a study, and compare them.
 
-    The answer has a `table` of measures, the verdict in `about`, `warnings` and `other_years`.
-
+    scenarios, seed, jobs, progress: as for `run`.
     fitted: a `Model` or its file to test, in place of one fitted to the record itself.
     fits: how many single years of a long record are each fitted, and tried on the others.
+
+    The answer has a `table` of measures, the verdict in `about`, `warnings` and `other_years`. See
+    docs/how-to/backtest.md.
     """
     options = typed({"scenarios": scenarios, "jobs": jobs, "progress": progress})
     require("fitted", fitted, (str, os.PathLike, type(None)), "a Model, or the path of a saved one")
@@ -43,6 +45,9 @@ def backtest(
 
 def bench(*, scenarios: int = 1000, days: int = 90, turns: int = 5) -> pd.DataFrame:
     """Time each sampler against plain NumPy, on one core.
+
+    scenarios, days: how much each draws in a turn.
+    turns: how many times each is timed.
 
     A row has the median over the turns of the nanoseconds for a step of one scenario, and the
     largest relative `difference` between the two when they are given the same random numbers.

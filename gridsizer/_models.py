@@ -17,7 +17,7 @@ from montecarlo.timeline import DEFAULT_START, Timeline
 from planning.assets.files import listed
 from planning.errors import InputError, require
 from planning.notices import Notice
-from planning.readers import memory
+from planning.readers import text
 from planning.results import folder
 from planning.study.loading import Data, load_study
 from planning.system import models
@@ -29,7 +29,7 @@ class Model(os.PathLike[str]):
 
     def __init__(self, fitted: model_file.Model, warnings: list[Notice]) -> None:
         self._fitted = fitted
-        self._file = memory.keep("Model", "json", model_file.format_model(fitted).encode())
+        self._file = text.keep_in_memory("Model", "json", model_file.format_model(fitted).encode())
         self.names: list[str] = list(fitted.names)  # of its quantities, such as ghi_w_m2
         self.warnings = warnings
 
@@ -60,8 +60,10 @@ def fit(
     """Fit one model to all the series of a site.
 
     data: a path, a Series or a DataFrame, or a list of them.
+    model: "persistent" (docs/method/persistent.md) or "gbm" (docs/method/sampling.md).
     reference: a long series, or twelve monthly means, to correct the weather by.
     site, read: what the data may not say, with the keys of a study's [site] and [read].
+    wind_height_m: the height of the measured wind, if the data do not state it.
     """
     require("model", model, str, '"persistent" or "gbm"')
     modelling.check_kind(model, reference is not None)
@@ -83,8 +85,11 @@ def sample(
     seed: int = 0,
     record: int | None = None,
 ) -> pd.DataFrame:
-    """Synthetic series, with the columns `scenario`, `time` and each quantity.
+    """Synthetic series, with the columns `scenario`, `time` and each quantity in its name's unit.
 
+    model: a `Model`, or its file.
+    scenarios, days, step_minutes, start: how many series, and the calendar of each.
+    seed: a scenario's values depend only on this and on its number.
     record: draw from the plausible climate of this number, from 0, and not the fitted one.
     """
     require("model", model, (str, os.PathLike), "a Model from fit, or the path of a saved one")

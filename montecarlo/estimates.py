@@ -1,8 +1,7 @@
-"""Estimates with their 95 % intervals, and exact percentiles of a stream of values."""
+"""Estimates across scenarios, each with its 95 % interval."""
 
 import bisect
 import functools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -41,12 +40,16 @@ def controlled(sample: Floats, controls: Floats) -> Floats:
     alone, so that the mean has no bias, and only if enough of those are not zero.
     """
     adjusted, fold = sample.copy(), np.arange(len(sample)) % _FOLDS
-    for own in (fold == k for k in range(_FOLDS)):
-        if np.count_nonzero(sample[~own]) >= _LEAST_EVENTS:
-            x, y = (others - others.mean(axis=0) for others in (controls[~own], sample[~own]))
+    for held_out in (fold == k for k in range(_FOLDS)):
+        if np.count_nonzero(sample[~held_out]) >= _LEAST_EVENTS:
+            x, y = (
+                others - others.mean(axis=0) for others in (controls[~held_out], sample[~held_out])
+            )
             spread = x.std(axis=0)
-            scale = np.where(spread > 1e-9 * abs(controls[~own]).max(axis=0), spread, np.inf)
-            adjusted[own] -= controls[own] / scale @ np.linalg.lstsq(x / scale, y, rcond=1e-6)[0]
+            scale = np.where(spread > 1e-9 * abs(controls[~held_out]).max(axis=0), spread, np.inf)
+            adjusted[held_out] -= (
+                controls[held_out] / scale @ np.linalg.lstsq(x / scale, y, rcond=1e-6)[0]
+            )
     return adjusted
 
 
@@ -105,32 +108,3 @@ def bootstrapped(statistic: Callable[..., Floats], *samples: Floats) -> Estimate
         return Estimate(value, None, None)
     half = float(special.stdtrit(count - 1, 1 - _TAIL)) * standard_error(statistic, *samples)
     return Estimate(value, value - half, value + half)
-
-
-class UpperTail:
-    """Keeps only the values that could lie at or above the percentile of `most` values."""
-
-    def __init__(self, percent: float, most: int) -> None:
-        self._fraction = percent / 100
-        self._keep = math.ceil((1 - self._fraction) * most) + 2
-        self._parts: list[Floats] = [np.zeros(0)]
-        self._held, self._floor = 0, -math.inf
-        self.count = 0
-
-    def add(self, values: Floats) -> None:
-        self.count += len(values)
-        self._parts.append(values.compress(values > self._floor))
-        self._held += len(self._parts[-1])
-        if self._held > 2 * self._keep:
-            largest = np.partition(np.concatenate(self._parts), -self._keep)[-self._keep :]
-            self._parts, self._held, self._floor = [largest], self._keep, largest[0]
-
-    def percentile_and_maximum(self) -> tuple[float, float]:
-        """As `numpy.percentile` interpolates; zeros if there were no values."""
-        if not self.count:
-            return 0.0, 0.0
-        kept, rank = np.concatenate(self._parts), self._fraction * (self.count - 1)
-        below = int(rank) - (self.count - len(kept))
-        kept.partition(below)
-        low, high = kept[below], kept[below + 1 :].min(initial=kept.max())
-        return float(low + rank % 1 * (high - low)), float(kept.max())

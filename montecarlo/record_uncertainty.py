@@ -19,7 +19,7 @@ _SLOPES = 12  # that are tried
 _MOST_PART = 0.99
 
 
-class Luck(NamedTuple):
+class ClimateShift(NamedTuple):
     """A climate changes a value y at the rate `base + slope y`, for a normal length of time.
 
     So a cost moves by much the same in every scenario, and a rare loss in proportion to itself.
@@ -30,7 +30,7 @@ class Luck(NamedTuple):
     reach: float  # that length, at either end of the 90 % interval
 
     @classmethod
-    def of(cls, fitted: Floats, plausible: Floats) -> "Luck":
+    def of(cls, fitted: Floats, plausible: Floats) -> "ClimateShift":
         """The same scenarios in the fitted climate and in others, SHARING to each in turn."""
         pairs = np.array([fitted, plausible], float).reshape(2, -1, SHARING)
         pairs = pairs[:, np.isfinite(pairs).all(axis=(0, 2))]
@@ -49,7 +49,7 @@ class Luck(NamedTuple):
         return values + factor * np.maximum(self.base + self.slope * values, 0)
 
 
-class ShareLuck(NamedTuple):
+class ShareUncertainty(NamedTuple):
     """For the share of scenarios within a limit, which turns on their ranks alone.
 
     A scenario's rank, as a normal score, is the sum of its climate's part and its own. That also
@@ -60,7 +60,7 @@ class ShareLuck(NamedTuple):
     reach: float  # in standard deviations of the climates, at either end of the 90 % interval
 
     @classmethod
-    def of(cls, fitted: Floats, plausible: Floats) -> "ShareLuck":
+    def of(cls, fitted: Floats, plausible: Floats) -> "ShareUncertainty":
         """The same scenarios in the fitted climate and in others, SHARING to each in turn."""
         scores = _normal_scores(np.array([fitted, plausible], float)).reshape(2, -1, SHARING)
         change = scores[1] - scores[0]
@@ -73,14 +73,14 @@ class ShareLuck(NamedTuple):
         return cls(min(part, _MOST_PART), special.stdtrit(len(change), 1 - _TAIL))
 
     def in_one_climate(self, overall: float, way: int) -> float:
-        """From the share over all climates; `way` is 1 for the lucky end, and -1 for the other."""
+        """From the share over all climates; `way` is 1 for the better end, and -1 for the worse."""
         score = special.ndtri(overall) + way * self.reach * math.sqrt(self.climates_part)
         return float(special.ndtr(score / math.sqrt(1 - self.climates_part)))
 
-    def overall(self, unlucky: float) -> float:
-        """The share over all climates that leaves this share at the unlucky end."""
-        own = special.ndtri(unlucky) * math.sqrt(1 - self.climates_part)
-        return float(special.ndtr(own + self.reach * math.sqrt(self.climates_part)))
+    def overall(self, unfavourable: float) -> float:
+        """The share over all climates that leaves this share at the unfavourable end."""
+        scenario_part = special.ndtri(unfavourable) * math.sqrt(1 - self.climates_part)
+        return float(special.ndtr(scenario_part + self.reach * math.sqrt(self.climates_part)))
 
 
 def _normal_scores(values: Floats) -> Floats:

@@ -57,7 +57,11 @@ def nearest_height_m(heights_m: Iterable[float], hub_m: float) -> float:
 
 
 def mean_m_s(profile: WindProfile, height_m: float, usual_exponent: float) -> float:
-    """A power law between each two heights, which goes on above the top and below the bottom."""
+    """The mean wind at a height, by the power law v2 = v1 (h2 / h1)^exponent.
+
+    `profile` is (height in m, mean in m/s) as measured. Each two heights give an exponent, which
+    goes on above the top and below the bottom; with one height, it is `usual_exponent`.
+    """
     log_m, log_m_s = np.log(profile).T
     at = math.log(height_m)
     if log_m[0] <= at <= log_m[-1]:

@@ -1,4 +1,4 @@
-"""A quantity that changes from year to year, as a multiple of its value in the first."""
+"""Growth and escalation: a quantity in each year, as a multiple of its value in the first."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ class Trend(NamedTuple):
         return np.cumprod([1.0, *(1 + self.rates)])
 
     def draw(self, streams: Streams, source: str) -> Floats:
-        """Of shape (scenarios, years). Trends that name one source have the same luck."""
+        """Of shape (scenarios, years). Trends that name one source have the same random errors."""
         steps = np.tile(1 + self.rates, (len(streams.scenarios), 1))
         if self.is_random:
             normals = streams.fresh().bulk(source).normals(1 + len(self.rates))

@@ -1,4 +1,4 @@
-"""Keeping what is slow to make from one run to the next, in the user's cache folder."""
+"""The disk cache of fits, networks and downloads, in the user's cache folder."""
 
 import functools
 import hashlib

@@ -1,4 +1,4 @@
-"""What a planner is told besides the answer: warnings, and the assumptions that were made."""
+"""The warnings and assumptions that go with an answer, each with a code and a key."""
 
 from collections.abc import Iterable
 from typing import Any, Self

@@ -96,7 +96,11 @@ def _friction_and_nusselt(pipe: Records, reynolds: float) -> tuple[float, float]
 
 @two_way
 def losses_kw(pipe: Records, sent_kw: float) -> tuple[float, float]:
-    """Wall loss and friction loss."""
+    """The wall loss and the friction loss of a pipe from `new_pipe`, for the heat sent into it.
+
+    The wall loss is that of a heat exchanger to ambient air, with Gnielinski's inner film. Friction
+    is Darcy-Weisbach with the Swamee-Jain factor. Both are tested against `ht` and `fluids`.
+    """
     if sent_kw <= 0.0:
         return 0.0, 0.0
     friction, nusselt = _friction_and_nusselt(pipe, pipe.reynolds_per_kw * sent_kw)

@@ -1,4 +1,4 @@
-"""Newton-Raphson AC power flow in rectangular form, for WIDTH operating points at once.
+"""Newton-Raphson AC power flow for WIDTH operating points at once, and its check of limits.
 
 J dV = mismatch + share dL at every bus but the slack. The slack's own active power gives the one
 more equation that fixes dL, the change in the losses that are shared. Where the slack's voltage is
@@ -13,6 +13,7 @@ Voltages and mismatches, which decide the answer, are always in double precision
 need only point the right way, so they are found in single precision while that converges.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,6 +40,9 @@ TOLERANCE_PU = 1e-8
 PLAUSIBLE_PU = (0.5, 1.5)
 _QUICK_PASSES, _CAREFUL_PASSES = 8, 30
 _JACOBIAN_PASSES = 5  # the quick passes that one Jacobian serves
+
+# A bus held exactly at its limit is inside it, to whichever side the last digits fall.
+MARGIN_PU = 1e-6
 
 
 class Linear(NamedTuple):
@@ -269,3 +273,27 @@ def _mismatch(flow: Flow, mismatches: Floats) -> Mask:
         )
         store_pair(mismatches, i, (dp, dq))
     return converged
+
+
+@inline
+def survey(grid: Grid, voltage: Floats) -> tuple[Lanes, Lanes, Lanes, Mask]:
+    """The lowest and highest voltage, the highest loading, and where a voltage is out of limits."""
+    lowest, highest, violated = spread(1e30), spread(0.0), spread(False)
+    for i in range(len(grid.buses)):
+        bus = grid.buses[i]
+        if bus.max_pu == math.inf:  # an open branch end or a star point, not a bus
+            continue
+        e, f = load_pair(voltage, i)
+        squared = e * e + f * f
+        lowest, highest = min(lowest, squared), max(highest, squared)
+        low, high = bus.min_pu - MARGIN_PU, bus.max_pu + MARGIN_PU
+        violated |= (squared < low * low) | (squared > high * high)
+    loading = spread(0.0)
+    for k in range(len(grid.branch_ends)):
+        end = grid.branch_ends[k]
+        e, f = load_pair(voltage, end.bus)
+        u, w = load_pair(voltage, end.other)
+        re = end.near.real * e - end.near.imag * f + end.far.real * u - end.far.imag * w
+        im = end.near.real * f + end.near.imag * e + end.far.real * w + end.far.imag * u
+        loading = max(loading, re * re + im * im)
+    return math.sqrt(lowest), math.sqrt(highest), math.sqrt(loading), violated

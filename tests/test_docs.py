@@ -149,7 +149,7 @@ def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
         status, _, err = cli(*command, *few.get(command[0], []))
         assert status == 0, err
     summary = gridsizer.load_result(tmp_path / "results/village").summary
-    assert [own["code"] for own in summary["warning_details"]] == ["few_scenarios"]
+    assert [notice["code"] for notice in summary["warning_details"]] == ["few_scenarios"]
     for folder in ("village", "village-2", "village-3"):
         totals = pd.read_csv(tmp_path / "results" / folder / "scenarios.csv")
         assert totals.load_kwh.mean() == pytest.approx(1.2 * meter.iloc[:, 1].sum(), rel=0.01)

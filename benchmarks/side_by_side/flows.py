@@ -67,9 +67,9 @@ def whole_step() -> None:
     block = functools.partial(built.simulation.run, range(WIDTH))
     block()
     peers = {
-        name: (functools.partial(_each, own), len(holding))
-        for name, own in solvers.items()
-        if len(own) == year.gas_on.nunique()
+        name: (functools.partial(_each, solver), len(holding))
+        for name, solver in solvers.items()
+        if len(solver) == year.gas_on.nunique()
     }
     race("A whole step of ieee14", {OURS: (block, WIDTH * len(year)), **peers}, "us", 18, turns=15)
 

@@ -16,10 +16,13 @@ def race(title: str, rivals: Rivals, unit: str, at_least: float, turns: int = TU
     """Each rival has been run once already, to check its answer."""
     per_second = {"ns": 1e9, "us": 1e6, "s": 1}[unit]
     seconds = seconds_in_turns({name: call for name, (call, _) in rivals.items()}, turns)
-    times = {name: [s * per_second / rivals[name][1] for s in own] for name, own in seconds.items()}
+    times = {
+        name: [s * per_second / rivals[name][1] for s in times_s]
+        for name, times_s in seconds.items()
+    }
     print(f"\n{title}, {unit}")
-    for name, own in times.items():
-        print(f"  {name:44}{Spread.of(own)}")
+    for name, times_s in times.items():
+        print(f"  {name:44}{Spread.of(times_s)}")
     ours = times.pop(OURS)
     fastest = min(times, key=lambda name: statistics.median(times[name]))
     verdict(f"times faster than {fastest}", time_ratios(times[fastest], ours), at_least=at_least)

@@ -48,14 +48,14 @@ def copulas() -> None:
     """A year's pairs at a time, with uniform margins from all."""
     bulk = Streams(0, [0]).bulk("pairs")
 
-    def ours(own: Copula) -> Any:
-        return own.uniform_pairs(bulk, _PAIRS)[:, 0].T
+    def ours(copula: Copula) -> Any:
+        return copula.uniform_pairs(bulk, _PAIRS)[:, 0].T
 
     for family in ("gaussian", "student", "clayton", "frank", "gumbel"):
-        own = Copula.from_tau(family, _TAU, _DOF if family == "student" else None)
+        copula = Copula.from_tau(family, _TAU, _DOF if family == "student" else None)
         draws: dict[str, Callable[[], Any]] = {
-            OURS: functools.partial(ours, own),
-            **dict(_peers(own)),
+            OURS: functools.partial(ours, copula),
+            **dict(_peers(copula)),
         }
         rivals = {}
         for name, draw in draws.items():
@@ -66,20 +66,20 @@ def copulas() -> None:
         race(f"A {family} pair", rivals, "ns", 10 if family == "gaussian" else 5, turns=15)
 
 
-def _peers(own: Copula) -> Iterator[tuple[str, Callable[[], Any]]]:
-    rng, name = np.random.Generator(np.random.SFC64(0)), own.family.title()
-    if own.family == "student":  # which `copulas` lacks
-        theirs = api.StudentTCopula(own.parameter, own.dof)
+def _peers(copula: Copula) -> Iterator[tuple[str, Callable[[], Any]]]:
+    rng, name = np.random.Generator(np.random.SFC64(0)), copula.family.title()
+    if copula.family == "student":  # which `copulas` lacks
+        theirs = api.StudentTCopula(copula.parameter, copula.dof)
     else:
-        theirs = getattr(api, f"{name}Copula")(own.parameter)
+        theirs = getattr(api, f"{name}Copula")(copula.parameter)
     yield "statsmodels", functools.partial(theirs.rvs, _PAIRS, rng=rng)
-    if own.family == "gaussian":
+    if copula.family == "gaussian":
         joint = multivariate.GaussianMultivariate(univariate.UniformUnivariate)
         with warnings.catch_warnings(action="ignore"):
             joint.fit(pd.DataFrame(theirs.rvs(20 * _PAIRS, rng=rng)))
         yield "copulas", functools.partial(joint.sample, _PAIRS)
-    elif own.family != "student":
+    elif copula.family != "student":
         pair = getattr(bivariate, name)()
-        pair.theta, pair.tau = own.parameter, _TAU
-        count = _PAIRS if own.family == "clayton" else _ROOT_FOUND_PAIRS
+        pair.theta, pair.tau = copula.parameter, _TAU
+        count = _PAIRS if copula.family == "clayton" else _ROOT_FOUND_PAIRS
         yield "copulas", functools.partial(pair.sample, count)

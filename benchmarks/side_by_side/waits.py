@@ -93,6 +93,6 @@ def _at_once(*calls: Callable[[], None]) -> None:
 def _timed(commands: dict[str, Callable[[], None]], turns: int) -> list[list[float]]:
     seconds = seconds_in_turns(commands, turns)
     print("\nFrom start to exit, s")
-    for name, own in seconds.items():
-        print(f"  {name:44}{Spread.of(own)}")
+    for name, times_s in seconds.items():
+        print(f"  {name:44}{Spread.of(times_s)}")
     return list(seconds.values())

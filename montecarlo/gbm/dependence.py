@@ -1,4 +1,4 @@
-"""Pairs of numbers joined by a copula."""
+"""Sampling the bivariate copulas: Gaussian, Student, Clayton, Frank and Gumbel."""
 
 import math
 from collections.abc import Callable

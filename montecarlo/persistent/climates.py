@@ -1,4 +1,4 @@
-"""Plausible climates: what else a site may be like, given how little of it a record has seen.
+"""Plausible climates: the uncertainty of a fit's monthly means and variances in a short record.
 
 A climate shifts each month's scores by an error that the record cannot rule out, and makes the
 spells of several days deeper or shallower.
@@ -48,7 +48,7 @@ class Evidence:
 
     @property
     def predictive_factor(self) -> float:
-        """On slow variances: a new year differs from the fit by its own luck and the record's."""
+        """On slow variances: a new year differs from the fit by its own error and the record's."""
         return 1 + 1 / max(float(self.month_years.mean()), 1.0)
 
 

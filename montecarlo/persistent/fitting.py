@@ -12,13 +12,25 @@ from statsmodels.stats.correlation_tools import corr_clipped
 
 from montecarlo.persistent import climates, marginal
 from montecarlo.persistent.climates import Evidence
-from montecarlo.persistent.long_term import LongTerm, long_term
 from montecarlo.persistent.marginal import HARMONICS
-from montecarlo.persistent.marginal_fit import MIN_MONTH_DAYS, Levels, fit_quantiles, fit_weekdays
+from montecarlo.persistent.marginal_fit import (
+    MIN_MONTH_DAYS,
+    Levels,
+    LongTerm,
+    fit_quantiles,
+    fit_weekdays,
+    long_term,
+)
 from montecarlo.persistent.memory_fit import Probe, SlowShares, fit_memory
-from montecarlo.persistent.model import Kind, PersistentModel, Process, reference_plane, season_of
+from montecarlo.persistent.model import (
+    INDEPENDENT,
+    Kind,
+    PersistentModel,
+    Process,
+    reference_plane,
+    season_of,
+)
 from montecarlo.persistent.score import simulate
-from montecarlo.persistent.stored import INDEPENDENT
 from montecarlo.series import FitError, Plane, Series, Site, resample
 from montecarlo.sky import fit_shares, sky_at
 from montecarlo.timeline import DEFAULT_SEASONS, MONTH_DAYS, Floats

@@ -227,7 +227,9 @@ class _Simulator:
     def moments(self, memory: Memory) -> Moments:
         probe, by_time = self._probe, memory.volatility_by_time @ self._by_time
         paths = score.simulate(self._copies, memory, probe.step_minutes, by_time)
-        paths = (paths - paths.mean()) / paths.std()  # less luck, for the same simulated years
+        paths = (
+            paths - paths.mean()
+        ) / paths.std()  # less sampling error, for the same simulated years
         return probe.moments(to_values(probe.quantiles, probe.at, paths.T.copy()), paths)
 
 

@@ -27,6 +27,12 @@ from montecarlo.timeline import (
     season_of_month,
 )
 
+# A stored note has only its text, and this one is known by it.
+INDEPENDENT = (
+    "not measured at the same time, so they are taken as independent, beyond their daily and "
+    "seasonal patterns."
+)
+
 _CHUNK_STEPS = 20_000  # bounds the memory when fine steps are averaged into long ones
 _AT_ONCE = 128  # scenarios, which share the work on the calendar
 

@@ -1,4 +1,4 @@
-"""Control variates for the reliability indices: how unlucky a scenario's failures were.
+"""Control variates for the reliability indices LOLE and EENS, from a capacity outage table.
 
 A step's shortfall is its net load less the capacity that is up. Failures are independent of the
 load and the weather, so the capacity outage table gives the shortfall to expect at that net load.
@@ -47,12 +47,15 @@ class OutageTable(NamedTuple):
         sizes_kw |= {tie.key: tie.max_import_kw for tie in system.ties}
         watts = {key: round(1000 * sizes_kw[key]) for key in system.inputs.failures}
         level_w = max(math.gcd(*watts.values()), sum(watts.values()) / _MOST_LEVELS, 1)
-        levels, chances = {key: round(own / level_w) for key, own in watts.items()}, np.ones(1)
+        levels, chances = (
+            {key: round(power_w / level_w) for key, power_w in watts.items()},
+            np.ones(1),
+        )
         for key, times in system.inputs.failures.items():
             down, none = times.down_h / sum(times), np.zeros(levels[key])
             chances = down * np.append(chances, none) + (1 - down) * np.append(none, chances)
         up_kw = np.arange(len(chances)) * level_w / 1000
-        sums = (np.append(0.0, np.cumsum(own)) for own in (chances, chances * up_kw))
+        sums = (np.append(0.0, np.cumsum(terms)) for terms in (chances, chances * up_kw))
         return cls(level_w / 1000, levels, *sums)
 
     def excess(self, net_kw: Floats, up_levels: NDArray[np.int32]) -> list[Floats]:
@@ -85,7 +88,7 @@ class ShortfallCounter:
         found = table.excess(net_kw, up_levels)
         stores_kw = sum(store.discharge_kw for store in system.electric_stores)
         found += table.excess(net_kw - stores_kw, up_levels) if stores_kw else found
-        self._sums += [own.sum(axis=1) * system.timeline.step_h for own in found]
+        self._sums += [shortfall.sum(axis=1) * system.timeline.step_h for shortfall in found]
 
     def finish(self) -> dict[str, Floats]:
-        return {column.name: own for column, own in zip(COLUMNS, self._sums, strict=True)}
+        return {column.name: total for column, total in zip(COLUMNS, self._sums, strict=True)}

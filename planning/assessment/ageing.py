@@ -41,9 +41,11 @@ class Wear(NamedTuple):
     cycles: Floats  # of each depth, until it is worn out; empty if cycles do no harm
 
     def of_cycles(self, depths: Floats) -> Floats:
-        """The share of its life that one cycle of each depth takes.
+        """The share of its life that one cycle of each depth takes, which add up by Miner's rule.
 
-        Straight between the points on logarithmic axes, and in proportion to depth outside them.
+        `depths` are shares of energy_kwh. The curve of cycles to failure is straight between its
+        points on logarithmic axes, and wear is in proportion to depth outside them. See "Ageing" in
+        docs/method/economics.md, which has the sources of the curves.
         """
         if not len(self.cycles):
             return np.zeros(len(depths))
@@ -130,7 +132,12 @@ class ServiceLife(NamedTuple):
 def service_life(
     use: Floats, life_years: float, from_year: int = 1, discount_rate: float = 0.0
 ) -> ServiceLife:
-    """`use` is the share of its life that each year's use takes, by scenario and year."""
+    """When an item is replaced: at its calendar life or when it is worn out, whichever is first.
+
+    use: the share of its life that each year's use takes, by scenario and year.
+    from_year: that in which it is first bought, from 1.
+    discount_rate: real, as a share for each year.
+    """
     found = np.zeros((len(ServiceLife._fields), *use.shape))
     _follow(np.array(use, float), float(life_years), from_year, math.log1p(discount_rate), found)
     return ServiceLife(*found)

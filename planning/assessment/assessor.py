@@ -1,4 +1,4 @@
-"""Reading a block's ledger, to add to each scenario's row what the study asks about it."""
+"""Assessing a block's ledger: sizing, ageing, survival and cost columns for each scenario."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -52,11 +52,11 @@ class Assessor:
         ]
         self._cycles = {
             store.key: [
-                ageing.CycleCounter(own._replace(energy_kwh=own.energy_kwh * share))
+                ageing.CycleCounter(cells._replace(energy_kwh=cells.energy_kwh * share))
                 for share in system.capacity(store)[:count].tolist()
             ]
             for store in system.electric_stores
-            if (own := wear.get(store.key))
+            if (cells := wear.get(store.key))
         }
         self._survival = island and SurvivalCounter(island, system)
         self._shortfalls = adequacy.ShortfallCounter(outages, count) if outages else None

@@ -1,4 +1,4 @@
-"""The capacity that a store has left in each year, as its cells age and are replaced."""
+"""Capacity fade: a store's usable energy in each year, as its cells age and are replaced."""
 
 from typing import NamedTuple
 

@@ -21,9 +21,10 @@ _OPERATING = "maintenance_cost", *RUNNING_COSTS
 
 
 def internal_rate(cash: Floats) -> Floats:
-    """The highest rate at which the present value is zero, from -95 % to 100,000 %.
+    """The internal rate of return (IRR), as a share, of each row of cash flows from year 0.
 
-    A late replacement can add lower ones, which mean nothing. NaN unless money goes out first.
+    It is the highest rate from -95 % to 100,000 % at which the NPV is zero. A late replacement can
+    add lower ones, which mean nothing. NaN unless money goes out first.
     """
     years = np.arange(cash.shape[1])
     first = cash[np.arange(len(cash)), (cash != 0).argmax(axis=1)]
@@ -40,9 +41,9 @@ def internal_rate(cash: Floats) -> Floats:
 
 
 def payback_years(cash: Floats) -> Floats:
-    """When the sum first rises from below zero to zero, a year's cash coming in evenly.
+    """The payback period: when the cumulative cash flow first rises to zero.
 
-    0 if it is never below, and NaN if it never rises.
+    A year's cash comes in evenly. It is 0 if the sum is never below zero, and NaN if it stays so.
     """
     total = cash.cumsum(axis=1)
     is_owed = total < -1e-12 * np.abs(cash).max(axis=1, keepdims=True)
@@ -121,7 +122,14 @@ class Finances(NamedTuple):
 
 
 def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | None) -> Finances:
-    """With no baseline, the system is compared with having no project at all."""
+    """The cash flow and its returns: NPV, IRR, payback, and with a loan those of the equity.
+
+    terms: the sales price, grants, inflation, loan, tax rate and depreciation; rates are shares.
+    costs, baseline: the life-cycle costs of the system, and of what it is compared with. With no
+        baseline, that is having no project at all.
+
+    See docs/method/finance.md for each line.
+    """
     system, discounts = _accounts(project, terms, costs), project.discounts
     lines = costs.lines | {"total_cost": money.net(costs.lines)}
     lines |= {"present_cost": money.net(costs.present), "served_kwh": costs.served_kwh}

@@ -1,4 +1,4 @@
-"""What a project costs in each year of its life, and as a present value."""
+"""Life-cycle costs: capital, replacement, maintenance and salvage, the NPC and the LCOE."""
 
 import math
 from typing import NamedTuple
@@ -71,7 +71,14 @@ class Costs(NamedTuple):
 
 
 def costs(project: Project, annual: Annual) -> Costs:
-    """`annual` has every year, or one that stands for them all."""
+    """The life-cycle costs by scenario and year, from year 0, in real terms and discounted.
+
+    project: its years, its real discount rate, and the items that it buys.
+    annual: the running costs, energy and wear of every year, or of one that stands for all.
+
+    A year's costs fall at its end, and a replacement at its own moment. Salvage is linear in the
+    life that is left, as in the `microgrids` package. See "Money" in docs/method/economics.md.
+    """
     shape = len(annual["served_kwh"]), project.years
     each = {name: np.broadcast_to(values, shape) for name, values in annual.items()}
     capital, bought, present_bought, maintenance, salvage = np.zeros((5, shape[0], shape[1] + 1))
@@ -104,6 +111,10 @@ def net(lines: dict[str, Floats]) -> Floats:
 
 
 def columns(project: Project, annual: Annual) -> dict[str, Floats]:
+    """The net present cost (NPC) with its parts, and the levelised cost of energy (LCOE).
+
+    LCOE = (NPC - the present cost of lost load) / the discounted kWh served
+    """
     found = costs(project, annual)
     present = {name: line.sum(axis=1) for name, line in found.present.items()}
     total, served_kwh = net(present), (found.served_kwh * project.discounts).sum(axis=1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached
-from montecarlo.estimates import UpperTail
+from montecarlo.tail import UpperTail
 from montecarlo.timeline import Floats
 from planning.operation.ledger.columns import Column
 

@@ -1,4 +1,4 @@
-"""From a study's tables to what is asked of each scenario: a size, wear, survival and money."""
+"""Setting up the assessment from a study's keys: sizing, ageing, survival and economics."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The least battery that one scenario needs, if the other plant keeps it charged.
+"""Standby sizing: the least battery that one scenario needs, if other plant keeps it charged.
 
 A step's margin is what the other plant could give beyond the load, and is negative for a deficit.
 The battery takes every surplus and covers every deficit, within its power and its state of charge.
@@ -202,10 +202,10 @@ def _sum_runs(margin_kw: Floats, edges: np.ndarray, powers_kw: Floats) -> Floats
     """By run and power: the sum of the margins, each within that power."""
     sums_kw = np.zeros((len(edges) - 1, len(powers_kw)))
     for run in range(len(sums_kw)):
-        own = sums_kw[run]
+        run_sums_kw = sums_kw[run]
         for kw in margin_kw[edges[run] : edges[run + 1]]:
-            for j in range(len(own)):
-                own[j] += max(min(kw, powers_kw[j]), -powers_kw[j])
+            for j in range(len(run_sums_kw)):
+                run_sums_kw[j] += max(min(kw, powers_kw[j]), -powers_kw[j])
     return sums_kw
 
 
@@ -221,12 +221,12 @@ def _serve(
     """Adds what each size gives. A run's energy stands for the power of an hour's step."""
     most, _, empty, full, _, kwh_out, kwh_in = battery
     for run in range(len(kept)):
-        own, margins_kwh = (
+        over_run, margins_kwh = (
             BatteryStep(most, most, empty, full, kept[run], kwh_out, kwh_in),
             runs_kwh[run],
         )
         for j in range(len(sizes_kwh)):
-            limits = faded(own, sizes_kwh[j])
+            limits = faded(over_run, sizes_kwh[j])
             given_kwh = min(-margins_kwh[j], power_limits(limits, stored_kwh[j])[0])
             stored_kwh[j] = stored_after(limits, stored_kwh[j], given_kwh)
             served_kwh[j] += max(given_kwh, 0.0)

@@ -1,4 +1,4 @@
-"""How long the essential loads would last, had an outage begun at each step."""
+"""Outage survival: how long the essential loads last, for an outage that starts at each step."""
 
 from typing import NamedTuple
 
@@ -66,8 +66,8 @@ class SurvivalCounter:
         for key, mean_kw in island.water_kw.items():
             spare_kw += available_kw(key).clip(max=mean_kw)
         series, count = lanes.zeros(len(spare_kw), self._head.shape[1]), dispatch.count
-        for row, own in enumerate(self._stores, _STOCKED + len(island.stocked)):
-            series[:, row] = dispatch.states_kwh(own.key)[:-1]
+        for row, electric_store in enumerate(self._stores, _STOCKED + len(island.stocked)):
+            series[:, row] = dispatch.states_kwh(electric_store.key)[:-1]
         series[:, _SPARE, :count] = spare_kw
         room_kw = max(battery.inverter_kw, self._stores[0].discharge_kw) - shared_kw
         series[:, _INVERTER, :count] = room_kw.clip(0)

@@ -3,10 +3,13 @@
 import atexit
 import contextlib
 import gc
+import importlib.metadata
 import importlib.util
 import itertools
+import json
 import math
 import os
+import platform
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -14,8 +17,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from planning.cli import bench, display, site_commands
-from planning.cli.options import ReadFlags, RunFlags, StudyFlags, option, with_flags
+from planning.cli import display, site_commands
+from planning.cli.options import JsonOption, ReadFlags, RunFlags, StudyFlags, option, with_flags
 from planning.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,6 +35,49 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def bench(
+    *,
+    scenarios: Annotated[int, option("N", "Drawn in each turn.")] = 1000,
+    days: Annotated[int, option("D", "Of each scenario.")] = 90,
+    turns: Annotated[int, option("T", "How often each is timed.")] = 5,
+    as_json: JsonOption = False,
+) -> None:
+    """Time each sampler against plain NumPy, on one core of this machine."""
+    from llvmlite import binding
+
+    from montecarlo.speed.contest import Spread
+    from planning.workflows.sampler_speed import contests
+
+    found = contests(scenarios, days, turns, "--", lambda name: display.complain("timing", name))
+    processor = f"{platform.machine()} {binding.get_host_cpu_name()}"
+    if as_json:
+        rows = [
+            {
+                key: figure._asdict() if isinstance(figure, Spread) else figure
+                for key, figure in row._asdict().items()
+            }
+            for row in found
+        ]
+        versions = {
+            name: importlib.metadata.version(name) for name in ("gridsizer", "numpy", "numba")
+        }
+        facts = {"processor": processor, "versions": versions, "scenarios": scenarios, "days": days}
+        json.dump(
+            {"format_version": 1, **facts, "turns": turns, "samplers": rows}, sys.stdout, indent=2
+        )
+        sys.stdout.write("\n")
+        return
+    table = display.new_table("sampler", "gridsizer, ns", "NumPy, ns", "times faster", "difference")
+    for row in found:
+        table.add_row(*map(str, row[:-1]), f"{row.difference:.0e}")
+    display.show(table)
+    display.say(
+        f"Nanoseconds for a step of one scenario: the median of {turns} turns, and their range. "
+        f"Each draws {scenarios:,} scenarios of {days:,} days on one core of {processor}. The "
+        "difference is relative, and the largest when both are given the same random streams."
+    )
 
 
 def ui(
@@ -197,7 +243,7 @@ def schema() -> None:
 
 app.command()(site_commands.fetch)
 app.add_typer(site_commands.app)
-app.command()(bench.bench)
+app.command()(bench)
 app.command()(ui)
 
 

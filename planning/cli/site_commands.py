@@ -100,7 +100,7 @@ def show_backtest(found: "Backtest", as_json: bool) -> None:
 
 
 def _show_other_years(found: "Backtest") -> None:
-    from planning.results.report.backtest import other_years_table
+    from planning.results.report.comparisons import other_years_table
     from planning.workflows.backtest.compare import summed_up
 
     shown = other_years_table(summed_up(found.other_years))
@@ -250,7 +250,7 @@ def backtest(
     """Run the measured record and synthetic years through a study, and compare them."""
     study = flags.loaded(reading, seed=seed)
     from planning.results import folder
-    from planning.results.report import backtest as report
+    from planning.results.report import comparisons
     from planning.results.stored import write_csv
     from planning.workflows.backtest import compare
 
@@ -261,7 +261,7 @@ def backtest(
             )
         if partial and partial.suffix.lower() in (".html", ".htm"):
             tables = found.table, compare.summed_up(found.other_years)
-            report.write(study, *tables, found.about, found.warnings, partial)
+            comparisons.write(study, *tables, found.about, found.warnings, partial)
         elif partial:
             write_csv(found.table, partial)
     display.warn(found.warnings)

@@ -50,10 +50,10 @@ class Built(NamedTuple):
 
     @property
     def is_random(self) -> bool:
-        has_luck = isinstance(self.simulation, Life) and self.simulation.trends.is_random
+        has_random_trends = isinstance(self.simulation, Life) and self.simulation.trends.is_random
         fault = self.system.fault
-        has_luck |= bool(self.baseline and self.baseline[1].is_random)
-        return self.is_drawn or has_luck or bool(fault and fault.start_min is None)
+        has_random_trends |= bool(self.baseline and self.baseline[1].is_random)
+        return self.is_drawn or has_random_trends or bool(fault and fault.start_min is None)
 
     def on_key_years(self) -> "Built":
         """Quicker, for a search: of a life, only some years are simulated."""

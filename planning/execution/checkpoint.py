@@ -1,4 +1,4 @@
-"""The rows that are finished, kept in memory and, line by line, in a file.
+"""The checkpoint: finished rows, kept in memory and appended to a file.
 
 Each line is a checksum and some JSON. The first says what was run, and each other is a block. A
 line that a crash or a full disk cut short fails its checksum, and is left out.

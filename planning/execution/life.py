@@ -103,7 +103,7 @@ class Life:
     def capacities(self, wear: dict[str, Floats]) -> dict[str, Floats]:
         """At the start of each year."""
         each = (fade.capacity(self.project, key, wear[key], fades=True) for key in self.fading)
-        return {key: own.at_start for key, own in zip(self.fading, each, strict=True)}
+        return {key: fading.at_start for key, fading in zip(self.fading, each, strict=True)}
 
     def run(
         self, scenarios: Sequence[int], readers: Sequence[Reader] = (), *, is_traced: bool = False
@@ -111,7 +111,9 @@ class Life:
         outputs, prices = self.trends.draw(self.system.inputs.seed, scenarios)
         wear, years = self.no_wear(len(scenarios)), []
         for y in range(self.project.years):
-            now = Conditions(*(in_year(own, y) for own in (outputs, prices, self.capacities(wear))))
+            now = Conditions(
+                *(in_year(yearly, y) for yearly in (outputs, prices, self.capacities(wear)))
+            )
             inputs = self.stage(y + 1).system.inputs._replace(elapsed_years=y)
             shown = (readers, is_traced) if y == 0 else ((), False)
             year, ledger = self.run_year(y + 1, scenarios, now, inputs, *shown)

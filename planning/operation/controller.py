@@ -1,4 +1,4 @@
-"""What a planner's own controller is given in each step, and what it gives back."""
+"""The interface of a controller in Python: the `Step` that it is given, and its orders."""
 
 import abc
 import datetime as dt

@@ -1,4 +1,4 @@
-"""What a study may ask of a strategy, and the keys by which it asks."""
+"""The features that a strategy may support, and the study keys that ask for each."""
 
 from collections.abc import Callable
 from typing import NamedTuple

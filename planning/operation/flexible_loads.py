@@ -36,7 +36,7 @@ def timetable(system: System) -> Records:
     slots = np.zeros((steps, len(system.flexible_loads)), SLOT)
     prices = np.min([tie.import_cost_per_kwh for tie in system.ties] or [np.zeros(steps)], axis=0)
     deadlines = []
-    for own, demand in zip(slots.T, system.flexible_loads, strict=True):
+    for load_slots, demand in zip(slots.T, system.flexible_loads, strict=True):
         window, max_kw, owed = demand.window, demand.max_kw, demand.kwh / step_h
         firsts = np.searchsorted(window, np.arange(len(owed)))
         order = np.lexsort((-np.arange(steps), prices, window))
@@ -46,10 +46,10 @@ def timetable(system: System) -> Records:
         even_kw = max_kw * (wanted / np.bincount(equals, max_kw).clip(ZERO_KW))[equals]
         safe_kw = np.clip(_headroom_kw(system) / slots.shape[1], even_kw, max_kw)
         planned_kw = _in_turn(wanted, equals, order, safe_kw)
-        own["max_kw"], own["newly_owed"][firsts] = max_kw, owed
+        load_slots["max_kw"], load_slots["newly_owed"][firsts] = max_kw, owed
         lasts = np.append(firsts[1:], steps) - 1
         for name, kw in (("planned", planned_kw), ("possible", max_kw)):
-            own[name] = np.cumsum(kw)[lasts][window] - np.cumsum(kw)
+            load_slots[name] = np.cumsum(kw)[lasts][window] - np.cumsum(kw)
         deadlines.append(np.maximum.reduceat(np.arange(steps) * (max_kw > 0), firsts)[window])
     if deadlines:
         keys = np.argsort(np.argsort([demand.key for demand in system.flexible_loads]))

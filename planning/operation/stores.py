@@ -68,14 +68,14 @@ def new_bank(system: System, stores: Sequence[Battery]) -> Bank:
     tiers, records = sorted(set(trips), reverse=True), np.zeros(len(stores), STORE)
     best = max((trip for trip, s in zip(trips, stores, strict=True) if s.is_usable), default=0)
     levels = lanes.aligned(records.shape, LEVEL)
-    for j, (own, trip) in enumerate(zip(stores, trips, strict=True)):
-        is_poor = trip < _WORTH_FILLING <= best or not own.is_usable
-        limits = over_step(own, system.timeline.step_h)
-        limits = limits._replace(charge_kw=limits.charge_kw * own.is_usable)
-        energies_kwh = own.energy_kwh, own.reserve_kwh
-        records[j] = *limits, *energies_kwh, tiers.index(trip), own.heat_node, is_poor
-        levels["capacity"][j] = system.capacity(own)
-        levels["stored_kwh"][j] = own.start_kwh * system.capacity(own)
+    for j, (battery, trip) in enumerate(zip(stores, trips, strict=True)):
+        is_poor = trip < _WORTH_FILLING <= best or not battery.is_usable
+        limits = over_step(battery, system.timeline.step_h)
+        limits = limits._replace(charge_kw=limits.charge_kw * battery.is_usable)
+        energies_kwh = battery.energy_kwh, battery.reserve_kwh
+        records[j] = *limits, *energies_kwh, tiers.index(trip), battery.heat_node, is_poor
+        levels["capacity"][j] = system.capacity(battery)
+        levels["stored_kwh"][j] = battery.start_kwh * system.capacity(battery)
     return Bank(records, levels, len(tiers))
 
 
@@ -105,9 +105,9 @@ def aim_at(bank: Bank, share: float) -> Lanes:
     """Their power towards this share of each one's energy. Each is given its own part first."""
     total_kw = spread(0.0)
     for j in range(len(bank.stores)):
-        own, level = bank.stores[j], across(bank.levels[j])
-        target_kwh = 0.0 if own.takes_only_surplus else share * own.energy_kwh
-        target_kwh = min(max(target_kwh, own.empty_kwh), own.full_kwh)
+        record, level = bank.stores[j], across(bank.levels[j])
+        target_kwh = 0.0 if record.takes_only_surplus else share * record.energy_kwh
+        target_kwh = min(max(target_kwh, record.empty_kwh), record.full_kwh)
         level.first_kw = towards(bank, j, target_kwh * level.capacity)
         total_kw += level.first_kw
     return total_kw

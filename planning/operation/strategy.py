@@ -1,4 +1,4 @@
-"""What a strategy is: a declaration of what it supports, and an operator that fills the ledger."""
+"""The interface of a strategy: a declaration of its features, and an operator that runs it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Holding a study against what its strategy declares: each key is honoured, refused or told of."""
+"""Checking a study against its strategy: each feature is honoured, approximated or refused."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -77,12 +77,10 @@ def approximations(study: Study, strategy: Strategy) -> Iterator[Notice]:
     levels = {f"{level}_pct" for level in (*table.BANDS, "set_point")}
     for key, pct in study.strategy.model_dump(include=levels, exclude_defaults=True).items():
         if battery.kwh_at(100) and not battery.min_charge_pct <= pct <= battery.max_charge_pct:
-            yield (
-                no_effect(
-                    f"strategy.{key}",
-                    f"strategy.{key} is {pct:g} %, which is never reached: the state of charge "
-                    f"stays from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} %.",
-                )
+            yield no_effect(
+                f"strategy.{key}",
+                f"strategy.{key} is {pct:g} %, which is never reached: the state of charge "
+                f"stays from {battery.min_charge_pct:g} to {battery.max_charge_pct:g} %.",
             )
     yield from declaration.notes(study)
     yield from strategy.notes(study)

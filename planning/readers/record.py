@@ -1,4 +1,4 @@
-"""What is read from a planner's files of weather and load, and what the planner may add."""
+"""A measured record of weather and load, and the options for reading its files."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence

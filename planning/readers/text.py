@@ -1,24 +1,55 @@
-"""The one place where a user's file becomes text."""
+"""The one place where a user's file, on disk or in memory, becomes bytes and text.
+
+Each has a name such as `<Series 3fa9c1d2e4f5>`, which stands wherever a path would. The readers
+then treat it as any other file, and a result stores it beside its study.
+"""
 
 import hashlib
 import io
 import math
 import os
+import weakref
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import charset_normalizer
 
 from planning.errors import InputError
-from planning.readers import memory
 
 MAX_BYTES = 64 * 2**20
 
 # A table of numbers has too few words to tell one code page from another, so only Windows' western
 # one is tried. Latin-1 takes the bytes that it lacks.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+
+
+class MemoryFile(os.PathLike[str]):
+    """It can be found by its name for as long as something refers to it."""
+
+    def __init__(self, kind: str, ending: str, data: bytes) -> None:
+        digest = hashlib.sha256(data).hexdigest()[:12]
+        self.data, self._parts = data, (kind, ending)
+        self.name, self.stored_name = f"<{kind} {digest}>", f"input-{digest}.{ending}"
+
+    def __fspath__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return keep_in_memory, (*self._parts, self.data)
+
+
+_FILES: weakref.WeakValueDictionary[str, MemoryFile] = weakref.WeakValueDictionary()
+
+
+def keep_in_memory(kind: str, ending: str, data: bytes) -> MemoryFile:
+    file = MemoryFile(kind, ending, data)
+    return _FILES.setdefault(file.name, file)
+
+
+def memory_file(path: str | os.PathLike[str]) -> MemoryFile | None:
+    return _FILES.get(os.fspath(path))
 
 
 class TextFile(NamedTuple):
@@ -29,14 +60,14 @@ class TextFile(NamedTuple):
 
 def open_binary(path: Path) -> IO[bytes]:
     """A file on the disk, or one in memory."""
-    return io.BytesIO(kept.data) if (kept := memory.find(path)) else path.open("rb")
+    return io.BytesIO(kept.data) if (kept := memory_file(path)) else path.open("rb")
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with open_binary(path) as file:
             # A pipe or a device has no size, so the read is bounded too.
-            too_large = not memory.find(path) and path.stat().st_size > max_bytes
+            too_large = not memory_file(path) and path.stat().st_size > max_bytes
             data = b"" if too_large else file.read(max_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None

@@ -22,7 +22,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 def formats(asked: str | Iterable[str]) -> set[str]:
     texts = [asked] if isinstance(asked, str) else asked
     names = {
-        name.strip().lower().replace("excel", "xlsx") for own in texts for name in own.split(",")
+        name.strip().lower().replace("excel", "xlsx") for text in texts for name in text.split(",")
     }
     for name in names.difference(_FORMATS):
         raise InputError(f"export: there is no format {name}; {suggest(name, _FORMATS)}")
@@ -47,7 +47,9 @@ def _tables(result: StoredResult) -> Iterator[tuple[str, pd.DataFrame]]:
     for name in result.names:
         frame = result.scenarios if name == "scenarios" else result.table(name)
         if name == "sensitivity" and len(frame):  # whose figures are in the headline's unit
-            frame["unit"] = [unit_of(own.split()[1], result.study.currency) for own in frame.result]
+            frame["unit"] = [
+                unit_of(heading.split()[1], result.study.currency) for heading in frame.result
+            ]
         yield name, frame
 
 
@@ -56,7 +58,9 @@ def _parquet(frame: pd.DataFrame, currency: str | None, path: Path) -> None:
     from pyarrow import parquet
 
     table = pa.Table.from_pandas(frame, preserve_index=False)
-    fields = [own.with_metadata({"unit": unit_of(own.name, currency)}) for own in table.schema]
+    fields = [
+        field.with_metadata({"unit": unit_of(field.name, currency)}) for field in table.schema
+    ]
     parquet.write_table(pa.table(table.columns, schema=pa.schema(fields)), path)
 
 
@@ -86,11 +90,14 @@ def _fill_workbook(result: StoredResult, book: Any) -> None:
     def cell(sheet: Any, value: Any, is_heading: bool = False) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        own = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
-        own.data_type, own.quotePrefix = "s", True  # or else =1+1 is a formula, now or once edited
+        text_cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", value))
+        text_cell.data_type, text_cell.quotePrefix = (
+            "s",
+            True,
+        )  # or else =1+1 is a formula, now or once edited
         if is_heading:
-            own.font = bold
-        return own
+            text_cell.font = bold
+        return text_cell
 
     def add(title: str, headings: list[str], rows: Iterable[Any], widths: list[int]) -> None:
         sheet = book.create_sheet(title)
@@ -104,7 +111,7 @@ def _fill_workbook(result: StoredResult, book: Any) -> None:
     summary = result.summary
     facts = [(key, summary[key]) for key in ("study", "scenarios", "steps", "step_minutes")]
     facts += [("seed", str(summary["seed"])), ("gridsizer", summary["versions"]["gridsizer"])]
-    answers = {name: own["answer"]["sentence"] for name, own in result.summaries.items()}
+    answers = {name: summary["answer"]["sentence"] for name, summary in result.summaries.items()}
     notices = [("warning", str(text)) for text in result.warnings]
     notices += [("assumption", str(text)) for text in result.assumptions]
     add(

@@ -121,16 +121,18 @@ def _earlier(folder: Path) -> list[str]:
     names = sorted(filter(_RESULT_NAME.fullmatch, os.listdir(folder)), key=lambda n: (n != MARK, n))
     try:
         summary = json.loads((folder / MARK).read_bytes())
-        own = {f"{name}.{end}" for name in summary["text_columns"] for end in ("csv", "parquet")}
+        written = {
+            f"{name}.{end}" for name in summary["text_columns"] for end in ("csv", "parquet")
+        }
         variants = summary.get("variants")
         for number, variant in enumerate(variants.values() if variants else [summary], 1):
             if variant.get("sizing", {}).get("found"):
-                own.add(f"variant-{number}." * bool(variants) + "recommended.toml")
+                written.add(f"variant-{number}." * bool(variants) + "recommended.toml")
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return names
-    own |= {"study.toml", "distributions.parquet"}
-    own |= {"recommended.toml", "closest.toml"} if "design" in summary else set()
-    return [n for n in names if n in own or not n.endswith((".csv", ".parquet", ".toml"))]
+    written |= {"study.toml", "distributions.parquet"}
+    written |= {"recommended.toml", "closest.toml"} if "design" in summary else set()
+    return [n for n in names if n in written or not n.endswith((".csv", ".parquet", ".toml"))]
 
 
 def write(folder: Path, fill: Callable[[Path], None], *, is_whole: bool = True) -> None:
@@ -195,10 +197,10 @@ def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[t
     shared = {
         key: model
         for key, _ in tables_with_files(study)
-        if (model := each[0].get(key)) and all(own.get(key) is model for own in each)
+        if (model := each[0].get(key)) and all(models.get(key) is model for models in each)
     }
     # Of a model that joins several tables, all or none: else the rerun would fit them apart.
-    split = [model for own in each for key, model in own.items() if key not in shared]
+    split = [model for models in each for key, model in models.items() if key not in shared]
     shared = {key: model for key, model in shared.items() if all(model is not m for m in split)}
     names = _file_names(shared)
     for key, model in shared.items():
@@ -206,14 +208,14 @@ def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[t
         table["file"] = names[id(model)][0]
         table.pop("read", None)
         table.pop("reference", None)
-    if all(key in shared for own in each for key in own):
+    if all(key in shared for models in each for key in models):
         document.pop("read", None)
     if isinstance(shared.get("weather"), GbmModel) and (site := variants[0].scenario_sources.site):
         document["site"] = {k: v for k, v in site._asdict().items() if k != "altitude_m"}
     yield "study.toml", tomlkit.dumps(document)
     yield from ((name, format_model(model)) for name, model in names.values())
-    for number, own in enumerate(each, 1):
-        apart = {key: model for key, model in own.items() if model and key not in shared}
+    for number, models in enumerate(each, 1):
+        apart = {key: model for key, model in models.items() if model and key not in shared}
         for name, model in _file_names(apart).values():
             yield f"variant-{number}.{name}", format_model(model)
 
@@ -229,8 +231,8 @@ def _filled_in(study: Study) -> dict[str, Any]:
         filled.pop(path, None)
     differing: dict[str, None] = {}
     for variant in expand(study) if has_variants(study) else ():
-        own = dict(overrides.leaves(variant.study.complete_document()))
-        for path in (path for path, value in filled.items() if own.get(path) != value):
+        variant_keys = dict(overrides.leaves(variant.study.complete_document()))
+        for path in (path for path, value in filled.items() if variant_keys.get(path) != value):
             # The cells' usual life is a whole table, and goes as one.
             store = study.value_of(".".join(path[:-2])) if path[-2:-1] == ("ageing",) else None
             is_usual_life = store and not store.states("ageing")

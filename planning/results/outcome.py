@@ -1,4 +1,4 @@
-"""What one variant of a study gave."""
+"""The outcome of one variant of a study: its rows, its estimates and its answer."""
 
 import functools
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from planning.execution.build import Built
 from planning.notices import Notice, warning
 from planning.operation.support import strategy_of
 from planning.results import accounts, phrasing, statistics
-from planning.results.record_uncertainty import RecordInterval, RecordLuck
+from planning.results.record_uncertainty import RecordInterval, RecordUncertainty
 from planning.results.simulated_size import SimulatedSize, meets_target
 from planning.study.variants import Expanded
 
@@ -29,7 +29,7 @@ class Outcome:
     returns: dict[str, Floats]  # further columns, which compare it with its baseline
     baseline_rows: pd.DataFrame
     foresight: dict[str, Any] | None = None  # a controller's saving, beside the most possible
-    luck: RecordLuck | None = None
+    uncertainty: RecordUncertainty | None = None
     size: SimulatedSize | None = None  # which its study and its rows then have
     compared: SimulatedSize | None = None  # beside the published rule's size
 
@@ -66,10 +66,18 @@ class Outcome:
         study = self.variant.study
         if study.battery.is_sized_by_rule:
             compared = self.compared.comparison if self.compared else ""
-            return phrasing.published_sentence(self.sizes, study) + self.luck_sentence + compared
+            return (
+                phrasing.published_sentence(self.sizes, study)
+                + self.uncertainty_sentence
+                + compared
+            )
         means = {column: found["mean"] for column, found in self.distributions.items()}
         if self.size:
-            return self.size.sentence + self.luck_sentence + phrasing.money_sentence(means, study)
+            return (
+                self.size.sentence
+                + self.uncertainty_sentence
+                + phrasing.money_sentence(means, study)
+            )
         operation = phrasing.cost_sentence(means, study, strategy_of(study), self.co2_left_out)
         operation += self._target_sentence
         return (
@@ -77,7 +85,7 @@ class Outcome:
             + phrasing.money_sentence(means, study)
             + self.returns_sentence
             + self.foresight_sentence
-            + self.luck_sentence
+            + self.uncertainty_sentence
         )
 
     @property
@@ -92,22 +100,22 @@ class Outcome:
         return f" In {share} of the scenarios, {phrasing.target(study)}."
 
     @property
-    def answer_luck(self) -> RecordLuck | None:
-        return self.size.luck if self.size else self.luck
+    def answer_uncertainty(self) -> RecordUncertainty | None:
+        return self.size.uncertainty if self.size else self.uncertainty
 
     @property
-    def luck_sentence(self) -> str:
-        luck = self.answer_luck
-        return luck.sentence(self.headline, self.variant.study) if luck else ""
+    def uncertainty_sentence(self) -> str:
+        uncertainty = self.answer_uncertainty
+        return uncertainty.sentence(self.headline, self.variant.study) if uncertainty else ""
 
     def answer_interval(self, column: str, percent: float | None) -> dict[str, float]:
         """The record interval of a size or of the headline. Empty if there is none."""
-        ends = self.answer_luck and self.answer_luck.interval(column, percent)
+        ends = self.answer_uncertainty and self.answer_uncertainty.interval(column, percent)
         return ends._asdict() if ends else {}
 
     def record_interval(self, column: str, percent: float | None = None) -> dict[str, float]:
         """Of a percentile, or else of the mean. Empty if there is none."""
-        ends = self.luck and self.luck.interval(column, percent)
+        ends = self.uncertainty and self.uncertainty.interval(column, percent)
         return ends._asdict() if ends else {}
 
     @functools.cached_property
@@ -152,12 +160,14 @@ class Outcome:
 
     def rows_by_digest(self) -> dict[str, pd.DataFrame]:
         """All that was run for it, which a checkpoint keeps."""
-        built, luck = self.built, self.luck
+        built, uncertainty = self.built, self.uncertainty
         drawn = self.size.standby if self.size else built  # in other climates too
         found = {drawn.digest: self.size.standby_rows} if self.size else {}
-        found |= {built.digest: self.rows} | ({drawn.climates_digest: luck.rows} if luck else {})
-        if luck and drawn.baseline:
-            found[drawn.baseline[1].climates_digest] = luck.baseline_rows
+        found |= {built.digest: self.rows} | (
+            {drawn.climates_digest: uncertainty.rows} if uncertainty else {}
+        )
+        if uncertainty and drawn.baseline:
+            found[drawn.baseline[1].climates_digest] = uncertainty.baseline_rows
         if built.baseline:
             found[built.baseline[1].digest] = self.baseline_rows
         return found
@@ -200,7 +210,11 @@ class Outcome:
             },
             **({"sizing": self.size.facts()} if self.size else {}),
             **({"simulated_sizing": self.compared.facts()} if self.compared else {}),
-            **({"record": luck.facts(headline)} if (luck := self.answer_luck or self.luck) else {}),
+            **(
+                {"record": uncertainty.facts(headline)}
+                if (uncertainty := self.answer_uncertainty or self.uncertainty)
+                else {}
+            ),
             **({"reliability": statistics.reliability(self.scenarios)} if has_outages else {}),
             **({"baseline": self._baseline_summary()} if self.built.baseline else {}),
             **({"foresight": self.foresight} if self.foresight else {}),

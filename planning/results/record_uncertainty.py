@@ -12,7 +12,7 @@ import pandas as pd
 from montecarlo.estimates import Estimate
 from montecarlo.persistent import climates
 from montecarlo.persistent.model import Kind, Process
-from montecarlo.record_uncertainty import Luck
+from montecarlo.record_uncertainty import ClimateShift
 from montecarlo.timeline import Floats
 from planning.notices import Notice, warning
 from planning.results.columns import label_of, unit_of
@@ -30,7 +30,7 @@ class RecordInterval(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RecordLuck:
+class RecordUncertainty:
     fitted: pd.DataFrame  # the result's scenarios
     plausible: pd.DataFrame  # the first of them, in other climates
     rows: pd.DataFrame  # those, with all their entries
@@ -107,7 +107,8 @@ class RecordLuck:
             return f" Sampling is the larger error, so more scenarios would help: {found}."
         gain = f", which ten years of record would narrow to {later}"
         return (
-            f" The record's luck is the larger error, and more scenarios cannot shrink it: {found}"
+            " The record's uncertainty is the larger error, and more scenarios cannot shrink it: "
+            f"{found}"
             f"{gain * (self.narrowing < _WORTH_SAYING)}."
         )
 
@@ -133,11 +134,17 @@ def interval_of(
     width: float = 1.0,
 ) -> RecordInterval:
     """Within what the column can be: no loss is negative, and no share above 100 %."""
-    luck, seen = Luck.of(fitted[: len(plausible)], plausible), np.append(fitted, plausible)
+    uncertainty, seen = (
+        ClimateShift.of(fitted[: len(plausible)], plausible),
+        np.append(fitted, plausible),
+    )
     low = 0.0 if np.nanmin(seen) >= 0 and not _may_be_negative(column) else -np.inf
     is_share = column.endswith("_pct") and "irr" not in column and np.nanmax(seen) <= 100
     known = fitted[np.isfinite(fitted)]
-    moved = (luck.moved(known, way * width).clip(low, 100 if is_share else None) for way in (-1, 1))
+    moved = (
+        uncertainty.moved(known, way * width).clip(low, 100 if is_share else None)
+        for way in (-1, 1)
+    )
     return RecordInterval(*(float(statistic(values)) for values in moved))
 
 

@@ -191,7 +191,7 @@ class Result(Shown):
     def _stack(self, frames: list[pd.DataFrame]) -> pd.DataFrame:
         if not has_variants(self.study):
             return frames[0]
-        stacked = pd.concat([own for own in frames if len(own)] or frames, ignore_index=True)
+        stacked = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
         names = pd.Index(outcome.variant.name for outcome in self._outcomes)
         stacked.insert(1, "variant", names.repeat([len(frame) for frame in frames]))
         return stacked
@@ -226,7 +226,9 @@ class Result(Shown):
                 texts[f"{prefix}network.json"] = outcome.built.wiring.to_json()
         shown = self._outcomes
         if len(shown) > _MOST_DRAWN:
-            shown = [own for own in shown if own.variant.name == self.variants.variant[0]]
+            shown = [
+                outcome for outcome in shown if outcome.variant.name == self.variants.variant[0]
+            ]
         dispatches = {outcome.variant.name: sample_dispatch(outcome) for outcome in shown}
         texts[SAMPLE_DISPATCHES] = json.dumps(
             {"format_version": FORMAT_VERSION, "variants": dispatches}, allow_nan=False
@@ -234,9 +236,9 @@ class Result(Shown):
         facts = self.summary
         facts["input_sha256"] = {relative(k, home): v for k, v in facts["input_sha256"].items()}
         summary = json.dumps(facts, indent=2, ensure_ascii=False, allow_nan=False)
-        for name, own in (texts | {folder.MARK: summary + "\n"}).items():
+        for name, text in (texts | {folder.MARK: summary + "\n"}).items():
             with writing(stage / name) as path:
-                path.write_text(own, encoding="utf-8", newline="")
+                path.write_text(text, encoding="utf-8", newline="")
         with writing(stage / folder.CHECKPOINT) as path, path.open("wb") as file:
             file.write(checkpoint.first_line(self._identity))
             for outcome in self._outcomes:

@@ -205,7 +205,11 @@ def _day(steps: pd.DataFrame, is_worst: bool) -> pd.DataFrame:
     scores = [battery.max() if is_worst else battery.sum(), steps.load.groupby(days).sum()]
     if is_worst:
         scores.insert(0, steps.unserved.groupby(days).sum())
-    order = next((own for own in scores if own.any()), scores[-1]).sort_values(kind="stable").index
+    order = (
+        next((score for score in scores if score.any()), scores[-1])
+        .sort_values(kind="stable")
+        .index
+    )
     return steps[days == order[-1 if is_worst else len(order) // 2]]
 
 

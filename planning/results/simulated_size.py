@@ -14,7 +14,7 @@ from planning.assessment.standby_sizing import COLUMNS, StandbyRule, frontier_pr
 from planning.execution.build import Built
 from planning.results import phrasing, statistics
 from planning.results.phrasing import figure
-from planning.results.record_uncertainty import RecordLuck
+from planning.results.record_uncertainty import RecordUncertainty
 from planning.study.schema import Study
 
 SPARE_ENERGY = 0.1  # the last tenth of the energy takes much more power to save than it is worth
@@ -69,7 +69,7 @@ class Frontiers(NamedTuple):
         power_kw, count = np.reshape(power_kw, (-1, 1)), self.powers_kw.shape[1]
         reached = (self.powers_kw <= power_kw).sum(axis=1, keepdims=True)
         ends = (reached + np.array([-1, 0])).clip(0, count - 1)
-        kw, kwh = (np.take_along_axis(own, ends, axis=1).T for own in self[:2])
+        kw, kwh = (np.take_along_axis(sizes, ends, axis=1).T for sizes in self[:2])
         with np.errstate(invalid="ignore", divide="ignore"):
             found = kwh[0] + np.nan_to_num((power_kw[:, 0] - kw[0]) / (kw[1] - kw[0]), posinf=0) * (
                 kwh[1] - kwh[0]
@@ -132,7 +132,7 @@ class SimulatedSize:
     study: Study  # with that size
     standby: Built
     standby_rows: pd.DataFrame
-    standby_luck: RecordLuck | None = None
+    standby_uncertainty: RecordUncertainty | None = None
 
     @property
     def is_found(self) -> bool:
@@ -169,7 +169,9 @@ class SimulatedSize:
 
         def scales(rows: pd.DataFrame) -> np.ndarray:
             frontiers = Frontiers.of(rows, self._rule.max_unserved_pct, self._rule.max_kw_per_kwh)
-            return frontiers.scales(self.size.times(*(1 / own for own in self._scales))) ** stretch
+            return (
+                frontiers.scales(self.size.times(*(1 / scale for scale in self._scales))) ** stretch
+            )
 
         whole = self.size._asdict() | self._rule.block.of_size(*self.size)
         usual = self.size.energy_kwh and np.percentile(scales(self.standby_rows), self._percent)
@@ -190,12 +192,16 @@ class SimulatedSize:
         }
 
     @functools.cached_property
-    def luck(self) -> RecordLuck | None:
-        """Of the answer, where `standby_luck` is that of each scenario's own columns."""
-        if not (self.standby_luck and self.verdict == "found"):
+    def uncertainty(self) -> RecordUncertainty | None:
+        """Of the answer, where `standby_uncertainty` is that of each scenario's own columns."""
+        if not (self.standby_uncertainty and self.verdict == "found"):
             return None
-        fitted, plausible = map(self._in_proportion, (self.standby_rows, self.standby_luck.rows))
-        return RecordLuck(fitted, plausible, plausible, pd.DataFrame(), self.standby_luck.processes)
+        fitted, plausible = map(
+            self._in_proportion, (self.standby_rows, self.standby_uncertainty.rows)
+        )
+        return RecordUncertainty(
+            fitted, plausible, plausible, pd.DataFrame(), self.standby_uncertainty.processes
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Both are those of a battery on standby, times the scales that the answer took."""

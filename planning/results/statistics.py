@@ -171,32 +171,26 @@ def _implausible(mean: pd.Series, has_foresight: bool) -> Iterator[Notice]:
     """Answers that are right for the study as written, when that is probably not what was meant."""
     load_kwh = mean["load_kwh"]
     if mean.get("losses_kwh", 0) > _HIGH_LOSSES * load_kwh > 0:
-        yield (
-            warning(
-                "high_losses",
-                "network.power_scale",
-                f"Network losses are {100 * mean['losses_kwh'] / load_kwh:.0f} % of the load, and "
-                "are part of the answer. Check network.power_scale, and that sources near one "
-                "another, the battery among them, do not hold different voltages (voltage_pu).",
-            )
+        yield warning(
+            "high_losses",
+            "network.power_scale",
+            f"Network losses are {100 * mean['losses_kwh'] / load_kwh:.0f} % of the load, and "
+            "are part of the answer. Check network.power_scale, and that sources near one "
+            "another, the battery among them, do not hold different voltages (voltage_pu).",
         )
     net_kwh = mean["discharged_kwh"] - mean["charged_kwh"]
     allowed = 1e-9 if has_foresight else _HIGH_NET_DISCHARGE  # with foresight, it had the choice
     if "max_power_kw" in mean and net_kwh > allowed * load_kwh > 0:
-        yield (
-            warning(
-                "energy_short",
-                "battery",
-                f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.2g} % "
-                "of the load, which no battery can. Add generation, or check the load.",
-            )
+        yield warning(
+            "energy_short",
+            "battery",
+            f"The battery gives out more than it takes in, by {100 * net_kwh / load_kwh:.2g} % "
+            "of the load, which no battery can. Add generation, or check the load.",
         )
     if mean.get("max_loading_pct", math.inf) < _LOW_LOADING_PCT:
-        yield (
-            warning(
-                "placeholder_ratings",
-                "network.line_rating_kva",
-                f"No branch reaches {_LOW_LOADING_PCT} % of its rating, so the ratings may be "
-                "placeholders. Set network.line_rating_kva and network.transformer_rating_kva.",
-            )
+        yield warning(
+            "placeholder_ratings",
+            "network.line_rating_kva",
+            f"No branch reaches {_LOW_LOADING_PCT} % of its rating, so the ratings may be "
+            "placeholders. Set network.line_rating_kva and network.transformer_rating_kva.",
         )

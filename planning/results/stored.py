@@ -134,7 +134,7 @@ class StoredResult:
         frame = self.table("scenarios")
         columns = {
             "scenario",
-            *(c for own in self.summaries.values() for c in own["distributions"]),
+            *(c for summary in self.summaries.values() for c in summary["distributions"]),
         }
         numbers = set(frame.select_dtypes("number"))
         if columns - numbers or len(frame) != self.summary["scenarios"] * len(self.summaries):
@@ -150,8 +150,8 @@ class StoredResult:
         """Columns: column, statistic, value, low, high, and any record_low and record_high."""
         frame = pd.DataFrame(
             {"column": column, "variant": variant, "statistic": name, **estimate}
-            for variant, own in self.summaries.items()
-            for column, found in own["distributions"].items()
+            for variant, summary in self.summaries.items()
+            for column, found in summary["distributions"].items()
             for name, estimate in found.items()
         )
         return frame if "variants" in self.summary else frame.drop(columns="variant")

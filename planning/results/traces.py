@@ -67,7 +67,9 @@ def variant_tables(built: Built, scenarios: int, traced: list[int]) -> Tables:
     if scenarios == 1 or is_certain or always:
         wanted.add(0)
     learnt = built.simulation.first_year.operator.tables()
-    found = Tables(pd.DataFrame(), {}, {name: pd.DataFrame(own) for name, own in learnt.items()})
+    found = Tables(
+        pd.DataFrame(), {}, {name: pd.DataFrame(table) for name, table in learnt.items()}
+    )
     for k in sorted(wanted):
         is_schedule = k == 0 and is_certain
         if is_schedule or k in traced:
@@ -140,7 +142,7 @@ def _known(values: Floats) -> list[float | None]:
 def _given_places(geo: list[Any]) -> Floats | None:
     """The network's own, if each node has one that is clear of the others."""
     try:
-        places = np.array([json.loads(own)["coordinates"][:2] for own in geo], float)
+        places = np.array([json.loads(point)["coordinates"][:2] for point in geo], float)
     except (KeyError, TypeError, ValueError):
         return None
     if places.shape != (len(geo), 2) or not np.isfinite(places).all():

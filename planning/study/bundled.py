@@ -38,9 +38,9 @@ def write_copy(name: str, folder: Path, schema: dict[str, Any]) -> Path:
         tomllib.loads(files[FILE_NAME])
     except tomllib.TOMLDecodeError:  # it changes tables of the case that it extends
         base = tomllib.loads(_text(name))["extends"]
-        own = _text(name).replace(f'extends = "{base}"', f'extends = "{base}.toml"')
+        extending = _text(name).replace(f'extends = "{base}"', f'extends = "{base}.toml"')
         files = {
-            FILE_NAME: own.replace(f'name = "{name}"\n', ""),
+            FILE_NAME: extending.replace(f'name = "{name}"\n', ""),
             f"{base}.toml": _standalone(base),
         }
     # The first line points an editor to the schema.

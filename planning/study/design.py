@@ -32,8 +32,8 @@ class Sizes(Section):
             for asset, keys in ({kind: table} if kind == "battery" else named).items():
                 additions = keys.pop("addition", {})
                 parts = {asset: keys} | {f"{asset}.addition.{n}": additions[n] for n in additions}
-                for part, own in parts.items():
-                    for key, given in own.items():
+                for part, searched in parts.items():
+                    for key, given in searched.items():
                         yield f"{part}.{key}", [*buses(given)] if key == "bus" else choices(given)
 
 

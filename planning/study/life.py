@@ -1,4 +1,4 @@
-"""A study whose years differ: which keys make them so, and the system as it stands in each."""
+"""Multi-year studies: the keys that change over the years, and the system in each year."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,9 @@ def rates(value: Any, years: int) -> list[float]:
 def arrivals(study: Study) -> dict[str, int]:
     """The first year of each asset that is given one, by key."""
     tables = [(key, asset) for key, _, asset in study.enabled(*KINDS)]
-    tables += [(part.key, part) for key, own in study.stores().items() for part in own.parts(key)]
+    tables += [
+        (part.key, part) for key, store in study.stores().items() for part in store.parts(key)
+    ]
     return {key: year for key, table in tables if (year := getattr(table, "from_year", None))}
 
 

@@ -55,8 +55,8 @@ def load_study(
     if isinstance(name_or_path, Study):
         document, origin = name_or_path.document(), name_or_path._origin
     elif isinstance(name_or_path, Mapping):
-        own = changing.apply({}, anchored(in_toml_types(name_or_path, "study"), Path()))
-        document, origin = _extended(own, Path("study"), Origin(), _any_file)
+        given = changing.apply({}, anchored(in_toml_types(name_or_path, "study"), Path()))
+        document, origin = _extended(given, Path("study"), Origin(), _any_file)
         document = {"name": "study"} | document
     else:
         document, origin = read_document(locate(os.fsdecode(name_or_path), Path()))
@@ -138,7 +138,7 @@ def _extended(
     document: dict[str, Any], path: Path, origin: Origin, permit: Permit
 ) -> tuple[dict[str, Any], Origin]:
     """Each file is brought to the present format by itself, since their formats may differ."""
-    documents, hashes, own = [document], origin.sha256, document
+    documents, hashes, written = [document], origin.sha256, document
     while (parent := documents[-1].pop("extends", None)) is not None:
         named_by = f"{path}: extends: "
         try:
@@ -154,7 +154,10 @@ def _extended(
     for changes in reversed(documents):
         inherited = {k: v for k, v in document.items() if k not in ("name", "description")}
         document = changing.apply(inherited, migrations.current(changes, inherited))
-    facts = {"format_version": migrations.version_of(own), "notices": [*_guessed(own, document)]}
+    facts = {
+        "format_version": migrations.version_of(written),
+        "notices": [*_guessed(written, document)],
+    }
     return document, origin.model_copy(update=facts)
 
 

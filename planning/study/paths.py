@@ -9,8 +9,8 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from planning.errors import InputError
-from planning.readers import memory
-from planning.readers.text import printable
+from planning.readers import text
+from planning.readers.text import MemoryFile, printable
 from planning.study.toml_text import MAX_DEPTH
 
 _OF_PVLIB = "pvlib:"  # before the name of a weather record that comes with pvlib
@@ -45,8 +45,8 @@ def paths_in(document: Any) -> list[str]:
     return found
 
 
-def memory_files(document: Any) -> list[memory.MemoryFile]:
-    return [*dict.fromkeys(filter(None, map(memory.find, paths_in(document))))]
+def memory_files(document: Any) -> list[MemoryFile]:
+    return [*dict.fromkeys(filter(None, map(text.memory_file, paths_in(document))))]
 
 
 def anchored(document: Any, folder: Path) -> Any:
@@ -55,7 +55,7 @@ def anchored(document: Any, folder: Path) -> Any:
 
 
 def absolute(name: str, folder: Path) -> str:
-    if memory.find(name):
+    if text.memory_file(name):
         return name
     if name.startswith(_OF_PVLIB):
         name = str(pvlib_data() / name.removeprefix(_OF_PVLIB))
@@ -75,7 +75,7 @@ def restored(path: str, folder: Path) -> str:
 
 def relative(path: str, folder: Path) -> str:
     """The way to a file from a result's folder. A bundled case's name is left as it is."""
-    if kept := memory.find(path):
+    if kept := text.memory_file(path):
         return kept.stored_name
     if not os.path.isabs(path):
         return path
@@ -137,16 +137,16 @@ def as_files(value: Any, key: str = "", depth: int = 0) -> Any:
     return value
 
 
-def _net_file(net: Any, key: str) -> memory.MemoryFile:
+def _net_file(net: Any, key: str) -> MemoryFile:
     import pandapower
 
     try:
-        return memory.keep("net", "json", pandapower.to_json(net).encode())
+        return text.keep_in_memory("net", "json", pandapower.to_json(net).encode())
     except (TypeError, ValueError) as error:
         raise ValueError(f"{key}: pandapower cannot save this net ({error}); mend it") from None
 
 
-def _table_file(table: Any, key: str) -> memory.MemoryFile:
+def _table_file(table: Any, key: str) -> MemoryFile:
     import pandas as pd
     import pyarrow as pa
 
@@ -173,7 +173,7 @@ def _table_file(table: Any, key: str) -> memory.MemoryFile:
             f"{key}: a column is neither numbers, times nor text ({error.args[-1]!s:.100}); "
             "convert it with pandas.to_numeric, or drop it"
         ) from None
-    return memory.keep("Series" if is_series else "DataFrame", "parquet", data.getvalue())
+    return text.keep_in_memory("Series" if is_series else "DataFrame", "parquet", data.getvalue())
 
 
 def _name_for(key: str) -> str:

@@ -45,10 +45,10 @@ class _ForToml(GenerateJsonSchema):
         found, table = super().model_schema(schema), schema["cls"]
         meanings = collections.ChainMap(*map(_meanings_of, table.__mro__))
         found.pop("description", None)
-        for key, own in found["properties"].items():
-            own["description"] = own.get("description") or meanings[key]
-            if "$ref" in own or own.get("default") in (None, {}, []):
-                own.pop("default", None)
+        for key, field in found["properties"].items():
+            field["description"] = field.get("description") or meanings[key]
+            if "$ref" in field or field.get("default") in (None, {}, []):
+                field.pop("default", None)
         return found
 
 
@@ -74,15 +74,15 @@ def schema(strategies: Mapping[str, type[Section] | None]) -> dict[str, Any]:
     return {**found, **head, "if": is_partial, "else": needed}
 
 
-def _required(own: Any, tables: dict[str, Any]) -> dict[str, Any]:
+def _required(node: Any, tables: dict[str, Any]) -> dict[str, Any]:
     """The same shape, with nothing but which keys are required."""
-    if not isinstance(own, dict):
+    if not isinstance(node, dict):
         return {}
-    own = tables[own["$ref"].rpartition("/")[2]] if "$ref" in own else own
-    inner = {key: _required(value, tables) for key, value in own.get("properties", {}).items()}
+    node = tables[node["$ref"].rpartition("/")[2]] if "$ref" in node else node
+    inner = {key: _required(value, tables) for key, value in node.get("properties", {}).items()}
     found = {
-        "required": own.get("required"),
+        "required": node.get("required"),
         "properties": {key: value for key, value in inner.items() if value},
-        **{key: _required(own.get(key), tables) for key in ("additionalProperties", "items")},
+        **{key: _required(node.get(key), tables) for key in ("additionalProperties", "items")},
     }
     return {key: value for key, value in found.items() if value}

@@ -158,7 +158,7 @@ class Study(_SiteAndAssets):
         if self.economics:
             chosen["battery"] = self.battery.with_usual_life()
             chosen["storage"] = {
-                name: own.with_usual_life() for name, own in self.named("storage").items()
+                name: store.with_usual_life() for name, store in self.named("storage").items()
             }
         self.__dict__.update(chosen)
         return self
@@ -178,7 +178,7 @@ class Study(_SiteAndAssets):
             for key in [key for key, value in table.items() if value in ({}, [])]:
                 del table[key]
         for *path, name in (key.split(".") for key in _NEVER_FILLED):
-            if (own := self.value_of(".".join(path))) and not own.states(name):
+            if (section := self.value_of(".".join(path))) and not section.states(name):
                 del functools.reduce(operator.getitem, path, document)[name]
         return document
 
@@ -187,10 +187,10 @@ class Study(_SiteAndAssets):
 
         def pathless(value: Any, key: str = "") -> Any:
             if isinstance(value, dict):
-                return {name: pathless(own, name) for name, own in value.items()}
+                return {name: pathless(item, name) for name, item in value.items()}
             if is_path(key):
                 return "a file"
-            return [pathless(own) for own in value] if isinstance(value, list) else value
+            return [pathless(item) for item in value] if isinstance(value, list) else value
 
         document = self.complete_document()
         return pathless({k: v for k, v in document.items() if k != "scenarios"})
@@ -236,7 +236,7 @@ class Study(_SiteAndAssets):
 
     def stores(self) -> dict[str, Battery]:
         """The electric ones, by key. The battery comes first, even if it is left out."""
-        return {"battery": self.battery} | {key: own for key, _, own in self.enabled("storage")}
+        return {"battery": self.battery} | {key: store for key, _, store in self.enabled("storage")}
 
 
 def without_co2_factor(study: Study) -> list[str]:

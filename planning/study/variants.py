@@ -8,7 +8,7 @@ import tomlkit
 
 from planning.assets.storage.setup import sharing_inverter
 from planning.errors import InputError
-from planning.readers import memory
+from planning.readers import text
 from planning.readers.text import short_names
 from planning.study import life, overrides
 from planning.study.paths import with_paths
@@ -77,7 +77,7 @@ def _shown(key: str, values: list[Any]) -> list[Any]:
 
 def _as_stored(path: str) -> str:
     """So that a variant with a pandas object has the same name in its stored result."""
-    return kept.stored_name if (kept := memory.find(path)) else path
+    return kept.stored_name if (kept := text.memory_file(path)) else path
 
 
 def check_storable(study: Study) -> None:

@@ -87,11 +87,9 @@ def _broken_rules(source: Source, kw: Floats, timeline: Timeline) -> Iterator[No
         used = np.bincount(budget.period, kw) * timeline.step_h
         gap_kwh = used - budget.kwh if budget.may_spill else np.abs(used - budget.kwh)
         if (gap_kwh > ROUNDING * budget.kwh).any():
-            yield (
-                warning(
-                    "schedule_breaks_budget",
-                    source.key,
-                    f"{source.key}: the given schedule uses {used.sum():,.0f} kWh of water, "
-                    f"against a budget of {budget.kwh.sum():,.0f}, or uses it in other periods.",
-                )
+            yield warning(
+                "schedule_breaks_budget",
+                source.key,
+                f"{source.key}: the given schedule uses {used.sum():,.0f} kWh of water, "
+                f"against a budget of {budget.kwh.sum():,.0f}, or uses it in other periods.",
             )

@@ -17,8 +17,7 @@ from montecarlo import replay
 from montecarlo.gbm.model import PARTS
 from montecarlo.model_file import Model, format_model, parse_model
 from montecarlo.persistent.marginal import month_of
-from montecarlo.persistent.model import PersistentModel
-from montecarlo.persistent.stored import INDEPENDENT
+from montecarlo.persistent.model import INDEPENDENT, PersistentModel
 from montecarlo.series import FitError, Series, nearest_height_m
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Seasons
 from planning.cache import cached_on_disk

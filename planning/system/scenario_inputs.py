@@ -1,4 +1,4 @@
-"""What every strategy is given: each scenario's loads, its wind and PV, and its failures."""
+"""The sampled inputs of each scenario: loads, renewable output and failures."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple

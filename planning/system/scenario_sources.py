@@ -89,7 +89,9 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
         if (model_of := KINDS[key.partition(".")[0]].plant)
     }
     demands = {key: demand for key, _, demand in study.enabled(*LOAD_NAMES)}
-    shaped = {key: _shaped(key, own, timeline) for key, own in demands.items() if own.shape}
+    shaped = {
+        key: _shaped(key, demand, timeline) for key, demand in demands.items() if demand.shape
+    }
     loads = {
         key: shaped[key][0] if key in shaped else _load(study, key, demand, by_key.get(key))
         for key, demand in demands.items()

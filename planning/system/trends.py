@@ -1,4 +1,4 @@
-"""How a system's loads, PV and prices move over the project's life."""
+"""Load growth, PV degradation and price escalation over the project's life."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -36,7 +36,7 @@ class Trends(NamedTuple):
     def draw(self, seed: int, scenarios: Sequence[int]) -> tuple[dict[str, Floats], ...]:
         """The outputs and the prices, each of shape (scenarios, years).
 
-        All loads have the same luck, since what makes one outgrow its forecast lifts the rest.
+        All loads share one error, since what makes one outgrow its forecast lifts the rest.
         """
         streams = Streams(seed, scenarios)
         return (

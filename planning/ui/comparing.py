@@ -90,9 +90,9 @@ def parts(results: dict[str, StoredResult]) -> Iterator[Table | Chart]:
 
     keys = [_keys(result) for result in results.values()]
     differing = [
-        [key, *(f"{as_text(own.get(key)):.80}" or "not set" for own in keys)]
+        [key, *(f"{as_text(document.get(key)):.80}" or "not set" for document in keys)]
         for key in dict.fromkeys(itertools.chain(*keys))
-        if any(own.get(key) != keys[0].get(key) for own in keys)
+        if any(document.get(key) != keys[0].get(key) for document in keys)
     ]
     none = [["Nothing: they ran the same study.", *[""] * len(keys)]]
     yield Table("What differed.", ["key", *results], differing or none, 1 + len(keys))
@@ -116,7 +116,7 @@ def parts(results: dict[str, StoredResult]) -> Iterator[Table | Chart]:
 
 def _keys(result: StoredResult) -> dict[str, Any]:
     """A fitted model has one name in every result, so the files are told apart by their content."""
-    found = {".".join(key): own for key, own in overrides.leaves(result.study.essence())}
+    found = {".".join(key): value for key, value in overrides.leaves(result.study.essence())}
     files = [
         f"{path.replace(chr(92), '/').rpartition('/')[2]} ({digest[:6]})"
         for path, digest in result.summary.get("input_sha256", {}).items()

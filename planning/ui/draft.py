@@ -43,8 +43,8 @@ class Draft:
 
     def is_inherited(self, key: str) -> bool:
         """Whether it would still be there if this file left it out."""
-        own = overrides.apply(parse_toml(self.text), {key: None})
-        without = self.workspace.document(self.path, tomlkit.dumps(own))
+        remaining = overrides.apply(parse_toml(self.text), {key: None})
+        without = self.workspace.document(self.path, tomlkit.dumps(remaining))
         path = tuple(key.split("."))
         return any(other[: len(path)] == path for other, _ in overrides.leaves(without))
 
@@ -124,7 +124,7 @@ def _inline(value: Any) -> Any:
     if not isinstance(value, MutableMapping):
         return value
     table = tomlkit.inline_table()
-    table.update({key: _inline(own) for key, own in value.items()})
+    table.update({key: _inline(item) for key, item in value.items()})
     return table
 
 

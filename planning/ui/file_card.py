@@ -87,12 +87,12 @@ def inspect(kind: str, paths: list[Path], flags: dict[str, Any]) -> Inspected:
         return Inspected([f"This is a fitted model of {names}."], [], [])
     record = read_record(paths, ReadOptions(**flags), WANTED[kind])
     rows = [
-        [label_of(name, None), own["start"][:10], own["end"][:10]]
-        + [figure(own[key]) for key in ("step_minutes", "missing", "mean", "max")]
-        for name, own in describe(record)["columns"].items()
+        [label_of(name, None), column["start"][:10], column["end"][:10]]
+        + [figure(column[key]) for key in ("step_minutes", "missing", "mean", "max")]
+        for name, column in describe(record)["columns"].items()
     ]
     table = Table("", ["quantity", "from", "to", "step, min", "missing", "mean", "most"], rows)
-    charts = [_by_day(name, own) for name, own in record.series.items() if name != "dhi_w_m2"]
+    charts = [_by_day(name, series) for name, series in record.series.items() if name != "dhi_w_m2"]
     return Inspected(record.understood, record.warnings, [table, *charts], record)
 
 
@@ -117,7 +117,11 @@ def _rate(path: Path) -> Inspected:
         if "cost" in key[-1] or "price" in key[-1] or key[-1].endswith("tiers")
     ]
     parts: list[Table | Chart] = [Table("Its charges.", ["key", "value"], rows, 2)]
-    prices = {name: own["price_per_kwh"] for name, own in periods.items() if "price_per_kwh" in own}
+    prices = {
+        name: period["price_per_kwh"]
+        for name, period in periods.items()
+        if "price_per_kwh" in period
+    }
     if prices:
         bars = {"type": "bar", "x": [*prices], "y": [*prices.values()], "marker": {"color": BLUE}}
         x, y = axis("", type="category"), axis("per kWh")
@@ -271,7 +275,7 @@ class FileCard:
 
     def _choice(self, label: str, options: Any, flag: str, name: str | None = None) -> None:
         now = self.flags.get(flag, {}).get(name) if name else self.flags.get(flag)
-        options = options if isinstance(options, dict) else {own: own for own in options}
+        options = options if isinstance(options, dict) else {option: option for option in options}
         options = options | ({now: now} if now and now not in options else {})
 
         async def chosen(event: Any) -> None:
@@ -318,14 +322,16 @@ class FileCard:
 
 def as_keys(table: str, flags: dict[str, Any], before: Callable[[str], Any]) -> dict[str, Any]:
     """The changes to a study that say what these flags do for this table's file."""
-    own = {
+    reading = {
         k: list(v) if isinstance(v, tuple) else v for k, v in flags.items() if k not in _IN_STUDY
     }
     changes = {key: flags[flag] for flag, key in _IN_STUDY.items() if flag in flags}
     old = dict(overrides.leaves(before(f"{table}.read") or {}))
     changes |= {".".join((table, "read", *path)): None for path in old}
-    changes |= {".".join((table, "read", *path)): value for path, value in overrides.leaves(own)}
-    return changes if own else changes | {f"{table}.read": None}
+    changes |= {
+        ".".join((table, "read", *path)): value for path, value in overrides.leaves(reading)
+    }
+    return changes if reading else changes | {f"{table}.read": None}
 
 
 def as_flags(table: str, value: Callable[[str], Any]) -> dict[str, Any]:
@@ -335,7 +341,7 @@ def as_flags(table: str, value: Callable[[str], Any]) -> dict[str, Any]:
     if isinstance(day := flags.get("first_day"), str):
         flags["first_day"] = dt.date.fromisoformat(day)
     return {
-        flag: tuple(own) if isinstance(own, list) else own
-        for flag, own in flags.items()
+        flag: tuple(setting) if isinstance(setting, list) else setting
+        for flag, setting in flags.items()
         if table == "weather" or flag not in _OF_WEATHER
     }

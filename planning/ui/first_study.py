@@ -107,8 +107,8 @@ def text_of(answers: Answers, files: dict[str, Any]) -> str:
     keys["design.max_unserved_pct"] = answers.max_unserved_pct
     text = tomlkit.dumps(overrides.apply({}, keys))
     spans = (
-        f"{key} = {{ min = 0, max = {own['max']}, step = {own['step']} }}\n"
-        for key, own in sizes.items()
+        f"{key} = {{ min = 0, max = {size['max']}, step = {size['step']} }}\n"
+        for key, size in sizes.items()
     )
     return f"{_NOTE}\n{text}\n[design.sizes]\n{''.join(spans)}"
 
@@ -187,10 +187,10 @@ class _Questions:
         if self._weather.paths and not self._weather.found:
             raise InputError("The weather file is not read. Settle that above, or drop in another.")
         has_plants = self._pv.value or self._wind.value
-        for table, own in (("weather", self._weather), ("load.site", self._meter)):
-            if own.found and (has_plants or own is self._meter):
-                keys[f"{table}.file"] = f"../{self._workspace.name_of(own.paths[0])}"
-                keys |= as_keys(table, own.flags, lambda key: None)
+        for table, upload in (("weather", self._weather), ("load.site", self._meter)):
+            if upload.found and (has_plants or upload is self._meter):
+                keys[f"{table}.file"] = f"../{self._workspace.name_of(upload.paths[0])}"
+                keys |= as_keys(table, upload.flags, lambda key: None)
         if not self._meter.found:
             keys["load.site"] = {"shape": self._shape.value, "daily_kwh": self._daily_kwh.value}
         return keys

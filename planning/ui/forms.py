@@ -61,11 +61,11 @@ def _schema() -> dict[str, Any]:
 
 def fields_of(key: str) -> dict[str, Any]:
     """Of the table with this dotted key."""
-    own = _schema()
+    node = _schema()
     for part in filter(None, key.split(".")):
-        own = own.get("properties", {}).get(part) or own["additionalProperties"]
-        own = _schema()["$defs"][own["$ref"].rpartition("/")[2]] if "$ref" in own else own
-    return dict(own["properties"])
+        node = node.get("properties", {}).get(part) or node["additionalProperties"]
+        node = _schema()["$defs"][node["$ref"].rpartition("/")[2]] if "$ref" in node else node
+    return dict(node["properties"])
 
 
 def typed(text: str, field: dict[str, Any]) -> Any:
@@ -96,7 +96,7 @@ class Form:
         }
         first = [n for n in dict.fromkeys([*usual, *(self._draft.value(key) or ())]) if n in fields]
         self._fields(key, {name: fields[name] for name in first or fields})
-        if first and (rest := {name: own for name, own in fields.items() if name not in first}):
+        if first and (rest := {name: field for name, field in fields.items() if name not in first}):
             title = f"More of {key.rpartition('.')[2].replace('_', ' ')} ({len(rest)} keys)"
             self._later(title, lambda: self._fields(key, rest))
 
@@ -131,7 +131,7 @@ class Form:
         words = _WORDS.get(name) or re.sub(r"\bkw(h?)\b", r"kW\1", words)
         label, unit = (label, "") if label else (words[0].upper() + words[1:], unit)
         value = self._draft.value(key)
-        choices = {own: str(own) for own in field.get("enum", ())}
+        choices = {choice: str(choice) for choice in field.get("enum", ())}
         choices = {True: "yes", False: "no"} if field.get("type") == "boolean" else choices
         default = field.get("default")
         with ui.element("div"):

@@ -49,7 +49,7 @@ class DispatchView:
         if scenario not in range(self._count):
             raise InputError(f"Give a scenario from 0 to {self._count - 1}.")
         variants = expand(self._workspace.confined(self._result.study))
-        study = next((own for own in variants if own.name == name), variants[0]).study
+        study = next((variant for variant in variants if variant.name == name), variants[0]).study
         if sizing := self._result.summaries.get(name, {}).get("sizing"):
             study = with_size(study, **sizing["simulated"])
         return drawn_steps(build(study, {}).simulation.first_year.planned(), int(scenario))

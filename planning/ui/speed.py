@@ -50,21 +50,21 @@ def _bench(flags: list[str]) -> list[dict[str, Any]]:
 
 
 def _show(samplers: list[dict[str, Any]]) -> None:
-    names = [own["sampler"] for own in samplers]
+    names = [sampler["sampler"] for sampler in samplers]
     bars = [
         {"type": "bar", "orientation": "h", "name": name, "marker": {"color": colour}}
-        | {"y": [*range(len(names))], "x": [own[key]["median"] for own in samplers]}
+        | {"y": [*range(len(names))], "x": [sampler[key]["median"] for sampler in samplers]}
         for name, key, colour in (("gridsizer", "ours_ns", BLUE), ("NumPy", "numpy_ns", GREY))
     ]
     x = axis("nanoseconds for a step of one scenario")
     widgets.show_chart(chart("Shorter is faster.", bars, x, categories(names, ""), height=340))
     rows = [
         [
-            own["sampler"],
-            figure(own["ours_ns"]["median"]),
-            figure(own["numpy_ns"]["median"]),
-            "{median:.1f} ({least:.1f} to {most:.1f})".format(**own["times_faster"]),
+            sampler["sampler"],
+            figure(sampler["ours_ns"]["median"]),
+            figure(sampler["numpy_ns"]["median"]),
+            "{median:.1f} ({least:.1f} to {most:.1f})".format(**sampler["times_faster"]),
         ]
-        for own in samplers
+        for sampler in samplers
     ]
     widgets.show_table(Table("", ["sampler", "gridsizer, ns", "NumPy, ns", "times faster"], rows))

@@ -1,4 +1,4 @@
-"""What the pages share. Users' text only ever goes into labels and cells, which keep it as text."""
+"""The widgets that the pages share. Users' text only goes into labels and cells, as text."""
 
 import contextlib
 import importlib.resources

@@ -41,7 +41,7 @@ class Workspace(NamedTuple):
     def studies(self) -> list[Path]:
         """The latest first."""
         found = [*self.root.glob("*.toml"), *self.root.glob(f"*/{bundled.FILE_NAME}")]
-        own = [
+        paths = [
             path
             for path in found
             if path.name != "pyproject.toml"
@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
             and path.resolve().is_relative_to(self.root)
             and not (path.parent / folder.MARK).exists()
         ]
-        return sorted(own, key=os.path.getmtime, reverse=True)
+        return sorted(paths, key=os.path.getmtime, reverse=True)
 
     def study_path(self, name: str) -> Path:
         path = self.inside(name)

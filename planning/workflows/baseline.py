@@ -48,9 +48,9 @@ def default_changes(study: Study) -> dict[str, Any] | None:
         prices = store.capital.model_dump() if store.capital and store.enabled else {}
         if any(price for name, price in prices.items() if name.startswith("cost_")):
             changes[f"{key}.enabled"] = False
-    left = [own for key, own in study.stores().items() if f"{key}.enabled" not in changes]
+    left = [store for key, store in study.stores().items() if f"{key}.enabled" not in changes]
     strategy = support.strategy_of(study)
-    has_lost_all = len(left) < len(study.stores()) and not any(own.kwh_at(100) for own in left)
+    has_lost_all = len(left) < len(study.stores()) and not any(store.kwh_at(100) for store in left)
     if has_lost_all and strategy.without_battery:
         defaults = Strategy().model_dump(include=set(strategy.keys))
         changes["strategy"] = defaults | {"kind": strategy.without_battery}

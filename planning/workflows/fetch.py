@@ -37,9 +37,14 @@ def fetch(
 ) -> Path:
     """Download hourly sun, wind and temperature to the CSV file `out`, and return its path.
 
-    Each argument is the flag of `gridsizer fetch` with that name. `years` may also be a range, and
-    `progress` is given the years done and their total. Raises InputError for bad input, and OSError
-    if the network or the service fails.
+    lat, lon: in degrees north and east.
+    source: "pvgis", "nasa-power" or "open-meteo". `url` is another address for it.
+    years: one year, a range, or text such as "2005-2023".
+    utc_offset: the site's standard time in hours, by default from a map of time zones.
+    progress: called with the years done and their total.
+
+    Raises InputError for bad input, and OSError if the network or the service fails. See
+    docs/how-to/fetch.md.
     """
     service, path = service_named(source), Path(out)
     checked_options(ReadOptions(lat=lat, lon=lon, utc_offset=utc_offset), ())

@@ -1,4 +1,4 @@
-"""What a run and a design have in common: their options, their workers and their folder."""
+"""The options, workers and result folder that a run and a design share."""
 
 import contextlib
 import logging
@@ -169,7 +169,10 @@ class Job:
             name: checkpoint.identity_of(out / name) if self._options.get("resume") else None
             for name in (folder.CHECKPOINT, folder.UNFINISHED)
         }
-        found = {k: own and own.as_made_by(identity, prepared.study) for k, own in found.items()}
+        found = {
+            k: checkpoint and checkpoint.as_made_by(identity, prepared.study)
+            for k, checkpoint in found.items()
+        }
         if earlier := found[folder.UNFINISHED] or found[folder.CHECKPOINT]:
             if difference := identity.difference(earlier):
                 raise InputError(
@@ -179,11 +182,11 @@ class Job:
         elif self._options.get("resume") and (out / folder.MARK).exists():
             raise InputError(f"{out}: its {folder.CHECKPOINT} is missing; use --overwrite")
         count, usable = 0, set()
-        for name, own in found.items():
-            if own and not identity.difference(own):
+        for name, stored in found.items():
+            if stored and not identity.difference(stored):
                 if name == folder.CHECKPOINT or self.command == "design":
-                    count = max(count, own.scenarios)
-                if own.code == identity.code:
+                    count = max(count, stored.scenarios)
+                if stored.code == identity.code:
                     store.read(out / name)
                     usable.add(name)
                 else:

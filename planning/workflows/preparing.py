@@ -128,17 +128,20 @@ class Prepared(NamedTuple):
 
     def notices(self, extra: Iterable[Iterable[Notice]] | None = None) -> list[Notice]:
         """Those of all variants stand once; the others carry their variant's name."""
-        each = [[*built.notices, *_about_sources(own.study, built)] for own, built in self.variants]
+        each = [
+            [*built.notices, *_about_sources(variant.study, built)]
+            for variant, built in self.variants
+        ]
         for notes, more in zip(each, extra or [], strict=False):
             notes.extend(more)
         common = [note for note in each[0] if all(note in notes for notes in each)]
-        own = [
+        particular = [
             note.after(variant.name)
             for (variant, _), notes in zip(self.variants, each, strict=True)
             for note in notes
             if note not in common
         ]
-        return [*self.study._origin.notices, *common, *own]
+        return [*self.study._origin.notices, *common, *particular]
 
     def identity(self, command: str) -> Identity:
         return Identity.of(command, self.study, [built for _, built in self.variants])

@@ -15,9 +15,9 @@ from planning.execution.build import Built
 from planning.execution.workers import Cluster, Workers
 from planning.notices import Notice, no_effect, warning
 from planning.results import accounts, statistics
-from planning.results.lifetime import lifetime
+from planning.results.accounts import lifetime
 from planning.results.outcome import Outcome
-from planning.results.record_uncertainty import RecordLuck
+from planning.results.record_uncertainty import RecordUncertainty
 from planning.results.result import Result
 from planning.results.simulated_size import SimulatedSize
 from planning.results.traces import Tables, variant_tables
@@ -50,9 +50,9 @@ def scenarios_for(count: int, block_size: int) -> range:
     return range(wanted - wanted % SHARING)
 
 
-def record_luck(
+def record_uncertainty(
     study: Study, built: Built, scenarios: pd.DataFrame, workers: Workers
-) -> RecordLuck | None:
+) -> RecordUncertainty | None:
     """`scenarios` are those of the fitted climate."""
     if not is_wanted(study, built) or len(scenarios) < FEWEST_SCENARIOS:
         return None
@@ -64,7 +64,7 @@ def record_luck(
     returns = lifetime(study, built.system.timeline, rows, baseline).columns
     plausible = accounts.site_columns(rows).assign(**returns)
     plausible = plausible.filter(scenarios.columns)
-    return RecordLuck(scenarios, plausible, rows, baseline_rows, built.doubtful_processes)
+    return RecordUncertainty(scenarios, plausible, rows, baseline_rows, built.doubtful_processes)
 
 
 def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
@@ -82,6 +82,8 @@ def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
     out: a folder, in which blocks are stored as they arrive, and then the result.
     resume, overwrite: go on from what that folder holds, or replace it.
     export: "xlsx" or "parquet", or both, besides the CSV files.
+
+    The result's tables and files are those of docs/reference/results.md.
     """
     with started("run", study, **options) as job:
         first = max([_FIRST_FOR_PRECISION, *(k + 1 for k in job.asked.traced)])
@@ -142,16 +144,18 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         others |= life.tables
         outcome = Outcome(variant, built, frame, traces, others, life.columns, baseline_rows)
         if size:
-            outcome = dataclasses.replace(outcome, size=size, luck=size.standby_luck)
+            outcome = dataclasses.replace(outcome, size=size, uncertainty=size.standby_uncertainty)
         else:
-            luck = record_luck(variant.study, built, outcome.scenarios, workers)
-            outcome = dataclasses.replace(outcome, luck=luck)
+            uncertainty = record_uncertainty(variant.study, built, outcome.scenarios, workers)
+            outcome = dataclasses.replace(outcome, uncertainty=uncertainty)
         if variant.study.battery.is_sized_by_rule and job.command == "run":
             compared = sizing.beside_published(variant.study, workers, job.cache)
             outcome = dataclasses.replace(outcome, compared=compared)
         troubles.append([*outcome.troubles(), *life.notices])
-        if (luck := outcome.answer_luck) and asked.precision:
-            troubles[-1] += filter(None, [luck.about_precision(outcome.headline, asked.precision)])
+        if (uncertainty := outcome.answer_uncertainty) and asked.precision:
+            troubles[-1] += filter(
+                None, [uncertainty.about_precision(outcome.headline, asked.precision)]
+            )
         try:
             share = foresight.compared(variant.study, workers, job.cache, is_asked=asked.foresight)
             outcome = dataclasses.replace(outcome, foresight=share)
@@ -192,8 +196,8 @@ def _with_sizes(
         if variant.study.battery.is_sized_by_simulation:
             study, standby = variant.study, built
             size, built = sizing.sized(study, standby, frame, job.workers, job.cache)
-            luck = record_luck(study, standby, size.columns, job.workers)
-            size = dataclasses.replace(size, standby_luck=luck)
+            uncertainty = record_uncertainty(study, standby, size.columns, job.workers)
+            size = dataclasses.replace(size, standby_uncertainty=uncertainty)
             variant = variant._replace(study=size.study)
             built = with_baseline(size.study, built, job.cache)
         variants.append((variant, built))
@@ -207,8 +211,8 @@ def _say_if_in_vain(
     """Before the further scenarios are run, so that the planner may stop."""
     variant, built = prepared.variants[0]
     headline = statistics.Headline.of(rows, variant.study.battery.sizing.scenario_percentile)
-    luck = record_luck(variant.study, built, rows, workers)
-    if note := luck and luck.about_precision(headline, precision):
+    uncertainty = record_uncertainty(variant.study, built, rows, workers)
+    if note := uncertainty and uncertainty.about_precision(headline, precision):
         _LOG.info(f"{note} They are run all the same.")
 
 
@@ -232,8 +236,8 @@ def _tables(prepared: Prepared, traced: list[int], job: Job) -> list[Tables]:
     is_shared = isinstance(job.workers.pool, Cluster) or effort > _WORTH_WORKERS_STEPS
     job.workers.count(more=len(tasks))
     found = {}
-    for k, own in (job.workers.pool if is_shared else Pool(1)).map(variant_tables, tasks):
-        found[k] = own
+    for k, tables in (job.workers.pool if is_shared else Pool(1)).map(variant_tables, tasks):
+        found[k] = tables
         job.workers.count(done=1)
     return [found[k] for k in range(len(tasks))]
 

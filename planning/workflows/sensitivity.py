@@ -1,4 +1,4 @@
-"""Which inputs move the answer: each is lowered and raised in turn, on the same scenarios."""
+"""One-at-a-time sensitivity analysis: each input is lowered and raised, on the same scenarios."""
 
 import fnmatch
 from collections.abc import Iterator
@@ -64,8 +64,8 @@ def inputs(study: Study) -> dict[str, dict[str, Any]]:
     given = (study.sensitivity or Sensitivity()).keys
     patterns = {key: [key] for key in given} if given else {k: v.split() for k, v in _USUAL.items()}
     found = {
-        name: {key: value for key, value in numbers.items() if _matches(key, own)}
-        for name, own in patterns.items()
+        name: {key: value for key, value in numbers.items() if _matches(key, pattern)}
+        for name, pattern in patterns.items()
     }
     for key, _, tie in () if given else study.enabled("tie"):
         # Where a file or tiers give some of the import prices, the rest would mislead alone.
@@ -90,8 +90,8 @@ def inputs(study: Study) -> dict[str, dict[str, Any]]:
 def _matches(key: str, patterns: list[str]) -> bool:
     """Or is a season of a value that does."""
     return any(
-        own == pattern or fnmatch.fnmatchcase(own, pattern)
-        for own in (key, key.rpartition(".")[0])
+        candidate == pattern or fnmatch.fnmatchcase(candidate, pattern)
+        for candidate in (key, key.rpartition(".")[0])
         for pattern in patterns
     )
 
@@ -145,7 +145,7 @@ def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFram
     rows, centre = [], float(headline.statistic(base[headline.column].to_numpy(float)))
     for name, keys in varied.items():
         sides = {side: frames.get((name, side), base) for side in ("lower", "higher")}
-        lower, higher = (own[headline.column].to_numpy(float) for own in sides.values())
+        lower, higher = (side_rows[headline.column].to_numpy(float) for side_rows in sides.values())
         swing = estimates.bootstrapped(
             lambda low, high: headline.statistic(high) - headline.statistic(low), lower, higher
         )
@@ -153,7 +153,10 @@ def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFram
         row |= {"lower": headline.statistic(lower), "higher": headline.statistic(higher)}
         row |= {"swing": swing.value, "swing_low": swing.low, "swing_high": swing.high}
         if "unserved_pct" in base:
-            row |= {f"{side}_unserved_pct": own.unserved_pct.mean() for side, own in sides.items()}
+            row |= {
+                f"{side}_unserved_pct": side_rows.unserved_pct.mean()
+                for side, side_rows in sides.items()
+            }
         rows.append(
             row
             | {"change_pct": settings.change_pct, "scenarios": len(base), "keys": " ".join(keys)}
@@ -165,4 +168,4 @@ def table(outcome: Outcome, workers: Workers, cache: Cache) -> tuple[pd.DataFram
 
 
 def _scaled(value: Any, factor: float) -> Any:
-    return [own * factor for own in value] if isinstance(value, list) else value * factor
+    return [item * factor for item in value] if isinstance(value, list) else value * factor

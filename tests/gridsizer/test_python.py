@@ -18,7 +18,7 @@ from pandas.testing import assert_frame_equal
 
 import gridsizer
 from gridsizer import InputError, Study
-from planning.readers import memory
+from planning.readers import text
 from planning.results.report import page
 from planning.results.report.parts import Chart
 from planning.workflows.preparing import load_study
@@ -105,7 +105,7 @@ def test_a_study_keeps_a_copy_of_its_objects_for_as_long_as_it_lives(load_kw):
     load_kw[:] = 0
     del study
     gc.collect()
-    assert memory.find(name) is None
+    assert text.memory_file(name) is None
     rows = gridsizer.run(pickle.loads(pickled), jobs=1).scenarios
     assert rows.load_kwh[0] == pytest.approx(total_kwh)
 
@@ -148,7 +148,7 @@ def test_a_fitted_model_samples_and_runs_as_its_file_does(load_kw, tmp_path, cli
     flags = "--scenarios 2 --days 3 --step-minutes 60 --seed 4 --out drawn.parquet"
     assert cli("sample", path, *flags.split())[0] == 0
     assert_frame_equal(drawn, pd.read_parquet("drawn.parquet"), check_exact=True)
-    rows = [gridsizer.run(Study(KEYS, load=own), jobs=1).scenarios for own in (model, path)]
+    rows = [gridsizer.run(Study(KEYS, load=source), jobs=1).scenarios for source in (model, path)]
     assert_frame_equal(*rows, check_exact=True)
     found = gridsizer.backtest(Study(KEYS, load=load_kw), scenarios=2, fitted=model, jobs=1)
     assert found.table.query("subject == 'load.town'").ratio.iloc[0] == pytest.approx(1, abs=0.02)
@@ -165,14 +165,14 @@ def test_a_result_gives_every_chart_of_its_report_and_keeps_text_as_text(tmp_pat
     stored = gridsizer.load_result(result.save(tmp_path))
     parts = [part for section in page.contents(stored).sections for part in section.parts]
     charts = [part.figure for part in parts if isinstance(part, Chart)]
-    for own in (result, stored):
-        assert len(own.figures) == len(charts) > 4
-        for figure, chart in zip(own.figures.values(), charts, strict=True):
+    for opened in (result, stored):
+        assert len(opened.figures) == len(charts) > 4
+        for figure, chart in zip(opened.figures.values(), charts, strict=True):
             for drawn, trace in zip(
                 json.loads(figure.to_json())["data"], chart["data"], strict=True
             ):
                 assert (drawn["x"], drawn["y"]) == (trace["x"], trace["y"])
-        assert "<img" not in own._repr_html_() and "&lt;img" in own._repr_html_()
+        assert "<img" not in opened._repr_html_() and "&lt;img" in opened._repr_html_()
     assert "<img" not in Study(KEYS, name=name)._repr_html_()
     assert "worst day" in result.figure("b: the worst day").layout.title.text
     with pytest.raises(InputError, match="2 figures have the words 'worst day'"):
@@ -236,8 +236,8 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
         monkeypatch.chdir(tmp_path)
     client.execute()
     shown = [out.data for cell in book.cells for out in cell.get("outputs", []) if "data" in out]
-    assert any("What to buy" in own.get("text/html", "") for own in shown)
-    assert sum("application/vnd.plotly.v1+json" in own for own in shown) >= 2
+    assert any("What to buy" in output.get("text/html", "") for output in shown)
+    assert sum("application/vnd.plotly.v1+json" in output for output in shown) >= 2
     assert (tmp_path / "results/village/report.html").exists()
 
 

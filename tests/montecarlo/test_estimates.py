@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from montecarlo import estimates
-from montecarlo.estimates import UpperTail
+from montecarlo.tail import UpperTail
 
 
 @pytest.mark.parametrize("percent", [5, 50, 90, 95, 99])

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from montecarlo.gbm.copula_fit import fit_copula
 from montecarlo.gbm.dependence import Copula
-from montecarlo.gbm.fitting import fit_gbm
+from montecarlo.gbm.fitting import fit_copula, fit_gbm
 from montecarlo.gbm.model import GbmModel
 from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
 from montecarlo.series import FitError

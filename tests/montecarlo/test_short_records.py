@@ -9,8 +9,8 @@ from scipy import signal, special, stats
 
 from montecarlo.model_file import format_model, parse_model
 from montecarlo.persistent.fitting import fit_persistent
-from montecarlo.persistent.long_term import long_term
-from montecarlo.record_uncertainty import Luck, ShareLuck
+from montecarlo.persistent.marginal_fit import long_term
+from montecarlo.record_uncertainty import ClimateShift, ShareUncertainty
 from montecarlo.series import FitError, Series
 
 WIND, AIR = "wind_speed_m_s", "temp_air_c"
@@ -130,7 +130,7 @@ def test_twelve_means_become_the_models_own(years):
         fit_persistent({WIND: record}, references={WIND: 3.6 * SMOOTH})
 
 
-def test_a_biased_long_series_takes_the_luck_out_of_a_year():
+def test_a_biased_long_series_takes_the_uncertainty_out_of_a_year():
     shared = scores(0, 20 * 8766)
     reference = rayleigh(
         0.95 * shared + np.sqrt(1 - 0.95**2) * scores(1, len(shared)), 0.6 * SMOOTH
@@ -161,26 +161,28 @@ def test_the_interval_from_pairs_is_that_of_a_known_climate_effect(transform):
     rng = np.random.default_rng(0)
     weather, climates = 0.6 * rng.standard_normal(4000), 0.3 * rng.standard_normal(1000).repeat(2)
     again = weather[:2000] + climates + 0.2 * rng.standard_normal(2000)
-    luck = Luck.of(transform(weather[:2000]), transform(again))
-    ends = [np.median(luck.moved(transform(weather), way)) for way in (-1, 1)]
+    uncertainty = ClimateShift.of(transform(weather[:2000]), transform(again))
+    ends = [np.median(uncertainty.moved(transform(weather), way)) for way in (-1, 1)]
     exact = np.sort(transform(np.median(weather) + 0.3 * stats.norm.ppf([0.05, 0.95])))
     assert ends == pytest.approx(exact, abs=0.07 * np.ptp(exact))
 
 
-def test_what_no_climate_moves_has_no_luck():
+def test_what_no_climate_moves_has_no_uncertainty():
     values = np.arange(16.0)
-    assert np.array_equal(Luck.of(values, values).moved(values, 1), values)
-    assert Luck.of(values * np.nan, values).reach == 0
+    assert np.array_equal(ClimateShift.of(values, values).moved(values, 1), values)
+    assert ClimateShift.of(values * np.nan, values).reach == 0
 
 
 @pytest.mark.parametrize("no_loss_below", [-9.0, 0.0, 0.8])
-def test_the_luck_of_a_share_is_the_closed_form_however_many_lose_nothing(no_loss_below):
+def test_the_uncertainty_of_a_share_is_the_closed_form_however_many_lose_nothing(no_loss_below):
     rng, climates_sd = np.random.default_rng(1), 0.8
-    own = rng.standard_normal(20_000)
-    shifted = own + np.repeat(climates_sd * rng.standard_normal(10_000), 2)
-    luck = ShareLuck.of(*(np.expm1(z - no_loss_below).clip(0) for z in (own, shifted)))
-    ends = [luck.in_one_climate(np.mean(shifted <= 1.3), way) for way in (-1, 1)]
+    scores = rng.standard_normal(20_000)
+    shifted = scores + np.repeat(climates_sd * rng.standard_normal(10_000), 2)
+    uncertainty = ShareUncertainty.of(
+        *(np.expm1(z - no_loss_below).clip(0) for z in (scores, shifted))
+    )
+    ends = [uncertainty.in_one_climate(np.mean(shifted <= 1.3), way) for way in (-1, 1)]
     exact = special.ndtr(1.3 + np.array([-1, 1]) * 1.645 * climates_sd)
     assert ends == pytest.approx(exact, abs=0.05)
-    assert luck.in_one_climate(luck.overall(0.9), -1) == pytest.approx(0.9)
-    assert ShareLuck.of(own, own).in_one_climate(0.7, -1) == pytest.approx(0.7)
+    assert uncertainty.in_one_climate(uncertainty.overall(0.9), -1) == pytest.approx(0.9)
+    assert ShareUncertainty.of(scores, scores).in_one_climate(0.7, -1) == pytest.approx(0.7)

@@ -191,8 +191,8 @@ def test_the_default_controller_keeps_charge_for_a_slow_unit():
 def test_notices_keep_their_codes_and_keys_in_a_stored_result(tmp_path):
     result = run({"time.holidays": ["2025-01-01"], "load.site.profile_pct": 0.8}, out=tmp_path)
     expected = [("fraction_for_percent", "load.site.profile_pct"), ("no_effect", "time.holidays")]
-    for own in (result, gridsizer.load_result(tmp_path)):
-        assert [(warning.code, warning.key) for warning in own.warnings] == expected
+    for opened in (result, gridsizer.load_result(tmp_path)):
+        assert [(warning.code, warning.key) for warning in opened.warnings] == expected
 
 
 def test_a_readers_warning_names_the_key_of_its_file():
@@ -200,7 +200,9 @@ def test_a_readers_warning_names_the_key_of_its_file():
     load_kw[100:103] = math.nan
     for model in ("replay", "persistent"):
         result = run({"load.site": {"file": load_kw, "model": model}}, scenarios=1)
-        assert ("gaps", "load.site.file") in [(own.code, own.key) for own in result.warnings]
+        assert ("gaps", "load.site.file") in [
+            (notice.code, notice.key) for notice in result.warnings
+        ]
 
 
 def test_every_code_is_in_the_manual():

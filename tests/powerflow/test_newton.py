@@ -5,7 +5,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from powerflow import lanes, limits, network, newton
+from powerflow import lanes, network, newton
 
 
 @numba.njit
@@ -13,7 +13,7 @@ def solved(grid, flow, rows):
     wanted = lanes.load(rows, 0) > 0.0
     newton.restart(grid, flow, wanted)
     lanes.store(rows, 0, lanes.where(newton.solve(grid, flow, wanted, False), 1.0, 0.0))
-    survey, found = np.zeros((3, lanes.WIDTH)), limits.survey(grid, flow.voltage)[:3]
+    survey, found = np.zeros((3, lanes.WIDTH)), newton.survey(grid, flow.voltage)[:3]
     for row in range(3):
         lanes.store(survey, row, found[row])
     return rows[0], survey

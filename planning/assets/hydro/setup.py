@@ -21,7 +21,10 @@ _WATER_KN_PER_M3 = 9.81
 
 
 def hydro_kw(hydro: Hydro, seasons: Seasons) -> Table:
-    """P = efficiency rho g Q H, up to its rating."""
+    """The power available by season and hour: P = efficiency rho g Q H, up to its rating.
+
+    Q is the flow in m3/s and H the net head in m; rho g is 9.81 kN/m3.
+    """
     rated_kw = hourly_table(math.inf if hydro.max_kw is None else hydro.max_kw, seasons)
     if hydro.flow_m3_s is None:
         return rated_kw

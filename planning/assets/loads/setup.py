@@ -104,12 +104,10 @@ def _warnings(context: Context) -> Iterator[Notice]:
         if load.priority or load.shed_cost_per_kwh or not load.essential
     ]
     if ranked and study.battery.is_sized_by_rule:
-        yield (
-            no_effect(
-                ranked[0],
-                f"{', '.join(ranked)}: priority, essential and shed_cost_per_kwh have no effect, "
-                "since the published rule's battery serves all the load.",
-            )
+        yield no_effect(
+            ranked[0],
+            f"{', '.join(ranked)}: priority, essential and shed_cost_per_kwh have no effect, "
+            "since the published rule's battery serves all the load.",
         )
 
 

@@ -107,13 +107,13 @@ def _in_service(net: Net, element: str) -> Any:
 def _slack_bus(buses: Buses, slack: Slack) -> int:
     if slack.bus is not None or not slack.key.startswith(("battery", "tie.")):
         return buses.checked(slack.key, slack.bus)
-    if len(own := buses.own_slacks) != 1:
-        found = f"a slack at each of {named('bus', own)}" if own else "no slack bus"
+    if len(slacks := buses.own_slacks) != 1:
+        found = f"a slack at each of {named('bus', slacks)}" if slacks else "no slack bus"
         raise InputError(
             f"{slack.key}.bus: the network has {found}; say where the "
             f"{slack.key.partition('.')[0]} is, as {buses.numbering}"
         )
-    return own[0]
+    return slacks[0]
 
 
 def _sources_left_out(net: Net) -> Iterator[Notice]:
@@ -128,13 +128,11 @@ def _sources_left_out(net: Net) -> Iterator[Notice]:
     if count := len(_in_service(net, "ext_grid")):
         found.append(f"{count} ext_grid")
     if found:
-        yield (
-            assumption(
-                "network_sources_left_out",
-                "network.file",
-                f"The network file's own sources are left out: {', '.join(found)}. "
-                "Only the study's assets supply the load and hold the voltage.",
-            )
+        yield assumption(
+            "network_sources_left_out",
+            "network.file",
+            f"The network file's own sources are left out: {', '.join(found)}. "
+            "Only the study's assets supply the load and hold the voltage.",
         )
 
 
@@ -142,14 +140,12 @@ def _unlike_set_point(net: Net, slack_bus: int, slack: Slack) -> Iterator[Notice
     for source in (_in_service(net, "ext_grid"), _in_service(net, "gen")):
         held_pu = source.vm_pu[(source.bus == slack_bus) & source.vm_pu.between(0.5, 1.5)]
         if len(held_pu) and abs(held_pu.iloc[0] - slack.voltage_pu) > 1e-6:
-            yield (
-                warning(
-                    "other_set_point",
-                    f"{slack.key}.voltage_pu",
-                    f"The network file holds bus {slack_bus} at {held_pu.iloc[0]:g} p.u., but the "
-                    f"{slack.key.partition('.')[0]} holds it at {slack.voltage_pu:g}. Set "
-                    f"{slack.key}.voltage_pu to change that.",
-                )
+            yield warning(
+                "other_set_point",
+                f"{slack.key}.voltage_pu",
+                f"The network file holds bus {slack_bus} at {held_pu.iloc[0]:g} p.u., but the "
+                f"{slack.key.partition('.')[0]} holds it at {slack.voltage_pu:g}. Set "
+                f"{slack.key}.voltage_pu to change that.",
             )
             return
 
@@ -211,29 +207,25 @@ def _limit_voltages(net: Net, settings: Network) -> list[Notice]:
 
 def _buses_left_out(net: Net, node: dict[int, int], load_mw: float) -> Iterator[Notice]:
     if len(dead := net.bus.index[net.bus.in_service].difference(list(node))):
-        yield (
-            warning(
-                "buses_left_out",
-                "network",
-                f"Nothing joins {named('bus', dead)} to the slack bus, so that part of the network "
-                f"is left out, with {1000 * load_mw:,.1f} kW of its own load. The study's whole "
-                "load is on the rest.",
-            )
+        yield warning(
+            "buses_left_out",
+            "network",
+            f"Nothing joins {named('bus', dead)} to the slack bus, so that part of the network "
+            f"is left out, with {1000 * load_mw:,.1f} kW of its own load. The study's whole "
+            "load is on the rest.",
         )
 
 
 def _unlike_load(settings: Network, mean_kw: float, network_kw: float) -> Iterator[Notice]:
     low, high = _LIKELY_LOAD_RATIO
     if mean_kw > 0 and network_kw > 0 and not low <= mean_kw / network_kw <= high:
-        yield (
-            warning(
-                "load_unlike_network",
-                "network.power_scale",
-                f"The study's mean load is {mean_kw:,.1f} kW, and the network's own is "
-                f"{network_kw:,.1f} kW, so its losses and voltages may mislead. Check the load's "
-                "unit or, if the network only stands in for yours, set network.power_scale near "
-                f"{settings.power_scale * mean_kw / network_kw:.2g}.",
-            )
+        yield warning(
+            "load_unlike_network",
+            "network.power_scale",
+            f"The study's mean load is {mean_kw:,.1f} kW, and the network's own is "
+            f"{network_kw:,.1f} kW, so its losses and voltages may mislead. Check the load's "
+            "unit or, if the network only stands in for yours, set network.power_scale near "
+            f"{settings.power_scale * mean_kw / network_kw:.2g}.",
         )
 
 

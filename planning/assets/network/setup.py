@@ -55,8 +55,8 @@ def wire(
         for key, _, asset in study.enabled("load", *SOURCES)
     ]
     of_slack = study.value_of(slack.key).model_dump(include=seen)
-    own = settings.model_dump(exclude={"enforce_limits"})
-    key = repr((own, slack, of_slack, mean_load_kw, facts))
+    network_keys = settings.model_dump(exclude={"enforce_limits"})
+    key = repr((network_keys, slack, of_slack, mean_load_kw, facts))
 
     def make() -> Wiring:
         from planning.assets.network.building import connect  # pandapower takes seconds to import
@@ -189,9 +189,9 @@ def _set_points(
     for source in sorted(sources, key=lambda source: source.key == "battery"):
         if modes[source.key] != HOLDS_VOLTAGE:
             continue
-        own = source.key, source.bus, source.table.voltage_pu
-        key, bus, voltage_pu = first.setdefault(wiring.position[source.bus], own)
-        if voltage_pu != own[2] and (source.key, own[2]) != ("battery", 1.0):
+        holder = source.key, source.bus, source.table.voltage_pu
+        key, bus, voltage_pu = first.setdefault(wiring.position[source.bus], holder)
+        if voltage_pu != holder[2] and (source.key, holder[2]) != ("battery", 1.0):
             joined = "" if bus == source.bus else f", switched onto bus {source.bus},"
             raise InputError(
                 f"{source.key}.voltage_pu: {key} holds bus {bus}{joined} at {voltage_pu:g}; give "
@@ -226,13 +226,13 @@ def _elements(
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """For the pandapower network, at rest."""
     for store in stores:
-        own = {"bus": store.bus, "p_mw": 0.0, "name": store.name}
+        element = {"bus": store.bus, "p_mw": 0.0, "name": store.name}
         if modes[store.key] == HOLDS_VOLTAGE:
             limits = _limits(store, 1000.0)
-            own["vm_pu"] = held_pu[wiring.position[store.bus]]
-            own["min_q_mvar"] = max(limits["min_q"], -limits["most_s"])
-            own["max_q_mvar"] = min(limits["max_q"], limits["most_s"])
-        yield "gen" if "vm_pu" in own else "sgen", own
+            element["vm_pu"] = held_pu[wiring.position[store.bus]]
+            element["min_q_mvar"] = max(limits["min_q"], -limits["most_s"])
+            element["max_q_mvar"] = min(limits["max_q"], limits["most_s"])
+        yield "gen" if "vm_pu" in element else "sgen", element
     for key, name, load in study.enabled(*_CONSUMERS[1:]):
         for bus, _, _ in spread_over(wiring.buses, wiring.pattern, key, load):
             yield "load", {"bus": bus, "p_mw": 0.0, "name": name}
@@ -254,13 +254,11 @@ def _notes(study: Study, sources: list[_Source], slack: Slack, wiring: Wiring) -
         if source.key == "battery" != slack.key and not source.is_limited:
             is_apart = wiring.position[source.bus] != wiring.position[buses.slack]
             if is_apart and not source.table.follows_voltage:
-                yield (
-                    warning(
-                        "no_reactive_rating",
-                        "battery.rated_kva",
-                        "The battery has no size, so it gives no reactive power while a tie is up. "
-                        "Add battery.rated_kva for it to hold its voltage.",
-                    )
+                yield warning(
+                    "no_reactive_rating",
+                    "battery.rated_kva",
+                    "The battery has no size, so it gives no reactive power while a tie is up. "
+                    "Add battery.rated_kva for it to hold its voltage.",
                 )
 
 
@@ -273,12 +271,10 @@ def idle_keys(study: Study, wiring: Wiring | None) -> Iterator[Notice]:
             for key, asset in [*connected, ("battery", study.battery)]
             if asset.model_dump(include=keys, exclude_defaults=True)
         ]:
-            yield (
-                no_effect(
-                    idle[0],
-                    "The study has no [network], so the bus, voltage and reactive power of "
-                    f"{', '.join(idle)} have no effect.",
-                )
+            yield no_effect(
+                idle[0],
+                "The study has no [network], so the bus, voltage and reactive power of "
+                f"{', '.join(idle)} have no effect.",
             )
     elif wiring and study.network.transformer_rating_kva and not wiring.has_transformers:
         yield no_effect(

@@ -69,7 +69,10 @@ class View(NamedTuple):
 
 
 class Transposed(NamedTuple):
-    """Horizontal irradiance, turned onto the modules by the model of Perez."""
+    """The Perez transposition of horizontal irradiance onto the modules, all in W/m2.
+
+    Its coefficients are those of `pvlib.irradiance.perez`, against which it is tested.
+    """
 
     view: View
     diffuse_shares: Floats | None  # None where the weather has dhi_w_m2
@@ -161,7 +164,10 @@ Exposure: TypeAlias = Transposed | InPlane | UnknownAngle
 
 
 class Tilt(NamedTuple):
-    """What a tilted plane sees, by the model of Hay and Davies. Arrays are a flattened Sky's."""
+    """The Hay-Davies transposition onto a tilted plane, as in `pvlib.irradiance.haydavies`.
+
+    Its arrays have a value for each cell of a flattened Sky.
+    """
 
     top_level_w_m2: Floats
     up: Floats

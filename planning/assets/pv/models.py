@@ -28,6 +28,16 @@ class Cooling(NamedTuple):
 
 
 class DetailedArray(NamedTuple):
+    """The PVWatts model, from irradiance in W/m2, air in C and wind in m/s to AC power in kW.
+
+        T_cell = T_air + G_incident (noct_c - 20) / 800 x heat share x 9.5 / (5.7 + 3.8 v)
+        P_dc = rated_kw (1 - loss_share) (G_transmitted / 1000) (1 + k (T_cell - 25))
+
+    v is the wind at the modules, and k the temperature coefficient. The inverter follows Dobos,
+    PVWatts Version 5 Manual (NREL, 2014), and the cell temperature SAM's NOCT model, each as pvlib
+    documents it. See docs/method/pv.md.
+    """
+
     rated_kw: float  # DC
     inverter_kw: float  # AC: the full load of the efficiency curve
     ac_limit_kw: float  # where it clips; math.inf leaves that to an inverter that it shares
@@ -120,7 +130,11 @@ class PvArray(NamedTuple):
         return [self.irradiance, "temp_air_c", *["dhi_w_m2"] * measured_diffuse]
 
     def power_kw(self, weather: Mapping[str, Floats], window: Window) -> Floats:
-        """P = efficiency P_stc (G / G_stc) (1 + k (T_cell - 25)), the cell heated by the sun."""
+        """AC power: efficiency x rated_kw (G / 1000) (1 + k (T_cell - 25)).
+
+        G is the irradiance on the modules in W/m2, k the temperature coefficient, and T_cell in C
+        is T_air + G (noct_c - 20) / 800, as in `pvlib.temperature.ross`.
+        """
         sun = self.tilt.irradiance_w_m2(weather, window) if self.tilt else weather[self.irradiance]
         cell_c = weather["temp_air_c"] + sun * ((self.noct_c - NOCT_AIR_C) / NOCT_W_M2)
         derating = np.maximum(1 + self.temperature_coefficient_per_k * (cell_c - STC_C), 0.0)

@@ -192,13 +192,11 @@ def _about_planes(
                 f"{key} faces away from the equator: an azimuth_deg of 0 is north, 180 south.",
             )
         if pv.is_tracking and pv.tilt_deg:
-            yield (
-                warning(
-                    "tilted_axis",
-                    f"{key}.tilt_deg",
-                    f"{key}.tilt_deg tilts the tracker's axis, though most axes are level. "
-                    "Remove it if it was meant for fixed modules.",
-                )
+            yield warning(
+                "tilted_axis",
+                f"{key}.tilt_deg",
+                f"{key}.tilt_deg tilts the tracker's axis, though most axes are level. "
+                "Remove it if it was meant for fixed modules.",
             )
     tilted = ", ".join(key for key, pv in arrays.items() if pv.tilt_deg or pv.is_tracking)
     if tilted and study.time.step_minutes > _LONGEST_TILTED_MINUTES:
@@ -208,13 +206,11 @@ def _about_planes(
             f"{tilted}: over steps this long, the sun moves too far for a tilt to be right.",
         )
     if tilted and any(isinstance(f.source, GbmModel) and f.source.sun for f in origins.feeds):
-        yield (
-            warning(
-                "tilt_under_gbm",
-                "weather.sun",
-                f"{tilted}: gbm sun does not follow the sun's height within a season, so a tilted "
-                "array's yield and peaks can be far too high. Use a file's persistent model.",
-            )
+        yield warning(
+            "tilt_under_gbm",
+            "weather.sun",
+            f"{tilted}: gbm sun does not follow the sun's height within a season, so a tilted "
+            "array's yield and peaks can be far too high. Use a file's persistent model.",
         )
 
 
@@ -228,13 +224,11 @@ def _about_losses(arrays: dict[str, Pv]) -> Iterator[Notice]:
         )
     for key, pv in arrays.items():
         if pv.is_detailed and pv.converter_efficiency < _POOREST_INVERTER:
-            yield (
-                warning(
-                    "losses_twice",
-                    f"{key}.converter_efficiency",
-                    f"{key}.converter_efficiency is the inverter's alone in the pvwatts model, and "
-                    "losses_pct comes on top. Remove it if it was meant to cover those losses too.",
-                )
+            yield warning(
+                "losses_twice",
+                f"{key}.converter_efficiency",
+                f"{key}.converter_efficiency is the inverter's alone in the pvwatts model, and "
+                "losses_pct comes on top. Remove it if it was meant to cover those losses too.",
             )
         if pv.losses_pct and pv.losses_pct > _MOST_LOSSES_PCT:
             yield warning(
@@ -251,22 +245,18 @@ def _about_assumptions(
         remedy = "Add [site] with latitude_deg and longitude_deg."
         if origins.site:
             remedy = "A file with horizontal irradiance would give the angle."
-        yield (
-            assumption(
-                "sun_angle_unknown",
-                "site",
-                f"{key}: the sun's angle to the modules is not known, so their glass is taken to "
-                f"lose {100 * (1 - array.exposure.glass_sky):.0f} % at all hours. {remedy}",
-            )
+        yield assumption(
+            "sun_angle_unknown",
+            "site",
+            f"{key}: the sun's angle to the modules is not known, so their glass is taken to "
+            f"lose {100 * (1 - array.exposure.glass_sky):.0f} % at all hours. {remedy}",
         )
     if pv.wants_wind and not array.cooling.wind:
-        yield (
-            assumption(
-                "usual_cooling_wind",
-                f"{key}.cooling_wind_m_s",
-                f"{key}: the weather has no wind, so a steady 2 m/s cools the cells. A windy site "
-                "yields 1 to 2 % more; set cooling_wind_m_s to its mean wind at 10 m.",
-            )
+        yield assumption(
+            "usual_cooling_wind",
+            f"{key}.cooling_wind_m_s",
+            f"{key}: the weather has no wind, so a steady 2 m/s cools the cells. A windy site "
+            "yields 1 to 2 % more; set cooling_wind_m_s to its mean wind at 10 m.",
         )
 
 

@@ -58,9 +58,12 @@ class Battery(Asset):
 
 
 class BatteryStep(NamedTuple):
-    """A battery's limits and losses over one step:
+    """The energy reservoir model of a battery, over one time step:
 
     stored after = kept x stored before + kwh_per_kw_in x charge - kwh_per_kw_out x discharge
+
+    Energy is in kWh, and power in kW at the AC terminals. `kept` is what self-discharge leaves.
+    This is PyPSA's storage unit, against which it is tested. See docs/method/operation.md.
     """
 
     discharge_kw: float

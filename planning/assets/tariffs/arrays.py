@@ -97,7 +97,9 @@ class Tie(Asset):
             self,
             import_cost_per_kwh=factor * self.import_cost_per_kwh,
             export_income_per_kwh=factor * self.export_income_per_kwh,
-            charges=[own._replace(cost_per_kw=factor * own.cost_per_kw) for own in self.charges],
+            charges=[
+                charge._replace(cost_per_kw=factor * charge.cost_per_kw) for charge in self.charges
+            ],
             tariff=self.tariff._replace(price_factor=factor * self.tariff.price_factor),
         )
 

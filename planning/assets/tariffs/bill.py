@@ -48,7 +48,13 @@ class UtilityMeter:
         )
 
     def bill(self, step_h: float) -> dict[str, Floats]:
-        """Each line, by month and lane. Energy and power are those at the meter."""
+        """Each line of the bill, by month and lane, for steps of `step_h` hours.
+
+        total = energy - exports + flat and time-of-use demand + fixed + what reaches the minimum
+
+        Energy in kWh and demand in kW are those at the meter. The rules are those of SAM's
+        Utilityrate5, against which it is tested. See docs/how-to/tariffs.md.
+        """
         tariff, monthly = self._tie.tariff, self._readings.monthly.swapaxes(0, 1)
         peak_kw, factor = tariff.bought * monthly[4], tariff.price_factor
         floor_kw = (tariff.ratchet[..., None] * peak_kw).max(axis=1) if tariff.ratchet.any() else 0
@@ -145,9 +151,10 @@ def _read(
             monthly[m, 2, k] += price * bought
             monthly[m, 3, k] += sold_price * sold
             interval[k] += bought
-        for k in range(WIDTH * (period >= 0)):
-            tiered[period, 0, k] += kw[t, row, k]
-            tiered[period, 1, k] -= kw[t, row + 1, k]
+        if period >= 0:
+            for k in range(WIDTH):
+                tiered[period, 0, k] += kw[t, row, k]
+                tiered[period, 1, k] -= kw[t, row + 1, k]
         if (step + 1) % interval_steps:
             continue
         for k in range(WIDTH):
@@ -155,6 +162,7 @@ def _read(
             monthly[m, 4, k] = max(monthly[m, 4, k], interval[k])
         for place in range(charges_of.shape[1]):
             j = charges_of[step + 1 - interval_steps, place]  # an interval goes by its start
-            for k in range(WIDTH * (j >= 0)):
-                peaks_kw[j, k] = max(peaks_kw[j, k], interval[k])
+            if j >= 0:
+                for k in range(WIDTH):
+                    peaks_kw[j, k] = max(peaks_kw[j, k], interval[k])
         interval[:] = 0.0

@@ -47,12 +47,12 @@ def with_rate(key: str, tie: Tie, origins: Origins) -> Tie:
         return tie
     try:
         rate = read_rate(Path(tie.tariff))
-        own = tie.model_dump(exclude_defaults=True, exclude={"tariff"})
-        keys = {k: v for k, v in rate.keys.items() if not _is_replaced(k, own)}
+        stated = tie.model_dump(exclude_defaults=True, exclude={"tariff"})
+        keys = {k: v for k, v in rate.keys.items() if not _is_replaced(k, stated)}
         if tie.export_price_per_kwh or tie.export_price_series:
             for period in keys["period"].values():
                 period.pop("export_price_per_kwh", None)
-        found: Tie = validate_table(Tie, keys | own, tie.tariff)
+        found: Tie = validate_table(Tie, keys | stated, tie.tariff)
     except InputError as error:
         raise InputError(f"{key}.tariff: {error}") from None
     origins.notices.extend(note.about(f"{key}.tariff") for note in rate.warnings)
@@ -60,10 +60,10 @@ def with_rate(key: str, tie: Tie, origins: Origins) -> Tie:
     return found
 
 
-def _is_replaced(key: str, own: dict[str, object]) -> bool:
+def _is_replaced(key: str, stated: dict[str, object]) -> bool:
     """A fixed or minimum charge replaces the file's, whichever span each is given for."""
     stem = key.rpartition("_")[0]
-    return stem.endswith("cost_per") and any(other.startswith(stem) for other in own)
+    return stem.endswith("cost_per") and any(other.startswith(stem) for other in stated)
 
 
 def _about_prices(fault: str) -> str:

@@ -207,8 +207,8 @@ class Tie(Staged, Failing, Connection, Asset):
     @property
     def goes_by_weekday(self) -> bool:
         """Whether it may, since a tariff file is not read yet."""
-        times = [own for period in self.period.values() for own in (period, *(period.also or ()))]
-        return bool(self.tariff) or any(own.days for own in times)
+        times = [span for period in self.period.values() for span in (period, *(period.also or ()))]
+        return bool(self.tariff) or any(span.days for span in times)
 
     @model_validator(mode="after")
     def _check_prices(self) -> Self:

@@ -181,7 +181,9 @@ def _zone(
     """That whose clock the tariff follows: its own, or else the site's."""
     has_periods = any(period.follows_the_clock for period in tie.period.values())
     hourly = (tie.price_per_kwh, tie.export_price_per_kwh)
-    if tie.time_zone or not (has_periods or any(isinstance(own, list | dict) for own in hourly)):
+    if tie.time_zone or not (
+        has_periods or any(isinstance(price, list | dict) for price in hourly)
+    ):
         return tie.time_zone
     zone = summer_time_zone_at(site, timeline.start.year) if site else None
     if zone:
@@ -281,7 +283,9 @@ class _Layout:
                 at = np.flatnonzero(steps & (months.of_step == m))
                 yield DemandCharge(at, 0.0, m, is_flat, limits_kw, rates * months.shares[m])
         # A month's peak may cost nothing itself, and yet set a ratchet or the tiers of energy.
-        by_peak = {own.month for own in self.tiered if np.isfinite(own.limits_kwh_per_kw).any()}
+        by_peak = {
+            period.month for period in self.tiered if np.isfinite(period.limits_kwh_per_kw).any()
+        }
         for m in np.flatnonzero(~has_flat).tolist():
             if tie.ratchet or m in by_peak:
                 at = np.flatnonzero(months.of_step == m)

@@ -67,10 +67,11 @@ class Point(NamedTuple):
 
 @functools.lru_cache(maxsize=1024)
 def fit(points: tuple[Point, ...]) -> Curve:
-    """By least squares on the relative errors. Two points give a straight line.
+    """The fuel curve a + b P + c P^2, in kW of fuel at an output of P kW, from a datasheet.
 
-    What is fitted is the loss, fuel - output, with no negative term. The curve is then convex, as
-    the solvers need, and nowhere above 100 % efficient.
+    It is fitted by least squares on the relative errors, and two points give a straight line. What
+    is fitted is the loss, fuel - output, with no negative term. The curve is then convex, as the
+    solvers need, and nowhere above 100 % efficient. See docs/how-to/fuels.md.
     """
     from scipy.optimize import nnls  # slow to import, and most studies have no datasheet
 

@@ -65,26 +65,22 @@ def _warnings(context: Context) -> Iterator[Notice]:
             continue
         flows, top = f"{key}.{unit.written(FLOWS)[0]}", points[-1]
         if not _USUAL_EFFICIENCY_PCT[0] <= top.efficiency_pct <= _USUAL_EFFICIENCY_PCT[1]:
-            yield (
-                warning(
-                    "unusual_efficiency",
-                    flows,
-                    f"{flows} makes it {top.efficiency_pct:.0f} % efficient at {top.load_pct:g} % "
-                    "load, which is unusual. Check the flows' measure, and the rating that they "
-                    "are for.",
-                )
+            yield warning(
+                "unusual_efficiency",
+                flows,
+                f"{flows} makes it {top.efficiency_pct:.0f} % efficient at {top.load_pct:g} % "
+                "load, which is unusual. Check the flows' measure, and the rating that they "
+                "are for.",
             )
         misses = {point.load_pct: point.miss_pct(unit.fuel_curve) for point in points}
         load_pct, miss_pct = max(misses.items(), key=lambda miss: abs(miss[1]))
         if abs(miss_pct) > _MAX_MISS_PCT:
-            yield (
-                warning(
-                    "fuel_curve_misses",
-                    flows,
-                    f"{flows}: the fitted curve is {abs(miss_pct):.0f} % "
-                    f"{'above' if miss_pct > 0 else 'below'} the point at {load_pct:g} % load. "
-                    "Check the points, or keep only those of the loads at which it will run.",
-                )
+            yield warning(
+                "fuel_curve_misses",
+                flows,
+                f"{flows}: the fitted curve is {abs(miss_pct):.0f} % "
+                f"{'above' if miss_pct > 0 else 'below'} the point at {load_pct:g} % load. "
+                "Check the points, or keep only those of the loads at which it will run.",
             )
 
 

@@ -48,13 +48,11 @@ def _warnings(context: Context) -> Iterator[Notice]:
     for key, _, wind in study.enabled("wind"):
         count = wind.rated_kw / max(wind.curve_kw) if wind.curve_kw else 0
         if abs(count - round(count)) > 0.005 * count:
-            yield (
-                warning(
-                    "power_curve_scaled",
-                    f"{key}.curve_kw",
-                    f"{key}.curve_kw peaks at {max(wind.curve_kw):g} kW, and is multiplied by "
-                    f"{count:.3g} to peak at rated_kw.",
-                )
+            yield warning(
+                "power_curve_scaled",
+                f"{key}.curve_kw",
+                f"{key}.curve_kw peaks at {max(wind.curve_kw):g} kW, and is multiplied by "
+                f"{count:.3g} to peak at rated_kw.",
             )
 
 
@@ -71,13 +69,11 @@ def _about_yield(study: Study, origins: ScenarioSources) -> Iterator[Notice]:
         turbine = origins.plants[key]
         model_kw, file_kw = (turbine.power_kw(wind, window).mean() for wind in (sampled, measured))
         if abs(model_kw - file_kw) > _MAX_YIELD_ERROR * file_kw:
-            yield (
-                warning(
-                    "wind_yield_differs",
-                    key,
-                    f"{key} averages {model_kw:.3g} kW in the fitted wind, and {file_kw:.3g} kW in "
-                    "the file's own. Fuel and cost carry that difference.",
-                )
+            yield warning(
+                "wind_yield_differs",
+                key,
+                f"{key} averages {model_kw:.3g} kW in the fitted wind, and {file_kw:.3g} kW in "
+                "the file's own. Fuel and cost carry that difference.",
             )
 
 

@@ -21,7 +21,11 @@ class Turbine(NamedTuple):
         return [self.wind]
 
     def power_kw(self, weather: Mapping[str, Floats], window: Window) -> Floats:
-        """Cubic from cut-in to rated speed, flat up to cut-out, and zero outside."""
+        """The cubic power curve: rated_kw (v^3 - cut_in^3) / (rated^3 - cut_in^3).
+
+        v is the wind at the hub, in m/s. Output is flat from the rated speed to cut-out, and zero
+        below cut-in and above cut-out. See "Wind and PV" in docs/method/operation.md.
+        """
         speed = weather[self.wind] * self.hub_speed_ratio
         power = speed * speed
         power *= speed
@@ -43,6 +47,6 @@ class TabulatedTurbine(NamedTuple):
         return [self.wind]
 
     def power_kw(self, weather: Mapping[str, Floats], window: Window) -> Floats:
-        """Straight between the points of the curve, and zero outside them."""
+        """A tabulated power curve: linear between its points, and zero outside them."""
         speed = weather[self.wind] * self.hub_speed_ratio
         return np.interp(speed, self.curve_m_s, self.curve_kw, left=0.0, right=0.0)

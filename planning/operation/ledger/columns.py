@@ -258,7 +258,7 @@ def _defined(system: System) -> Iterator[Column]:
     with_size = (*RELIABILITY, *STORAGE) if system.battery.has_size else ()
     measures = {measure for source in system.sources for measure in source.fuel_kwh_per}
     volumes = [column for measure, column in FUEL_VOLUMES.items() if measure in measures]
-    of_kinds = [c for kind, own in OF_KINDS.items() if system.rows_of(kind) for c in own]
+    of_kinds = [c for kind, group in OF_KINDS.items() if system.rows_of(kind) for c in group]
     for column in (*with_size, *ENERGY, *RUNNING, *volumes, *HEAT, *of_kinds):
         if column.value:
             yield column

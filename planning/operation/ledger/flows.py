@@ -1,4 +1,4 @@
-"""One window of time in a block of scenarios: what the plant is given, and what it fills in."""
+"""The power flows of one window of time in a block of scenarios: available, and dispatched."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -102,5 +102,6 @@ def _lay(by_scenario: Floats, available_kw: Floats, kw: Floats, row: int, is_tak
     for t in range(by_scenario.shape[1]):
         for k in range(len(by_scenario)):
             available_kw[t, row, k] = by_scenario[k, t]
-        for k in range(kw.shape[2] * is_taken):
-            kw[t, row, k] = available_kw[t, row, k]
+        if is_taken:
+            for k in range(kw.shape[2]):
+                kw[t, row, k] = available_kw[t, row, k]

@@ -35,7 +35,7 @@ class Ledger:
         self.system, self.scenarios, self.is_traced = system, scenarios, is_traced
         # Of the battery and then the other stores, unless the strategy chooses them.
         stores = system.battery, *system.stores
-        self.starts_kwh = np.array([own.start_kwh * system.capacity(own) for own in stores])
+        self.starts_kwh = np.array([store.start_kwh * system.capacity(store) for store in stores])
         # The strategy's own tables of the first scenario, made from its trace if they are wanted.
         self.tables: dict[str, Callable[[Table], Table]] = {}
         self._readers, self._noted = readers, Table()

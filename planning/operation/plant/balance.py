@@ -52,12 +52,13 @@ def distribute_heat(microgrid: Microgrid, state: State) -> tuple[Lanes, Lanes, L
         lacking_kw += max(0.0, -load(balances, node))
     routed.pipe_loss_kw, routed.heat_dumped_kw, routed.heat_unserved_kw = 0.0, spare_kw, lacking_kw
     flows, each = routed.is_used & (spare_kw > 0.0) & (lacking_kw > 0.0), state.block[0]
-    for k in range(WIDTH * any_lane(flows)):
-        if lane(flows, k):
-            for node in range(len(balances)):
-                state.nodes[node].balance_kw = balances[node, k]
-            found = route_heat(state.nodes, microgrid.pipes)
-            each.pipe_loss_kw[k], each.heat_dumped_kw[k], each.heat_unserved_kw[k] = found
+    if any_lane(flows):
+        for k in range(WIDTH):
+            if lane(flows, k):
+                for node in range(len(balances)):
+                    state.nodes[node].balance_kw = balances[node, k]
+                found = route_heat(state.nodes, microgrid.pipes)
+                each.pipe_loss_kw[k], each.heat_dumped_kw[k], each.heat_unserved_kw[k] = found
     return routed.pipe_loss_kw, routed.heat_dumped_kw, routed.heat_unserved_kw
 
 

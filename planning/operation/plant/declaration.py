@@ -1,4 +1,4 @@
-"""What the plant does under every controller, and what a study asks of it."""
+"""The features that the plant supports under every controller, and its reserve requirements."""
 
 from collections.abc import Iterator
 
@@ -62,11 +62,9 @@ def about_the_search(study: Study) -> Iterator[Notice]:
         for _, _, unit in study.enabled("unit")
     )
     if searched > (_MANY_WITH_HEAT if any(study.enabled("heat_load")) else _MANY_UNITS):
-        yield (
-            warning(
-                "slow",
-                "unit",
-                f"With {searched} units to choose among, reserve or heat can make the search for "
-                "the optimum slow. Try a few scenarios first.",
-            )
+        yield warning(
+            "slow",
+            "unit",
+            f"With {searched} units to choose among, reserve or heat can make the search for "
+            "the optimum slow. Try a few scenarios first.",
         )

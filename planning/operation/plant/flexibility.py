@@ -77,25 +77,34 @@ def new_flexibility(system: System, timetable: Records) -> Flexibility:
 
 
 @inline
-def begin(microgrid: Microgrid, state: State, own: Flexibility, kw: Floats, t: int) -> None:
+def begin(microgrid: Microgrid, state: State, flexible: Flexibility, kw: Floats, t: int) -> None:
     """Unless they are given another aim, the heat stores give before anything else makes heat."""
-    rows, block, count = microgrid.rows, across(state.block[0]), len(own.owed.left)
+    rows, block, count = microgrid.rows, across(state.block[0]), len(flexible.owed.left)
     block.tank_aim_kw = stores.open_step(state.tanks)[0]
     for row in range(rows.heat_pumps, rows.heat_loads):
         store(kw, row, 0.0)
-    block.load_kw += flexible_loads.open_step(own.owed, t, kw, rows.flexible_loads)
+    block.load_kw += flexible_loads.open_step(flexible.owed, t, kw, rows.flexible_loads)
     surplus_kw = block.renewable_kw - block.load_kw - block.losses_kw
     for i in range(rows.hydro - rows.units, rows.ties - rows.units):
         if not state.fleet[i].has_budget:
             surplus_kw += across(state.running[i]).ceiling_kw
-    block.load_kw += flexible_loads.take_surplus(own.owed, t, kw, rows.flexible_loads, surplus_kw)
+    block.load_kw += flexible_loads.take_surplus(
+        flexible.owed, t, kw, rows.flexible_loads, surplus_kw
+    )
     for j in range(count):  # the least urgent is shed first
-        state.shedding[j].row = rows.flexible_loads + own.owed.slots[t, count - 1 - j].by_deadline
+        state.shedding[j].row = (
+            rows.flexible_loads + flexible.owed.slots[t, count - 1 - j].by_deadline
+        )
 
 
 @kernel
 def steer(
-    microgrid: Microgrid, state: State, own: Flexibility, available_kw: Floats, kw: Floats, t: int
+    microgrid: Microgrid,
+    state: State,
+    flexible: Flexibility,
+    available_kw: Floats,
+    kw: Floats,
+    t: int,
 ) -> None:
     """Add what they take to the step's load, and take what they give from its heat load."""
     rows, block, tanks = microgrid.rows, across(state.block[0]), state.tanks
@@ -109,17 +118,19 @@ def steer(
         block.heat_kw -= tank_kw
         block.tank_spare_kw += level.can_give_kw - tank_kw
         range_kw += tank_kw + level.can_take_kw
-    for pump in own.pumps:
+    for pump in flexible.pumps:
         _add(state.other_heat_kw, pump.heat_node, pump.cop * load(kw, pump.row))
         block.heat_kw -= pump.cop * load(kw, pump.row)
     # A schedule knows nothing of the pipes' losses, for which a pump may have to make up.
     is_scheduled = any_lane(block.is_scheduled)
     if rows.flexible_loads < rows.heat_loads and (len(microgrid.pipes) or not is_scheduled):
         surplus_kw = where(block.is_scheduled, 0.0, _try_commitment(microgrid, state))
-        taken_kw = flexible_loads.take_surplus(own.owed, t, kw, rows.flexible_loads, surplus_kw)
+        taken_kw = flexible_loads.take_surplus(
+            flexible.owed, t, kw, rows.flexible_loads, surplus_kw
+        )
         block.load_kw += taken_kw
-        if len(own.pumps):
-            _set_pumps(microgrid, state, own, kw, surplus_kw - taken_kw, range_kw)
+        if len(flexible.pumps):
+            _set_pumps(microgrid, state, flexible, kw, surplus_kw - taken_kw, range_kw)
     for row in range(rows.flexible_loads, rows.heat_loads):
         store(available_kw, row, load(kw, row))
         store(state.asked_kw, row, load(kw, row))
@@ -158,7 +169,7 @@ def _try_commitment(microgrid: Microgrid, state: State) -> Lanes:
 def _set_pumps(
     microgrid: Microgrid,
     state: State,
-    own: Flexibility,
+    flexible: Flexibility,
     kw: Floats,
     surplus_kw: Lanes,
     tanks_kw: Lanes,
@@ -169,7 +180,7 @@ def _set_pumps(
     """
     rows, block = microgrid.rows, across(state.block[0])
     units, boilers_kw = rows.battery - rows.units, 0.0
-    for i in own.boilers:
+    for i in flexible.boilers:
         boilers_kw += state.fleet[i].max_kw
     spare_kw = block.can_give_kw + block.renewable_kw - block.load_kw - block.losses_kw
     useful_kw = block.heat_kw + tanks_kw
@@ -183,12 +194,12 @@ def _set_pumps(
         more_heat_kw += where(status.share > 0.0, heat_kw(unit, status.ceiling_kw) - made_kw, 0.0)
     spare_kw = spare_kw if microgrid.settings.battery_has_size else spread(math.inf)
     price = marginal_price(state.fleet, state.running, units)
-    for pump in own.pumps:
+    for pump in flexible.pumps:
         room_kw = pump.max_kw - load(kw, pump.row)
-        for node in range(len(own.offers_kw)):
-            store(own.offers_kw, node, room_kw * (pump.cop if node == pump.heat_node else 0.0))
+        for node in range(len(flexible.offers_kw)):
+            store(flexible.offers_kw, node, room_kw * (pump.cop if node == pump.heat_node else 0.0))
         is_cheaper, most_kw = (price < pump.worth_per_kwh) & ~block.is_scheduled, spare_kw
-        lacking_kw = _exchanged_kw(microgrid, state, own.offers_kw, kw, 1.0)
+        lacking_kw = _exchanged_kw(microgrid, state, flexible.offers_kw, kw, 1.0)
         if boilers_kw > 0.0:
             balance.set_balances(microgrid, state, kw)
             beyond_kw = balance.distribute_heat(microgrid, state)[2] - boilers_kw
@@ -253,44 +264,46 @@ def _exchanged_kw(
 
 
 @kernel
-def finish(microgrid: Microgrid, state: State, own: Flexibility, flows: Flows, t: int) -> None:
+def finish(microgrid: Microgrid, state: State, flexible: Flexibility, flows: Flows, t: int) -> None:
     rows, kw, available_kw = microgrid.rows, flows.kw[t], flows.available_kw[t]
-    flexible_loads.close_step(own.owed, t, available_kw, kw, rows.flexible_loads)
+    flexible_loads.close_step(flexible.owed, t, available_kw, kw, rows.flexible_loads)
     for node in range(len(state.other_heat_kw)):
         store(state.other_heat_kw, node, 0.0)
     was_cut = spread(False)
-    for pump in own.pumps:
+    for pump in flexible.pumps:
         _add(state.other_heat_kw, pump.heat_node, pump.cop * load(kw, pump.row))
         was_cut |= load(kw, pump.row) < load(available_kw, pump.row) - EPSILON_KW
     if len(state.tanks.stores):
-        _run_tanks(microgrid, state, own, flows, t)
+        _run_tanks(microgrid, state, flexible, flows, t)
     if any_lane(was_cut):
-        _raise_boilers(microgrid, state, own, kw, was_cut)
+        _raise_boilers(microgrid, state, flexible, kw, was_cut)
 
 
 @inline
 def _raise_boilers(
-    microgrid: Microgrid, state: State, own: Flexibility, kw: Floats, wanted: Mask
+    microgrid: Microgrid, state: State, flexible: Flexibility, kw: Floats, wanted: Mask
 ) -> None:
-    for i in own.boilers:
+    for i in flexible.boilers:
         status = across(state.running[i])
-        for node in range(len(own.offers_kw)):
+        for node in range(len(flexible.offers_kw)):
             is_offered = wanted & (node == state.fleet[i].heat_node)
-            store(own.offers_kw, node, where(is_offered, status.ceiling_kw - status.kw, 0.0))
-        status.kw += _exchanged_kw(microgrid, state, own.offers_kw, kw, 1.0)
+            store(flexible.offers_kw, node, where(is_offered, status.ceiling_kw - status.kw, 0.0))
+        status.kw += _exchanged_kw(microgrid, state, flexible.offers_kw, kw, 1.0)
 
 
 @inline
-def _run_tanks(microgrid: Microgrid, state: State, own: Flexibility, flows: Flows, t: int) -> None:
+def _run_tanks(
+    microgrid: Microgrid, state: State, flexible: Flexibility, flows: Flows, t: int
+) -> None:
     rows, kw, tanks, net_kw = microgrid.rows, flows.kw[t], state.tanks, spread(0.0)
     for sign in (1.0, -1.0):
-        for node in range(len(own.offers_kw)):
-            store(own.offers_kw, node, 0.0)
+        for node in range(len(flexible.offers_kw)):
+            store(flexible.offers_kw, node, 0.0)
         for j in range(len(tanks.stores)):
             level = across(tanks.levels[j])
             offer_kw = level.can_give_kw if sign > 0.0 else level.can_take_kw
-            _add(own.offers_kw, tanks.stores[j].heat_node, offer_kw)
-        net_kw += sign * _exchanged_kw(microgrid, state, own.offers_kw, kw, sign)
+            _add(flexible.offers_kw, tanks.stores[j].heat_node, offer_kw)
+        net_kw += sign * _exchanged_kw(microgrid, state, flexible.offers_kw, kw, sign)
     stores.share_out(tanks, net_kw, kw, rows.heat_stores)
     for j in range(len(tanks.stores)):
         _add(state.other_heat_kw, tanks.stores[j].heat_node, load(kw, rows.heat_stores + j))

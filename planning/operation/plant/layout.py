@@ -85,7 +85,7 @@ BLOCK = wide_dtype(
         "load_kw", "renewable_kw", "heat_kw", "can_give_kw", "can_take_kw",
         "aim_low_kw", "aim_high_kw", "tank_aim_kw", "held_back_kw", "set_kw",  # see orders.py
         "refill_kw", "clipped_kw", "inverter_room_kw",  # see storage.py
-        "reserve_kw", "usable_kwh", "rated_kw", "standby_kw",  # see reserve.py
+        "reserve_kw", "usable_kwh", "rated_kw", "standby_kw",  # see orders.py
         "tank_spare_kw",  # what the heat stores could give beyond their aim
         "pipe_allowance_kw", "pipe_loss_kw", "heat_dumped_kw", "heat_unserved_kw", "heat_short_kw",
         "losses_kw",  # that the dispatch allows for

@@ -1,4 +1,4 @@
-"""Taking a block of scenarios through the plant, a window at a time, and the columns it adds."""
+"""The plant's operator, which runs a block of scenarios window by window, and its columns."""
 
 import dataclasses
 from collections.abc import Hashable, Iterable, Iterator

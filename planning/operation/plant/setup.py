@@ -106,11 +106,11 @@ def _settings(system: System, asked: Requirements, fleet: Records) -> Settings:
 def _yielding_buses(network: Network) -> set[int]:
     """Those that may give up their voltage, while the slack holds its own."""
     return {
-        int(own["bus"])
-        for own in network.controls
-        if own["mode"] == HOLDS_VOLTAGE
-        and min(own["most_s"], -own["min_q"], own["max_q"]) < np.inf
-        and own["bus"] != len(network.grid.buses) - 1
+        int(control["bus"])
+        for control in network.controls
+        if control["mode"] == HOLDS_VOLTAGE
+        and min(control["most_s"], -control["min_q"], control["max_q"]) < np.inf
+        and control["bus"] != len(network.grid.buses) - 1
     }
 
 

@@ -1,4 +1,4 @@
-"""What a network must be for the fast solver to model it exactly."""
+"""Checks that the fast solver models a network exactly."""
 
 from collections.abc import Collection, Iterator
 from typing import Any

@@ -235,12 +235,10 @@ def _without_effect(net: Net) -> Iterator[Notice]:
     for name in ("line", "trafo", "trafo3w"):
         limit_pct = net[name].get("max_loading_percent", pd.Series(dtype=float))
         if (other := (limit_pct > 0) & (limit_pct != 100)).any():
-            yield (
-                no_effect(
-                    "network.file",
-                    f"max_loading_percent of {named(name, limit_pct.index[other])} has no effect: "
-                    "a branch counts as overloaded above 100 % of its rating.",
-                )
+            yield no_effect(
+                "network.file",
+                f"max_loading_percent of {named(name, limit_pct.index[other])} has no effect: "
+                "a branch counts as overloaded above 100 % of its rating.",
             )
     if (rated := net.switch.in_ka > 0).any():
         yield no_effect(
@@ -252,13 +250,11 @@ def _without_effect(net: Net) -> Iterator[Notice]:
         works &= changer.side.isin(["hv", "mv", "lv"]) & changer.neutral.notna()
         is_moved = (changer.pos - changer.neutral.fillna(0)).abs() > 0
         if (idle := is_moved & ~works).any():
-            yield (
-                no_effect(
-                    "network.file",
-                    f"{tap}_pos of {named(name, changer.index[idle])} has no effect, as in "
-                    f"pandapower. Set {tap}_changer_type, {tap}_side and {tap}_neutral in the "
-                    "network file.",
-                )
+            yield no_effect(
+                "network.file",
+                f"{tap}_pos of {named(name, changer.index[idle])} has no effect, as in "
+                f"pandapower. Set {tap}_changer_type, {tap}_side and {tap}_neutral in the "
+                "network file.",
             )
 
 
@@ -269,11 +265,9 @@ def _converted_otherwise(net: Net, is_version_2: bool) -> Iterator[Notice]:
         differs = by_percent.where(changer.changer_type == "Ideal", by_degree & ~by_percent)
         differs &= (changer.pos - changer.neutral).abs() > 0
         if differs.any():
-            yield (
-                warning(
-                    "tap_changer_version",
-                    "network.file",
-                    f"{tap}_phase_shifter of {named(name, changer.index[differs])} is read as "
-                    "pandapower 2 did, which wrote the file. pandapower 3 converts it differently.",
-                )
+            yield warning(
+                "tap_changer_version",
+                "network.file",
+                f"{tap}_phase_shifter of {named(name, changer.index[differs])} is read as "
+                "pandapower 2 did, which wrote the file. pandapower 3 converts it differently.",
             )

@@ -1,4 +1,4 @@
-"""What the stages of reading hand to one another."""
+"""The data that the stages of reading pass to one another."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence

@@ -83,14 +83,12 @@ def gaps(series: Series) -> tuple[Ints, Ints, int]:
 def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[Notice]:
     starts, lengths, _ = gaps(series)
     if len(starts):
-        yield (
-            warning(
-                "gaps",
-                "file",
-                f"{name} is missing in {_count(lengths.sum(), 'step')}, in "
-                f"{_count(len(starts), 'gap')}. The longest is {_duration(series, lengths.max())} "
-                f"from {_time(series, starts[lengths.argmax()])}.",
-            )
+        yield warning(
+            "gaps",
+            "file",
+            f"{name} is missing in {_count(lengths.sum(), 'step')}, in "
+            f"{_count(len(starts), 'gap')}. The longest is {_duration(series, lengths.max())} "
+            f"from {_time(series, starts[lengths.argmax()])}.",
         )
     if series.step_minutes > 60:
         yield warning(
@@ -128,13 +126,11 @@ def _other_step(name: str, series: Series) -> Iterator[Notice]:
     days = len(series.values) * series.step_minutes // 1440
     daily, *faster = waves[days::days][:11]
     if daily < 0.05 * max(faster, default=0) and max(faster) > 10 * waves.mean():
-        yield (
-            warning(
-                "step_in_doubt",
-                "file",
-                f"{name} repeats several times a day, so it may be several years at a longer step; "
-                "if so, add a column of dates and times.",
-            )
+        yield warning(
+            "step_in_doubt",
+            "file",
+            f"{name} repeats several times a day, so it may be several years at a longer step; "
+            "if so, add a column of dates and times.",
         )
 
 
@@ -159,39 +155,33 @@ def _stuck(name: str, series: Series, site: Site | None) -> Iterator[Notice]:
     is_long = lengths[longest] * series.step_minutes > _STUCK_DAYS * 1440 and lengths[longest] > 12
     if is_long and not is_steady_load:
         value = series.values[starts[longest]]
-        yield (
-            warning(
-                "stuck_sensor",
-                "file",
-                f"{name} stays at {value:g} for {_duration(series, lengths[longest])} from "
-                f"{_time(series, starts[longest])}; if the sensor was stuck, blank those rows.",
-            )
+        yield warning(
+            "stuck_sensor",
+            "file",
+            f"{name} stays at {value:g} for {_duration(series, lengths[longest])} from "
+            f"{_time(series, starts[longest])}; if the sensor was stuck, blank those rows.",
         )
 
 
 def _power(name: str, series: Series) -> Iterator[Notice]:
     values = series.values
     if (negative := values < 0).any():
-        yield (
-            warning(
-                "negative_load",
-                "file",
-                f"{name} is negative in {_count(negative.sum(), 'step')}, first at "
-                f"{_time(series, int(negative.argmax()))}, and is kept so; the meter may be net of "
-                "generation.",
-            )
+        yield warning(
+            "negative_load",
+            "file",
+            f"{name} is negative in {_count(negative.sum(), 'step')}, first at "
+            f"{_time(series, int(negative.argmax()))}, and is kept so; the meter may be net of "
+            "generation.",
         )
     if (values > 0).any() and np.nanmax(values) > 5 * np.percentile(
         values[values > 0], 99, method="lower"
     ):
-        yield (
-            warning(
-                "spikes",
-                "file",
-                f"{name} spikes to {np.nanmax(values):g} at "
-                f"{_time(series, int(np.nanargmax(values)))}, over five times its usual peak; if "
-                f"that is a fault, {_AS_MISSING}.",
-            )
+        yield warning(
+            "spikes",
+            "file",
+            f"{name} spikes to {np.nanmax(values):g} at "
+            f"{_time(series, int(np.nanargmax(values)))}, over five times its usual peak; if "
+            f"that is a fault, {_AS_MISSING}.",
         )
 
 
@@ -199,25 +189,21 @@ def _weekdays(name: str, series: Series) -> Iterator[Notice]:
     later_days = replay.days_to_weekend(series)
     if later_days:
         first_day = replay.start_in_fitting_year(series, later_days).item()
-        yield (
-            warning(
-                "weekdays_guessed",
-                "file",
-                f"{name} has no year, and its quiet days are not the weekends of "
-                f"{series.start.astype('M8[Y]')}. They are taken as weekends, so that it starts on "
-                f"a {first_day:%A}; give --first-day {first_day:%Y-%m-%d} to confirm that, or its "
-                "true first day.",
-            )
+        yield warning(
+            "weekdays_guessed",
+            "file",
+            f"{name} has no year, and its quiet days are not the weekends of "
+            f"{series.start.astype('M8[Y]')}. They are taken as weekends, so that it starts on "
+            f"a {first_day:%A}; give --first-day {first_day:%Y-%m-%d} to confirm that, or its "
+            "true first day.",
         )
     elif later_days is None and replay.has_rhythm(series):
-        yield (
-            warning(
-                "weekdays_guessed",
-                "file",
-                f"{name} has no year, and has a weekly rhythm with no clear weekend, so its "
-                "weekdays may not be the study's; give the date on which it starts with "
-                "--first-day.",
-            )
+        yield warning(
+            "weekdays_guessed",
+            "file",
+            f"{name} has no year, and has a weekly rhythm with no clear weekend, so its "
+            "weekdays may not be the study's; give the date on which it starts with "
+            "--first-day.",
         )
 
 
@@ -226,13 +212,11 @@ def _once_an_hour(name: str, series: Series) -> Iterator[Notice]:
     minutes = series.stamps()[abs(series.values) > 0].astype(np.int64)
     hours = len(series.values) * series.step_minutes / 60
     if series.step_minutes < 60 and len(minutes) > max(12, hours / 2) and not np.ptp(minutes % 60):
-        yield (
-            warning(
-                "step_in_doubt",
-                "file",
-                f"{name} is 0 in all but one step of each hour; if those values are the whole "
-                "hour's, give --missing 0.",
-            )
+        yield warning(
+            "step_in_doubt",
+            "file",
+            f"{name} is 0 in all but one step of each hour; if those values are the whole "
+            "hour's, give --missing 0.",
         )
 
 
@@ -243,29 +227,25 @@ def _idle(series: Series) -> Iterator[Notice]:
     by_hour = np.bincount(hours, abs(values), 24)
     is_dark = by_hour[[22, 23, 0, 1, 2, 3]].max() < 0.01 * by_hour.max()
     if is_dark and 10 <= by_hour.argmax() <= 14 and len(values) * series.step_minutes >= 1440:
-        yield (
-            warning(
-                "load_may_be_generation",
-                "file",
-                "load_kw is zero every night and peaks near noon, like the output of solar panels; "
-                "if it is not the load, choose another column with --column.",
-            )
+        yield warning(
+            "load_may_be_generation",
+            "file",
+            "load_kw is zero every night and peaks near noon, like the output of solar panels; "
+            "if it is not the load, choose another column with --column.",
         )
         return
     starts, lengths = runs(series.values)
     is_outage = (series.values[starts] == 0) & (lengths * series.step_minutes >= _OUTAGE_MINUTES)
     if is_outage.any():
         starts, lengths = starts[is_outage], lengths[is_outage]
-        yield (
-            warning(
-                "zero_load",
-                "file",
-                f"load_kw is 0 for {_duration(series, lengths.sum())} in "
-                f"{_count(len(starts), 'spell')}. The longest is "
-                f"{_duration(series, lengths.max())} from "
-                f"{_time(series, starts[lengths.argmax()])}; if they are outages, which hide the "
-                "demand, give --missing 0.",
-            )
+        yield warning(
+            "zero_load",
+            "file",
+            f"load_kw is 0 for {_duration(series, lengths.sum())} in "
+            f"{_count(len(starts), 'spell')}. The longest is "
+            f"{_duration(series, lengths.max())} from "
+            f"{_time(series, starts[lengths.argmax()])}; if they are outages, which hide the "
+            "demand, give --missing 0.",
         )
 
 
@@ -274,14 +254,12 @@ def _spikes(name: str, series: Series) -> Iterator[Notice]:
     size = np.minimum(abs(changes[:-1]), abs(changes[1:]))
     spikes = np.flatnonzero((size > _MAX_JUMPS[name]) & (changes[:-1] * changes[1:] < 0)) + 1
     if len(spikes) and series.step_minutes <= 60:
-        yield (
-            warning(
-                "spikes",
-                "file",
-                f"{name} has {_count(len(spikes), 'spike')}, the first of "
-                f"{series.values[spikes[0]]:g} at {_time(series, spikes[0])}; blank any that is a "
-                f"fault, or {_AS_MISSING}.",
-            )
+        yield warning(
+            "spikes",
+            "file",
+            f"{name} has {_count(len(spikes), 'spike')}, the first of "
+            f"{series.values[spikes[0]]:g} at {_time(series, spikes[0])}; blank any that is a "
+            f"fault, or {_AS_MISSING}.",
         )
 
 
@@ -301,13 +279,11 @@ def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> I
     else:
         night = abs(hour_angle) > np.radians(165)
     if (lit := night & (values > 25)).any():
-        yield (
-            warning(
-                "sun_at_night",
-                "file",
-                f"{name} shows sun at night in {_count(lit.sum(), 'step')}, first at "
-                f"{_time(series, int(lit.argmax()))}; {_CLOCK_FLAGS}, and --lat.",
-            )
+        yield warning(
+            "sun_at_night",
+            "file",
+            f"{name} shows sun at night in {_count(lit.sum(), 'step')}, first at "
+            f"{_time(series, int(lit.argmax()))}; {_CLOCK_FLAGS}, and --lat.",
         )
     if name == "ghi_w_m2" or not plane or plane.azimuth_deg % 180 == 0:
         is_exact = site is not None and (name == "ghi_w_m2" or plane is not None)
@@ -334,14 +310,12 @@ def _noon(
         if all(np.nansum(values[season]) > 0 for season in seasons):
             june, december = (noon_error_minutes(values[s], hour_angle[s]) for s in seasons)
             if abs(june - december) > 45:
-                yield (
-                    warning(
-                        "daylight_saving_in_doubt",
-                        "file",
-                        f"the noon of {name} moves by {abs(june - december):.0f} minutes between "
-                        "summer and winter; if the stamps follow daylight saving, give "
-                        "--time-zone.",
-                    )
+                yield warning(
+                    "daylight_saving_in_doubt",
+                    "file",
+                    f"the noon of {name} moves by {abs(june - december):.0f} minutes between "
+                    "summer and winter; if the stamps follow daylight saving, give "
+                    "--time-zone.",
                 )
 
 

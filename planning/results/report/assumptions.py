@@ -1,4 +1,4 @@
-"""What a result rests on: the method's limits, the study's values, and its files."""
+"""The report's assumptions: the method's limits, the study's values, and its files."""
 
 import math
 from collections.abc import Iterator
@@ -21,8 +21,8 @@ _UNSHOWN = {"format_version", "name", "description", "variant", "scenarios", "se
 def method(study: Study, record: dict[str, Any] | None) -> Iterator[str]:
     if record:
         yield (
-            "A 95 % interval covers sampling error. A record interval covers the luck of the "
-            f"record, and comes from {record['climates']} other climates that it leaves plausible. "
+            "A 95 % interval covers sampling error. A record interval covers the uncertainty of "
+            f"the weather record, from {record['climates']} other plausible climates. "
             "Neither covers errors in the other inputs, or a change of climate."
         )
     elif study.scenarios > 1:
@@ -67,11 +67,17 @@ def inputs(study: Study) -> Iterator[Table]:
     )
     tables: dict[str, Any] = {}
     for key, value in given.items():
-        tables |= {f"{key}.{n}": own for n, own in value.items()} if key in KINDS else {key: value}
+        tables |= (
+            {f"{key}.{n}": asset for n, asset in value.items()} if key in KINDS else {key: value}
+        )
     caption = "The study's values, where they differ from the defaults. study.toml has them all."
     rows = [(key, _words(value)) for key, value in list(tables.items())[:_MOST_TABLES] if value]
     yield Table(caption, ["table", "values"], rows, 2)
-    if changes := [(own.name, _words(own.set)) for own in study.variant[:_MOST_TABLES] if own.set]:
+    if changes := [
+        (variant.name, _words(variant.set))
+        for variant in study.variant[:_MOST_TABLES]
+        if variant.set
+    ]:
         more = f" The first {_MOST_TABLES} of {len(study.variant)}." * (
             len(study.variant) > _MOST_TABLES
         )
@@ -81,14 +87,14 @@ def inputs(study: Study) -> Iterator[Table]:
 def _words(value: Any) -> str:
     if isinstance(value, dict):
         pairs = (
-            (path, [_name(f) for f in own] if isinstance(own, list) else _name(own))
+            (path, [_name(f) for f in setting] if isinstance(setting, list) else _name(setting))
             if is_path(path[-1])
-            else (path, own)
-            for path, own in overrides.leaves(value)
+            else (path, setting)
+            for path, setting in overrides.leaves(value)
         )
-        return "; ".join(f"{'.'.join(path)} = {_words(own)}" for path, own in pairs)
+        return "; ".join(f"{'.'.join(path)} = {_words(setting)}" for path, setting in pairs)
     if isinstance(value, list):
-        if len(value) > 12 and all(isinstance(own, int | float) for own in value):
+        if len(value) > 12 and all(isinstance(item, int | float) for item in value):
             return f"{len(value)} values from {min(value):g} to {max(value):g}"
         return f"[{', '.join(map(_words, value))}]"
     return (
@@ -106,8 +112,13 @@ def _name(path: str) -> str:
 
 
 def provenance(summary: dict[str, Any]) -> Table:
-    rows = [(_name(path), f"SHA-256 {own[:16]}…") for path, own in summary["input_sha256"].items()]
+    rows = [
+        (_name(path), f"SHA-256 {digest[:16]}…") for path, digest in summary["input_sha256"].items()
+    ]
     rows.append(
-        ("software", ", ".join(f"{name} {own}" for name, own in summary["versions"].items()))
+        (
+            "software",
+            ", ".join(f"{name} {version}" for name, version in summary["versions"].items()),
+        )
     )
     return Table(f"What was read, with seed {summary['seed']}.", ["input", "is"], rows, 2)

@@ -1,6 +1,7 @@
-"""Side by side: variants, inputs, published figures, and measured series."""
+"""Comparisons: variants, inputs, published figures, and a record against its synthetic years."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 from planning.results import accounts, statistics
 from planning.results.columns import label_of, with_those_of_controllers
 from planning.results.phrasing import figure
+from planning.results.report import assumptions
 from planning.results.report.parts import (
     BLACK,
     BLUE,
     GREY,
     ORANGE,
+    RED,
     Chart,
+    Section,
     Table,
     axis,
     categories,
@@ -24,9 +28,11 @@ from planning.results.report.parts import (
     numbers,
     plain,
     rule,
+    write_page,
 )
 from planning.results.sample_dispatch import PERCENTILES
 from planning.results.stored import StoredResult
+from planning.study.schema import Study
 
 _OF_VARIANTS = (
     "power_kw", "capacity_ah", "energy_kwh", "net_present_cost", "operating_cost", "co2_kg",
@@ -59,13 +65,13 @@ def variants(result: StoredResult) -> Iterator[Table | Chart]:
     names = table.variant[table[column].notna()][:_MOST_BARS].tolist()
     found = [result.summaries[name] for name in names]
     each = [
-        own["distributions"][column]["mean"]
+        entry["distributions"][column]["mean"]
         if statistic == "mean"
-        else own["answer"].get(column, own["distributions"][column]["mean"])
-        for own in found
+        else entry["answer"].get(column, entry["distributions"][column]["mean"])
+        for entry in found
     ]
     value, low, high = (
-        np.array([own[key] for own in each], float) for key in ("value", "low", "high")
+        np.array([entry[key] for entry in each], float) for key in ("value", "low", "high")
     )
     bars: dict[str, Any] = {
         "type": "bar",
@@ -91,18 +97,18 @@ def variants(result: StoredResult) -> Iterator[Table | Chart]:
     yield frame_table(caption, table[["variant", *shown]], study.currency)
     columns = statistics.network_and_heat(table)
     for topic, is_heat in (("The network", False), ("Heat", True)):
-        if own := [column for column in columns if ("heat" in column) == is_heat]:
-            yield frame_table(f"{topic}, by variant.", table[["variant", *own]], study.currency)
+        if group := [column for column in columns if ("heat" in column) == is_heat]:
+            yield frame_table(f"{topic}, by variant.", table[["variant", *group]], study.currency)
 
 
 def published(result: StoredResult) -> Iterator[Table | Chart]:
     table, currency, rows = result.variants, result.study.currency, []
     given = [name.removeprefix("published_") for name in table if name.startswith("published_")]
-    for _, own in table.iterrows():
+    for _, row in table.iterrows():
         for column in given:
-            ours, theirs = own.get(column, np.nan), own[f"published_{column}"]
+            ours, theirs = row.get(column, np.nan), row[f"published_{column}"]
             gap = f"{100 * (ours / theirs - 1):+z.1f} %" if theirs and np.isfinite(ours) else ""
-            rows += [(own.variant, label_of(column, currency), ours, theirs, gap)] * bool(
+            rows += [(row.variant, label_of(column, currency), ours, theirs, gap)] * bool(
                 np.isfinite(theirs)
             )
     many = [c for c in given if c in table and table[f"published_{c}"].count() > _MOST_BARS]
@@ -168,8 +174,8 @@ def sensitivity(table: pd.DataFrame, currency: str | None) -> Chart:
 
 
 def records(series: list[dict[str, Any]]) -> Iterator[Chart]:
-    for own in series:
-        label, minutes = label_of(own["quantity"], None), own["step_minutes"]
+    for record in series:
+        label, minutes = label_of(record["quantity"], None), record["step_minutes"]
         hours = ((np.arange(1440 // minutes) + 0.5) * minutes / 60).tolist()
         quantity, _, unit = label.rpartition(", ")
         views = [
@@ -180,18 +186,89 @@ def records(series: list[dict[str, Any]]) -> Iterator[Chart]:
         traces, axes = [], {}
         for k, (view, x, x_title, y_title) in enumerate(views, 1):
             place: dict[str, Any] = {"xaxis": f"x{k}", "yaxis": f"y{k}", "showlegend": k == 1}
-            traces.append(line(x, own["measured"][view], "measured", BLACK, **place))
-            traces.append(line(x, own["synthetic"][view], "synthetic", ORANGE, "dash", **place))
+            traces.append(line(x, record["measured"][view], "measured", BLACK, **place))
+            traces.append(line(x, record["synthetic"][view], "synthetic", ORANGE, "dash", **place))
             domain = [0.37 * (k - 1), 0.37 * (k - 1) + 0.26]
             axes[f"xaxis{k}"] = axis(
                 x_title, domain=domain, anchor=f"y{k}", dtick=6 if k == 1 else 25
             )
             axes[f"yaxis{k}"] = axis(y_title, anchor=f"x{k}")
         yield chart(
-            f"{own['table']}, {quantity}: the mean day, the levels and the ramps.",
+            f"{record['table']}, {quantity}: the mean day, the levels and the ramps.",
             traces,
             axes.pop("xaxis1"),
             axes.pop("yaxis1"),
             height=250,
             **axes,
         )
+
+
+def write(
+    study: Study,
+    table: pd.DataFrame,
+    other_years: pd.DataFrame,
+    said: list[str],
+    warnings: Sequence[str],
+    path: Path,
+) -> None:
+    """`said` is what was run, and then the verdict."""
+    rated = table[table.ratio > 0].reset_index(drop=True)
+    is_miss = rated.verdict.str.startswith("too")
+    traces = [
+        {"x": numbers(values.ratio), "y": values.index.tolist(), "mode": "markers", "name": name}
+        | {"marker": {"color": colour, "symbol": symbol, "size": 9}}
+        for name, values, colour, symbol in (
+            ("no miss", rated[~is_miss], BLUE, "circle"),
+            ("misses", rated[is_miss], RED, "x"),
+        )
+    ]
+    ratios = chart(
+        "Each measure of the synthetic periods, over the record's.",
+        traces,
+        axis("synthetic / measured", rangemode="tozero"),
+        categories((rated.subject + ": " + rated.measure).tolist(), "measure"),
+        shapes=[rule("x", 1, "equal")],
+        height=100 + 18 * len(rated),
+    )
+    rows = [
+        (
+            row.subject,
+            row.measure,
+            row.verdict,
+            figure(row.measured),
+            figure(row.synthetic),
+            f"{figure(row.low)} to {figure(row.high)}",
+        )
+        for row in table.itertuples()
+    ]
+    headings = "of", "measure", "verdict", "measured", "synthetic", "5 to 95 %"
+    sections = [
+        Section("Measured and synthetic", [ratios, Table("The figures.", headings, rows, 3)]),
+        Section(
+            "From one year to the others", [other_years_table(other_years)] * (len(other_years) > 0)
+        ),
+        Section(f"Warnings ({len(warnings)})", [[*warnings]] if warnings else []),
+        Section("Assumptions", [*assumptions.inputs(study)]),
+    ]
+    write_page(path, f"Backtest of {study.name}", said[0], said[:0:-1], sections)
+
+
+def other_years_table(summary: pd.DataFrame) -> Table:
+    rows = [
+        [
+            row.subject,
+            row.measure,
+            f"{row.held_pct:.0f} ({row.own_held_pct:.0f})",
+            f"{row.least:.2f}, {row.median:.2f}, {row.most:.2f}" if row.most >= 0 else "",
+            f"{row.loss:.3f} ({row.own_loss:.3f})",
+            f"{row.covers_pct:.0f}",
+        ]
+        for row in summary.itertuples()
+    ]
+    return Table(
+        "Sizes from a model of one year, and in brackets those of that year itself. The ratio is "
+        "to the whole record's size: least, median, most.",
+        ["of", "measure", "other years held, %", "ratio", "loss", "in the record interval, %"],
+        rows,
+        2,
+    )

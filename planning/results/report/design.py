@@ -123,7 +123,8 @@ def _front(result: StoredResult) -> Iterator[Table | Chart]:
         goal[f"max_{column}"],
     )
     notes = [
-        "<br>".join(plain(f"{key} = {own[key]:g}") for key in keys) for _, own in front.iterrows()
+        "<br>".join(plain(f"{key} = {point[key]:g}") for key in keys)
+        for _, point in front.iterrows()
     ]
     # Losses span decades, and may be none at all.
     floor = min([*front[column][front[column] > 0], limit or np.inf, 1.0]) / 3

@@ -58,14 +58,14 @@ def key_figures(summary: dict[str, Any], rows: pd.DataFrame, currency: str | Non
         mean, ends = _mean_of(found[column]["mean"])
         others = (figure(found[column][name]["value"]) for name in ("p5", "p50", "p95"))
         is_fixed = np.ptp(rows[column]) <= 1e-9 * abs(mean.value or 0)
-        own = (
+        mean_cells = (
             [figure(mean.value), ""]
             if is_fixed
             else [phrasing.number(mean), phrasing.interval(mean)]
         )
         if has_record:
-            own.append("" if is_fixed or ends.low is None else phrasing.interval(ends))
-        cells.append([labels[column], *own, *others])
+            mean_cells.append("" if is_fixed or ends.low is None else phrasing.interval(ends))
+        cells.append([labels[column], *mean_cells, *others])
     intervals = ["its 95 % interval", *["90 % record interval"] * has_record]
     headings = ["result", "mean", *intervals, "P5", "median", "P95"]
     return Table(f"Over {len(rows):,} scenarios. P95 is exceeded in 5 % of them.", headings, cells)
@@ -185,9 +185,9 @@ def reliability_curve(table: pd.DataFrame, percent: float) -> Iterator[Chart | T
     by_share, targets = table.groupby("scenario_percentile"), table.max_unserved_pct.unique()
     places, labels = range(len(targets)), [f"{pct:g}" for pct in targets]
     traces = [
-        line(places, own.energy_kwh, f"in {share:g} % of scenarios", *style)
+        line(places, rows.energy_kwh, f"in {share:g} % of scenarios", *style)
         | {"mode": "lines+markers"}
-        for k, (share, own) in enumerate(by_share)
+        for k, (share, rows) in enumerate(by_share)
         for style in [
             (BLUE, "solid") if share == percent else ((GREY, BLACK)[k % 2], DASHES[1 + k % 5])
         ]
@@ -200,7 +200,7 @@ def reliability_curve(table: pd.DataFrame, percent: float) -> Iterator[Chart | T
         showlegend=True,
     )
     cells = table.assign(size=list(map(_cell, table.energy_kwh, table.power_kw)))
-    rows = [[f"{pct:g} %", *own["size"]] for pct, own in cells.groupby("max_unserved_pct")]
+    rows = [[f"{pct:g} %", *group["size"]] for pct, group in cells.groupby("max_unserved_pct")]
     yield Table(
         "The same, as kWh / kW, by the share of scenarios. Only the answer itself was run in full.",
         ["unserved at most", *(f"in {share:g} %" for share, _ in by_share)],

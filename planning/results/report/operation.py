@@ -80,11 +80,11 @@ def _network(network: dict[str, Any], title: str, scale_pu: tuple[float, float])
         ("overloaded", loading > 100, RED, 5),
     ):
         ends = np.pad(places[pairs[within]], ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        own = line(
+        branches = line(
             numbers(ends[..., 0].ravel()), ends[..., 1].ravel(), name, colour, hoverinfo="skip"
         )
-        own["line"]["width"] = width
-        traces += [own] if within.any() else []
+        branches["line"]["width"] = width
+        traces += [branches] if within.any() else []
     is_labelled = count <= _MOST_LABELLED
     lengths = np.linalg.norm(
         np.diff(places[pairs], axis=1)[:, 0] / np.ptp(places, axis=0).clip(1e-9), axis=1
@@ -120,8 +120,8 @@ def _network(network: dict[str, Any], title: str, scale_pu: tuple[float, float])
         }
         | {
             "text": [
-                own if is_labelled or has else ""
-                for own, has in zip(labels, network["sources"], strict=True)
+                label if is_labelled or has else ""
+                for label, has in zip(labels, network["sources"], strict=True)
             ]
         }
         | {
@@ -214,8 +214,8 @@ def _dispatch(
         return numbers(pd.Series(np.asarray(values)).groupby(np.arange(len(times)) // size).mean())
 
     def bars(name: str, values: Any, marker: dict[str, Any]) -> dict[str, Any]:
-        own = {"type": "bar", "x": edges[:-1], "y": means(values), "width": width_ms, "offset": 0}
-        return own | {"name": plain(name), "marker": marker | {"line": {"width": 0}}}
+        bar = {"type": "bar", "x": edges[:-1], "y": means(values), "width": width_ms, "offset": 0}
+        return bar | {"name": plain(name), "marker": marker | {"line": {"width": 0}}}
 
     traces = [
         bars(name, kw, {"color": colour})
@@ -257,7 +257,7 @@ def _signals(times: list[str], signals: dict[str, Any]) -> Chart:
         "type": "heatmap",
         "x": times,
         "y": list(range(len(signals))),
-        "z": [own.astype(int).tolist() for own in signals.values()],
+        "z": [signal.astype(int).tolist() for signal in signals.values()],
         "zmin": 0,
         "zmax": 1,
         "colorscale": [[0, "#eeeeee"], [1, BLUE]],

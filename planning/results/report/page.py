@@ -1,4 +1,4 @@
-"""Which sections a result's report has, and in what order."""
+"""The sections of a result's report, in their order."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -71,7 +71,7 @@ def _about(result: StoredResult) -> str:
         + f"{count:,} scenario{'s' * (count > 1)}"
     )
     (steps, minutes), *others = {
-        (own["steps"], own["step_minutes"]) for own in result.summaries.values()
+        (part["steps"], part["step_minutes"]) for part in result.summaries.values()
     }
     days = steps * minutes // 1440
     return (
@@ -82,7 +82,7 @@ def _about(result: StoredResult) -> str:
 
 
 def _lead(result: StoredResult) -> list[str]:
-    said = {name: own["answer"]["sentence"] for name, own in result.summaries.items()}
+    said = {name: part["answer"]["sentence"] for name, part in result.summaries.items()}
     if "variants" not in result.summary:
         return list(said.values())
     if len(said) <= _MOST_SENTENCES and not result.study.rank_by:
@@ -99,9 +99,12 @@ def _details(result: StoredResult) -> Iterator[Section]:
         money = [*_money(result, name, studies[name])]
         bill = [*_bill(result, name, studies[name])]
         in_year_1 = " in year 1" * bool(changing_keys(studies[name]))
-        running = [operation.fault_chart(own, studies[name]) for own in _own(result, "fault", name)]
+        running = [
+            operation.fault_chart(table, studies[name])
+            for table in _tables_of(result, "fault", name)
+        ]
         running += operation.scenario_charts(sample, studies[name])
-        for values in _own(result, "storage-values", name):
+        for values in _tables_of(result, "storage-values", name):
             running += operation.storage_value_charts(values, studies[name].currency)
         if "variants" in result.summary:
             yield Section(name, [*money, *bill, *found, *running])
@@ -113,21 +116,21 @@ def _details(result: StoredResult) -> Iterator[Section]:
 
 
 def _money(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
-    for table in _own(result, "returns", name):
+    for table in _tables_of(result, "returns", name):
         yield returns_table(table, study.scenarios, study.currency)
     if baseline := result.summaries[name].get("baseline"):
         yield baseline_table(baseline, result.summaries[name]["distributions"], study.currency)
-    for table in _own(result, "cash-flow", name):
+    for table in _tables_of(result, "cash-flow", name):
         yield from cash_flow(table, study.currency)
     goal = result.summary.get("design", {}).get("goal", {})
     limits = {"unserved_pct": "max_unserved_pct", "renewable_pct": "min_renewable_pct"}
-    for table in _own(result, "years", name) if changing_keys(study) else ():
+    for table in _tables_of(result, "years", name) if changing_keys(study) else ():
         yield from year_charts(table, {column: goal.get(key) for column, key in limits.items()})
 
 
 def _bill(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
-    for after in _own(result, "bills", name):
-        before = next(iter(_own(result, "baseline-bills", name)), None)
+    for after in _tables_of(result, "bills", name):
+        before = next(iter(_tables_of(result, "baseline-bills", name)), None)
         yield from bill_section(
             after, before, study.currency, is_of_a_life=bool(changing_keys(study))
         )
@@ -137,19 +140,24 @@ def _results(result: StoredResult, name: str, study: Study) -> Iterator[Table | 
     summary, currency = result.summaries[name], study.currency
     rows = _rows_of(result.scenarios, name)[list(summary["distributions"])]
     percent = study.battery.sizing.scenario_percentile
-    for table in _own(result, CURVE, name):
+    for table in _tables_of(result, CURVE, name):
         yield from distributions.sizing_curve(table, summary["sizing"], percent)
-    for table in _own(result, RELIABILITY, name):
+    for table in _tables_of(result, RELIABILITY, name):
         yield from distributions.reliability_curve(table, percent)
     yield distributions.key_figures(summary, rows, currency)
     if summary.get("sizing", {}).get("found", True):
         yield from distributions.distribution_charts(rows, percent, currency)
-    yield from map(distributions.survival_chart, _own(result, "survival", name))
-    yield from (comparisons.sensitivity(own, currency) for own in _own(result, "sensitivity", name))
-    yield from (comparisons.co2_front(own, currency) for own in _own(result, "front", name))
+    yield from map(distributions.survival_chart, _tables_of(result, "survival", name))
+    yield from (
+        comparisons.sensitivity(table, currency)
+        for table in _tables_of(result, "sensitivity", name)
+    )
+    yield from (
+        comparisons.co2_front(table, currency) for table in _tables_of(result, "front", name)
+    )
 
 
-def _own(result: StoredResult, table: str, variant: str) -> list[pd.DataFrame]:
+def _tables_of(result: StoredResult, table: str, variant: str) -> list[pd.DataFrame]:
     """The variant's part of the table, if it has one."""
     rows = _rows_of(result.tables.get(table, pd.DataFrame()), variant)
     return [rows] if len(rows) else []

@@ -1,4 +1,4 @@
-"""What a report is made of: sections of tables and charts, and the page that holds them."""
+"""The elements of a report: sections, tables and charts, and the HTML page."""
 
 import functools
 import html
@@ -153,7 +153,9 @@ def write_page(
     path: Path, title: str, about: str, lead: list[str], sections: list[Section]
 ) -> None:
     sections = [section for section in sections if section.parts]
-    figures = [part.figure for own in sections for part in own.parts if isinstance(part, Chart)]
+    figures = [
+        part.figure for section in sections for part in section.parts if isinstance(part, Chart)
+    ]
     library = importlib.resources.files("plotly") / "package_data" / "plotly.min.js"
     text = template("page.html").render(
         title=title,

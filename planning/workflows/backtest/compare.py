@@ -182,10 +182,10 @@ class Backtest(NamedTuple):
             f"{self.days} days, at {self.step_minutes}-minute steps."
         ]
         if years := self.other_years.fitted_year.nunique():
-            held, own = self.other_years[["held_pct", "own_held_pct"]].mean()
+            held, self_held = self.other_years[["held_pct", "own_held_pct"]].mean()
             said.append(
                 f"With a model of one year alone, tried {years} time{'s' * (years > 1)}, the sizes "
-                f"held in {held:.0f} % of the other years, and that year's own in {own:.0f} %."
+                f"held in {held:.0f} % of the other years, and that year's own in {self_held:.0f} %."
             )
         if idle := ", ".join(table.subject[table.verdict == NOT_TESTED].unique()):
             said.append(f"Some measures of {idle} are zero on both sides, and test nothing.")
@@ -243,7 +243,9 @@ def backtest(
     needs = {key: plant.needs[0] for key, plant in measured.system.inputs.plants.items()}
     table = pd.DataFrame(
         _judged(
-            subject, measure, *(np.array([row[subject, measure] for row in own]) for own in rows)
+            subject,
+            measure,
+            *(np.array([row[subject, measure] for row in group]) for group in rows),
         )
         for subject, measure in rows[0][0]
         if (subject, measure) in rows[1][0]
@@ -324,11 +326,11 @@ def _record_times(study: Study, replayed: Study, cache: Cache) -> dict[str, Any]
     if not days:
         raise _no_record(study)
     # The shortest leads, as the others can lend any dates; among equals a load, for its weekdays.
-    dates = min(reversed(days), key=lambda own: len(own.dates)).dates
-    short = [own.dates for own in days if len(own.dates) < _YEAR_DAYS]
+    dates = min(reversed(days), key=lambda record: len(record.dates)).dates
+    short = [record.dates for record in days if len(record.dates) < _YEAR_DAYS]
     shared = functools.reduce(np.intersect1d, short, dates)
     dates = shared if len(shared) else dates
-    step_minutes = math.lcm(*(own.step_minutes for own in days))
+    step_minutes = math.lcm(*(record.step_minutes for record in days))
     if study.time.step_minutes % step_minutes == 0:
         step_minutes = study.time.step_minutes
     return {

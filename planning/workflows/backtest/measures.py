@@ -1,4 +1,4 @@
-"""What a backtest measures in each scenario. This is all that its workers do."""
+"""The measures of a backtest in each scenario. This is all that its workers do."""
 
 import collections
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Which targets bind, and what relaxing each would save."""
+"""The binding targets of a design, and what relaxing each would save."""
 
 import decimal
 from collections.abc import Collection

@@ -15,15 +15,26 @@ from planning.study import life
 from planning.study.design import Design
 from planning.study.schema import Study
 from planning.study.validation import changed, validate
-from planning.workflows.design import binding, record_uncertainty, screening, summary, wording
+from planning.workflows.design import binding, record_uncertainty, screening, summary
 from planning.workflows.design.baseline_units import BaselineUnits
 from planning.workflows.design.candidates import Candidates
-from planning.workflows.design.record_uncertainty import DesignLuck
+from planning.workflows.design.record_uncertainty import DesignUncertainty
 from planning.workflows.design.requirements import checked, ignores_lost_load, implied, unpriced
 from planning.workflows.design.resizing import for_targets, resized, surviving
 from planning.workflows.design.screening import choose
 from planning.workflows.design.search import Found
 from planning.workflows.design.size_grid import Point
+from planning.workflows.design.summary import (
+    about_binding,
+    about_bounds,
+    about_lost_load,
+    about_terms,
+    doubts,
+    holds,
+    sentence,
+    system_in_words,
+    violations,
+)
 from planning.workflows.design.targets import strain_of, worst_year
 from planning.workflows.job import AnyStudy, Asked, Job, Options, started
 from planning.workflows.preparing import Prepared, prepare
@@ -72,7 +83,8 @@ def design(study: AnyStudy, **options: Unpack[Options]) -> DesignResult:
     """Find the cheapest sizes that meet the study's target. Raises InputError.
 
     The options are those of `run`. `scenarios` is the most that a candidate gets, and the number
-    in the check; `trace`, `precision` and `sensitivity` apply to the check.
+    in the check; `trace`, `precision` and `sensitivity` apply to the check. See
+    docs/how-to/design.md.
     """
     with started("design", study, **options) as job:
         result = _design(checked(job.study), job.prepare(), job)
@@ -101,37 +113,37 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     tables["comparison"] = pd.DataFrame(
         {
             "system": name,
-            "power_kw": own.study.battery.power_kw,
-            "energy_kwh": own.study.battery.energy_kwh,
+            "power_kw": system_rows.study.battery.power_kw,
+            "energy_kwh": system_rows.study.battery.energy_kwh,
         }
-        | summary.row(candidates, _rows(own))
-        for name, own in systems.items()
+        | summary.row(candidates, _rows(system_rows))
+        for name, system_rows in systems.items()
     )
 
     figures = summary.figures(candidates, _rows(check))
-    bounds = dict(wording.about_bounds(candidates.axes, sizes))
-    words = wording.system(sizes, chosen)
+    bounds = dict(about_bounds(candidates.axes, sizes))
+    words = system_in_words(sizes, chosen)
     strain = strain_of(candidates.targets, _rows(check))
     year = worst_year(strain)[1] if strain.shape[1] > 1 else None
-    lost_load = wording.about_lost_load(goal, _rows(check))
-    luck = check._outcomes[0].luck
-    of_design = luck and DesignLuck(candidates, _rows(check), luck)
+    lost_load = about_lost_load(goal, _rows(check))
+    uncertainty = check._outcomes[0].uncertainty
+    of_design = uncertainty and DesignUncertainty(candidates, _rows(check), uncertainty)
     intervals, cautious = (
         (of_design.intervals(), of_design.cautious(found)) if of_design else ({}, None)
     )
     facts = {
-        "sentence": wording.sentence(
+        "sentence": sentence(
             goal, check.study, words, figures, found.meets, checks, not distinct, year
         )
         + check._outcomes[0].returns_sentence
-        + check._outcomes[0].luck_sentence
+        + check._outcomes[0].uncertainty_sentence
         + record_uncertainty.sentence(intervals, cautious, chosen)
         + lost_load
-        + wording.violations(goal, check.scenarios)
+        + violations(goal, check.scenarios)
         + check._outcomes[0].foresight_sentence
-        + wording.about_binding(standings, chosen, found.meets),
+        + about_binding(standings, chosen, found.meets),
         "found": found.meets,
-        "holds": wording.holds(goal, figures, not distinct),
+        "holds": holds(goal, figures, not distinct),
         "checks": checks,
         "is_fresh": not distinct,
         "sizes": sizes,
@@ -147,8 +159,8 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     check.notices += [
         *unpriced(study, goal),
         *implied(goal),
-        *wording.about_terms(goal, study),
-        *wording.doubts(found, checks, not distinct),
+        *about_terms(goal, study),
+        *doubts(found, checks, not distinct),
         *bounds.values(),
     ]
     if lost_load and ignores_lost_load(study, goal):
@@ -173,7 +185,7 @@ def _checked_winner(
 ) -> tuple[Found, Result, int]:
     """The winner, its check, and how many checks that took.
 
-    One that passed the search by luck fails its check. It is struck out, and the search then
+    One that passed the search by chance fails its check. It is struck out, and the search then
     allows half the misses.
     """
     study, is_random, has_passed = prepared.study, not prepared.distinct_scenarios, False
@@ -192,7 +204,7 @@ def _checked_winner(
         check = simulate(prepare(chosen, job.cache), job.asked, job)
         figures = summary.figures(candidates, _rows(check))
         fails, has_passed = (
-            wording.holds(goal, figures, is_random) == "no",
+            holds(goal, figures, is_random) == "no",
             has_passed or found.meets,
         )
         if not (fails and found.meets):

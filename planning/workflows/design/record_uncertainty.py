@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.estimates import Estimate
-from montecarlo.record_uncertainty import ShareLuck
+from montecarlo.record_uncertainty import ShareUncertainty
 from planning.results.phrasing import figure, in_money, interval
-from planning.results.record_uncertainty import RecordInterval, RecordLuck, interval_of
+from planning.results.record_uncertainty import RecordInterval, RecordUncertainty, interval_of
 from planning.study.schema import Study
-from planning.workflows.design import wording
+from planning.workflows.design import summary
 from planning.workflows.design.candidates import Candidates
 from planning.workflows.design.search import Effort, Found, search
 from planning.workflows.design.size_grid import Point
@@ -22,22 +22,24 @@ _EFFORT = Effort(spread_per_axis=1, most_per_axis=8)
 
 
 class Cautious(NamedTuple):
-    """A design for the unlucky end of the record interval."""
+    """A design for the unfavourable end of the record interval."""
 
     sizes: dict[str, float] | None  # None if none was found
     extra_cost: float | None
     within_target_pct: float  # that it must reach over all the plausible climates
 
 
-class DesignLuck:
-    def __init__(self, candidates: Candidates, rows: pd.DataFrame, luck: RecordLuck) -> None:
-        self._candidates, self._rows, self._luck = candidates, rows, luck
+class DesignUncertainty:
+    def __init__(
+        self, candidates: Candidates, rows: pd.DataFrame, uncertainty: RecordUncertainty
+    ) -> None:
+        self._candidates, self._rows, self._uncertainty = candidates, rows, uncertainty
         self._share, self._targets = candidates.aim.share, simulated(candidates.targets)
         strain = strain_of(self._targets, rows)
         year = worst_year(strain)[1] - 1
         self._strain = strain[:, year]
-        self._plausible = strain_of(self._targets, luck.rows)[:, year]
-        self._of_share = ShareLuck.of(self._strain[: len(self._plausible)], self._plausible)
+        self._plausible = strain_of(self._targets, uncertainty.rows)[:, year]
+        self._of_share = ShareUncertainty.of(self._strain[: len(self._plausible)], self._plausible)
 
     def _within_pct(self) -> RecordInterval:
         count, (meets, still) = len(self._plausible), (self._strain <= 0, self._plausible <= 0)
@@ -51,14 +53,14 @@ class DesignLuck:
 
     def intervals(self) -> dict[str, RecordInterval]:
         """By the names of the check's figures."""
-        found = {"net_present_cost": self._luck.interval("net_present_cost")}
+        found = {"net_present_cost": self._uncertainty.interval("net_present_cost")}
         for target in self._targets:
             year = target.reached(self._rows, self._share)[1] - 1
             share = 1 - self._share if target.is_least else self._share
             found[target.column] = interval_of(
                 target.column,
                 target.levels(self._rows)[:, year],
-                target.levels(self._luck.rows)[:, year],
+                target.levels(self._uncertainty.rows)[:, year],
                 lambda values, share=share: np.quantile(values, share),  # type: ignore[misc]
             )
         if self._targets:
@@ -102,14 +104,16 @@ def sentence(
         return ""
     span = interval(Estimate(None, *ends), 0)
     text = (
-        f" By the record's luck, {span} % of the scenarios meet the targets (90 % record interval)."
+        f" Given the uncertainty of the weather record, {span} % of the scenarios meet the targets "
+        "(90 % record interval)."
     )
     if cautious and cautious.sizes:
-        text += f" To meet them at its unlucky end, buy {wording.system(cautious.sizes, study)}"
+        bought = summary.system_in_words(cautious.sizes, study)
+        text += f" To meet them at its unfavourable end, buy {bought}"
         extra = float(f"{cautious.extra_cost:.2g}")
         text += f", for about {figure(extra)}{in_money(study)} more." if extra > 0 else "."
     elif cautious:
-        text += " A short search found no sizes that meet them at its unlucky end."
+        text += " A short search found no sizes that meet them at its unfavourable end."
     return text
 
 

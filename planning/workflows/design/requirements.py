@@ -1,4 +1,4 @@
-"""What a study must have before its sizes can be searched."""
+"""Checks of a study before its sizes are searched."""
 
 from collections.abc import Iterator
 

@@ -60,7 +60,7 @@ def explore_buses(candidates: Candidates, best: Point) -> None:
         meeting = sum(strain <= 0 for strain in strains.values())
         # One with room to spare may do with less, and one that just misses with another shape.
         for point in ranked[: meeting + _NEAR_MISSES]:
-            spans = [range(len(own)) for own in candidates.axes.values()]
+            spans = [range(len(axis)) for axis in candidates.axes.values()]
             spans[axis] = range(point[axis], point[axis] + 1)
             at_bus = whole.narrowed(spans)
             screen(candidates, at_bus, candidates.targets, FIRST_SCENARIOS, _BUS_EFFORT)

@@ -74,7 +74,7 @@ class Aim(NamedTuple):
         (count, years), missed = trial.strain.shape, (trial.strain > 0).sum(axis=0).max()
         if count >= self.scenarios or special.bdtr(missed, count, 1 - self.share) < _RISK:
             return True
-        # Any of the years may fail by bad luck, so they share the risk.
+        # Any of the years may fail by chance, so they share the risk.
         return False if special.bdtrc(missed - 1, count, 1 - self.share) < _RISK / years else None
 
     def excess(self, trial: Trial, other: Trial) -> float:
@@ -198,7 +198,7 @@ class _Race:
         return wanted
 
     def settle_leader(self) -> Wanted:
-        """The search gathers round its leader, so that must not be one that only had luck."""
+        """The search gathers round its leader, so that must not lead only by chance."""
         leader, trials = self.best, self._trials
         if not self.has_leader or self.verdicts[leader]:
             return {}
@@ -298,4 +298,8 @@ class _Race:
         counts = {p: 2 * min(self._count(p), self._count(leader)) for p in rivals}
         counts[leader] = max(counts.values(), default=0)
         wanted = {point: self.first(count) for point, count in counts.items()}
-        return {point: own for point, own in wanted.items() if len(own) > self._count(point)}
+        return {
+            point: scenarios
+            for point, scenarios in wanted.items()
+            if len(scenarios) > self._count(point)
+        }

@@ -1,5 +1,7 @@
-"""A design's tables: its candidates, the front of cost against reliability, and its check."""
+"""The summary of a design: its tables, its answer in words, and its warnings."""
 
+import collections
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,18 @@ import pandas as pd
 from montecarlo import estimates
 from montecarlo.estimates import Estimate
 from planning.assessment.annual import by_year
+from planning.assets.registry import KINDS
+from planning.notices import Notice, assumption, warning
+from planning.results.columns import troubles
+from planning.results.phrasing import figure, in_money, number, said
+from planning.study.design import Design
+from planning.study.schema import Study
+from planning.workflows.design.binding import Standing
 from planning.workflows.design.candidates import Candidates, fair, trial_of
+from planning.workflows.design.resizing import is_site
 from planning.workflows.design.search import FIRST_SCENARIOS, Found
 from planning.workflows.design.size_grid import Point
-from planning.workflows.design.targets import simulated, strain_of, worst_year
+from planning.workflows.design.targets import Target, simulated, strain_of, targets_of, worst_year
 
 _FRONT_POINTS, _FRONT_SCENARIOS = 10, 48
 
@@ -94,3 +104,211 @@ def _undominated(candidates: Candidates, points: list[Point], count: int) -> lis
             kept.append(point)
             least = loss
     return kept
+
+
+def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
+    """What is bought at the start, and then in each later year."""
+    bought: dict[int, list[str]] = collections.defaultdict(list)
+    for key, store in study.stores().items():
+        name = "a battery" if key == "battery" else f"a store ({key.partition('.')[2]})"
+        parts = [part for part in store.parts(key) if part.power_kw or part.energy_kwh]
+        for part in parts:
+            what = f"{name}{' addition' * (part.key != key)} of {part.power_kw:,g} kW"
+            if f"{part.key}.charge_power_kw" in sizes:
+                what += f" out / {part.charge_power_kw:,g} kW in"
+            what += f" / {part.energy_kwh:,g} kWh"
+            if f"{part.key}.bus" in sizes:
+                what += f" at bus {store.bus}"
+            if reserve_pct := sizes.get(f"{part.key}.reserve_pct"):
+                what += f" that keeps {reserve_pct:g} % in reserve"
+            bought[part.from_year].append(what)
+        if not parts:
+            bought[1].append(f"no {key.rpartition('.')[2]}")
+    for key in dict.fromkeys(key.rpartition(".")[0] for key in sizes):
+        kind, _, name = key.partition(".")
+        if kind in ("battery", "storage"):
+            continue
+        by_unit = {k.rpartition("_")[2]: v for k, v in sizes.items() if k.rpartition(".")[0] == key}
+        what = KINDS[kind].noun
+        name = name if KINDS[kind].role == "unit" else what if name == kind else f"{what} ({name})"
+        if all(by_unit.values()):
+            amount = " / ".join(
+                f"{size:,g} {unit.replace('w', 'W')}" for unit, size in by_unit.items()
+            )
+            bought[study.value_of(key).from_year or 1].append(f"{amount} of {name}")
+        else:
+            bought[1].append(f"no {name}")
+    return "; ".join(
+        f"in year {year}, " * (year > 1) + _listed(parts) for year, parts in sorted(bought.items())
+    )
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _asked(target: Target, study: Study) -> str:
+    load = "the power or the heat" if any(study.enabled("heat_load")) else "the load"
+    return target.words.format(limit=_exact(target.limit), load=load)
+
+
+def _exact(limit: float) -> str:
+    return f"{limit:,.12g}"
+
+
+def holds(design: Design, figures: Mapping[str, Estimate], is_random: bool) -> str:
+    """Whether the target holds in the check: yes, within error, or no."""
+    if "within_target_pct" not in figures:
+        return "yes"
+    value, low, high = (figure_pct or 0.0 for figure_pct in figures["within_target_pct"])
+    low, high = (low, high) if is_random else (value, value)
+    wanted = design.in_years_pct - 1e-9
+    return "yes" if low >= wanted else "within error" if high >= wanted else "no"
+
+
+def sentence(
+    design: Design,
+    study: Study,
+    chosen: str,
+    figures: Mapping[str, Estimate],
+    meets: bool,
+    checks: int,
+    is_fresh: bool,
+    worst_year: int | None,
+) -> str:
+    """`worst_year` is None if all years are alike."""
+    span = "year" if study.time.days in (365, 366) else f"{study.time.days}-day period"
+    span = "scenario" if worst_year else span
+    years = f"{study.scenarios:,} {'fresh ' * is_fresh}{span}{'s' * (study.scenarios > 1)}"
+    text = f"Buy {chosen}."
+    if not meets:
+        none = (
+            "No winner held up on fresh scenarios"
+            if checks > 1
+            else "No candidate meets the target in the search"
+        )
+        text = f"{none}. The closest is {chosen}."
+    cost = said(figures["net_present_cost"], in_money(study))
+    life = study.economics.years if study.economics else 1
+    text += f" Its net present cost over {life} year{'s' * (life > 1)} is {cost}"
+    if design.objective == "cvar":
+        text += f", or {said(figures['cvar_cost'])} in the dearest {100 - design.cvar_pct:g} %"
+    if targets := simulated(targets_of(design)):
+        within = figures["within_target_pct"]
+        share = said(within, " %") if is_fresh else f"{number(within, 0)} %"
+        when = f", in year {worst_year}, which is the worst," if worst_year else ""
+        asked = _listed([_asked(target, study) for target in targets])
+        text += f". In {share} of {years}{when} {asked}; the target is {design.in_years_pct:g} %"
+    return text + "."
+
+
+def about_binding(standings: list[Standing], study: Study, meets: bool) -> str:
+    """Each target that binds, from the dearest down."""
+    binding = [(each.target, each.relaxed) for each in standings if each.relaxed]
+    if standings and not binding:
+        outcome = "save anything" if meets else "be enough"
+        return f" Among the sizes tried, relaxing one target alone would not {outcome}."
+    text = ""
+    for target, relaxed in sorted(binding, key=lambda pair: -(pair[1].saving.value or 0)):
+        gain = f"save about {number(relaxed.saving)}{in_money(study)}"
+        text += (
+            f" The target {target.key} binds: relaxing it from {_exact(target.limit)} to "
+            f"{_exact(relaxed.limit)} would {gain if meets else 'allow a design'}."
+        )
+    return text
+
+
+def about_lost_load(design: Design, rows: pd.DataFrame) -> str:
+    """With no limit on it, the cheapest system may be one that sheds much of the load."""
+    unserved_pct = by_year(rows, "unserved_pct").mean(axis=0).max()
+    if unserved_pct < 1e-6 or any(target.is_reliability for target in targets_of(design)):
+        return ""
+    lost = f"{figure(unserved_pct)} % of the load"
+    return f" The system leaves {lost} unserved, which no target limits."
+
+
+def violations(design: Design, scenarios: pd.DataFrame) -> str:
+    """What the target leaves out, and the chosen system breaks all the same."""
+    broken = [
+        trouble.verdict
+        for name, trouble in troubles().items()
+        if trouble.verdict and np.any(scenarios.get(name, 0) > 0)
+        if design.max_violation_h is None or not name.endswith("_steps")
+    ]
+    return f" But it {' and '.join(broken)}: see the warnings." if broken else ""
+
+
+def doubts(found: Found, checks: int, is_fresh: bool) -> Iterator[Notice]:
+    if not found.meets and checks > 1:
+        yield warning(
+            "target_not_met",
+            "design.in_years_pct",
+            "Each winner failed its check. Use more --scenarios, or a lower in_years_pct.",
+        )
+    elif not found.meets:
+        yield warning(
+            "target_not_met",
+            "design.sizes",
+            "No candidate meets the target. Widen [design.sizes], add supply, or relax it.",
+        )
+    elif checks > 1:
+        yield warning(
+            "winner_failed_check",
+            "scenarios",
+            "The search's first winner passed by chance, and missed the target on fresh "
+            "scenarios. So the search allowed fewer misses. More --scenarios may find a "
+            "cheaper system.",
+        )
+    if found.is_cut_short:
+        yield warning(
+            "search_cut_short",
+            "design.sizes",
+            "The search stopped at its limit of candidates, so a cheaper one may remain. "
+            "Narrow [design.sizes] round this answer, and run again.",
+        )
+    if not is_fresh:
+        yield assumption(
+            "check_not_fresh",
+            "scenarios",
+            "Nothing is random, so the check has the search's own scenarios.",
+        )
+
+
+def about_terms(design: Design, study: Study) -> Iterator[Notice]:
+    """Where the search reads a key otherwise than the planner may mean it."""
+    economics, days = study.economics, study.time.days
+    if economics and (economics.grant or economics.grant_pct or economics.tax):
+        yield warning(
+            "grants_not_searched",
+            "economics",
+            "The search minimises the net present cost, which leaves out grants and tax. To "
+            "let a grant count in the choice, take it off the prices in [capital] instead.",
+        )
+    amounts = [t.key for t in targets_of(design) if t.key.endswith(("_kg", "_h")) and t.limit]
+    if amounts and days not in (365, 366):
+        yield warning(
+            "limit_is_for_the_period",
+            f"design.{amounts[0]}",
+            f"{', '.join(amounts)}: the limit is on the study's {days} days, not on a year.",
+        )
+
+
+def about_bounds(
+    axes: Mapping[str, list[float]], sizes: Mapping[str, float]
+) -> Iterator[tuple[str, Notice]]:
+    """Each key at an end of its range, but for 0, and the warning."""
+    for key, size in sizes.items():
+        is_at_end = len(axes[key]) > 1 and size in (axes[key][0], axes[key][-1])
+        if size and is_at_end and not is_site(key):
+            end, way = ("largest", "larger") if size == axes[key][-1] else ("smallest", "smaller")
+            yield (
+                key,
+                (
+                    warning(
+                        "size_at_bound",
+                        f"design.sizes.{key}",
+                        f"{key} = {size:g} is the {end} size that was tried, so a {way} one may do "
+                        f"better. Widen design.sizes.{key}.",
+                    )
+                ),
+            )

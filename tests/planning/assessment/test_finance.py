@@ -31,7 +31,7 @@ PLAIN = np.array([-50_000.0] + [8000] * 12)
 @pytest.fixture
 def run(write_study):
     def run_(changes=None, **economics):
-        changes = (changes or {}) | {f"economics.{key}": own for key, own in economics.items()}
+        changes = (changes or {}) | {f"economics.{key}": value for key, value in economics.items()}
         result = gridsizer.run(load_study(write_study(**SITE), overrides=changes), jobs=1)
         return result.scenarios.iloc[0], result.tables["cash-flow"], result
 

@@ -91,8 +91,8 @@ def test_survival_by_hand(write_study, step_minutes):
     assert survival(write_study, time=time) == [100, 100, 100, 0, 0]
     unit = {"max_kw": 20, "cost_per_kwh": 1, "fuel_kw_per_kw": 3}
     for stock, expected in [(0, [100, 100, 100, 0, 0]), (30, [100, 100, 100, 100, 0])]:
-        own = {"d": unit | {"fuel_stock_kwh": stock}}
-        assert survival(write_study, time=time, unit=own) == expected
+        units = {"d": unit | {"fuel_stock_kwh": stock}}
+        assert survival(write_study, time=time, unit=units) == expected
     assert survival(write_study, time=time, unit={"d": unit}) == [100] * 5
 
 

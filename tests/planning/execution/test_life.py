@@ -212,9 +212,9 @@ def test_uncertain_growth_and_prices_have_their_stated_spread(run):
 
 
 def test_a_scenario_is_the_same_life_whatever_is_run_beside_it(run):
-    luck = {"load.town.growth_sd_pct_per_year": 1, "economics.fuel_volatility_pct_per_year": 5}
-    many = run(luck | {"economics.years": 4}, jobs=2, **VILLAGE | {"scenarios": 35}).scenarios
-    few = run(luck | {"economics.years": 4}, **VILLAGE | {"scenarios": 3}).scenarios
+    random = {"load.town.growth_sd_pct_per_year": 1, "economics.fuel_volatility_pct_per_year": 5}
+    many = run(random | {"economics.years": 4}, jobs=2, **VILLAGE | {"scenarios": 35}).scenarios
+    few = run(random | {"economics.years": 4}, **VILLAGE | {"scenarios": 3}).scenarios
     pd.testing.assert_frame_equal(few, many[:3], check_exact=True)
 
 
@@ -320,7 +320,7 @@ def test_pv_has_its_own_inverter_until_the_battery_that_it_shares_arrives(run):
 
 def test_the_baseline_is_spared_the_projects_yearly_cost(run):
     costs = ({"economics.fixed_cost_per_year": cost} for cost in (0, 50))
-    free, dear = (run(own, **GRID_TIED).scenarios.net_present_value[0] for own in costs)
+    free, dear = (run(changes, **GRID_TIED).scenarios.net_present_value[0] for changes in costs)
     assert free - dear == pytest.approx(2 * 50)
 
 

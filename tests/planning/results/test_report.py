@@ -114,8 +114,8 @@ def test_each_cases_report_is_rebuilt_from_its_files_alone(cli, tmp_path, case):
     moved = (tmp_path / "first").rename(tmp_path / "moved")
     assert cli("report", moved)[0] == 0 and (moved / "report.html").read_bytes() == before
     for figure in figures(moved):
-        axes = [own for key, own in figure["layout"].items() if "axis" in key]
-        assert all(own.get("visible") is False or own["title"]["text"] for own in axes)
+        axes = [axis for key, axis in figure["layout"].items() if "axis" in key]
+        assert all(axis.get("visible") is False or axis["title"]["text"] for axis in axes)
 
 
 def leaves(table):
@@ -130,7 +130,7 @@ def test_the_charts_show_the_traces_own_figures(tmp_path):
     trace = result.traces[typical]
     by_hour = trace.battery_kw.abs().groupby(trace.time.dt.hour).mean()
     assert usage["data"][0]["z"] == [pytest.approx(by_hour.tolist())]
-    battery = next(own for own in day["data"] if own["name"] == "battery")
+    battery = next(trace for trace in day["data"] if trace["name"] == "battery")
     peak_kw = result.scenarios.max_power_kw[worst]
     assert max(map(abs, battery["y"])) == pytest.approx(peak_kw, abs=1e-3)
     both = result.scenarios.loc[[typical, worst]]
@@ -148,7 +148,7 @@ def test_a_record_is_shown_beside_its_model(cli, tmp_path, sand_point, write_stu
         wind={"mill": {"rated_kw": 20, "hub_height_m": 30}},
     )
     assert cli("run", study, "--out", "out")[0] == 0
-    measured, synthetic = (own["y"] for own in figures(tmp_path / "out")[-1]["data"][:2])
+    measured, synthetic = (trace["y"] for trace in figures(tmp_path / "out")[-1]["data"][:2])
     speeds = pd.read_csv(sand_point, skiprows=1)["Wspd (m/s)"]
     assert sum(measured) / 24 == pytest.approx(speeds.mean(), rel=1e-3)
     assert synthetic == pytest.approx(measured, rel=0.1)

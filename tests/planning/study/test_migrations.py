@@ -58,9 +58,9 @@ def test_what_is_no_version_is_refused_with_those_that_are(version):
 def test_variants_and_sweeps_are_migrated_with_it():
     variants = [{"name": "a"}, {"name": "b", "set": {"pv.roof.losses_pct": 10}}]
     study = gridsizer.Study(OLD | {"pv.roof.converter_efficiency": 0.9, "variant": variants})
-    assert [own.study.pv["roof"].model for own in expand(study)] == ["simple", "pvwatts"]
+    assert [variant.study.pv["roof"].model for variant in expand(study)] == ["simple", "pvwatts"]
     swept = gridsizer.Study(OLD | {"sweep": {"pv.roof.converter_efficiency": [0.7, 0.8]}})
-    assert {own.study.pv["roof"].model for own in expand(swept)} == {"simple"}
+    assert {variant.study.pv["roof"].model for variant in expand(swept)} == {"simple"}
 
 
 @pytest.mark.parametrize(("parent", "child", "model"), [(1, 2, "simple"), (2, 1, "pvwatts")])
@@ -105,5 +105,5 @@ def test_a_stored_study_leaves_the_strategy_to_variants_that_differ_in_it(tmp_pa
         "variant": variants,
     }
     gridsizer.run(study, out=tmp_path, jobs=1)
-    kinds = [own.study.strategy.kind for own in expand(gridsizer.Study(tmp_path))]
+    kinds = [variant.study.strategy.kind for variant in expand(gridsizer.Study(tmp_path))]
     assert kinds == ["predictive", "load_following"]

@@ -30,5 +30,5 @@ def test_a_second_run_does_not_fit_again_and_a_changed_record_does(write_study, 
     record = read_record([path])
     kept, fresh = models.remembered_fit(record, None)[0], fit(record, "persistent")[0]
     assert format_model(kept) == format_model(fresh)
-    drawn = (own.sample(scenarios=2, days=9)["load_kw"] for own in (kept, fresh))
+    drawn = (model.sample(scenarios=2, days=9)["load_kw"] for model in (kept, fresh))
     assert np.array_equal(*drawn)

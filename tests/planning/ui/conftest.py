@@ -20,7 +20,7 @@ class Server:
 
     def start(self):
         # NiceGUI changes its ways if it finds itself under pytest.
-        own = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
+        env = {name: value for name, value in os.environ.items() if "PYTEST" not in name}
         command = "-m", "planning", "ui", self.folder, "--no-browser", "--port", self.port
         with self.log.open("a") as log:
             self.process = subprocess.Popen(
@@ -28,7 +28,7 @@ class Server:
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
-                env=own,
+                env=env,
             )
         said = self.process.stdout.readline()
         self.url, self.port = re.search(r"(http://127.0.0.1:(\d+))", said).groups()

@@ -201,7 +201,7 @@ def test_the_browser_python_and_the_command_line_give_the_same_rows(server, tabs
     trace = gridsizer.run(path, trace=17, jobs=1).traces[17]
     press(page, "A day")
     drawn = """kw => { const load = document.querySelector(".js-plotly-plot")?.data
-        ?.find(own => own.name == "load")?.y;
+        ?.find(trace => trace.name == "load")?.y;
         return load?.length < 30 && kw.every((own, k) => Math.abs(own - load[k]) < 0.01) }"""
     page.wait_for_function(drawn, arg=trace.town_kw[:24].tolist(), timeout=60_000)
 

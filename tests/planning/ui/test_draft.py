@@ -27,7 +27,7 @@ def test_an_edit_of_any_case_changes_only_its_key_and_keeps_every_comment(case):
     for key in [*numbers[::5], *added]:
         after = edited(text, {".".join(key): 7})
         assert tomllib.loads(after) == overrides.apply(before, {".".join(key): 7})
-        if all(own in dict(overrides.leaves(tomllib.loads(after))) for own in numbers):
+        if all(number in dict(overrides.leaves(tomllib.loads(after))) for number in numbers):
             assert comments(after) == comments(text)  # unless the key displaced its alternative
 
 
@@ -54,4 +54,4 @@ def test_any_answers_give_a_valid_study(tmp_path, sand_point, mean_kw):
             answers = first_study.Answers("EUR", mean_kw, 2 * mean_kw, grid, *kinds, -30, 1, prices)
             (path := tmp_path / "a.toml").write_text(first_study.text_of(answers, files))
             axes = dict(load_study(path).design.sizes.axes())
-            assert len(axes) == 2 + sum(kinds) and all(5 < len(own) < 20 for own in axes.values())
+            assert len(axes) == 2 + sum(kinds) and all(5 < len(axis) < 20 for axis in axes.values())

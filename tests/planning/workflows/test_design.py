@@ -9,7 +9,7 @@ import pytest
 import gridsizer
 from montecarlo import estimates
 from planning.study.validation import changed
-from planning.workflows.design import wording
+from planning.workflows.design import summary
 from planning.workflows.design.resizing import resized
 from planning.workflows.preparing import load_study
 
@@ -49,15 +49,15 @@ def test_the_search_finds_the_optimum_of_an_exhaustive_grid(write_study, kind, g
     axes[other] = [(5.0 if "battery" in other else 20.0) * k for k in range(11)]
     study = load_study(
         write_study(**WINDY, strategy={"kind": kind}),
-        overrides={"design": goal, **{f"design.sizes.{key}": own for key, own in axes.items()}},
+        overrides={"design": goal, **{f"design.sizes.{key}": axis for key, axis in axes.items()}},
     )
     found = gridsizer.design(study, jobs=1).summary["design"]
     rows = gridsizer.run(changed(resized(study, {}), {"sweep": axes}), jobs=1).scenarios
     costs = {}
-    for name, own in rows.groupby("variant"):
-        is_within = own.unserved_pct <= goal.get("max_unserved_pct", 100)
-        is_within &= own.outage_h <= goal.get("max_outage_h", np.inf)
-        dearest = own.net_present_cost.nlargest(16 if "cvar_pct" in goal else 64)
+    for name, group in rows.groupby("variant"):
+        is_within = group.unserved_pct <= goal.get("max_unserved_pct", 100)
+        is_within &= group.outage_h <= goal.get("max_outage_h", np.inf)
+        dearest = group.net_present_cost.nlargest(16 if "cvar_pct" in goal else 64)
         costs[name] = dearest.mean() if is_within.mean() >= 0.9 else np.inf
     assert min(costs, key=costs.get) == ", ".join(f"{k}={found['sizes'][k]}" for k in axes)
     assert found["search"]["scenarios"] < 0.3 * len(rows) and found["found"]
@@ -74,13 +74,13 @@ def test_a_design_by_hand_and_its_files(cli, write_study, tmp_path):
     assert pd.read_csv(tmp_path / "out/candidates.csv").fate.tolist().count("recommended") == 1
     assert cli("run", "out/recommended.toml", "--out", "again")[0] == 0
     assert cli("design", "out/study.toml", "--out", "anew", "--jobs", 1)[0] == 0
-    texts = {(tmp_path / own / "scenarios.csv").read_text() for own in ("out", "again", "anew")}
+    texts = {(tmp_path / out / "scenarios.csv").read_text() for out in ("out", "again", "anew")}
     assert len(texts) == 1
 
 
 def test_a_winner_on_a_bound_and_no_winner_are_said(write_study, tmp_path):
     def design(**sizes):
-        changes = {f"design.sizes.battery.{key}": own for key, own in sizes.items()}
+        changes = {f"design.sizes.battery.{key}": axis for key, axis in sizes.items()}
         return gridsizer.design(load_study(write_study(**PEAKY), overrides=changes), jobs=1)
 
     result = design(power_kw=[20, 30], energy_kwh=[0, 20, 40])
@@ -108,7 +108,7 @@ def test_the_figures_are_those_of_fresh_scenarios_whatever_the_workers(write_stu
     reported = one.summary["design"]["check"]["net_present_cost"]["value"]
     assert reported == pytest.approx(fresh.net_present_cost.mean(), rel=1e-12)
     assert reported != pytest.approx(searched.net_present_cost.mean(), rel=1e-4)
-    plain = {key: own for key, own in WINDY.items() if key not in ("battery", "economics")}
+    plain = {key: value for key, value in WINDY.items() if key not in ("battery", "economics")}
     blocks = gridsizer.run(write_study(**plain), scenarios=32, seed=8, jobs=1).variants.blocks[0]
     rule = one.tables["comparison"].set_index("system").loc["published rule"]
     assert (rule.power_kw, rule.energy_kwh) == pytest.approx((0.6 * blocks, 3.12 * blocks))
@@ -118,11 +118,11 @@ def test_a_winner_that_fails_its_check_is_not_recommended(write_study, monkeypat
     goal = {"max_unserved_pct": 0.5, "in_years_pct": 50, "sizes": {"battery": SIZES}}
     study = write_study(**WINDY | {"economics": {}, "scenarios": 32}, design=goal)
     first, verdicts = gridsizer.design(study, jobs=1), iter(["no"])
-    monkeypatch.setattr(wording, "holds", lambda *_: next(verdicts, "yes"))
+    monkeypatch.setattr(summary, "holds", lambda *_: next(verdicts, "yes"))
     second = gridsizer.design(study, jobs=1)
     assert (second.recommended.seed, second.summary["design"]["checks"]) == (2, 2)
     assert second.scenarios.capital_cost[0] > first.scenarios.capital_cost[0]
-    monkeypatch.setattr(wording, "holds", lambda *_: "no")
+    monkeypatch.setattr(summary, "holds", lambda *_: "no")
     assert gridsizer.design(study, jobs=1).recommended is None
 
 
@@ -180,6 +180,6 @@ def test_the_bundled_designs_run(case):
     ],
 )
 def test_bad_designs_are_refused(write_study, changes, message):
-    tables = {key: own for key, own in (PEAKY | changes).items() if own is not None}
+    tables = {key: value for key, value in (PEAKY | changes).items() if value is not None}
     with pytest.raises(gridsizer.InputError, match=message):
         gridsizer.design(write_study(**tables), jobs=1)

@@ -1,4 +1,4 @@
-"""The record's luck in runs, designs and backtests; and references."""
+"""The uncertainty of the weather record in runs, designs and backtests; and references."""
 
 import json
 
@@ -102,7 +102,9 @@ def test_a_life_keeps_its_climate_for_all_its_years(files, write_study):
     assert width(growth_pct_per_year=0.01) == pytest.approx(width(), rel=0.15)
 
 
-def test_a_design_gives_its_luck_and_a_system_for_an_unlucky_climate(files, write_study, tmp_path):
+def test_a_design_gives_its_uncertainty_and_a_system_for_an_unfavourable_climate(
+    files, write_study, tmp_path
+):
     goal = {"max_unserved_pct": 0.5, "in_years_pct": 90}
     goal["sizes"] = {"battery": {"energy_kwh": {"min": 200, "max": 6000, "step": 200}}}
     battery = SITE["battery"] | {"capital": {"cost_per_kwh": 100}}
@@ -111,7 +113,7 @@ def test_a_design_gives_its_luck_and_a_system_for_an_unlucky_climate(files, writ
     within, cautious = facts["check"]["within_target_pct"], facts["cautious"]["sizes"]
     assert within["record_low"] < 75 < within["value"] <= within["record_high"]
     assert facts["check"]["unserved_pct"]["record_high"] > 0.5
-    assert "at its unlucky end, buy a battery" in facts["sentence"]
+    assert "at its unfavourable end, buy a battery" in facts["sentence"]
 
     model = montecarlo.load_model(tmp_path / "model.json")
 

@@ -30,6 +30,6 @@ def test_systems_that_fail_in_different_years_do_not_draw_the_search_out(seed):
 
     found = search(grid, aim, evaluate, Effort(6, 150))
     whole = {point: trial(point, range(SCENARIOS)) for point in grid.points if not point[2]}
-    costs = {point: own.costs[0] for point, own in whole.items() if own.missed <= aim.allowed}
+    costs = {point: trial.costs[0] for point, trial in whole.items() if trial.missed <= aim.allowed}
     assert found.best == min(costs, key=costs.get)
     assert len(had) < 200

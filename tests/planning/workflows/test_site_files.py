@@ -92,7 +92,7 @@ def test_replay_is_the_record_itself(write_study, tmp_path, logger):
     files = dict.fromkeys(["weather", "load"], tmp_path / "logger.csv")
     result = gridsizer.run(load_study(path, **files), trace=0)
     trace = result.traces[0]
-    assert len(result.scenarios) == 1 and "replay" in [own.code for own in result.assumptions]
+    assert len(result.scenarios) == 1 and "replay" in [notice.code for notice in result.assumptions]
     assert trace.town_kw.to_numpy() == pytest.approx(logger.load_kw.to_numpy())
     hub = pvlib.atmosphere.windspeed_powerlaw(logger.wind_speed_m_s, 10, 30, exponent=1 / 7)
     assert np.array_equal(trace.mill_kw == 100, hub.between(10, 20))

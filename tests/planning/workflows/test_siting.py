@@ -81,7 +81,7 @@ def test_a_design_sizes_the_heat_assets(write_study):
         "heat_store.tank.energy_kwh": [0, 200, 400, 600],
     }
     sizes = {
-        kind: {name: {key: own}} for k, own in axes.items() for kind, name, key in [k.split(".")]
+        kind: {name: {key: axis}} for k, axis in axes.items() for kind, name, key in [k.split(".")]
     }
     design = {"max_unserved_pct": 0.01, "sizes": sizes}
     result = gridsizer.design(write_study(**tables, design=design), jobs=1)

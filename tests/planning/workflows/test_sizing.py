@@ -48,10 +48,10 @@ def run(study, changes=(), **options):
 )
 def test_a_night_by_hand(changes, energy_kwh):
     result = run(NIGHTS, changes)
-    own, answer = result.scenarios.iloc[0], result.variants.iloc[0]
-    assert own.energy_kwh == pytest.approx(energy_kwh, rel=0.01)
-    assert energy_kwh <= answer.energy_kwh <= 1.15 * energy_kwh and own.unserved_kwh < 1e-6
-    assert own.capacity_ah == pytest.approx(max(own.energy_kwh / 0.012, own.power_kw / 0.6 * 260))
+    row, answer = result.scenarios.iloc[0], result.variants.iloc[0]
+    assert row.energy_kwh == pytest.approx(energy_kwh, rel=0.01)
+    assert energy_kwh <= answer.energy_kwh <= 1.15 * energy_kwh and row.unserved_kwh < 1e-6
+    assert row.capacity_ah == pytest.approx(max(row.energy_kwh / 0.012, row.power_kw / 0.6 * 260))
     assert result.recommended.battery.energy_kwh == answer.energy_kwh
 
 
@@ -61,8 +61,8 @@ def test_the_power_is_that_which_recharges_it():
 
 def test_self_discharge_takes_more_energy():
     kept = 0.9 ** (1 / 24)
-    own = run(NIGHTS, {"battery.self_discharge_pct_per_day": 10}).scenarios.energy_kwh[0]
-    assert own == pytest.approx(sum(10 / kept**hour for hour in range(1, 21)), rel=0.015)
+    needed_kwh = run(NIGHTS, {"battery.self_discharge_pct_per_day": 10}).scenarios.energy_kwh[0]
+    assert needed_kwh == pytest.approx(sum(10 / kept**hour for hour in range(1, 21)), rel=0.015)
 
 
 def bisection(margin_kwh, allowed_kwh):
@@ -95,12 +95,12 @@ def test_each_scenario_has_the_energy_of_a_plain_bisection(target_pct):
 
 def test_each_scenarios_own_pair_just_holds_in_the_plant():
     battery = {"min_charge_pct": 20, "round_trip_efficiency": 0.8}
-    for own in run(WINDY, {"battery": battery}, scenarios=3).scenarios.itertuples():
+    for row in run(WINDY, {"battery": battery}, scenarios=3).scenarios.itertuples():
 
-        def unserved_pct(of_power, of_energy, own=own):
-            size = {"power_kw": of_power * own.power_kw, "energy_kwh": of_energy * own.energy_kwh}
+        def unserved_pct(of_power, of_energy, row=row):
+            size = {"power_kw": of_power * row.power_kw, "energy_kwh": of_energy * row.energy_kwh}
             changes = {"battery": battery | size, "strategy.kind": "load_following"}
-            return run(WINDY, changes, scenarios=3).scenarios.unserved_pct[own.scenario]
+            return run(WINDY, changes, scenarios=3).scenarios.unserved_pct[row.scenario]
 
         assert unserved_pct(1, 1) <= 0.1 + 1e-9 < min(unserved_pct(0.85, 1), unserved_pct(9, 0.98))
 

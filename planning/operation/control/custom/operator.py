@@ -119,7 +119,10 @@ class PythonControl(PlantOperator):
 
         def by_name(names: list[str], values: np.ndarray, *kinds: str) -> list[dict[str, float]]:
             absent = {name: 0.0 for name, kind in self.left_out.items() if kind in kinds}
-            return [absent | dict(zip(names, own, strict=True)) for own in values.T.tolist()]
+            return [
+                absent | dict(zip(names, lane_values, strict=True))
+                for lane_values in values.T.tolist()
+            ]
 
         for t, time in enumerate(dispatch.window.stamps().tolist()):
             stored_kwh = np.vstack(
@@ -148,4 +151,4 @@ class PythonControl(PlantOperator):
                 tie.name: round(float(tie.import_cost_per_kwh[at]), 12) for tie in system.ties
             }
             each = zip(*(kw[t].tolist() for kw in totals_kw), *mappings, strict=True)
-            yield [Step(time, step_h, *own, prices) for own in each]  # type: ignore[call-arg]
+            yield [Step(time, step_h, *fields, prices) for fields in each]  # type: ignore[call-arg]

@@ -1,4 +1,4 @@
-"""The bill of `utility_bill.py` as a convex function of a tie's readings, about one schedule.
+"""A tie's bill as a convex function of its meter readings, around one schedule.
 
 Rising tiers, minimum bills and the lapse of credits are each a hinge, max(0, x), which an LP holds
 exactly. What is not convex is replaced by its tangent at the schedule.
@@ -101,10 +101,10 @@ class BillModel:
             per_h = np.where(of_step >= 0, slopes[first + of_step], 0.0) / self._step_h
             cost, income = cost + per_h * per_kw_in, income - per_h * per_kw_out
         charges = [
-            own._replace(
-                cost_per_kw=max(tie.tariff.bought * slope, 0) + _LISTED_SHARE * own.cost_per_kw
+            charge._replace(
+                cost_per_kw=max(tie.tariff.bought * slope, 0) + _LISTED_SHARE * charge.cost_per_kw
             )
-            for own, slope in zip(tie.charges, slopes[self._first_demand :], strict=False)
+            for charge, slope in zip(tie.charges, slopes[self._first_demand :], strict=False)
         ]
         return dataclasses.replace(
             tie, import_cost_per_kwh=cost, export_income_per_kwh=income, charges=charges

@@ -143,8 +143,9 @@ def _forward(
     per_kwh_out, per_kwh_in = step_h / battery.kwh_per_kw_out, step_h / battery.kwh_per_kw_in
     size, low_kwh, high_kwh, cost = 0, start_kwh, start_kwh, 0.0
     for t in range(first, end):
-        for k in range(size * (battery.kept != 1.0)):
-            curve[k, 0], curve[k, 1] = curve[k, 0] / battery.kept, curve[k, 1] * battery.kept
+        if battery.kept != 1.0:
+            for k in range(size):
+                curve[k, 0], curve[k, 1] = curve[k, 0] / battery.kept, curve[k, 1] * battery.kept
         rest_kw = site.load_kw[t] + site.export_kw[t]
         least_kw, most_kw = max(rest_kw - site.discharge_kw[t], 0.0), rest_kw + site.charge_kw[t]
         low_kwh = battery.kept * low_kwh - (rest_kw - least_kw) * battery.kwh_per_kw_out
@@ -195,8 +196,9 @@ def _forward(
             low_kwh = floor_kwh if curve[gone, 1] > 0.0 else low_kwh + kwh
             gone += curve[gone, 1] <= 0.0
         size -= gone
-        for k in range(size * (gone > 0)):
-            curve[k, 0], curve[k, 1] = curve[k + gone, 0], curve[k + gone, 1]
+        if gone > 0:
+            for k in range(size):
+                curve[k, 0], curve[k, 1] = curve[k + gone, 0], curve[k + gone, 1]
         if low_kwh < floor_kwh - 1e-6:
             return size, low_kwh, np.inf
     return size, low_kwh, cost

@@ -260,23 +260,19 @@ class OptimalDispatch(PlantOperator):
                 f"In an average scenario, {dumped_kwh:,.4g} kWh had to be dumped.",
             )
         if keys := [tie.key for tie in self.system.ties if is_approximate(tie)]:
-            yield (
-                assumption(
-                    "approximated",
-                    keys[0],
-                    f"{', '.join(keys)}: the bill is exact, but a schedule far from the LP's may "
-                    "cost less. That is so with tiers that fall in price, go by demand or share a "
-                    "month among periods, and with a monthly minimum under net metering.",
-                )
+            yield assumption(
+                "approximated",
+                keys[0],
+                f"{', '.join(keys)}: the bill is exact, but a schedule far from the LP's may "
+                "cost less. That is so with tiers that fall in price, go by demand or share a "
+                "month among periods, and with a monthly minimum under net metering.",
             )
         if rows["unproven"].any():
-            yield (
-                warning(
-                    "not_proven_optimal",
-                    "strategy.kind",
-                    "At many steps it would pay to charge and discharge, or import and export, at "
-                    "once. That was forbidden by rule, so the schedule may not be the best.",
-                )
+            yield warning(
+                "not_proven_optimal",
+                "strategy.kind",
+                "At many steps it would pay to charge and discharge, or import and export, at "
+                "once. That was forbidden by rule, so the schedule may not be the best.",
             )
 
 

@@ -72,7 +72,7 @@ def solve(
     system = problem.system
     if may_fall_short:
         concessions += [(ANY_LOAD, HEAT), (ANY_LOAD, HEAT, OVER)]
-    elif any(own.shed_cost_per_kwh for own in (*system.feeders, *system.flexible_loads)):
+    elif any(demand.shed_cost_per_kwh for demand in (*system.feeders, *system.flexible_loads)):
         concessions += [(PRICED_LOAD,)]
     for may_give in concessions:
         with contextlib.suppress(InfeasibleError):
@@ -117,7 +117,7 @@ def _solve(form: LinearModel, objective: Objective) -> Schedule:
             solver.keep_optimal()
         return solver.minimise(aims[-1]), solver
 
-    last = [form.program.vector(own) for own in (form.battery_peaks, form.heat_moved) if own]
+    last = [form.program.vector(terms) for terms in (form.battery_peaks, form.heat_moved) if terms]
     aims = [co2, cost] if objective.co2_weight == 1 else [cost]
     if 0 < objective.co2_weight < 1:
         # Each over its range between the two ends, which is positive whatever their signs.

@@ -85,13 +85,11 @@ def _notes(study: Study) -> Iterator[Notice]:
             f"{', '.join(curved)}: the LP takes the heat curve as its tangent at least output.",
         )
     if study.battery.is_being_sized:
-        yield (
-            assumption(
-                "sized_with_foresight",
-                "strategy.kind",
-                "The battery has no size, so the LP uses it as little as it can, with perfect "
-                "foresight, and sizes it by that. Unit commitment, which has none, needs more.",
-            )
+        yield assumption(
+            "sized_with_foresight",
+            "strategy.kind",
+            "The battery has no size, so the LP uses it as little as it can, with perfect "
+            "foresight, and sizes it by that. Unit commitment, which has none, needs more.",
         )
     elif table.surplus == "curtail":
         yield no_effect(

@@ -217,12 +217,12 @@ def _given_below(source: Records, record: Records, price: float) -> Lanes:
     """Its power at a price just below this one."""
     status = across(record)
     is_on, most_kw = status.can_on & ~status.can_off, status.ceiling_kw
-    own = (
+    unit_price = (
         status.price
         + source.cost_2 * most_kw
         + where(is_on, 0.0, status.on_cost / max(most_kw, _LEAST_KWH))
     )
-    return where(status.can_on & (own < price), most_kw, where(is_on, status.floor_kw, 0.0))
+    return where(status.can_on & (unit_price < price), most_kw, where(is_on, status.floor_kw, 0.0))
 
 
 @cached_in_place

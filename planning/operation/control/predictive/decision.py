@@ -73,9 +73,9 @@ class Decider(NamedTuple):
 def interpolate(cost_to_go: np.ndarray, rows: tuple[int, int], share: float, now: Floats) -> None:
     """Between the end of the last slot and that of this one. Both are flat after the group."""
     for g in range(len(now)):
-        earlier, later, own = cost_to_go[g, rows[0]], cost_to_go[g, rows[1]], now[g]
-        for j in range(len(own)):
-            own[j] = earlier[j] + share * (np.float64(later[j]) - earlier[j])
+        earlier, later, values = cost_to_go[g, rows[0]], cost_to_go[g, rows[1]], now[g]
+        for j in range(len(values)):
+            values[j] = earlier[j] + share * (np.float64(later[j]) - earlier[j])
 
 
 @kernel

@@ -76,8 +76,8 @@ def learn_day(model: Model, day: Day, space: Space, before: Floats, table: Float
                 _set_samples(model, day, space, slot, (mode * classes * per_class + first, count))
                 _optimise(model, day, space, (slot, mode), (first, count))
                 for k in range(count):
-                    own = before[mode * classes + (first + k) // per_class]
-                    _add_sample(model, space, k, model.weights[(first + k) % per_class], own)
+                    values = before[mode * classes + (first + k) // per_class]
+                    _add_sample(model, space, k, model.weights[(first + k) % per_class], values)
 
 
 @kernel
@@ -177,9 +177,11 @@ def _optimise(
             segments = supplying.find_kinks(supply, group.of_heat, low_kw, high_kw)
             lacking_kw = _lacking_kw(model, space) if model.settings.has_reserve else spread(0.0)
             for state in range(len(commitments.of_state)):
-                for k in range(count if commitments.of_state[state] == c else 0):
-                    own = mode * day.chances.shape[1] + (first + k) // len(model.weights)
-                    later, costs = space.after[own, state], space.row
+                if commitments.of_state[state] != c:
+                    continue
+                for k in range(count):
+                    node = mode * day.chances.shape[1] + (first + k) // len(model.weights)
+                    later, costs = space.after[node, state], space.row
                     _least_cost(
                         group, model.slot_h, supply.kinks[: segments + 1], k, later, costs, floor
                     )
@@ -235,7 +237,7 @@ def _least_cost(
     per_kwh = top / group.window_kwh
     for j in range(len(costs)):
         costs[j] = math.inf
-    own, ahead, rest_slope = costs[floor:], later[floor:], 0.0
+    usable, ahead, rest_slope = costs[floor:], later[floor:], 0.0
     for i in range(len(kinks) - 1):
         start_kw, end_kw, slope = kinks[i].kw[k], kinks[i + 1].kw[k], kinks[i].slope[k]
         at_rest = (kinks[i].cost[k] - slope * start_kw) * slot_h
@@ -250,12 +252,12 @@ def _least_cost(
             per_kw *= slot_h * per_kwh
             per_level = rate * slot_h / per_kw
             if i == 0 and not charges:
-                _move(own, ahead, start_kw * per_kw, at_rest + rate * slot_h * start_kw)
+                _move(usable, ahead, start_kw * per_kw, at_rest + rate * slot_h * start_kw)
             if low_kw < high_kw:
                 low, high = max(low_kw * per_kw, -top - 1.0), min(high_kw * per_kw, top + 1.0)
                 for levels in range(math.floor(low) + 1, math.ceil(high)):
-                    _shift(own, ahead, levels, at_rest + per_level * levels)
-                _move(own, ahead, high_kw * per_kw, at_rest + rate * slot_h * high_kw)
+                    _shift(usable, ahead, levels, at_rest + per_level * levels)
+                _move(usable, ahead, high_kw * per_kw, at_rest + rate * slot_h * high_kw)
     for j in range(floor):
         costs[j] = costs[floor] + (floor - j) * rest_slope / (per_kwh * group.charge_efficiency)
 
@@ -284,11 +286,11 @@ def _move(costs: Floats, later: Floats, levels: float, cost: float) -> None:
         _shift(costs, later, round(levels), cost)
         return
     whole = math.floor(levels)
-    share, own, below = levels - whole, costs[max(-whole, 0) :], later[max(whole, 0) :]
+    share, usable, below = levels - whole, costs[max(-whole, 0) :], later[max(whole, 0) :]
     above = below[1:]
-    for j in range(min(len(own), len(above))):
+    for j in range(min(len(usable), len(above))):
         other = cost + below[j] + share * (above[j] - below[j])
-        own[j] = other if other < own[j] else own[j]
+        usable[j] = other if other < usable[j] else usable[j]
 
 
 @inline
@@ -316,7 +318,7 @@ def _add_states(
 ) -> None:
     (kept, gained), top = drift, len(row) - 1
     for state in range(len(best)):
-        own = before[state]
+        values = before[state]
         for j in range(len(row)):
             row[j] = math.inf
         for later in range(len(best)):
@@ -324,9 +326,9 @@ def _add_states(
                 _lower(row, best[later], switching_costs[state, later])
         if kept == 1.0 and gained == 0.0:
             for j in range(len(row)):
-                own[j] += weight * row[j]
+                values[j] += weight * row[j]
             continue
         for j in range(len(row)):
             level = min(max(j * kept + gained, 0.0), top)
             below = min(int(level), top - 1)
-            own[j] += weight * (row[below] + (level - below) * (row[below + 1] - row[below]))
+            values[j] += weight * (row[below] + (level - below) * (row[below + 1] - row[below]))

@@ -115,10 +115,13 @@ def learn(
         samples_kw = classes.samples_kw[int(group["of_heat"])]
 
         def day_of(day: int, samples_kw: Floats = samples_kw) -> Day:
-            own = classes.group_of_day[day]
+            day_group = classes.group_of_day[day]
             known = (np.ascontiguousarray(part[day]) for part in calendar)
             return Day(
-                samples_kw[own], classes.chances[own], *known, slower_prices[kind_of_day[day]]
+                samples_kw[day_group],
+                classes.chances[day_group],
+                *known,
+                slower_prices[kind_of_day[day]],
             )  # type: ignore[call-arg]
 
         most = _most_days(group, samples_kw)

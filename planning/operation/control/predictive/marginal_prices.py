@@ -133,9 +133,11 @@ def billing_of(system: System, tie: Tie, pilots: Pilots, other_kw: Floats) -> Bi
     by_slot = np.array([kwh, bought_kwh * prices[0] - sold_kwh * prices[1]])
     firsts = np.flatnonzero(np.diff(month_of_step[::steps], prepend=-1))
     monthly, years = np.add.reduceat(by_slot, firsts, axis=2), terms.months["year"]
-    for month, own in enumerate(terms.months):
-        totals = np.vstack([monthly[..., month], monthly[..., years == own["year"]].sum(axis=2)])
-        own["scale"], own["shift"] = np.mean(
+    for month, month_terms in enumerate(terms.months):
+        totals = np.vstack(
+            [monthly[..., month], monthly[..., years == month_terms["year"]].sum(axis=2)]
+        )
+        month_terms["scale"], month_terms["shift"] = np.mean(
             [_slope(terms, month, tuple(t)) for t in totals.T], axis=0
         )
     by_step = by_slot.mean(axis=1).repeat(steps, axis=1) / steps
@@ -163,7 +165,7 @@ def _terms(tie: Tie, usage: Usage) -> Terms:
         for m in range(count)
     ]
     limits_kwh = np.array(
-        [np.pad(own, (0, max(map(len, limits)) - len(own)), "edge") for own in limits]
+        [np.pad(tops, (0, max(map(len, limits)) - len(tops)), "edge") for tops in limits]
     )
     extras = np.zeros(limits_kwh.shape)
     for top, period in zip(tops, tariff.tiered, strict=True):

@@ -75,8 +75,8 @@ def policy_table(system: System, policy: Policy) -> Table:
         "units_running": np.array(running)[commitment],
         "cost_to_go_when_full": at_edges[:, -1].round(4),
         **{
-            f"value_{low}_{high}_per_kwh": own.round(5) + 0.0
-            for (low, high), own in zip(bands, values.T, strict=True)
+            f"value_{low}_{high}_per_kwh": band_values.round(5) + 0.0
+            for (low, high), band_values in zip(bands, values.T, strict=True)
         },
     }
     order = np.argsort(group * len(dates) + firsts[kind], kind="stable")
@@ -158,7 +158,8 @@ class PredictiveControl(PlantOperator):
         """What each store gives in a day of the pilots, beyond what its calendar life allows."""
         stores = {store.key: store for store in self.system.electric_stores}
         if all(
-            12 * stores[key].discharge_kw < own.free_kwh_per_day for key, own in self.cells.items()
+            12 * stores[key].discharge_kw < cells.free_kwh_per_day
+            for key, cells in self.cells.items()
         ):
             return {}
         ledger = Ledger(self.system, range(FIRST_PILOT, FIRST_PILOT + _WEAR_PILOTS))
@@ -167,8 +168,8 @@ class PredictiveControl(PlantOperator):
             ledger.totals.assets["kwh"][:, :_WEAR_PILOTS].mean(axis=1) / self.system.timeline.days
         )
         return {
-            key: daily_kwh[self.system.row[key]] - own.free_kwh_per_day
-            for key, own in self.cells.items()
+            key: daily_kwh[self.system.row[key]] - cells.free_kwh_per_day
+            for key, cells in self.cells.items()
         }
 
     def operate(self, ledger: Ledger) -> None:

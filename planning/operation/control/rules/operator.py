@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from planning.operation.control.rules.controller import operate
-from planning.operation.control.rules.switching import (
+from planning.operation.control.rules.controller import (
     KINDS,
     MEMORY,
     SIGNALS,
@@ -16,6 +15,7 @@ from planning.operation.control.rules.switching import (
     WISH,
     Levels,
     Rules,
+    operate,
 )
 from planning.operation.ledger.columns import Column
 from planning.operation.ledger.ledger import Ledger, Table

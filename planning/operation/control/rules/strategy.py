@@ -12,8 +12,8 @@ from montecarlo.timeline import whole_steps
 from planning.assets.loads.arrays import shedding_order
 from planning.errors import InputError
 from planning.notices import Notice, no_effect, warning
+from planning.operation.control.rules.controller import KINDS, Levels, Rules
 from planning.operation.control.rules.operator import COLUMNS, RuleBased
-from planning.operation.control.rules.switching import KINDS, Levels, Rules
 from planning.operation.ledger import metering
 from planning.operation.plant import declaration
 from planning.operation.strategy import Strategy
@@ -84,12 +84,10 @@ def _notes(study: Study) -> Iterator[Notice]:
             )
     level = {"soc_controller": "critical_pct", "peak_shaving": "set_point_pct"}.get(table.kind)
     if level and 0 < getattr(table, level) <= study.battery.min_charge_pct:
-        yield (
-            no_effect(
-                f"strategy.{level}",
-                f"strategy.{level} has no effect: the state of charge never goes below "
-                "battery.min_charge_pct.",
-            )
+        yield no_effect(
+            f"strategy.{level}",
+            f"strategy.{level} has no effect: the state of charge never goes below "
+            "battery.min_charge_pct.",
         )
 
 

@@ -1,7 +1,7 @@
 """Economic dispatch by equal incremental cost, and its Lagrangian bound on a commitment's cost.
 
-At those prices, each unit is best either on or off, and `gain` is what it earns by being on. Any
-commitment that meets the demand and the reserve costs at least
+At a price of energy and one of capacity, each unit is best either on or off, and `gain` is what it
+earns by being on. Any commitment that meets the demand and the reserve costs at least
 
     the cost with each unit at its best + the gains forgone + the price of the spare capacity.
 

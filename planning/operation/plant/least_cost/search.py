@@ -34,7 +34,7 @@ _UNPRICED_UP_TO = 4  # units that are free to choose: so few are searched sooner
 _TRIALS_ON_PRICES_ALONE = 8  # after which the prices are seen not to prune enough
 _PRICINGS = 2
 
-# The cost with each unit at its best, and the price of capacity: see reduced_costs.py.
+# The cost with each unit at its best, and the price of capacity: see economic.py.
 Prices: TypeAlias = tuple[float, float]
 
 

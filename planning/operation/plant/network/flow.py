@@ -12,7 +12,7 @@ from montecarlo.compiled import inline
 from planning.operation.plant import balance
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.network import reactive
-from powerflow import limits, newton
+from powerflow import newton
 from powerflow.blocks import load_pair, store_pair
 from powerflow.lanes import Floats, Mask, Records, across, any_lane, load, spread, store, where
 
@@ -87,7 +87,7 @@ def check_limits(
 ) -> Mask:
     """Returns the lanes with a voltage or a loading out of its limits."""
     checked, block = across(logged), across(state.block[0])
-    lowest_pu, highest_pu, loading, violated = limits.survey(microgrid.grid, state.flow.voltage)
+    lowest_pu, highest_pu, loading, violated = newton.survey(microgrid.grid, state.flow.voltage)
     # With no supply for even its standing losses, the network is dead.
     most_kw = across(state.bank.levels[0]).can_give_kw + _DEAD_PU * microgrid.settings.base_kva
     is_dead = (load(kw, microgrid.rows.battery) > most_kw) & microgrid.settings.battery_has_size

@@ -11,7 +11,7 @@ from planning.assets.network.arrays import HOLDS_VOLTAGE, POWER_FACTOR, VOLT_VAR
 from planning.operation.plant.layout import Microgrid, State
 from powerflow.blocks import load_pair
 from powerflow.lanes import Floats, Lanes, Mask, Records, across, load, spread, store, where
-from powerflow.limits import MARGIN_PU
+from powerflow.newton import MARGIN_PU
 
 _UNDECIDED = 2.0  # a side: it gives nothing, until its voltage shows which way to push
 _TOLERANCE_PU, _FIRST_REACH_PU = 1e-9, 0.1
@@ -129,10 +129,10 @@ def review(microgrid: Microgrid, state: State, solved: Mask) -> Mask:
                 changed |= _follow_curve(controls[c], state.reactive[c], squared, acts)
             elif controls[c].mode == HOLDS_VOLTAGE:
                 is_boundless = status.holds & (status.high - status.low == math.inf)
-                own = where(
+                share_q = where(
                     high - low < math.inf, status.low + part * (status.high - status.low), 0.0
                 )
-                status.q = where(status.holds, where(is_boundless, needed, own), status.q)
+                status.q = where(status.holds, where(is_boundless, needed, share_q), status.q)
                 needed = where(is_boundless, 0.0, needed)  # the first such source gives it all
                 sag = controls[c].voltage_pu ** 2 - squared
                 wanted = where(forms, 0.0, where(status.holds, side, _side(block, status, sag)))

@@ -16,7 +16,7 @@ from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.network import reactive
 from planning.operation.plant.network.flow import solve_flow
 from planning.operation.plant.network.relief_lp import START, Relief, least_change
-from powerflow import limits, newton
+from powerflow import newton
 from powerflow.blocks import load_pair, store_pair
 from powerflow.lanes import (
     WIDTH,
@@ -64,7 +64,7 @@ def relieve(
     for done in range(_MOST_ROUNDS):
         margin_pu = _MARGIN_PU * 3.0 ** max(done - _CLOSE_ROUNDS + 1, 0)
         is_within = _is_within_ranges(relief)
-        _, _, loading, is_outside = limits.survey(microgrid.grid, state.flow.voltage)
+        _, _, loading, is_outside = newton.survey(microgrid.grid, state.flow.voltage)
         is_met = is_within & ~is_outside & (loading <= 1.0) & (done > 0)
         is_open &= ~(is_met & (done >= _CLOSE_ROUNDS))
         if not any_lane(is_open):

@@ -1,4 +1,4 @@
-"""Which column holds which quantity."""
+"""Recognising the quantity in each column from its header."""
 
 import re
 import unicodedata

@@ -1,4 +1,4 @@
-"""Where a sheet's table lies among its titles, units rows, totals and footers."""
+"""Finding a sheet's table among its titles, rows of units, totals and footers."""
 
 import re
 from collections.abc import Sequence

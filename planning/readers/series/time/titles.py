@@ -1,4 +1,4 @@
-"""What the title rows above a table say of its site and its stamps."""
+"""The site and the time zone in the title rows above a table."""
 
 import datetime as dt
 import re

@@ -132,7 +132,9 @@ def test_the_lp_matches_pypsa(simulate, seed):
         load={"town": {"demand_kw": 50, "sd_pct": 20}},
         tie={"grid": {"max_import_kw": 200, "price_per_kwh": prices.tolist()}},
         unit={"chp": CHP | {"cost_per_kwh": 0.25}},
-        storage={n: dict(zip(keys, map(float, own), strict=True)) for n, own in stores.items()},
+        storage={
+            n: dict(zip(keys, map(float, figures), strict=True)) for n, figures in stores.items()
+        },
         flexible_load={"cars": {"daily_kwh": 90, "max_kw": 22, "from_hour": 8, "to_hour": 17}},
         heat_load={"baths": {"demand_kw": 70, "sd_pct": 20}},
         heat_pump={"pump": {"max_kw": 90, "cop": cop}},

@@ -126,7 +126,7 @@ def test_each_hours_light_on_a_single_row_is_pvlibs(record, keys):
         tilt, facing, dhi, dni, top, zenith, azimuth, mass, return_components=True
     )
     parts = {
-        name.removeprefix("poa_"): own for name, own in parts.items()
+        name.removeprefix("poa_"): part for name, part in parts.items()
     }  # as older pvlib has them
     angle = pvlib.irradiance.aoi(tilt, facing, zenith, azimuth)
     sun = dni * np.maximum(np.cos(np.radians(angle)), 0) + parts["circumsolar"]

@@ -264,7 +264,7 @@ def test_a_rate_from_the_whole_databases_file_is_billed_as_the_apis_is(run):
 
 def test_hours_of_a_rate_with_no_time_zone_or_site_are_said_to_be_standard(run):
     def is_warned(tie, name):
-        return "standard_time" in [own.code for own in run(tie, rate=RATES[name]).assumptions]
+        return "standard_time" in [notice.code for notice in run(tie, rate=RATES[name]).assumptions]
 
     assert is_warned({}, "time of use with tiers")
     assert not is_warned({"time_zone": "America/Phoenix"}, "time of use with tiers")

@@ -33,7 +33,7 @@ def test_a_genset_at_half_load_burns_what_its_datasheet_says(run, kind):
 
 
 def test_gallons_and_litres_give_one_result(run):
-    gallons = {key: own for key, own in GENSET.items() if "_l" not in key or "load" in key}
+    gallons = {key: value for key, value in GENSET.items() if "_l" not in key or "load" in key}
     gallons["fuel_cost_per_gal"] = 1.5 * 3.785411784
     gallons["fuel_curve_gal_per_h"] = [each / 3.785411784 for each in (2.5, 4, 7)]
     assert run(gallons).scenarios.operating_cost[0] == pytest.approx(144)

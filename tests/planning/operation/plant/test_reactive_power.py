@@ -55,17 +55,24 @@ def test_a_trace_replays_with_enforced_limits(write_study, system):
     study, trace = load_study(path), gridsizer.run(path, jobs=1, trace=0).traces[0]
     net, kw = getattr(pandapower.networks, case)(), 1000 * scale
     net.gen = net.gen.iloc[:0]
-    holders = {name: own for _, name, own in study.enabled("wind", "unit")}
+    holders = {name: source for _, name, source in study.enabled("wind", "unit")}
     holders |= {"battery": study.battery} if study.tie else {}
-    for name, own in holders.items():
-        pp.create_gen(net, own.bus, 0, own.voltage_pu, name=name, min_q_mvar=0, max_q_mvar=0)
+    for name, source in holders.items():
+        pp.create_gen(net, source.bus, 0, source.voltage_pu, name=name, min_q_mvar=0, max_q_mvar=0)
     limited = 0
     for _, step in trace[::3].iterrows():
         net.load["scaling"] = step.town_kw / kw / net.load.p_mw.sum()
-        for i, (name, own) in enumerate(holders.items()):
-            p_kw, kva = step[f"{name}_kw"], getattr(own, "rated_kw", getattr(own, "power_kw", 0))
+        for i, (name, source) in enumerate(holders.items()):
+            p_kw, kva = (
+                step[f"{name}_kw"],
+                getattr(source, "rated_kw", getattr(source, "power_kw", 0)),
+            )
             room = np.sqrt(max(kva**2 - p_kw**2, 0))
-            powers = p_kw, own.min_kvar if not kva else -room, own.max_kvar if not kva else room
+            powers = (
+                p_kw,
+                source.min_kvar if not kva else -room,
+                source.max_kvar if not kva else room,
+            )
             net.gen.loc[i, ["p_mw", "min_q_mvar", "max_q_mvar"]] = np.array(powers) / kw
         pp.runpp(net, enforce_q_lims=True, numba=False, lightsim2grid=False, tolerance_mva=1e-10)
         voltages = [step[f"bus{i}_vm_pu"] for i in net.bus.index]

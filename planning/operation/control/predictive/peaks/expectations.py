@@ -1,4 +1,4 @@
-"""What the pilots say of a month's peaks: which units are worth running, and the caps to expect."""
+"""The expected monthly peaks, from the pilot scenarios, and the units worth running for them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

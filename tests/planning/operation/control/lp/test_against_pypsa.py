@@ -64,12 +64,12 @@ def network(study, trace):
     net.add("Load", "town", bus="ac", p_set=trace.town_kw.to_numpy())
     available = (trace.mill_kw + trace.curtailed_kw).to_numpy()
     net.add("Generator", "mill", bus="ac", p_nom=1, p_max_pu=available, marginal_cost=0.01)
-    for name, own in (study["unit"] | study["hydro"]).items():
-        ramp = min(1, own["ramp_kw_per_min"] * 60 * step_h / own["max_kw"])
-        least = own.get("min_kw", 0) / own["max_kw"]
+    for name, asset in (study["unit"] | study["hydro"]).items():
+        ramp = min(1, asset["ramp_kw_per_min"] * 60 * step_h / asset["max_kw"])
+        least = asset.get("min_kw", 0) / asset["max_kw"]
         limits = {"p_min_pu": least, "ramp_limit_up": ramp, "ramp_limit_down": ramp}
-        price = own["cost_per_kwh"]
-        net.add("Generator", name, bus="ac", p_nom=own["max_kw"], marginal_cost=price, **limits)
+        price = asset["cost_per_kwh"]
+        net.add("Generator", name, bus="ac", p_nom=asset["max_kw"], marginal_cost=price, **limits)
     is_peak = (times.dayofweek < 5) & (times.hour >= 8) & (times.hour < 20)
     for name, tie in study["tie"].items():
         arrives = 1 - tie["import_loss_pct"] / 100
@@ -81,13 +81,13 @@ def network(study, trace):
         income = tie["export_price_per_kwh"] * (1 - tie["export_loss_pct"] / 100)
         sold = {"p_min_pu": -1, "p_max_pu": 0, "marginal_cost": income}
         net.add("Generator", f"{name} out", bus="ac", p_nom=tie["max_export_kw"], **sold)
-    own = study["battery"]
-    way, kw = own["round_trip_efficiency"] ** 0.5, own["power_kw"]
-    window = {"e_min_pu": own["min_charge_pct"] / 100, "e_max_pu": own["max_charge_pct"] / 100}
-    leak = 1 - (1 - own["self_discharge_pct_per_day"] / 100) ** (1 / 24)
-    cells = {"e_nom": own["energy_kwh"], "e_cyclic": True, "standing_loss": leak}
+    asset = study["battery"]
+    way, kw = asset["round_trip_efficiency"] ** 0.5, asset["power_kw"]
+    window = {"e_min_pu": asset["min_charge_pct"] / 100, "e_max_pu": asset["max_charge_pct"] / 100}
+    leak = 1 - (1 - asset["self_discharge_pct_per_day"] / 100) ** (1 / 24)
+    cells = {"e_nom": asset["energy_kwh"], "e_cyclic": True, "standing_loss": leak}
     net.add("Store", "cells", bus="dc", **cells, **window)
-    wear = own["cost_per_kwh"]
+    wear = asset["cost_per_kwh"]
     net.add("Link", "in", bus0="ac", bus1="dc", efficiency=way, p_nom=kw, marginal_cost=wear)
     net.add("Link", "out", bus0="dc", bus1="ac", efficiency=way, p_nom=kw / way)
     return net, is_peak
@@ -115,7 +115,9 @@ def pypsa_cost(study, trace, max_co2_kg=None):
                 model.objective += table["demand_cost_per_kw_month"] * share * peak
     if max_co2_kg is not None:
         emitters = (study["tie"] | study["unit"]).items()
-        emitted = sum(own["co2_kg_per_kwh"] * step_h * power(name).sum() for name, own in emitters)
+        emitted = sum(
+            asset["co2_kg_per_kwh"] * step_h * power(name).sum() for name, asset in emitters
+        )
         model.add_constraints(emitted <= max_co2_kg)
     assert model.solve(solver_name="highs", output_flag=False)[1] == "optimal"
     return model.objective.value
@@ -144,16 +146,18 @@ def test_balances_and_limits_hold(simulate, seed):
     study["tie"]["a"]["price_per_kwh"] = np.linspace(-0.2 * (seed % 2), 0.2, 24).tolist()
     study["strategy"] |= {"co2_weight": seed % 3 / 2, "gentle_battery": seed % 5 == 0}
     totals, trace = simulate(**study)
-    own, step_h = study["battery"], study["time"]["step_minutes"] / 60
+    battery, step_h = study["battery"], study["time"]["step_minutes"] / 60
     supply = trace[["mill_kw", "dam_kw", "diesel_kw", "a_kw", "b_kw", "battery_kw"]].sum(axis=1)
     assert supply.to_numpy() == pytest.approx(trace.town_kw.to_numpy(), abs=1e-5)
     # From the net power alone, which would not add up if it had run both ways in a step.
-    way = own["round_trip_efficiency"] ** 0.5
+    way = battery["round_trip_efficiency"] ** 0.5
     gained = -trace.battery_kw * np.where(trace.battery_kw < 0, way, 1 / way) * step_h
-    kept = (1 - own["self_discharge_pct_per_day"] / 100) ** (step_h / 24)
+    kept = (1 - battery["self_discharge_pct_per_day"] / 100) ** (step_h / 24)
     expected = kept * np.roll(trace.stored_kwh, 1) + gained.to_numpy()
     assert trace.stored_kwh.to_numpy() == pytest.approx(expected, abs=1e-4)
-    charge_pct = 100 * trace.stored_kwh / own["energy_kwh"]
-    assert charge_pct.between(own["min_charge_pct"] - 1e-5, own["max_charge_pct"] + 1e-5).all()
+    charge_pct = 100 * trace.stored_kwh / battery["energy_kwh"]
+    assert charge_pct.between(
+        battery["min_charge_pct"] - 1e-5, battery["max_charge_pct"] + 1e-5
+    ).all()
     assert totals.import_kwh == pytest.approx(trace[["a_kw", "b_kw"]].clip(0).sum().sum() * step_h)
     assert totals.operating_cost == pytest.approx(trace.operating_cost.sum() + totals.demand_cost)

@@ -289,7 +289,7 @@ def test_a_commitment_study_runs_by_lp_and_says_what_is_approximated():
     study = load_study("ieee14", overrides={"strategy.kind": "lp", "time.days": 2})
     result = gridsizer.run(study, scenarios=2, jobs=1, trace=0)
     rows = result.scenarios
-    assert "approximated" in [own.code for own in result.assumptions]
+    assert "approximated" in [notice.code for notice in result.assumptions]
     assert (rows.losses_kwh > 0).all() and (rows.pipe_loss_kwh > 0).all()
     assert (rows.operating_cost > rows.optimal_cost).all()
     trace = result.traces[0]

@@ -91,7 +91,9 @@ def test_a_falling_tier_that_is_not_reached_is_not_counted_on(run):
     tie = {"energy_tiers": tiers(0.2, 10_000, 0.05), "max_export_kw": 0}
     result = run(tie, unit=gas(0.12), hydro={"stream": {"max_kw": 10}})
     assert result.scenarios.operating_cost[0] == pytest.approx(0.12 * 10 * HOURS)
-    assert ("approximated", "tie.grid") in [(own.code, own.key) for own in result.assumptions]
+    assert ("approximated", "tie.grid") in [
+        (notice.code, notice.key) for notice in result.assumptions
+    ]
 
 
 def test_periods_that_share_a_month_share_its_tiers(cost):

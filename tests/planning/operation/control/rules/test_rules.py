@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gridsizer
-from planning.operation.control.rules.switching import KINDS
+from planning.operation.control.rules.controller import KINDS
 from planning.workflows.preparing import load_study
 
 HOURLY = {"days": 1, "step_minutes": 60}
