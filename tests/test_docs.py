@@ -108,7 +108,7 @@ def test_the_example_of_a_reserve_has_the_answer_that_it_gives(tmp_path):
     assert sizes == {"battery.reserve_pct": 50}
 
 
-def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+def test_every_link_leads_somewhere_and_the_index_lists_every_page():
     pages, linked = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")], {}
     for page in pages:
         links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
@@ -118,7 +118,10 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M) if anchor else []
             anchors = {re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings}
             assert not anchor or anchor in anchors, f"{page.name} links to {path.name}#{anchor}"
-    assert {page.resolve() for page in pages[1:]} <= {path for path, _ in linked[pages[0]]}
+    index = ROOT / "docs/README.md"
+    assert {page.resolve() for page in pages[1:] if page != index} <= {
+        path for path, _ in linked[index]
+    }
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,7 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
         raise InputError(f"it is not valid {encoding}; name its encoding with --encoding")
     # They are ranked by how much they look like prose, which UTF-8 with symbols may not.
     match = min(matches, key=lambda match: match.encoding != "utf_8" or b"\0" in data[:8])
-    text = str(match).replace("\ufeff", "").rstrip("\x1a\0")
+    text = str(match).lstrip("\ufeff").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), match.encoding
 
 

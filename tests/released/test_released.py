@@ -73,3 +73,14 @@ def test_a_stored_result_is_described_as_it_ran(stored):
     result = gridsizer.load_result("commitment")
     assert not result.study.battery.fades and not result.assumptions
     assert {warning.code for warning in result.warnings} == {"uncoded"}
+
+
+def test_a_stored_design_chooses_the_same_system_at_the_same_costs(stored):
+    assert stored("design", "design/study.toml", "--jobs", 1, "--out", "new")[0] == 0
+    then, now = (gridsizer.load_result(folder) for folder in ("design", "new"))
+    assert now.recommended.battery.energy_kwh == then.recommended.battery.energy_kwh == 120
+    figures = ["net_present_cost", "capital_cost", "replacement_cost", "unserved_pct", "fuel_kwh"]
+    pd.testing.assert_frame_equal(now.scenarios[figures], then.scenarios[figures], rtol=1e-6)
+    figures = ["battery.energy_kwh", "fate", "net_present_cost", "unserved_pct"]
+    tried = (result.tables["candidates"][figures] for result in (now, then))
+    pd.testing.assert_frame_equal(*tried, rtol=1e-6)

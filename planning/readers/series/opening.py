@@ -129,7 +129,7 @@ def open_tables(
         notes.say("Parquet; a line is a row, counted from 1")
         return [Opened(read_parquet(content.data), Facts(), notes)]
     decoded, encoding = decode(content.data, options.encoding)
-    text = decoded.encode(errors="replace")
+    text = decoded.replace("\ufeff", "").encode(errors="replace")  # as of files that were joined
     if encoding != "utf_8":
         notes.say(
             f"text in {encoding.replace('_', '-')}"

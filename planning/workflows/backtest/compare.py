@@ -182,10 +182,10 @@ class Backtest(NamedTuple):
             f"{self.days} days, at {self.step_minutes}-minute steps."
         ]
         if years := self.other_years.fitted_year.nunique():
-            held, self_held = self.other_years[["held_pct", "own_held_pct"]].mean()
+            held, by_own = self.other_years[["held_pct", "own_held_pct"]].mean()
             said.append(
                 f"With a model of one year alone, tried {years} time{'s' * (years > 1)}, the sizes "
-                f"held in {held:.0f} % of the other years, and that year's own in {self_held:.0f} %."
+                f"held in {held:.0f} % of the other years, and that year's own in {by_own:.0f} %."
             )
         if idle := ", ".join(table.subject[table.verdict == NOT_TESTED].unique()):
             said.append(f"Some measures of {idle} are zero on both sides, and test nothing.")

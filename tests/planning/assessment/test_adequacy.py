@@ -88,7 +88,9 @@ def test_the_estimator_has_no_bias_over_every_possible_sample(monkeypatch):
 def test_it_says_when_it_can_do_nothing(write_study):
     unit = {"a": {"max_kw": 80, "cost_per_kwh": 0.3}}
     result = gridsizer.run(site(write_study, unit=unit, tie={}), scenarios=2, jobs=1)
-    assert any("variance_reduction has no effect" in note for note in result.warnings)
+    assert ("no_effect", "variance_reduction") in [
+        (notice.code, notice.key) for notice in result.warnings
+    ]
     with pytest.raises(gridsizer.InputError, match="variance_reduction"):
         gridsizer.run(site(write_study, battery={}, strategy={}), jobs=1)
 

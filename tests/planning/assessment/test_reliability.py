@@ -58,7 +58,7 @@ def test_repairs_shorter_than_a_step_keep_the_time_that_is_lost(write_study):
     study = write_study(time=time, unit={"a": unit}, battery=NO_BATTERY)
     result = gridsizer.run(study, scenarios=96, jobs=1)
     assert_within_three_errors(result.scenarios.outage_h, 8760 * 0.25 / (0.25 + 8760 / 200))
-    assert any("in less than a step" in note for note in result.warnings)
+    assert "failures_within_a_step" in [notice.code for notice in result.warnings]
 
 
 def test_failures_alone_make_a_study_random_and_show_in_its_events(write_study):

@@ -267,9 +267,13 @@ def test_a_rate_year_or_list_that_cannot_be_meant_is_refused(run, changes, words
 
 def test_a_fraction_for_a_percentage_and_growth_with_no_life_are_said(run):
     small = {"load.town.growth_pct_per_year": 0.04, "scenarios": 1, "economics.years": 2}
-    assert any("for 4 %, write that" in note for note in run(small, **VILLAGE).warnings)
+    assert ("fraction_for_percent", "load.town.growth_pct_per_year") in [
+        (notice.code, notice.key) for notice in run(small, **VILLAGE).warnings
+    ]
     warnings = run(small | {"economics.discount_rate_pct": 0.08}, **VILLAGE).warnings
-    assert "economics.discount_rate_pct is in percent: write 8, not 0.08." in warnings
+    assert ("fraction_for_percent", "economics.discount_rate_pct") in [
+        (notice.code, notice.key) for notice in warnings
+    ]
     with pytest.raises(gridsizer.InputError, match=r"add \[economics\]"):
         run(load={"town": {"demand_kw": 10, "growth_pct_per_year": 4}})
 

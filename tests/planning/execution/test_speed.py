@@ -52,12 +52,12 @@ def test_the_cache_survives_damage_and_a_folder_that_cannot_be_written(tmp_path,
         return cache.cached_on_disk(key, ["numpy"], lambda: next(made))
 
     assert [fetch(), fetch()] == [0, 0]
-    (path,) = tmp_path.iterdir()
-    path.write_bytes(path.read_bytes()[:-1])
+    (path,) = tmp_path.rglob("output.pkl")
+    path.write_bytes(path.read_bytes()[:5])
     assert [fetch(), fetch(), fetch("b")] == [1, 1, 2]
     monkeypatch.setattr(cache, "code_digest", lambda: "newer")
     assert [fetch(str(k)) for k in range(150)] == list(range(3, 153)) and fetch() == 153
-    assert len(list(tmp_path.iterdir())) == 100
+    assert len(list(tmp_path.rglob("output.pkl"))) == 100
     (tmp_path / "file").touch()
     monkeypatch.setenv("GRIDSIZER_CACHE_DIR", str(tmp_path / "file" / "folder"))
     assert [fetch(), fetch()] == [154, 155]

@@ -202,10 +202,10 @@ def test_keys_that_can_have_no_effect_are_told(under, kind, write_study):
     battery = {"power_kw": 5, "energy_kwh": 10, "max_charge_pct": 60}
     tables = {"unit": {"diesel": DIESEL | {"black_start": False}}, "battery": battery}
     path = write_study(strategy={"kind": kind, "set_point_pct": 90}, **tables)
-    said = " ".join(gridsizer.run(path, jobs=1).warnings)
-    assert (
-        "diesel.black_start: no effect" in said and "set_point_pct is 90 %, which is never" in said
-    )
+    idle = {
+        notice.key for notice in gridsizer.run(path, jobs=1).warnings if notice.code == "no_effect"
+    }
+    assert idle == {"unit.diesel.black_start", "strategy.set_point_pct"}
 
 
 @pytest.mark.parametrize("kind", ["commitment", "lp"])

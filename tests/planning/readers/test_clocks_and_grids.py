@@ -103,7 +103,7 @@ def test_gaps_are_missing_and_reported(read, meter):
     record = read(meter().drop([10, 11, 12, 50]))
     assert np.isnan(record.series["load_kw"].values).nonzero()[0].tolist() == [10, 11, 12, 50]
     assert (describe(record)["rows"], describe(record)["columns"]["load_kw"]["missing"]) == (96, 4)
-    assert "4 steps, in 2 gaps. The longest is 3 hours from 2024-03-01T10:00" in record.warnings[0]
+    assert record.warnings[0].code == "gaps" and "2024-03-01T10:00" in record.warnings[0]
 
 
 def test_rows_that_disagree_are_named(read, meter):
@@ -126,7 +126,7 @@ def test_a_change_of_step_goes_to_the_coarser_and_keeps_the_energy(read, meter, 
     record = read(pd.concat(tables)) if one_file else read(*tables)
     hourly = np.r_[tables[0].kWh, tables[1].kWh.to_numpy().reshape(-1, 4).sum(1)]
     assert record.series["load_kw"].values == pytest.approx(hourly)
-    assert "averaged to 60" in record.warnings[0]
+    assert record.warnings[0].code == "mixed_steps"
 
 
 def test_a_step_that_fits_no_hour_is_refused(read, meter):
@@ -169,4 +169,4 @@ def test_a_lone_stamp_in_the_skipped_hour_is_dropped(read, meter, freq, periods,
     local = pd.concat([by_the_wall(table), meter("2024-03-31 02:00", 1)])
     record = read(local.sort_values("time", kind="stable"), time_zone=zone)
     assert_load(record, table, "2024-03-30T00:00")
-    assert any("is dropped" in warning for warning in record.warnings)
+    assert "rows_dropped" in [notice.code for notice in record.warnings]

@@ -86,7 +86,7 @@ def test_title_rows_give_the_site_and_a_unit(read):
     record = read(title + table(**columns).to_csv(index=False), wind_height=20)
     assert (record.site, record.wind_height_m) == ((-33.5, -70.5, -5, 304.8), 20)
     assert record.series["wind_speed_m_s"].values == pytest.approx(WAVE * 0.44704)
-    assert "taken in mph" in record.warnings[0]
+    assert record.warnings[0].code == "unit_guessed" and "mph" in record.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -191,7 +191,7 @@ def test_a_masts_spare_anemometer_is_named_and_can_be_chosen(read):
     content = under(",".join(["time", *(f"{s}_m/s" for s in sensors)]), VALUES, 0.5, VALUES + 1)
     record = read(content)
     assert record.series["wind_speed_m_s"].values == pytest.approx(VALUES)
-    assert "not column 'Ch2_Anem" in record.warnings[0]
+    assert record.warnings[0].code == "column_chosen" and "Ch2_Anem" in record.warnings[0]
     record = read(content, column={"wind_speed_m_s": "Ch2_Anem_85.00m_S_Avg_m/s"})
     assert record.series["wind_speed_m_s"].values == pytest.approx(VALUES + 1)
 
@@ -200,7 +200,7 @@ def test_a_masts_spare_anemometer_is_named_and_can_be_chosen(read):
 def test_an_empty_height_gives_way_to_the_next(read, failed):
     record = read(under("time,WS 100m (m/s),WS 60m (m/s),WS 20m (m/s)", failed, VALUES, VALUES / 2))
     assert (record.wind_height_m, record.wind_heights_m) == (60, [20, 60])
-    assert "'WS 100m (m/s)' is mostly empty" in record.warnings[0]
+    assert record.warnings[0].code == "column_chosen" and "WS 100m" in record.warnings[0]
 
 
 @pytest.mark.parametrize("zero", ["\N{FULLWIDTH DIGIT ZERO}", "\N{ARABIC-INDIC DIGIT ZERO}"])

@@ -112,7 +112,7 @@ def test_missing_values_are_left_out_and_reported(read, epw, field, code):
     record = read(edited(epw, 20, field, code))
     values = [series.values for series in record.series.values()]
     assert np.isnan(values).nonzero()[1].tolist() == [11]
-    assert "missing in 1 step" in record.warnings[0]
+    assert record.warnings[0].code == "gaps"
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_a_bad_row_is_named(read, epw, field, value, message):
 
 
 def test_stamps_in_another_zone_are_noticed(read, epw):
-    assert "after solar noon" in read(edited(epw, 1, 8, "-12")).warnings[-1]
+    assert read(edited(epw, 1, 8, "-12")).warnings[-1].code == "noon_is_off"
 
 
 def test_a_pvgis_epw_is_moved_from_utc_and_stays_a_whole_year(read, epw, reference):
@@ -357,7 +357,7 @@ def test_time_zone_reaches_a_format_that_states_none(read, zone, start):
     wind = record.series["wind_speed_m_s"]
     assert str(wind.start) == f"2011-{start}:00"
     assert np.array_equal(wind.values[~np.isnan(wind.values)], speeds)
-    assert not any("not applied" in warning for warning in record.warnings)
+    assert "no_effect" not in [notice.code for notice in record.warnings]
 
 
 def test_time_zone_reaches_a_sam_file_whose_zone_is_blank(read):

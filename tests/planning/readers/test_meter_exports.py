@@ -23,8 +23,8 @@ def load(record):
     return record.series["load_kw"].values
 
 
-def warned(record, words):
-    return any(words in warning for warning in record.warnings)
+def warned(record, value, code=None):
+    return any(value in notice and code in (None, notice.code) for notice in record.warnings)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_generation_is_not_taken_as_load(read, columns):
 
 
 def test_a_load_shaped_like_the_sun_is_doubted(read):
-    assert warned(read(table({"Load (kW)": SUN})), "zero every night")
+    assert read(table({"Load (kW)": SUN})).warnings[0].code == "load_may_be_generation"
     assert not read(table({"Load (kW)": SUN + LOAD})).warnings
 
 
@@ -134,7 +134,7 @@ def test_codes_and_outages_in_a_load(read):
     near = np.where(coded > 100, coded, LOAD * 10)
     assert warned(read(table({"kW": near})), "--missing 999.9")
     out = np.r_[np.zeros(44), LOAD[44:]]
-    assert warned(read(table({"kW": out})), "is 0 for 22 hours")
+    assert "zero_load" in [notice.code for notice in read(table({"kW": out})).warnings]
     assert np.isnan(load(read(table({"kW": out}), missing=("0",)))).sum() == 44
 
 
@@ -157,9 +157,9 @@ def test_title_rows_give_the_hemisphere_and_the_height(read, title, lat, lon):
 def test_flags_that_reach_several_tables_are_pointed_out(read):
     files = table({"Load (kW)": LOAD}), table({"Temp (C)": LOAD / 3})
     record = read(*files, time_zone="UTC", utc_offset=5.5, stamps="start")
-    assert warned(record, "--time-zone is applied both to it and to b.dat")
-    assert warned(record, "--stamps is applied both")
-    assert warned(record, "a.dat: --time-zone moves its stamps by +5.5 hours")
+    assert warned(record, "--time-zone", "flag_reaches_several_files")
+    assert warned(record, "--stamps", "flag_reaches_several_files")
+    assert warned(record, "+5.5 hours", "flag_reaches_several_files")
     assert not read(files[0], time_zone="+05:30", utc_offset=5.5).warnings
 
 
@@ -255,8 +255,8 @@ def test_nem12(read):
 
 def test_flags_that_do_nothing_say_so(read):
     rows = table({"kW": LOAD})
-    assert warned(read(rows, sheet="Data"), "--sheet is not applied")
-    assert warned(read(rows, wind_height=30), "--wind-height is not applied")
+    assert warned(read(rows, sheet="Data"), "--sheet", "no_effect")
+    assert warned(read(rows, wind_height=30), "--wind-height", "no_effect")
     assert not read(rows, wind_height=30, wanted=["load_kw"]).warnings
 
 

@@ -57,7 +57,7 @@ def test_a_tap_changer_acts_only_if_it_has_a_type(net, run, tap, is_idle):
     transformer(net, **tap)
     result = run(net)
     assert_agrees(result, net)
-    assert ("has no effect, as in pandapower" in " ".join(result.warnings)) == is_idle
+    assert ("no_effect" in [notice.code for notice in result.warnings]) == is_idle
 
 
 def test_a_second_tap_changer_with_no_neutral_is_idle_and_said_to_be(net, run):
@@ -67,7 +67,9 @@ def test_a_second_tap_changer_with_no_neutral_is_idle_and_said_to_be(net, run):
     del lacking.trafo["tap2_neutral"]
     result = run(lacking)
     assert_agrees(result, net)
-    assert "tap2_neutral in the network file" in " ".join(result.warnings)
+    assert any(
+        notice.code == "no_effect" and "tap2_neutral" in notice for notice in result.warnings
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,7 +129,7 @@ def test_the_option_to_keep_loads_constant_is_followed(net, run):
 def test_a_set_point_that_the_battery_does_not_share_is_told(net, run):
     transformer(net)
     net.ext_grid["vm_pu"] = 1.03
-    assert "at 1.03 p.u., but the battery holds it at 1." in " ".join(run(net).warnings)
+    assert "other_set_point" in [notice.code for notice in run(net).warnings]
     result = run(net, battery={"voltage_pu": 1.03})
     assert_agrees(result, net)
     assert "battery.voltage_pu" not in " ".join(result.warnings)

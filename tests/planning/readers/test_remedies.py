@@ -280,7 +280,7 @@ def test_a_file_that_lacks_the_named_column_says_so(read):
 def test_a_spike_of_energy_says_which_value_to_give(read):
     times = pd.date_range("2024", periods=960, freq="15min")
     file = csv(times, kWh=changed(np.tile(KW, 10) / 4, 777.5))
-    assert "give its value, as the file has it, with --missing" in read(file).warnings[0]
+    assert "--missing" in read(file).warnings[0]
     assert_load(read(file, missing=("777.5",)))
 
 
@@ -331,7 +331,7 @@ def test_a_heating_circuit_is_not_the_air(read, header):
 
 def test_the_weather_source_that_was_passed_over_can_be_chosen(read):
     ambient = csv(**{"Ambient (C)": KW})
-    assert "leave that file out" in read(csv(**{"Temperature (C)": KW}), ambient).warnings[0]
+    assert read(csv(**{"Temperature (C)": KW}), ambient).warnings[0].code == "column_chosen"
     files = csv(**{"Temperature (C)": KW + 1, "Wind (m/s)": KW}), ambient
     assert "--column temp_air_c=HEADER" in read(*files).warnings[0]
     chosen = read(*files, column={"temp_air_c": "Ambient (C)"})

@@ -197,7 +197,7 @@ def test_a_bare_column_keeps_the_place_of_its_blanks_and_can_be_dated(read):
 
 def test_two_bare_years_of_hours_are_noticed(read):
     text = "\n".join(map(str, np.resize(LOAD[:24], 17520)))
-    assert "several years" in read(text).warnings[-1]
+    assert read(text).warnings[-1].code == "step_in_doubt"
 
 
 @pytest.mark.parametrize("hour_ending", [False, True])

@@ -43,7 +43,7 @@ def test_loads_of_different_years_keep_the_studys_weekdays(write_study, tmp_path
     )
     assert_weekends_are_quiet(result.traces[0])
     assert_weekends_are_quiet(result.traces[0], "school_kw")
-    assert not any("other weekdays" in warning for warning in result.warnings)
+    assert "weekdays_guessed" not in [notice.code for notice in result.warnings]
 
 
 @pytest.mark.parametrize("start", ["2017-01-01", "2025-01-01"])
@@ -51,7 +51,7 @@ def test_loads_of_different_years_keep_the_studys_weekdays(write_study, tmp_path
 def test_a_bare_column_is_billed_on_its_own_weekdays(write_study, tmp_path, year, start):
     result = run(write_study, start, load=bare(tmp_path / "bare.csv", office(year)))
     assert result.scenarios.operating_cost[0] == pytest.approx(52 * 24 * (500 * 0.3 + 40 * 0.1))
-    assert any("starts on a Sunday" in note for note in result.warnings) == (year == "2017")
+    assert ("weekdays_guessed" in [notice.code for notice in result.warnings]) == (year == "2017")
 
 
 @pytest.mark.parametrize("has_stamps", [False, True])
@@ -77,7 +77,7 @@ def test_a_rhythm_with_no_clear_weekend_is_left_as_it_is(write_study, tmp_path):
     load = office("2018", quiet=(0, 2, 4))
     result = run(write_study, "2018-01-01", load=bare(tmp_path / "bare.csv", load))
     assert np.array_equal(result.traces[0].town_kw, load[: 364 * 24])
-    assert any("no clear weekend" in warning for warning in result.warnings)
+    assert "weekdays_guessed" in [notice.code for notice in result.warnings]
 
 
 def test_a_fit_to_a_bare_column_has_its_weekends_too(write_study, tmp_path, monkeypatch):

@@ -90,12 +90,12 @@ def test_a_shape_has_its_energy_its_profile_and_its_daily_spread(draw, shape):
 
 
 def test_a_mean_wind_that_is_made_steady_is_said_to_be(write_study):
-    def warnings(**wind):
+    def codes(**wind):
         path = write_study(wind=SITE["wind"], weather={"wind": {"height_m": 10} | wind})
-        return " ".join(prepare(load_study(path)).notices())
+        return [notice.code for notice in prepare(load_study(path)).notices()]
 
-    assert "blows at exactly its mean" in warnings(mean_m_s=6, volatility=0)
-    assert "exactly" not in warnings(mean_m_s=6, volatility=0.2) + warnings(mean_m_s=6)
+    assert "steady_wind" in codes(mean_m_s=6, volatility=0)
+    assert "steady_wind" not in codes(mean_m_s=6, volatility=0.2) + codes(mean_m_s=6)
 
 
 @pytest.mark.parametrize(

@@ -85,15 +85,13 @@ def test_a_winner_on_a_bound_and_no_winner_are_said(write_study, tmp_path):
 
     result = design(power_kw=[20, 30], energy_kwh=[0, 20, 40])
     assert len(result.summary["design"]["on_bounds"]) == 2
-    assert sum("size that was tried" in note for note in result.warnings) == 2
+    assert [notice.code for notice in result.warnings].count("size_at_bound") == 2
     folder = result.save(tmp_path / "out")
     free = load_study(write_study(**PEAKY), overrides={"battery.capital.cost_per_kw": 0})
-    assert any(
-        "more battery.power_kw to be free" in w for w in gridsizer.design(free, jobs=1).warnings
-    )
+    assert "no_price" in [notice.code for notice in gridsizer.design(free, jobs=1).warnings]
     result = design(energy_kwh=[0, 10, 20])
     assert result.recommended is None and result.summary["design"]["holds"] == "no"
-    assert result.summary["answer"]["sentence"].startswith("No candidate meets the target")
+    assert not result.summary["design"]["found"]
     result.save(folder, overwrite=True)
     assert load_study(folder / "closest.toml").battery.energy_kwh == 20
     assert not (folder / "recommended.toml").exists()

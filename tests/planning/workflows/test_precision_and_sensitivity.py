@@ -37,15 +37,15 @@ def test_rare_failures_are_waited_for_or_warned_of(write_study):
     result = gridsizer.run(study, precision="20%", jobs=1)
     assert len(result.scenarios) >= 30 / (48 / 4404) and result.scenarios.outages.sum() > 15
     few = gridsizer.run(study, scenarios=96, jobs=1)
-    assert any("unit.d fails only about 1 times" in note for note in few.warnings)
+    assert "few_failures" in [notice.code for notice in few.warnings]
 
 
 def test_a_precision_out_of_reach_is_said(write_study, monkeypatch):
     monkeypatch.setattr("planning.workflows.run._MOST_FOR_PRECISION", 200)
     result = gridsizer.run(write_study(**NOISY), precision="0.01%", jobs=1)
-    assert len(result.scenarios) == 200 and "not 0.01 %" in result.warnings[-1]
+    assert (len(result.scenarios), result.warnings[-1].code) == (200, "precision_not_reached")
     result = gridsizer.run(write_study(), precision="1%", jobs=1)
-    assert len(result.scenarios) == 1 and "Nothing is random" in result.warnings[-1]
+    assert (len(result.scenarios), result.warnings[-1].code) == (1, "no_effect")
 
 
 @pytest.mark.parametrize("precision", ["1", "0%", "tight", "-1%", "nan"])
@@ -71,7 +71,10 @@ def test_the_inputs_may_be_named(write_study):
     study = write_study(**NOISY | {"unit": unit}, sensitivity={"keys": keys, "change_pct": 50})
     result = gridsizer.run(study, sensitivity=True, jobs=1)
     assert result.tables["sensitivity"].swing.tolist() == pytest.approx([0.25 * 45 * 24, 12])
-    assert "leaves unit.d.min_kw as it is for +50 %" in result.warnings[-1]
+    assert (result.warnings[-1].code, result.warnings[-1].key) == (
+        "input_not_varied",
+        "unit.d.min_kw",
+    )
     study = write_study(**NOISY, sensitivity={"keys": ["unit.d.cost_per_kw"]})
     with pytest.raises(gridsizer.InputError, match=r"did you mean unit\.d\.cost_per_kwh"):
         gridsizer.run(study, sensitivity=True)

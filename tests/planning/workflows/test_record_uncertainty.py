@@ -88,7 +88,7 @@ def test_it_changes_no_row_and_is_stored_resumed_and_reported(files, write_study
 def test_digits_beyond_the_record_are_said_to_be(files, write_study, caplog):
     with caplog.at_level("INFO", "gridsizer"):
         result = gridsizer.run(write_study(**SITE), scenarios=32, precision="10%", jobs=1)
-    assert "buy digits that it cannot support" in result.warnings[-1]
+    assert result.warnings[-1].code == "precision_beyond_record"
     assert "They are run all the same" in caplog.text and len(result.scenarios) > 32
 
 

@@ -59,8 +59,8 @@ def _signals(
     for unit in system.sources_of("unit"):
         was_on = int(unit.must_run or bool(unit.initial_kw))
         yield unit.name, trace[f"{unit.name}_on"], was_on, ("start", "stop")
-    for signal, kinds in (("pv_follows", ("renewable")), ("hydro_follows", ("hydro",))):
-        for plant in system.sources_of(*kinds) if signal in trace else ():
+    for signal, role in (("pv_follows", "renewable"), ("hydro_follows", "hydro")):
+        for plant in system.sources_of(role) if signal in trace else ():
             yield plant.name, trace[signal], 0, ("follow the load", "full power")
 
 

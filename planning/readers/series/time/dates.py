@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -139,11 +139,7 @@ def _read_as(texts: list[str], order: str) -> Ints:
         pd.to_datetime(spelt, format=f"{y} %m %d", errors="coerce") for y in ("%Y", "%y")
     )
     dates = long.where(long.notna(), short)
-    return _as_days(dates.where((dates.year > 1900) & (dates.year < 2200)))
-
-
-def _as_days(dates: Any) -> Ints:
-    return dates.to_numpy("M8[D]").astype(np.int64)
+    return dates.where((dates.year > 1900) & (dates.year < 2200)).to_numpy("M8[D]").astype(np.int64)
 
 
 def _year_first(text: str, order: str) -> str:
@@ -166,8 +162,9 @@ def _year_first(text: str, order: str) -> str:
 
 def days_from_parts(year: Ints, month: Ints, day: Ints) -> tuple[Ints, Mask]:
     """Days since 1970, and which are not real dates."""
-    days = _as_days(pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce"))
-    return days, days == _INVALID
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    dates = months.astype("M8[D]") + (day - 1)
+    return dates.astype(np.int64), (dates.astype("M8[M]") != months) | (month < 1) | (month > 12)
 
 
 def as_text(cells: Cells) -> Cells:

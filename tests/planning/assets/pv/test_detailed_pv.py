@@ -21,7 +21,7 @@ from montecarlo.timeline import DEFAULT_SEASONS, Timeline
 from planning.assets.pv import geometry
 from planning.assets.pv.keys import Pv
 from planning.assets.pv.models import Cooling
-from planning.assets.pv.setup import detailed_array
+from planning.assets.pv.setup import _detailed_array
 from planning.assets.weather import WeatherFacts
 from planning.workflows.preparing import load_study
 
@@ -82,7 +82,7 @@ def test_synthetic_years_have_the_records_yield(write_study, simulate, name):
 def array_of(names=("ghi_w_m2", "dhi_w_m2"), plane=None, **keys):
     facts = WeatherFacts(list(names), site=GREENSBORO, plane=plane)
     pv = Pv.model_validate({"rated_kw": 100} | keys)
-    return detailed_array("pv.a", pv, facts, 60, Cooling("wind_speed_m_s"))
+    return _detailed_array("pv.a", pv, facts, 60)._replace(cooling=Cooling("wind_speed_m_s"))
 
 
 def by_hour(function, record):
@@ -289,7 +289,9 @@ def test_warnings(run, keys, note, is_given):
 
 
 def test_a_level_array_needs_no_site(run):
-    assert any("Add [site]" in warning for warning in run({"losses_pct": 14}, site={}).assumptions)
+    assert "sun_angle_unknown" in [
+        notice.code for notice in run({"losses_pct": 14}, site={}).assumptions
+    ]
 
 
 @pytest.mark.parametrize(

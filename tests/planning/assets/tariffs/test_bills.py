@@ -200,7 +200,7 @@ def test_prices_from_a_file_are_added_to_the_ties_own(run, tmp_path):
     assert result.scenarios.operating_cost[0] == pytest.approx(100 * (spot / 1000 + 0.05).sum())
     assert not result.warnings
     slip = {"price_series": tie["price_series"] | {"unit": "per_kwh"}}
-    assert "unit is per_kwh, but the header has MWh" in run(slip).warnings[0]
+    assert run(slip).warnings[0].code == "file_overridden"
     again = gridsizer.run(result.save(tmp_path / "out"), jobs=1)
     assert again.scenarios.equals(result.scenarios)
     with pytest.raises(gridsizer.InputError, match=r"price_series: the price covers only"):

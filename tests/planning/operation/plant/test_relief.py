@@ -175,4 +175,4 @@ def test_a_boiler_stands_in_for_a_heat_pump_that_the_feeder_cannot_carry(simulat
 def test_load_that_is_shed_beside_a_sized_battery_is_reported(write_study):
     tables = FEEDER | HEAVY | {"battery": {"bus": 0}}
     result = gridsizer.run(write_study(**tables), jobs=1)
-    assert any("was shed to keep the network" in text for text in result.summary["warnings"])
+    assert "relief_shed_kwh" in [notice.code for notice in result.warnings]

@@ -216,7 +216,7 @@ def test_a_given_schedule_is_priced_and_an_exported_one_costs_the_same(write_stu
     given = {"file": "log.csv", "columns": {"dam": "Hydro (MW)"}}
     manual = gridsizer.run(write_study(**tables | {"battery": NO_BATTERY}, schedule=given), jobs=1)
     assert manual.scenarios.operating_cost[0] == pytest.approx(7 * (11 + 3 * 13))
-    assert "uses 72 kWh of water, against a budget of 48" in manual.warnings[0]
+    assert manual.warnings[0].code == "schedule_breaks_budget" and "72 kWh" in manual.warnings[0]
 
 
 DAM = {"max_kw": 10, "budget_period": "day"}
@@ -277,7 +277,7 @@ def test_a_unit_that_must_run_starts_past_its_ramp(lp):
 
 def test_energy_from_a_battery_with_no_size_is_pointed_out(write_study):
     path = write_study(strategy=LP, tie={"grid": GRID | {"max_import_kw": 9.9}})
-    assert "gives out more than it takes in" in gridsizer.run(path, jobs=1).warnings[-1]
+    assert gridsizer.run(path, jobs=1).warnings[-1].code == "energy_short"
 
 
 def test_spill_lets_water_go_unused(lp):
