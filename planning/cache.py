@@ -33,11 +33,12 @@ def cached_on_disk(key: str, packages: list[str], make: Callable[[], T]) -> T:
     facts = [key, code_digest(), sys.version, *map(importlib.metadata.version, packages)]
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        memory = joblib.Memory(folder, compress=1, verbose=0)  # zlib's checksum shows any damage
+        memory = joblib.Memory(folder, compress=("xz", 1), verbose=0)  # xz has a checksum
         memory.reduce_size(items_limit=_MOST_ITEMS - 1)
         kept = memory.cache(_made, ignore=["make"])
     except OSError:  # a folder that cannot be written only costs time
         return make()
+    kept.warn = lambda message: None  # a damaged item is made again, which needs no traceback
     # joblib stores its arguments as text, and a key may hold a secret.
     return kept(hashlib.sha256(ascii(facts).encode()).hexdigest(), make)
 

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import importlib.metadata
 import importlib.util
+import io
 import itertools
 import json
 import math
@@ -252,6 +253,8 @@ def main(args: list[str] | None = None) -> None:
     # Imports and the compiler make many objects and little garbage. At exit, none matters.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # whose encoding may lack a user's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     display.show_notes()
     try:
         app(args, prog_name="gridsizer")

@@ -84,7 +84,8 @@ def show_result(result: Result) -> None:
 
 def _label(column: str) -> str:
     """With no currency, which would only widen a table."""
-    return label_of(column, None).removesuffix(", currency").replace("currency/", "per ")
+    label = label_of(column, None).replace("₂", "2")  # which Windows' code pages lack
+    return label.removesuffix(", currency").replace("currency/", "per ")
 
 
 def _other_measure(outcome: Outcome) -> str:

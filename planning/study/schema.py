@@ -173,6 +173,7 @@ class Study(_SiteAndAssets):
         document = {k: v for k, v in whole.items() if v not in ({}, [])}
         for table in (
             document["time"],
+            document.get("design", {}).get("sizes", {}),
             *(t for kind in ("load", "tie") for t in document.get(kind, {}).values()),
         ):
             for key in [key for key, value in table.items() if value in ({}, [])]:

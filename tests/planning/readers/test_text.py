@@ -1,6 +1,9 @@
 """Bytes to text."""
 
+import os
 import random
+import subprocess
+import sys
 
 import pytest
 
@@ -28,3 +31,13 @@ def test_a_unit_in_another_code_page_is_asked_about_and_not_misread(tmp_path):
     with pytest.raises(InputError, match="--encoding"):
         read_record([path])
     assert read_record([path], ReadOptions(encoding="cp932")).series["load_kw"].values[0] == 10_000
+
+
+def test_a_terminal_that_lacks_a_letter_is_no_crash(tmp_path):
+    rows = "".join(f"2021-01-{1 + k // 24:02d} {k % 24:02d}:00,{k % 7}\n" for k in range(96))
+    (path := tmp_path / "air.csv").write_text(f"time,Temperature (°C)\n{rows}", "utf-8")
+    command = [sys.executable, "-m", "planning", "inspect", path]
+    done = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True
+    )
+    assert done.returncode == 0 and b"temp_air_c" in done.stdout

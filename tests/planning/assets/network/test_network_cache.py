@@ -18,15 +18,15 @@ def run(write_study, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "damage",
-    [lambda data: b"", lambda data: data[:-9], lambda data: data[:99] + bytes(99) + data[198:]],
+    [lambda data: b"", lambda data: data[:-99], lambda data: data[:99] + bytes(99) + data[198:]],
 )
-def test_a_damaged_file_is_written_again(run, tmp_path, damage):
+def test_a_damaged_file_is_written_again(run, tmp_path, damage, caplog):
     first = run()
     (path,) = (tmp_path / "cache").rglob("output.pkl")
     assert run().equals(first)
     path.write_bytes(damaged := damage(path.read_bytes()))
     assert run().equals(first)
-    assert path.read_bytes() != damaged
+    assert path.read_bytes() != damaged and "Traceback" not in caplog.text
 
 
 def test_a_cache_that_cannot_be_written_only_costs_time(run, tmp_path):
