@@ -2,7 +2,7 @@
 
 python3.11 start.py run ieee14     any gridsizer command
 python3.11 start.py ui             the workbench, in the browser
-python3.11 start.py test           the tests; further arguments go to pytest
+python3.11 start.py test           the quick tests; further arguments go to pytest
 python3.11 start.py setup lint     only install, here with the `lint` extra
 """
 
@@ -43,7 +43,7 @@ def main(args: list[str]) -> int:
         return 0
     if args[:1] == ["test"]:
         install(["test"])
-        return subprocess.call([PYTHON, "-m", "pytest", *(args[1:] or ["-n", "auto"])], cwd=ROOT)
+        return subprocess.call([PYTHON, "-m", "pytest", "-n", "auto", *args[1:]], cwd=ROOT)
     if args == ["ui"] and Path.cwd() == ROOT:  # so that no study is made among the source
         args.append("studies")
     install(["ui"] if args[:1] == ["ui"] else [])

@@ -1,6 +1,7 @@
 """Random streams: one for each (seed, scenario, source), independent of all else.
 
-NumPy takes as long over one as `bulk` takes to draw twenty thousand normals.
+Their seeds are what `SeedSequence(seed, spawn_key=(k, *name)).generate_state` gives, for many k at
+once. NumPy takes as long over one as `Bulk` takes to draw twenty thousand normals.
 """
 
 import hashlib

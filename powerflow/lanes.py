@@ -8,8 +8,8 @@ It takes the arithmetic operators, abs, math.sqrt, and min and max of two; a pla
 for every lane. A comparison gives a Mask, which takes &, |, ^ and ~.
 Arrays that `load` and `store` touch are C-contiguous floats of shape (rows, WIDTH).
 
-In a kernel, `across(record).name` reads or sets all of them, as Lanes or as a Mask, and
-`record.name[k]` is one lane's.
+In a kernel, `across(record).name` reads or sets a record's field in all lanes, as Lanes or as a
+Mask, and `record.name[k]` is one lane's.
 """
 
 import math

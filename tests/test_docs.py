@@ -51,6 +51,7 @@ def test_the_rules_example_runs(tmp_path):
     assert len(table) == 9 and table.unserved_kwh.round(6).is_monotonic_increasing
 
 
+@pytest.mark.slow
 def test_the_economics_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/method/economics.md", "toml"))
     result = gridsizer.run(tmp_path, scenarios=2, jobs=1)
@@ -58,6 +59,7 @@ def test_the_economics_example_runs(tmp_path):
     assert survived.iloc[0] > 99 > 1 > survived.iloc[-1] and not result.warnings
 
 
+@pytest.mark.slow
 def test_the_example_of_a_life_runs(tmp_path):
     (tmp_path / "study.toml").write_text(examples("docs/how-to/project-life.md", "toml")[0])
     result = gridsizer.run(tmp_path, scenarios=2, jobs=1)
@@ -134,6 +136,7 @@ def test_the_python_example_runs(tmp_path, monkeypatch, page):
     assert len(list(tmp_path.glob("results/*/summary.json"))) == 1
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(cli, tmp_path, sand_point, monkeypatch):
     monkeypatch.setattr("montecarlo.persistent.memory_fit._SIMULATED_STEPS", 20_000)
     shutil.copy(sand_point, tmp_path / "weather.epw")  # formats go by content

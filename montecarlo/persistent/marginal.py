@@ -3,8 +3,9 @@
 value = reference x quantile. The reference is the clear sky, a load's curve for the weekday, or 1.
 Quantiles have the shape (MONTHS, DAY_PARTS, SCORES); the parts span the day, or its daylight.
 
-Chance spreads evenly over the harmonics of the year, while a climate lies mostly in the first two.
-So each harmonic of the monthly tables is kept by Wiener's weight: signal / (signal + noise).
+In a short record, chance spreads evenly over the harmonics of the year, while a climate lies mostly
+in the first two. So each harmonic of the monthly tables is kept by Wiener's weight, which is
+signal / (signal + noise).
 """
 
 from typing import NamedTuple, TypeAlias

@@ -51,11 +51,6 @@ class Memory:
     volatility_spread: Floats  # standard deviation, for each of GUST_REVERSION_H
     volatility_floor: float  # the share of the mean square that no gust takes away
 
-    @property
-    def years_differ(self) -> bool:
-        """Beyond what the chance of their weather gives."""
-        return bool(self.reversion_h.max() >= YEARS_REVERSION_H)
-
 
 class MemoryTables(NamedTuple):
     """A Memory, as the kernel reads it."""

@@ -1,4 +1,7 @@
-"""Each sampler against plain NumPy: first that the numbers agree, then how long each takes."""
+"""Each sampler against plain NumPy: first that the numbers agree, then how long each takes.
+
+Rivals are timed in turns, so that a busy moment slows all alike.
+"""
 
 import functools
 import statistics

@@ -1,5 +1,7 @@
 """The yearly figures that money needs: bills, energy served, wear and the change in storage.
 
+A row holds those of single years as entries such as year:3:unserved_pct.
+
 A store starts full only once, so a net draw is priced as the supply that it displaced. What was
 spilled could have refilled it for nothing. A net gain is credited in the same way.
 """

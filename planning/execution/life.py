@@ -1,7 +1,8 @@
 """Running a block of scenarios through the project's life: every year, or only its key years.
 
-Each scenario meets the same weather in all its key years, so the years between follow smoothly.
-Targets are judged on the simulated years alone, and only money is interpolated.
+Key years serve the many candidates of a design. Each scenario meets the same weather in all of
+them, so the years between follow smoothly. Targets are judged on the simulated years alone, and
+only money is interpolated.
 """
 
 import dataclasses

@@ -1,4 +1,7 @@
-"""Running blocks of scenarios on local processes or a Dask cluster, each once, with progress."""
+"""Running blocks of scenarios on local processes or a Dask cluster, each once, with progress.
+
+A cluster's workers are sent everything that they need.
+"""
 
 import contextlib
 import functools

@@ -1,7 +1,8 @@
 """The one place where a user's file, on disk or in memory, becomes bytes and text.
 
-Each has a name such as `<Series 3fa9c1d2e4f5>`, which stands wherever a path would. The readers
-then treat it as any other file, and a result stores it beside its study.
+A table, network or model that is given as a Python object is kept as a file in memory. It has a
+name such as `<Series 3fa9c1d2e4f5>`, which stands wherever a path would. The readers then treat it
+as any other file, and a result stores it beside its study.
 """
 
 import hashlib

@@ -1,4 +1,7 @@
-"""The accounts of a result: by asset, by month of the bill, and by year of the project."""
+"""The accounts of a result: by asset, by month of the bill, and by year of the project.
+
+`co2_kg` stays a number, the sum of what is known. A notice names what it leaves out.
+"""
 
 import collections
 from collections.abc import Iterator, Sequence

@@ -10,6 +10,7 @@ import pandas as pd
 from montecarlo.gbm.model import GbmModel
 from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
+from planning.assets.loads.keys import LOAD_NAMES
 from planning.assets.registry import KINDS, kinds_of
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
@@ -19,7 +20,6 @@ from planning.results import traces
 from planning.results.outcome import Outcome
 from planning.results.traces import NetworkView
 from planning.study.schema import Study
-from planning.system.input_files import LOAD_NAMES
 from planning.system.scenario_sources import ScenarioSources
 
 PERCENTILES = [1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99]

@@ -8,14 +8,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from planning.assets.loads.keys import LOAD_NAMES
 from planning.errors import InputError
 from planning.readers import text
 from planning.readers.text import MemoryFile, printable
 from planning.study.toml_text import MAX_DEPTH
 
 _OF_PVLIB = "pvlib:"  # before the name of a weather record that comes with pvlib
-
-_UNNAMED = {"load": "load_kw", "heat_load": "heat_kw"}
 
 
 def is_path(key: str) -> bool:
@@ -181,7 +180,7 @@ def _name_for(key: str) -> str:
     parts = key.split(".")
     if key.endswith("price_series.file"):
         return "price"
-    if name := _UNNAMED.get(parts[-3] if len(parts) > 2 else ""):
+    if name := LOAD_NAMES.get(parts[-3] if len(parts) > 2 else ""):
         return name
     raise ValueError(
         f"{key}: the Series has no name to say what it holds; name it, as in "

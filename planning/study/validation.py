@@ -16,6 +16,7 @@ from planning.errors import InputError, suggest
 from planning.study import life, migrations, overrides
 from planning.study.schema import FORMAT_VERSION, Origin, Study
 
+# These limits are above real use. They refuse a slip before it runs for days.
 MAX_STEPS = 5_300_000  # of a scenario: ten years of minutes
 MAX_VARIANTS = 10_000
 MAX_ROWS = 2_000_000  # scenarios, over all variants

@@ -12,6 +12,7 @@ from montecarlo.model_file import Model, kind_of
 from montecarlo.series import nearest_height_m
 from montecarlo.timeline import season_of_month
 from planning.assets.files import Cache, FromFile, listed, once
+from planning.assets.loads.keys import LOAD_NAMES
 from planning.assets.pv.models import WIND_HEIGHT_M
 from planning.assets.registry import KINDS, role_of
 from planning.assets.weather import wind_name
@@ -21,8 +22,6 @@ from planning.readers.record import ReadOptions, Record
 from planning.study.schema import Study
 from planning.system import models
 from planning.system.models import Reference, read_reference
-
-LOAD_NAMES = {"load": "load_kw", "heat_load": "heat_kw"}
 
 
 class Input(NamedTuple):

@@ -20,6 +20,7 @@ from montecarlo.persistent.marginal import month_of
 from montecarlo.persistent.model import INDEPENDENT, PersistentModel
 from montecarlo.series import FitError, Series, nearest_height_m
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Seasons
+from planning.assets.weather import USUAL_SHEAR
 from planning.cache import cached_on_disk
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
@@ -28,7 +29,6 @@ from planning.readers.text import open_binary, read_text
 
 _WIND, _KEY = "wind_speed_m_s", "weather.reference"
 _FAR_DEG = 1.5
-_USUAL_SHEAR = 1 / 7
 
 STANDARD_ANEMOMETER_M = 10.0
 
@@ -63,7 +63,7 @@ def read_reference(paths: list[Path], record: Record) -> Reference:
         )
     if _WIND in quantities and height_m and record.wind_height_m not in (None, height_m):
         assert record.wind_height_m
-        ratio, wind = (record.wind_height_m / height_m) ** _USUAL_SHEAR, quantities[_WIND]
+        ratio, wind = (record.wind_height_m / height_m) ** USUAL_SHEAR, quantities[_WIND]
         is_series = isinstance(wind, Series)
         quantities[_WIND] = (
             wind._replace(values=ratio * wind.values) if isinstance(wind, Series) else ratio * wind

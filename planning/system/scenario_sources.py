@@ -13,7 +13,7 @@ from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
 from planning.assets.files import Cache, once
 from planning.assets.loads.arrays import Metered
-from planning.assets.loads.keys import Demand
+from planning.assets.loads.keys import LOAD_NAMES, Demand
 from planning.assets.loads.setup import load_sampler
 from planning.assets.loads.shapes import MEAN_OF_PEAK, RtsLoad
 from planning.assets.registry import KINDS
@@ -22,7 +22,7 @@ from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
 from planning.study.schema import Study
 from planning.system import assumed_models
-from planning.system.input_files import LOAD_NAMES, Input, read_inputs, tables_with_files
+from planning.system.input_files import Input, read_inputs, tables_with_files
 from planning.system.models import STANDARD_ANEMOMETER_M
 from planning.system.scenario_inputs import Feed
 

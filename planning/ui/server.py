@@ -1,4 +1,7 @@
-"""The workbench's server on this machine: its addresses, its home page, and its guard."""
+"""The workbench's server on this machine: its addresses, its home page, and its guard.
+
+The guard keeps other sites from using the workbench through the planner's browser.
+"""
 
 import functools
 import os

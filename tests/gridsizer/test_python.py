@@ -222,6 +222,7 @@ def test_the_import_and_the_help_load_nothing_heavy():
     assert not {"numpy", "pandas", "pydantic", "nicegui"} & set(loaded.stdout.split())
 
 
+@pytest.mark.slow
 def test_the_example_notebook_runs(tmp_path, monkeypatch):
     for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(tmp_path / name))

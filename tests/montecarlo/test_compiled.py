@@ -106,12 +106,12 @@ def test_an_untested_numba_gives_the_same_rows_with_stock_njit(tmp_path):
 import sys, numba
 numba.version_info = numba.version_info._replace(short=(9, 9))
 import gridsizer
-study = gridsizer.Study("ieee14").replace({"time.days": 3})
+study = gridsizer.Study("offgrid-village").replace({"time.days": 3})
 rows = gridsizer.run(study, scenarios=2, jobs=1).scenarios
-print("montecarlo.numba_internals" in sys.modules, *rows.operating_cost, *rows.losses_kwh)
+print("montecarlo.numba_internals" in sys.modules, *rows.load_kwh, *rows.unit_kwh)
 """
     has_internals, *figures = printed(tmp_path, script)
-    study = gridsizer.Study("ieee14").replace({"time.days": 3})
+    study = gridsizer.Study("offgrid-village").replace({"time.days": 3})
     rows = gridsizer.run(study, scenarios=2, jobs=1).scenarios
     assert has_internals == "False"
-    assert [*map(float, figures)] == pytest.approx([*rows.operating_cost, *rows.losses_kwh], 1e-7)
+    assert [*map(float, figures)] == pytest.approx([*rows.load_kwh, *rows.unit_kwh], 1e-7)

@@ -115,6 +115,7 @@ def years(model):
     return model.sample(scenarios=80, days=365, step_minutes=60, seed=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "plant"), [(WIND, turbine_kw), (SUN, np.asarray)])
 def test_a_real_record_is_matched_in_yield_ramps_and_storage(record, years, name, plant):
     measured, synthetic = plant(record[name].values), plant(years[name])
@@ -204,6 +205,7 @@ def test_a_damaged_model_is_named(model, tmp_path, keys, value, message):
         montecarlo.load_model(tmp_path / "m.json")
 
 
+@pytest.mark.slow
 def test_dependence_is_recovered_by_season_and_across_steps():
     rng, steps = np.random.default_rng(0), 2 * 8760
     wind = red_noise(rng, 2 * steps, 0.95)
@@ -279,6 +281,7 @@ ODD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", ODD)
 def test_odd_records_fit_and_stay_within_their_range(shape, monkeypatch):

@@ -37,6 +37,7 @@ def solve(net, scales):
     return voltage, (is_open[:count], flow.losses[0]), survey
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case14", "case30", "case33bw", "case118"])
 def test_voltages_losses_and_loading_match_pandapower(name):
     net = network.library_network(name)
@@ -64,6 +65,7 @@ def test_heavy_load_is_solved_and_collapse_is_reported():
     assert is_open.tolist() == [0, 0, 0, 0, 1, 1, 1, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stiffness", [1e2, 1e4, 1e5])
 def test_a_network_too_stiff_for_single_precision_is_solved_all_the_same(stiffness):
     net = network.library_network("case33bw")

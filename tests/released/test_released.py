@@ -57,6 +57,7 @@ def test_a_stored_study_runs_by_its_own_method_and_gives_the_same_columns(stored
     assert now.scenarios.load_kwh.mean() == pytest.approx(then.scenarios.load_kwh.mean(), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FACTS["runs"])
 def test_a_checkpoint_opens_and_its_rows_are_not_mixed_with_new_ones(stored, name):
     command = *FACTS["runs"][name], "--jobs", 1, "--scenarios"
@@ -75,12 +76,11 @@ def test_a_stored_result_is_described_as_it_ran(stored):
     assert {warning.code for warning in result.warnings} == {"uncoded"}
 
 
-def test_a_stored_design_chooses_the_same_system_at_the_same_costs(stored):
-    assert stored("design", "design/study.toml", "--jobs", 1, "--out", "new")[0] == 0
-    then, now = (gridsizer.load_result(folder) for folder in ("design", "new"))
-    assert now.recommended.battery.energy_kwh == then.recommended.battery.energy_kwh == 120
-    figures = ["net_present_cost", "capital_cost", "replacement_cost", "unserved_pct", "fuel_kwh"]
-    pd.testing.assert_frame_equal(now.scenarios[figures], then.scenarios[figures], rtol=1e-6)
-    figures = ["battery.energy_kwh", "fate", "net_present_cost", "unserved_pct"]
-    tried = (result.tables["candidates"][figures] for result in (now, then))
-    pd.testing.assert_frame_equal(*tried, rtol=1e-6)
+@pytest.mark.parametrize("table", ["candidates", "scenarios"])
+def test_a_design_gives_the_figures_of_the_last_release(stored, table):
+    """The folder cf48202 is from `design buy.toml` at that commit, when cells did not fade."""
+    flags = "--set", "battery.ageing.fade=false", "--jobs", 1, "--out", "new"
+    assert stored("design", "buy.toml", *flags)[0] == 0
+    then = pd.read_csv(STORED.with_name("cf48202") / f"{table}.csv")
+    now = pd.read_csv(f"new/{table}.csv")
+    pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6, atol=1e-6)

@@ -18,6 +18,7 @@ from planning.assets.keys import Asset, Consumer, Growing, Staged
 
 WRITTEN_DEMAND = ("demand_kw", "profile_pct", "sd_pct")
 SHAPED_DEMAND = ("shape", "daily_kwh", "peak_kw", "day_to_day_pct", "hour_to_hour_pct")
+LOAD_NAMES = {"load": "load_kw", "heat_load": "heat_kw"}  # each role's quantity in a file
 # For each key, those whose place it takes when it overrides a study.
 DISPLACED = {
     "file": (*WRITTEN_DEMAND, *SHAPED_DEMAND),

@@ -1,4 +1,8 @@
-"""Named load shapes for a site with no meter, and the load of the IEEE Reliability Test System."""
+"""Named load shapes for a site with no meter, and the load of the IEEE Reliability Test System.
+
+The named shapes are illustrative, and come from no survey. The test system's load is that of 1979,
+and has no chance in it.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +13,6 @@ from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Window
 
 DAY_TO_DAY_PCT = 10.0
-_SEASON_OF_WEEK = np.repeat([0, 2, 1, 2, 0], [8, 9, 13, 13, 9])
 
 
 class Shape(NamedTuple):
@@ -85,6 +88,7 @@ _HOURS_PCT = (  # of the day's peak: a weekday and a weekend in winter, in summe
      91, 90, 90, 86, 85, 88, 92, 100, 97, 95, 90, 85),
 )
 # fmt: on
+_SEASON_OF_WEEK = np.repeat([0, 2, 1, 2, 0], [8, 9, 13, 13, 9])
 _HOURS = np.reshape(_HOURS_PCT, (3, 2, 24))[_SEASON_OF_WEEK][:, [0, 0, 0, 0, 0, 1, 1]]
 _SHARES = np.multiply.outer(_WEEKS_PCT, _DAYS_PCT)[..., None] * _HOURS / 100**3  # (week, day, hour)
 MEAN_OF_PEAK = float(_SHARES.mean())

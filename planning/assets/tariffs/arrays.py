@@ -1,4 +1,7 @@
-"""A tie and its tariff as plain arrays, at the tiers that dispatch expects a month to reach."""
+"""A tie and its tariff as plain arrays, at the tiers that dispatch expects a month to reach.
+
+The bill then adds any difference from the tiers that a month does reach.
+"""
 
 from __future__ import annotations
 

@@ -1,11 +1,5 @@
 """The orders that a controller may give in a step, and the spinning reserve that bounds them.
 
-the running sources' ceilings + the stores' backing >= net load + reserve
-
-With N-1 reserve, this must hold without the largest running unit. A store that gives b for the
-step offers r more if b + r is within its rating, and it ends the step with r x the reserve's
-duration still stored. So the state of charge that a reserve takes is the same at any time step.
-
 With no orders, the stores follow the net load, and the sources are committed at least cost.
 
     switch          a unit is to run, or to stop
@@ -19,6 +13,14 @@ With no orders, the stores follow the net load, and the sources are committed at
 
 No order takes an asset past its limits, ramps or minimum times. Where the orders would leave load,
 heat or reserve short, ceilings are raised and further units may start.
+
+Spinning reserve requires that
+
+    the running sources' ceilings + the stores' backing >= net load + reserve
+
+With N-1 reserve, this must hold without the largest running unit. A store that gives b for the
+step offers r more if b + r is within its rating, and it ends the step with r x the reserve's
+duration still stored. So the state of charge that a reserve takes is the same at any time step.
 """
 
 import math

@@ -17,6 +17,7 @@ from montecarlo.parallel import blocks
 from montecarlo.series import FitError, Series
 from montecarlo.timeline import Floats
 from planning.assets.files import Cache
+from planning.assets.loads.keys import LOAD_NAMES
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
@@ -28,7 +29,7 @@ from planning.study.schema import Study
 from planning.study.validation import changed, validate
 from planning.study.variants import has_variants
 from planning.system import models
-from planning.system.input_files import LOAD_NAMES, read_inputs, tables_with_files
+from planning.system.input_files import read_inputs, tables_with_files
 from planning.system.models import open_model
 from planning.workflows.backtest.measures import (
     MEAN_KW,

@@ -26,6 +26,7 @@ def dask(folder, *arguments):
             process.kill()
 
 
+@pytest.mark.slow
 def test_losing_a_worker_changes_nothing_and_losing_the_scheduler_is_said(tmp_path, write_study):
     study = load_study("ieee14", overrides={"time.days": 10, "scenarios": 480})
     local, file = gridsizer.run(study, jobs=1), tmp_path / "scheduler.json"

@@ -92,6 +92,7 @@ def test_a_life_of_equal_years_costs_what_one_repeated_year_does(run, kind):
     pd.testing.assert_frame_equal(life[plain.columns], plain, check_dtype=False, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_with_random_years_the_mean_cost_is_the_same_and_its_spread_is_narrower(run):
     tables = VILLAGE | {"scenarios": 192, "economics": {"years": 10}}
     still = {"pv.roof.degradation_pct_per_year": 0, "battery.ageing.fade": False}

@@ -213,6 +213,7 @@ def test_a_design_goes_on_too(tmp_path, ran):
     assert len(ran) == needed
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="it needs SIGKILL")
 def test_a_run_holds_its_folder_until_it_is_killed(cli, write_study, tmp_path):
     study, out = write_study(**RANDOM | {"time": {"days": 365}, "scenarios": 160}), tmp_path / "out"

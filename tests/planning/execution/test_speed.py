@@ -86,6 +86,7 @@ def test_a_known_network_needs_no_pandapower_and_help_no_numpy(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="for x86 processors")
 def test_the_oldest_processor_gives_the_same_answer_and_compiling_is_announced_once(tmp_path):
     study = "gridsizer.Study('ieee14', time={'days': 5})"

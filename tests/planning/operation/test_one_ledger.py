@@ -71,6 +71,7 @@ def random_system(rng):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_common_columns_balance(under, seed):
     system, demands = random_system(np.random.default_rng(seed)), []

@@ -150,7 +150,7 @@ def test_matlab_syntax_does_not_change_the_case(wired):
     found = admittance_mva(wiring, [10, 30, 20, 41, 42])
     assert found == pytest.approx(matpower_admittances()[0], abs=1e-10)
     assert load_shares(wiring)[20] == pytest.approx(0.6)
-    assert wiring.warnings[0].code == "table_not_read" and "storage" in wiring.warnings[0]
+    assert wiring.warnings[0].code == "no_effect" and "storage" in wiring.warnings[0]
 
 
 @pytest.mark.parametrize(

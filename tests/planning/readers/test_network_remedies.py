@@ -44,6 +44,7 @@ def wire(write_study, tmp_path):
     return wire_to
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "column", "wrong", "remedy", "right"),
     [

@@ -72,6 +72,7 @@ def test_a_second_tap_changer_with_no_neutral_is_idle_and_said_to_be(net, run):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "join",
     [

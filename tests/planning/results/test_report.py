@@ -71,6 +71,7 @@ def test_exports_have_units_and_keep_text_as_text(hostile):
     assert table.schema.field("outage_h").metadata == {b"unit": b"h"}
 
 
+@pytest.mark.slow
 def test_the_report_opens_offline_with_no_errors(hostile):
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not (browser or os.environ.get("NEEDS_BROWSER")):
@@ -100,6 +101,7 @@ def figures(folder):
     return json.loads(re.search(r"^const figures = (.*);$", text, re.M)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [name for name in cases.names() if "design" not in name])
 def test_each_cases_report_is_rebuilt_from_its_files_alone(cli, tmp_path, case):
     study = load_study(case)

@@ -54,6 +54,7 @@ def test_a_run_writes_its_files_and_states_the_answer(cli, tmp_path):
     assert pd.read_csv(folder / "trace-1.csv").time[1] == "2025-01-01 00:15:00"
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_count_and_rerun_from_study_toml(cli, tmp_path):
     def rows(study, name, *options):
         assert cli("run", study, "--out", name, *options)[0] == 0
@@ -67,6 +68,7 @@ def test_results_depend_on_neither_workers_nor_count_and_rerun_from_study_toml(c
     )
 
 
+@pytest.mark.slow
 def test_the_comparison_shows_the_published_sizes(cli, tmp_path):
     status, out, _ = cli(
         "run", "ieee14-compare", "--scenarios", 4, "--out", "all", "--trace", 0, *SHORT
@@ -83,6 +85,7 @@ def test_the_comparison_shows_the_published_sizes(cli, tmp_path):
     ).read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", cases.names())
 def test_init_gives_a_commented_copy_that_stands_alone(cli, tmp_path, case):
     assert case in cli("cases")[1]

@@ -56,6 +56,7 @@ def contents(path):
         return b"".join(map(book.read, book.namelist()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_result_names_no_folder_above_it_and_moves_with_its_inputs(cli, home, kind):
     command, changes = KINDS[kind]

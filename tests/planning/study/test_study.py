@@ -172,6 +172,7 @@ def test_what_has_no_effect_is_said(cli, write_study):
         assert note in err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["case118", "case145"])
 def test_a_network_that_the_battery_alone_cannot_hold_is_refused(cli, write_study, case):
     status, _, err = cli("check", write_study(network={"case": case}))

@@ -7,11 +7,14 @@ import tomllib
 
 import numpy as np
 import pandas as pd
+import pytest
 from pandas.testing import assert_frame_equal
 from playwright.sync_api import expect
 
 import gridsizer
 from planning.workflows.preparing import load_study
+
+pytestmark = pytest.mark.slow
 
 LONG_MS = 400_000  # a run may have to compile, beside other tests
 STUDY = """\

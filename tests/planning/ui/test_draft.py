@@ -18,6 +18,7 @@ def comments(text):
     return [line.partition("# ")[2] for line in text.splitlines() if "# " in line]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", bundled.descriptions())
 def test_an_edit_of_any_case_changes_only_its_key_and_keeps_every_comment(case):
     text = (bundled.FOLDER / f"{case}.toml").read_text("utf-8")

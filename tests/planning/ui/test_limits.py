@@ -9,6 +9,7 @@ from planning.errors import InputError
 from planning.ui.workspace import Workspace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("headers", "status"),
     [

@@ -9,7 +9,6 @@ import pytest
 import gridsizer
 from montecarlo import estimates
 from planning.study.validation import changed
-from planning.workflows.design import summary
 from planning.workflows.design.resizing import resized
 from planning.workflows.preparing import load_study
 
@@ -36,6 +35,7 @@ WINDY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "goal", "other"),
     [
@@ -116,11 +116,11 @@ def test_a_winner_that_fails_its_check_is_not_recommended(write_study, monkeypat
     goal = {"max_unserved_pct": 0.5, "in_years_pct": 50, "sizes": {"battery": SIZES}}
     study = write_study(**WINDY | {"economics": {}, "scenarios": 32}, design=goal)
     first, verdicts = gridsizer.design(study, jobs=1), iter(["no"])
-    monkeypatch.setattr(summary, "holds", lambda *_: next(verdicts, "yes"))
+    monkeypatch.setattr("planning.workflows.design.design.holds", lambda *_: next(verdicts, "yes"))
     second = gridsizer.design(study, jobs=1)
     assert (second.recommended.seed, second.summary["design"]["checks"]) == (2, 2)
     assert second.scenarios.capital_cost[0] > first.scenarios.capital_cost[0]
-    monkeypatch.setattr(summary, "holds", lambda *_: "no")
+    monkeypatch.setattr("planning.workflows.design.design.holds", lambda *_: "no")
     assert gridsizer.design(study, jobs=1).recommended is None
 
 
@@ -153,6 +153,7 @@ def test_the_tail_mean_by_hand():
     assert estimates.tail_mean(np.arange(10.0), 75) == pytest.approx((9 + 8 + 0.5 * 7) / 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["ieee14-design", "offgrid-design"])
 def test_the_bundled_designs_run(case):
     changes = {"time.days": 2, "time.step_minutes": 60, "design.sizes.battery.power_kw": [40, 80]}

@@ -43,6 +43,7 @@ def pypsa_optimum():
     return ANNUITY * model.objective.value
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_study):
     def by_season(day, summer, winter):

@@ -45,6 +45,7 @@ def power_kw(speed):
     return np.where(speed > 20, 0, 100 * np.clip((speed**3 - 2.5**3) / (1000 - 2.5**3), 0, 1))
 
 
+@pytest.mark.slow
 def test_a_runs_record_interval_is_that_of_the_models_climates(files, write_study, tmp_path):
     result = gridsizer.run(write_study(**SITE), scenarios=400, jobs=1)
     model = montecarlo.load_model(tmp_path / "model.json")
@@ -102,6 +103,7 @@ def test_a_life_keeps_its_climate_for_all_its_years(files, write_study):
     assert width(growth_pct_per_year=0.01) == pytest.approx(width(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_design_gives_its_uncertainty_and_a_system_for_an_unfavourable_climate(
     files, write_study, tmp_path
 ):
@@ -175,6 +177,7 @@ def test_sample_draws_from_a_climate(files, cli, tmp_path):
     assert pd.read_parquet(tmp_path / "s.parquet")[WIND].tolist() == expected.tolist()
 
 
+@pytest.mark.slow
 def test_a_backtest_tries_single_years_on_the_others(files, write_study, cli, tmp_path):
     path = write_study(**SITE | {"weather": {"file": "long.csv"}})
     flags = "--json", "--jobs", 1, "--scenarios", 32, "--fits", 2, "--out", "b.html"

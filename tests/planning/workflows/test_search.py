@@ -9,6 +9,7 @@ from planning.workflows.design.size_grid import Grid
 SCENARIOS = 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_systems_that_fail_in_different_years_do_not_draw_the_search_out(seed):
     """A long dull spell is hard for a small store, and a long repair for a small array."""

@@ -105,6 +105,7 @@ def test_annual_kwh_sets_a_loads_size(write_study, logger, model):
     assert result.scenarios.load_kwh.mean() == pytest.approx(1e6, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["persistent", "gbm"])
 def test_a_result_reruns_from_its_own_models(write_study, tmp_path, logger, model):
     heat = {"file": "logger.csv", "read": {"column": {"heat_kw": "load_kw"}}, "scale": 2}

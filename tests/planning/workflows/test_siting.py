@@ -15,6 +15,7 @@ FEEDER = {
 PRICES = {"capital": {"cost_per_kw": 150, "cost_per_kwh": 300}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("table", "hours"), [("battery", 0), ("battery", 3), ("storage.far", 2)])
 def test_siting_finds_the_optimum_of_an_exhaustive_search(write_study, table, hours):
     powers, buses = list(range(0, 3001, 500)), list(range(1, 33))

@@ -105,6 +105,7 @@ def test_each_scenarios_own_pair_just_holds_in_the_plant():
         assert unserved_pct(1, 1) <= 0.1 + 1e-9 < min(unserved_pct(0.85, 1), unserved_pct(9, 0.98))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", SITES)
 def test_the_answer_holds_in_fresh_years_and_less_does_not(site):
     quick = {"time.days": 30} if "network" in SITES[site] else {"time.step_minutes": 60}

@@ -1,7 +1,7 @@
 """The least-cost schedule of one battery behind one meter, by Benders' decomposition.
 
-A small LP chooses the caps, and the state of charge between the months. Each month's dispatch then
-gives it a cut, until its lower bound meets the cost of the best dispatch so far.
+A small LP chooses a cap for each demand charge, and the state of charge between the months. Each
+month's dispatch then gives it a cut, until its lower bound meets the best cost so far.
 """
 
 import functools

@@ -3,9 +3,10 @@
 The first group is decided together with the commitment, while each slower group is an offer at the
 present value of its energy. The slower groups are then decided in turn.
 
-They are learnt as though every source could reach any output at once, and from a few classes of net
-load, which hold no rare lull. Without these floors the stores would be run empty to save fuel just
-as a unit has to ramp up, or just before days in which the load is more than the plant can give.
+The values are learnt as though every source could reach any output at once, and from a few classes
+of net load, which hold no rare lull. So there are floors on the charge. Without them, the stores
+would be run empty to save fuel just as a unit has to ramp up, or just before days in which the load
+is more than the plant can give.
 """
 
 import math

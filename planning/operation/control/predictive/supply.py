@@ -9,8 +9,8 @@ for heat then cost
 That most lies at a *vertex*, where two offers just break even. So the cost of a store's power is
 the upper envelope of one straight line for each vertex.
 
-A state is a commitment, and perhaps one unit that a minimum time holds for some slots more. Where
-several are held, the state knows of the one that is held longest.
+The units' state is a commitment, and perhaps one unit that a minimum time holds for some slots
+more. Where several are held, the state knows of the one that is held longest.
 """
 
 import itertools

@@ -1,13 +1,14 @@
 """Economic dispatch of a fixed set of CHP units when the demand for heat is binding.
 
-The aim is then the least power that makes the heat. Heat is convex in output, so that optimum has
-every CHP unit but one at an end of its range, and with few units those corners are soon tried.
-
 Heat is convex in output, so "enough heat" is not a convex constraint and local methods can miss
 the optimum. Here heat is given a price: each price gives a lower bound, and a dispatch that is too
 cold or warm enough. The point between a cold and a warm dispatch that makes exactly the heat
 wanted is feasible. Where the bound stays below its cost, a unit's range is split and both halves
 are searched (spatial branch and bound).
+
+Where the heat takes more power than there is demand, the battery must charge, and the aim is the
+least power that makes the heat. That optimum has every CHP unit but one at an end of its range, and
+with few units those corners are soon tried.
 """
 
 import math

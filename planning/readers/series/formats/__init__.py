@@ -1,6 +1,6 @@
 """The formats that are known by their content.
 
-To add one, write a module whose `read` returns None for any other file, and list it here. A reader
+To add one, write a reader that returns None for any other file, and list it here. A reader
 only finds the table and what the file says of it. The rows then take the same path as any other
 table's, which bears re-saving, keeps 29 February and can name a bad line.
 """

@@ -132,6 +132,7 @@ def read_nasa_power(sheet: Sheet, notes: Notes) -> shared.Recognised:
 
 
 def read_open_meteo(sheet: Sheet, notes: Notes) -> shared.Recognised:
+    """The site, then blocks of current, quarter-hourly, hourly or daily values."""
     keys = shared.find_row(sheet, "latitude", "utc offset seconds")
     starts = [k for k, row in enumerate(sheet.head) if "time" in map(str.lower, row.cells)]
     if keys is None or not starts or starts[0] < keys + 2:
@@ -170,6 +171,7 @@ def _merit(block: list[HeadRow]) -> tuple[bool, int]:
 
 
 def read_renewables_ninja(sheet: Sheet, notes: Notes) -> shared.Recognised:
+    """A point download. Its `electricity` is a plant's output."""
     at = shared.find_row(sheet, "time")
     text = title_text([row.cells for row in sheet.head[: at or 0]])
     if not at or not re.search(r"renewables\.ninja .*point api", text):
@@ -199,6 +201,7 @@ def read_renewables_ninja(sheet: Sheet, notes: Notes) -> shared.Recognised:
 
 
 def read_fetched(sheet: Sheet, notes: Notes) -> shared.Recognised:
+    """The CSV that `gridsizer fetch` writes, whichever service it came from."""
     at = shared.find_row(sheet, "time utc")
     title = [row.cells for row in sheet.head[: at or 0]]
     text = title_text(title)

@@ -1,10 +1,10 @@
 """The standard meter files, Green Button XML (NAESB ESPI) and NEM12, with a column a channel.
 
-The file is an Atom feed whose entries point at one another: an IntervalBlock lies under a
+Green Button is an Atom feed whose entries point at one another: an IntervalBlock lies under a
 MeterReading, which names its ReadingType and lies under a UsagePoint.
 
-Retailers leave out the 100 and 900 records, pad the interval to two digits, and join the days
-before and after a change of meter.
+NEM12 is Australia's. Retailers leave out its 100 and 900 records, pad the interval to two digits,
+and join the days before and after a change of meter.
 """
 
 import re

@@ -69,6 +69,7 @@ def _epw_headers() -> list[str]:
 
 
 def read_tmy3(sheet: Sheet, notes: Notes) -> shared.Recognised:
+    """NREL's TMY3, and other providers' files in its layout."""
     if (at := shared.find_row(sheet, "date mm dd yyyy", "time hh mm")) is None:
         return None
     hours, lat, lon, altitude_m = shared.site_numbers(sheet.head[:at], usual_field=3)
@@ -105,6 +106,7 @@ def read_sam_csv(sheet: Sheet, notes: Notes) -> shared.Recognised:
 
 
 def read_srw(sheet: Sheet, notes: Notes) -> shared.Recognised:
+    """SAM's wind resource file: a year at several heights, with no timestamps."""
     at = shared.find_row(sheet, "speed", "direction")
     if not at or len(sheet.head) < at + 4 or not all(map(is_unit, sheet.head[at + 1].cells)):
         return None

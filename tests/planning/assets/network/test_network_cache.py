@@ -34,6 +34,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(run, tmp_path):
     assert len(run()) == 96
 
 
+@pytest.mark.slow
 def test_damage_to_the_code_that_pandapower_compiles_heals_too(write_study, tmp_path):
     study = write_study(network={"case": "case9"})
     for attempt in ("first", "second"):

@@ -70,6 +70,7 @@ def test_a_year_is_within_two_percent_of_pvwatts(simulate, tmp_path, site):
         assert 11 <= round(100 * (trace[f"simple_{name}_kw"].sum() / expected[name] - 1)) <= 23
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fixed", "backtracking"])
 def test_synthetic_years_have_the_records_yield(write_study, simulate, name):
     tables = {"time": YEAR, "pv": {"a": ARRAYS[name]}}

@@ -123,6 +123,7 @@ def solve_and_compare_voltages(net, step):
     assert voltages == pytest.approx(net.res_bus.vm_pu.tolist(), abs=1e-7, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_asset_powers_replay_with_the_same_losses_and_violations(run):
     study, trace, original, scale, _ = run
     net, _ = without_sources(study, original)

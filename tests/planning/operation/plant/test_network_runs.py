@@ -44,6 +44,7 @@ def some_steps(trace):
     return pd.concat([kinds.head(2), trace.nlargest(2, "losses_kw")]).iterrows()
 
 
+@pytest.mark.slow
 def test_bus_injections_replay_in_pandapower(run):
     _, _, trace, path = run
     net = pp.from_json(str(path))
@@ -62,6 +63,7 @@ def test_bus_injections_replay_in_pandapower(run):
         assert found == pytest.approx((1000 * net.res_ext_grid.iloc[0]).tolist(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_asset_powers_replay_in_pandapower_with_the_same_violations(run):
     study, _, trace, path = run
     net = pp.from_json(str(path))
@@ -130,6 +132,7 @@ def test_totals_are_those_of_the_trace(run):
     assert totals.min_voltage_pu == pytest.approx(trace.filter(like="_vm_pu").min().min())
 
 
+@pytest.mark.slow
 def test_each_dispatch_is_optimal_for_the_losses_it_causes(run, open_fleet):
     study, _, trace, _ = run
     fleet, names = (

@@ -40,6 +40,7 @@ def transmission(case, load_kw, slack_pu):
     return case, 0.001, {"load": load, "unit": units, "battery": {"voltage_pu": slack_pu}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system",
     [

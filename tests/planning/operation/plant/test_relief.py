@@ -50,6 +50,7 @@ def replayed(step, rating_kva=None):
     return net
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize(
     ("kvar", "rating_kva"), [(0, None), (300, None), (300, 1500)], ids=["volts", "vars", "amps"]
@@ -115,6 +116,7 @@ def test_a_limit_that_nothing_can_meet_is_reported_and_sheds_nothing(simulate):
     assert row.violation_h == 24 and row.unserved_kwh == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_tie", [True, False])
 def test_a_busy_system_balances_and_reports_all_that_a_replay_finds(write_study, has_tie):
     tie = TIE | {"failures_per_year": 300, "repair_h": 6}

@@ -192,6 +192,7 @@ def test_power_alone_matches_brute_force(solve, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
 def test_power_and_heat_match_brute_force(solve, seed):
     check_against_brute_force(

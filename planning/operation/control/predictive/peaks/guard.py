@@ -1,7 +1,7 @@
 """Peak shaving in a step: a forecast from the past, a cap on the import, and the energy for it.
 
-Each is a daily profile, a moving average of the days before, corrected by how today has differed
-so far. It starts from the pilots' mean. Time is in slots.
+The forecast of load or of renewable output is a daily profile, a moving average of the days before,
+corrected by how today has differed so far. It starts from the pilots' mean. Time is in slots.
 """
 
 import math

@@ -79,6 +79,7 @@ def pypsa_cost(study):
     return n.objective
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_day_costs_what_pypsa_finds(simulate, seed):

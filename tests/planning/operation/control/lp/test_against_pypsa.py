@@ -123,6 +123,7 @@ def pypsa_cost(study, trace, max_co2_kg=None):
     return model.objective.value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_the_least_cost_is_pypsas(simulate, seed):
     study = random_study(seed)

@@ -10,6 +10,7 @@ from planning.execution.build import build
 from planning.workflows.preparing import load_study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 200, 20))
 def test_the_cost_is_that_of_highs_on_seeded_sites(write_study, first):
     fast_count = 0

@@ -40,6 +40,7 @@ def test_the_savings_of_a_better_battery():
     assert ours == pytest.approx(published, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_battery_shifts_load_only_below_the_peak_price():
     table = variants("mhs-battery-sweep")
     tb = (2.041 + table["battery.cost_per_kwh"]) / table["battery.round_trip_efficiency"]

@@ -314,6 +314,7 @@ def test_the_published_sizing_rule_is_refused_and_no_battery_will_do(simulate):
     assert simulate(**tables, battery={"enabled": False})[0].unit_kwh == pytest.approx(240)
 
 
+@pytest.mark.slow
 def test_sampled_years_depend_on_neither_workers_nor_count(tmp_path):
     study = load_study("offgrid-year", overrides={"scenarios": 20})
     few, many = gridsizer.run(study, scenarios=2, jobs=1, trace=1), gridsizer.run(study, jobs=2)
