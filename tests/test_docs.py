@@ -25,6 +25,7 @@ def quoted_words(page):
     return set(re.findall(r"\w+", " ".join(quoted)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -126,6 +127,7 @@ def test_every_link_leads_somewhere_and_the_index_lists_every_page():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", ["README.md", "docs/how-to/python.md", "docs/how-to/controller.md"]
 )

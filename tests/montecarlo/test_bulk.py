@@ -51,6 +51,7 @@ def test_how_a_stream_is_cut_up_changes_no_digit(kind):
     assert np.array_equal(np.hstack([parts(count) for count in counts]), whole(sum(counts)))
 
 
+@pytest.mark.slow
 def test_normals_are_normal_to_the_tails_and_independent():
     normals = Streams(0, range(200)).bulk("a").normals(50_000)
     edges = np.array([-np.inf, *np.linspace(-4.5, 4.5, 91), np.inf])

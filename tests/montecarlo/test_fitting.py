@@ -54,6 +54,7 @@ def test_each_season_gets_its_own_copula():
         assert found.parameter == pytest.approx(truth.parameter, rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "truth",
     [

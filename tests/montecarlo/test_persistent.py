@@ -221,6 +221,7 @@ def test_dependence_is_recovered_by_season_and_across_steps():
     assert not apart.correlations[:, 0, 1].any() and "independent" in apart.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [0.0, 0.6])
 def test_years_differ_as_much_as_those_of_the_record(spread):
     offsets = spread * np.repeat([1, -1, -0.5, 1.5, 0, -1], 8760)
@@ -244,6 +245,7 @@ def test_a_very_long_record_is_fitted_to_all_its_years_even_if_it_begins_with_a_
         assert ramps(turbine_kw(drawn), percentile) == pytest.approx(measured, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_load_keeps_its_own_weekend_and_its_sharp_edges():
     times = pd.date_range("2024-01-01", periods=96 * 366, freq="15min")
     is_open = (times.hour >= 8) & (times.hour < 17) & ~times.dayofweek.isin([4, 5])

@@ -58,6 +58,7 @@ def years():
         return [(record, fit_persistent({WIND: record})) for record in records]
 
 
+@pytest.mark.slow
 def test_one_years_calm_month_does_not_become_every_years(years):
     as_measured = [monthly(record.values) - SMOOTH for record, _ in years]
     as_fitted = [monthly(drawn(model)) - SMOOTH for _, model in years]

@@ -19,6 +19,7 @@ def means(result):
     return {name: result.summary["distributions"][name]["mean"] for name in EXACT}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["load_following", "commitment"])
 def test_the_test_system_has_its_exact_indices(kind):
     study = load_study("rts79", overrides={"strategy.kind": kind, "variance_reduction": True})

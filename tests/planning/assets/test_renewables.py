@@ -55,6 +55,7 @@ def test_with_no_diffuse_record_it_is_pvlibs_with_erbs(simulate, tmp_path):
     assert trace.south_kw.sum() == pytest.approx(expected, rel=0.01)
 
 
+@pytest.mark.slow
 def test_synthetic_years_have_pvlibs_energy(write_study):
     weather = {"file": str(DATA / "723170TYA.CSV")}
     path = write_study(time=YEAR, pv={"a": ARRAYS["south"]}, weather=weather)

@@ -212,6 +212,7 @@ def test_uncertain_growth_and_prices_have_their_stated_spread(run):
     assert abs(np.corrcoef(growth, price)[0, 1]) < 0.07
 
 
+@pytest.mark.slow
 def test_a_scenario_is_the_same_life_whatever_is_run_beside_it(run):
     random = {"load.town.growth_sd_pct_per_year": 1, "economics.fuel_volatility_pct_per_year": 5}
     many = run(random | {"economics.years": 4}, jobs=2, **VILLAGE | {"scenarios": 35}).scenarios

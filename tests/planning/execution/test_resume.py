@@ -198,6 +198,7 @@ def test_a_stop_between_moving_the_files_in_is_resumed(
     assert same_files(tmp_path / "out", whole) and not ran
 
 
+@pytest.mark.slow
 def test_a_design_goes_on_too(tmp_path, ran):
     changes = {"time.days": 1, "time.step_minutes": 60, "network.enabled": False}
     study = load_study("ieee14-design", overrides=changes | {"scenarios": 16})

@@ -76,6 +76,7 @@ def test_an_edited_network_file_is_read_again(write_study, tmp_path):
     assert losses[0] == losses[2] == pytest.approx(losses[1] / 2, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_known_network_needs_no_pandapower_and_help_no_numpy(tmp_path):
     build(load_study("ieee14"), {})
     python(

@@ -28,6 +28,7 @@ for _ in range(2):
 """
 
 
+@pytest.mark.slow
 def test_other_solves_in_the_process_and_ours_do_each_other_no_harm(write_study):
     subprocess.run([sys.executable, "-c", OTHER_SOLVE, write_study(**LP)], check=True)
 

@@ -91,6 +91,7 @@ def test_branches_with_no_reactance(net, run, join, vkr_percent):
     assert_agrees(result, net)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "join",
     [

@@ -38,6 +38,7 @@ def test_a_run_names_the_file_and_then_resumes(cli, write_study, size_bytes, nam
     assert cli(*run, "--resume")[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize(
     ("arguments", "name"),

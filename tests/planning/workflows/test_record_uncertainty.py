@@ -135,6 +135,7 @@ def test_a_design_gives_its_uncertainty_and_a_system_for_an_unfavourable_climate
     assert chosen < 0.8 < safer
 
 
+@pytest.mark.slow
 def test_a_reference_corrects_a_fit_and_a_study_that_then_runs_alone(
     files, write_study, cli, tmp_path
 ):
@@ -156,6 +157,7 @@ def test_a_reference_corrects_a_fit_and_a_study_that_then_runs_alone(
     assert gridsizer.run(tmp_path / "out", jobs=1).scenarios.equals(result.scenarios)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

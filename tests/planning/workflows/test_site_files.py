@@ -129,6 +129,7 @@ def test_a_result_reruns_from_its_own_models(write_study, tmp_path, logger, mode
     assert gridsizer.run(moved, jobs=1).scenarios.equals(totals)
 
 
+@pytest.mark.slow
 def test_weather_and_load_move_together_from_files_or_from_their_model(cli, write_study, logger):
     path = write_study(scenarios=17, time=HOURLY | {"days": 60}, wind=WIND, unit=UNIT)
     cli("fit", "logger.csv", "--out", "m.json")

@@ -61,6 +61,7 @@ def test_a_tie_that_would_move_with_the_battery_is_refused(write_study):
         gridsizer.design(write_study(**FEEDER | {"tie": tie}, battery=battery, design=design))
 
 
+@pytest.mark.slow
 def test_a_design_sizes_the_heat_assets(write_study):
     chp = {"cost_per_kwh": 0.16, "fuel_kw_per_kw": 3, "heat_recovery": 0.9, "max_kw": 20}
     tables = {

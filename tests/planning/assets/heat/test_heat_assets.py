@@ -112,6 +112,7 @@ def test_heat_balances_through_a_pipe(write_study, node, lookahead):
     assert rows.heat_discharged_kwh.min() > 100 and not rows.heat_unserved_kwh.any()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_the_lp_matches_pypsa(simulate, seed):

@@ -111,6 +111,7 @@ def test_demand_is_averaged_over_its_interval(run, kind):
     assert result.scenarios.demand_cost[0] == pytest.approx(1700 if battery else 2000)
 
 
+@pytest.mark.slow
 def test_the_lp_shaves_a_peak_for_its_ratchet(run):
     """The spike's own month has no charge, and the battery is too dear for any one other month."""
     summer = {"summer": {"months": [6, 7, 8], "demand_cost_per_kw_month": 10}}

@@ -165,6 +165,7 @@ def test_bus_injections_replay_in_the_written_network(run):
         assert found == pytest.approx((1000 * net.res_ext_grid.iloc[0]).tolist(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_written_network_loads_again_and_gives_the_same_run(run):
     _, trace, _, _, written = run
     document = tomllib.loads((written.parents[1] / "study.toml").read_text())

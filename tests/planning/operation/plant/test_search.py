@@ -185,6 +185,7 @@ def check_against_brute_force(solve, units, boilers, need, curtailable_kw):
     assert rank == pytest.approx(brute_force(units, boilers, need, curtailable_kw), abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100))
 def test_power_alone_matches_brute_force(solve, seed):
     check_against_brute_force(

@@ -131,6 +131,7 @@ def test_the_least_cost_is_pypsas(simulate, seed):
     assert totals.operating_cost == pytest.approx(pypsa_cost(study, trace), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [20, 21])
 def test_a_point_of_the_front_is_pypsas(write_study, seed):
     study = random_study(seed)
@@ -141,6 +142,7 @@ def test_a_point_of_the_front_is_pypsas(write_study, seed):
     assert middle.operating_cost == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30, 50))
 def test_balances_and_limits_hold(simulate, seed):
     study = random_study(seed)
