@@ -29,18 +29,23 @@ def code_digest() -> str:
 
 def cached_on_disk(key: str, packages: list[str], make: Callable[[], T]) -> T:
     """What `make` gave for this key, with this code and these packages' versions."""
-    folder = Path(os.environ.get("GRIDSIZER_CACHE_DIR") or platformdirs.user_cache_dir("gridsizer"))
+    root = os.environ.get("GRIDSIZER_CACHE_DIR") or platformdirs.user_cache_dir("gridsizer")
+    folder = Path(root, "gridsizer-items")  # joblib evicts any folder that is named like a digest
     facts = [key, code_digest(), sys.version, *map(importlib.metadata.version, packages)]
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         memory = joblib.Memory(folder, compress=("xz", 1), verbose=0)  # xz has a checksum
-        memory.reduce_size(items_limit=_MOST_ITEMS - 1)
         kept = memory.cache(_made, ignore=["make"])
     except OSError:  # a folder that cannot be written only costs time
         return make()
     kept.warn = lambda message: None  # a damaged item is made again, which needs no traceback
+
+    def evict_and_make() -> T:
+        memory.reduce_size(items_limit=_MOST_ITEMS - 1)
+        return make()
+
     # joblib stores its arguments as text, and a key may hold a secret.
-    return kept(hashlib.sha256(ascii(facts).encode()).hexdigest(), make)
+    return kept(hashlib.sha256(ascii(facts).encode()).hexdigest(), evict_and_make)
 
 
 def _made(digest: str, make: Callable[[], T]) -> T:

@@ -100,3 +100,13 @@ def test_the_oldest_processor_gives_the_same_answer_and_compiling_is_announced_o
     assert [done.stderr.count("Compiling") for done in (first, second)] == [1, 0]
     here = gridsizer.run(eval(study), scenarios=3).scenarios.to_numpy(float)
     assert np.array(json.loads(first.stdout)) == pytest.approx(here, rel=1e-7)
+
+
+def test_the_cache_evicts_only_its_own_items_and_only_to_add_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRIDSIZER_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "_MOST_ITEMS", 3)
+    (foreign := tmp_path / ("a" * 32)).mkdir()
+    for k in range(5):
+        cache.cached_on_disk(str(k), [], lambda: "first")
+    assert cache.cached_on_disk("4", [], lambda: "again") == "first"
+    assert foreign.exists() and len(list(tmp_path.rglob("output.pkl"))) == 3
