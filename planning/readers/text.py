@@ -94,14 +94,15 @@ def read_text(path: Path) -> TextFile:
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     """The text with \\n line ends, and the encoding that it had."""
-    tried = [encoding] if encoding else _ENCODINGS
-    matches = charset_normalizer.from_bytes(data, cp_isolation=tried, threshold=math.inf)
-    if not matches:
-        raise InputError(f"it is not valid {encoding}; name its encoding with --encoding")
-    # They are ranked by how much they look like prose, which UTF-8 with symbols may not.
-    match = min(matches, key=lambda match: match.encoding != "utf_8" or b"\0" in data[:8])
-    text = str(match).lstrip("\ufeff").rstrip("\x1a\0")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), match.encoding
+    if not encoding:
+        matches = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
+        # They are ranked by how much they look like prose, which UTF-8 with symbols may not.
+        encoding = min(matches, key=lambda m: m.encoding != "utf_8" or b"\0" in data[:8]).encoding
+    try:
+        text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
+    except UnicodeError:
+        raise InputError(f"it is not valid {encoding}; name its encoding with --encoding") from None
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def printable(text: str) -> str:

@@ -41,3 +41,8 @@ def test_a_terminal_that_lacks_a_letter_is_no_crash(tmp_path):
         command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True
     )
     assert done.returncode == 0 and b"temp_air_c" in done.stdout
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "sjis", "windows-1251", "utf-16"])
+def test_any_of_pythons_encodings_may_be_named(encoding):
+    assert decode("time;t °C\r\n".encode(encoding), encoding)[0] == "time;t °C\n"
