@@ -36,3 +36,8 @@ def role_of(key: str) -> str:
     """Of an asset's dotted key. Any other table, such as the battery's, has its own name."""
     name = key.partition(".")[0]
     return KINDS[name].role if name in KINDS else name
+
+
+def kind_of(key: str) -> Kind:
+    """Of an asset's dotted key."""
+    return KINDS[key.partition(".")[0]]

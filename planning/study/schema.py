@@ -21,7 +21,7 @@ from planning.assets.fields import Date, Section, Signed, with_named_tables
 from planning.assets.files import FromFile, Reading
 from planning.assets.heat.keys import Heat
 from planning.assets.network.keys import Network
-from planning.assets.registry import KINDS, kinds_of
+from planning.assets.registry import KINDS, kind_of, kinds_of
 from planning.assets.storage.keys import Battery
 from planning.assets.tariffs.keys import Fault
 from planning.notices import Notice
@@ -218,7 +218,7 @@ class Study(_SiteAndAssets):
 
     def rating_kw(self, key: str) -> float:
         """Of an asset whose capital has a price for each kW."""
-        rating = KINDS[key.partition(".")[0]].rating_kw
+        rating = kind_of(key).rating_kw
         assert rating
         return rating(self.value_of(key), self.time.seasons)
 

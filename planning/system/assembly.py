@@ -14,7 +14,7 @@ from planning.assets.kind import Context
 from planning.assets.loads.setup import feeders
 from planning.assets.network.setup import attach, idle_keys, wire
 from planning.assets.network.wiring import Wiring
-from planning.assets.registry import KINDS
+from planning.assets.registry import KINDS, kind_of
 from planning.assets.storage.setup import build_store, sharing_inverter
 from planning.assets.tariffs.setup import build_fault
 from planning.errors import InputError
@@ -53,7 +53,7 @@ def assemble(study: Study, cache: Cache) -> Assembled:
         return [
             dataclasses.replace(kind.build(key, table, context), role=kind.role)
             for key, _, table in study.enabled(*roles)
-            if (kind := KINDS[key.partition(".")[0]]).build
+            if (kind := kind_of(key)).build
         ]
 
     loads = built("load", "heat_load")

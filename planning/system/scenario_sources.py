@@ -16,7 +16,7 @@ from planning.assets.loads.arrays import Metered
 from planning.assets.loads.keys import LOAD_NAMES, Demand
 from planning.assets.loads.setup import load_sampler
 from planning.assets.loads.shapes import MEAN_OF_PEAK, RtsLoad
-from planning.assets.registry import KINDS
+from planning.assets.registry import kind_of
 from planning.assets.weather import Plant, WeatherFacts
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
@@ -86,7 +86,7 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     plants = {
         key: model_of(key, table, study, facts)
         for key, _, table in study.enabled("renewable")
-        if (model_of := KINDS[key.partition(".")[0]].plant)
+        if (model_of := kind_of(key).plant)
     }
     demands = {key: demand for key, _, demand in study.enabled(*LOAD_NAMES)}
     shaped = {

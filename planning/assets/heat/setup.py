@@ -43,16 +43,14 @@ def build_heat_network(study: Study, inputs: ScenarioInputs) -> tuple[dict[str, 
         if getattr(asset, "heat_recovery", True)
     }
     sinks = {key: load.heat_node for key, _, load in study.enabled("heat_load")}
+    tables = {name: pipe for _, name, pipe in study.enabled("pipe")}
     records = {
-        name: new_pipe(pipe.model_dump() | study.heat.model_dump())
-        for _, name, pipe in study.enabled("pipe")
+        name: new_pipe(pipe.model_dump() | study.heat.model_dump()) for name, pipe in tables.items()
     }
     # A node drops its first pipes first, so put the lossiest there, whatever the file's order.
     by_loss = sorted(records, key=lambda name: (-records[name].max_wall_loss_kw, name))
     attached = sources | sinks if sinks else {}
-    parents, pipe_names = _span_tree(
-        {name: study.named("pipe")[name] for name in by_loss}, attached
-    )
+    parents, pipe_names = _span_tree({name: tables[name] for name in by_loss}, attached)
     if not sinks:
         return dict.fromkeys(parents, 0), HeatNetwork(np.zeros(1, NODE), np.zeros(0, PIPE), 0.0)
     index = {node: i for i, node in enumerate(parents)}
