@@ -276,6 +276,7 @@ def test_a_fraction_for_a_percentage_and_growth_with_no_life_are_said(run):
     assert ("fraction_for_percent", "economics.discount_rate_pct") in [
         (notice.code, notice.key) for notice in warnings
     ]
+    assert all(value in " ".join(warnings) for value in ("for 4 %", "write 8, not 0.08"))
     with pytest.raises(gridsizer.InputError, match=r"add \[economics\]"):
         run(load={"town": {"demand_kw": 10, "growth_pct_per_year": 4}})
 

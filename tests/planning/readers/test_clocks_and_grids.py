@@ -104,6 +104,7 @@ def test_gaps_are_missing_and_reported(read, meter):
     assert np.isnan(record.series["load_kw"].values).nonzero()[0].tolist() == [10, 11, 12, 50]
     assert (describe(record)["rows"], describe(record)["columns"]["load_kw"]["missing"]) == (96, 4)
     assert record.warnings[0].code == "gaps" and "2024-03-01T10:00" in record.warnings[0]
+    assert all(value in record.warnings[0] for value in ("4 steps", "2 gaps", "3 hours"))
 
 
 def test_rows_that_disagree_are_named(read, meter):
@@ -127,6 +128,7 @@ def test_a_change_of_step_goes_to_the_coarser_and_keeps_the_energy(read, meter, 
     hourly = np.r_[tables[0].kWh, tables[1].kWh.to_numpy().reshape(-1, 4).sum(1)]
     assert record.series["load_kw"].values == pytest.approx(hourly)
     assert record.warnings[0].code == "mixed_steps"
+    assert "to 60" in record.warnings[0]
 
 
 def test_a_step_that_fits_no_hour_is_refused(read, meter):

@@ -113,6 +113,7 @@ def test_missing_values_are_left_out_and_reported(read, epw, field, code):
     values = [series.values for series in record.series.values()]
     assert np.isnan(values).nonzero()[1].tolist() == [11]
     assert record.warnings[0].code == "gaps"
+    assert "in 1 step" in record.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -133,6 +134,7 @@ def test_a_bad_row_is_named(read, epw, field, value, message):
 
 def test_stamps_in_another_zone_are_noticed(read, epw):
     assert read(edited(epw, 1, 8, "-12")).warnings[-1].code == "noon_is_off"
+    assert "after solar noon" in read(edited(epw, 1, 8, "-12")).warnings[-1]
 
 
 def test_a_pvgis_epw_is_moved_from_utc_and_stays_a_whole_year(read, epw, reference):

@@ -132,6 +132,7 @@ def test_a_set_point_that_the_battery_does_not_share_is_told(net, run):
     transformer(net)
     net.ext_grid["vm_pu"] = 1.03
     assert "other_set_point" in [notice.code for notice in run(net).warnings]
+    assert any("1.03 p.u." in notice for notice in run(net).warnings)
     result = run(net, battery={"voltage_pu": 1.03})
     assert_agrees(result, net)
     assert "battery.voltage_pu" not in " ".join(result.warnings)

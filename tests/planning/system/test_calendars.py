@@ -52,6 +52,7 @@ def test_a_bare_column_is_billed_on_its_own_weekdays(write_study, tmp_path, year
     result = run(write_study, start, load=bare(tmp_path / "bare.csv", office(year)))
     assert result.scenarios.operating_cost[0] == pytest.approx(52 * 24 * (500 * 0.3 + 40 * 0.1))
     assert ("weekdays_guessed" in [notice.code for notice in result.warnings]) == (year == "2017")
+    assert any("Sunday" in notice for notice in result.warnings) == (year == "2017")
 
 
 @pytest.mark.parametrize("has_stamps", [False, True])

@@ -38,12 +38,14 @@ def test_rare_failures_are_waited_for_or_warned_of(write_study):
     assert len(result.scenarios) >= 30 / (48 / 4404) and result.scenarios.outages.sum() > 15
     few = gridsizer.run(study, scenarios=96, jobs=1)
     assert "few_failures" in [notice.code for notice in few.warnings]
+    assert any("unit.d" in notice and "about 1 " in notice for notice in few.warnings)
 
 
 def test_a_precision_out_of_reach_is_said(write_study, monkeypatch):
     monkeypatch.setattr("planning.workflows.run._MOST_FOR_PRECISION", 200)
     result = gridsizer.run(write_study(**NOISY), precision="0.01%", jobs=1)
     assert (len(result.scenarios), result.warnings[-1].code) == (200, "precision_not_reached")
+    assert "0.01 %" in result.warnings[-1]
     result = gridsizer.run(write_study(), precision="1%", jobs=1)
     assert (len(result.scenarios), result.warnings[-1].code) == (1, "no_effect")
 
@@ -75,6 +77,7 @@ def test_the_inputs_may_be_named(write_study):
         "input_not_varied",
         "unit.d.min_kw",
     )
+    assert "+50 %" in result.warnings[-1]
     study = write_study(**NOISY, sensitivity={"keys": ["unit.d.cost_per_kw"]})
     with pytest.raises(gridsizer.InputError, match=r"did you mean unit\.d\.cost_per_kwh"):
         gridsizer.run(study, sensitivity=True)

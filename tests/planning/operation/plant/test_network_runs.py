@@ -172,6 +172,7 @@ def test_collapse_is_counted_and_never_shown_as_zero():
     assert trace.filter(like="bus")[48:].isna().all().all() and (trace.losses_kw > 0).all()
     assert result.scenarios.failed_steps[0] == 48
     assert "failed_steps" in [notice.code for notice in result.warnings]
+    assert any("48 steps" in notice for notice in result.warnings)
 
     changes["load.town.profile_pct"] = 5000
     result = gridsizer.run(load_study("ieee14", overrides=changes), scenarios=1)

@@ -217,6 +217,7 @@ def test_a_given_schedule_is_priced_and_an_exported_one_costs_the_same(write_stu
     manual = gridsizer.run(write_study(**tables | {"battery": NO_BATTERY}, schedule=given), jobs=1)
     assert manual.scenarios.operating_cost[0] == pytest.approx(7 * (11 + 3 * 13))
     assert manual.warnings[0].code == "schedule_breaks_budget" and "72 kWh" in manual.warnings[0]
+    assert "budget of 48" in manual.warnings[0]
 
 
 DAM = {"max_kw": 10, "budget_period": "day"}
