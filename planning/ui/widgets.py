@@ -132,15 +132,18 @@ def show_chart(chart: Chart) -> ui.plotly:
 
 
 async def meanwhile(place: ui.element, words: str, work: Callable[[], T]) -> T | InputError | None:
-    """Do slow work off the server's loop, with a spinner in `place`. None if the page has gone."""
-    with place.clear(), row("muted").props("role=status"):
+    """Do slow work off the server's loop, with a spinner in `place`.
+
+    None if the page has gone, or if later work has taken that place.
+    """
+    with place.clear(), row("muted").props("role=status") as status:
         ui.spinner(size="sm")
         ui.label(words)
     try:
         found: T | InputError | None = await run.io_bound(work)
     except InputError as error:
         found = error
-    if place.is_deleted:
+    if status.is_deleted:
         return None
     place.clear()
     return found
