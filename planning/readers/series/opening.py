@@ -130,11 +130,8 @@ def open_tables(
         return [Opened(read_parquet(content.data), Facts(), notes)]
     decoded, encoding = decode(content.data, options.encoding)
     text = decoded.replace("\ufeff", "").encode(errors="replace")  # as of files that were joined
-    if encoding != "utf_8":
-        notes.say(
-            f"text in {encoding.replace('_', '-')}"
-            + ("" if options.encoding else " (see --encoding)")
-        )
+    if (encoding := encoding.replace("_", "-")) != "utf-8":
+        notes.say(f"text in {encoding}" + ("" if options.encoding else " (see --encoding)"))
     for read in DOCUMENT_READERS:
         if known := read(text, notes):
             return [Opened(*known, notes)]
