@@ -181,7 +181,11 @@ def _distributions(result: StoredResult) -> tuple[bytes, str]:
 async def _download(
     status: ui.element, make: Callable[[StoredResult], tuple[bytes, str]], result: StoredResult
 ) -> None:
-    found = await widgets.meanwhile(status, "Writing", lambda: make(result))
+    with status:
+        place = stack()  # one each, so that a second download does not replace the first
+    found = await widgets.meanwhile(place, "Writing", lambda: make(result))
+    if found is not None:
+        place.delete()
     if isinstance(found, InputError):
         ui.notify(str(found), type="negative")
     elif found:
