@@ -63,7 +63,9 @@ class Kind:
     displaces: Mapping[str, Sequence[str]] = field(default_factory=dict)  # what an override removes
     # Of a renewable: the quantities that it reads from a weather file, and its model of output.
     weather: Sequence[str] = ()
-    plant: Callable[[str, Any, Study, WeatherFacts], Plant] | None = None
+    plant: Callable[[str, Any, Study, WeatherFacts], Plant | None] | None = None
+    # Of any other asset: the quantities of the weather that this one's dispatch reads.
+    reads: Callable[[Any], Sequence[str]] = lambda _: ()
 
     @property
     def noun(self) -> str:

@@ -85,9 +85,9 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     if study.weather.wind:
         facts = facts._replace(written_wind_height_m=study.weather.wind.height_m)
     plants = {
-        key: model_of(key, table, study, facts)
-        for key, _, table in study.enabled("renewable")
-        if (model_of := kind_of(key).plant)
+        key: plant
+        for key, _, table in study.enabled("renewable", "hydro")
+        if (model_of := kind_of(key).plant) and (plant := model_of(key, table, study, facts))
     }
     demands = {key: demand for key, _, demand in study.enabled(*LOAD_NAMES)}
     shaped = {

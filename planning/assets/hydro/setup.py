@@ -10,12 +10,14 @@ import numpy as np
 from montecarlo.timeline import Seasons, Table, Timeline
 from planning.assets.arrays import Source, WaterBudget
 from planning.assets.fields import at_steps, hourly_table
+from planning.assets.hydro.inflow import Inflow
 from planning.assets.hydro.keys import Hydro
 from planning.assets.kind import Context, FormLayout, Kind
+from planning.assets.weather import Plant, WeatherFacts
 from planning.errors import InputError
 
 if TYPE_CHECKING:
-    pass
+    from planning.study.schema import Study
 
 _WATER_KN_PER_M3 = 9.81
 
@@ -30,6 +32,17 @@ def hydro_kw(hydro: Hydro, seasons: Seasons) -> Table:
         return rated_kw
     flow_times_head = hourly_table(hydro.flow_m3_s, seasons) * hourly_table(hydro.head_m, seasons)
     return np.minimum(hydro.efficiency * _WATER_KN_PER_M3 * flow_times_head, rated_kw)
+
+
+def _inflow(key: str, hydro: Hydro, study: Study, facts: WeatherFacts) -> Plant | None:
+    if hydro.flow is None:
+        return None
+    kw_per_m3_s = (
+        hydro.efficiency
+        * _WATER_KN_PER_M3
+        * float(np.mean(hourly_table(hydro.head_m, study.time.seasons)))
+    )
+    return Inflow(f"{key}.flow", hydro.flow.scale * kw_per_m3_s)
 
 
 def _rating_kw(hydro: Hydro, seasons: Seasons) -> float:
@@ -89,5 +102,6 @@ KINDS = [
         ),
         build=_source,
         rating_kw=_rating_kw,
+        plant=_inflow,
     ),
 ]
