@@ -10,6 +10,7 @@ from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import BASES, Evidence
 from montecarlo.persistent.marginal import HARMONICS
 from montecarlo.persistent.model import Kind, PersistentModel, Process
+from montecarlo.persistent.pv_output import SHAPES, ClearDay
 from montecarlo.series import Plane, Site, WindProfile, parse_profile
 from montecarlo.sky import CLEARNESS, HEIGHT_CLASSES
 from montecarlo.timeline import DEFAULT_SEASONS, Floats
@@ -25,12 +26,17 @@ def to_document(model: PersistentModel) -> dict[str, Any]:
         "wind_profile": model.wind_profile or None,
         "plane": model.plane and model.plane._asdict(),
         "correlations": dict(zip(DEFAULT_SEASONS, model.correlations, strict=True)),
-        "quantities": {
-            name: _present(dataclasses.asdict(process)) for name, process in model.processes.items()
-        },
+        "quantities": {name: _process_table(process) for name, process in model.processes.items()},
         "diffuse_shares": model.diffuse_shares,
     }
     return _present(document)
+
+
+def _process_table(process: Process) -> dict[str, Any]:
+    table = _present(dataclasses.asdict(process))
+    if process.clear_day:
+        table["clear_day"]["site"] = process.clear_day.site._asdict()
+    return table
 
 
 def _present(table: dict[str, Any]) -> dict[str, Any]:
@@ -136,7 +142,7 @@ def _process(name: str, table: DocumentTable) -> Process:
     kind = Kind.of(name)
     if kind is Kind.LOAD and not name.startswith(("load_kw", "heat_kw", "load.", "heat_load.")):
         raise ValueError(f"quantities.{name}: no quantity has this name")
-    low = 0 if kind in (Kind.WIND, Kind.SUN) else -_LARGEST
+    low = 0 if kind.weather in (Kind.WIND, Kind.SUN) else -_LARGEST
     shape = marginal.MONTHS, marginal.DAY_PARTS, len(marginal.SCORES)
     with table:
         step_minutes = table.number("step_minutes", 1, 60)
@@ -153,12 +159,18 @@ def _process(name: str, table: DocumentTable) -> Process:
             quantiles=table.numbers("quantiles", shape, low, _LARGEST),
             weekdays=table.numbers("weekdays", (7, None), 0, 1e6) if kind is Kind.LOAD else None,
             evidence=_evidence(table.table("evidence")) if "evidence" in table else None,
+            clear_day=_clear_day(table.table("clear_day")) if kind is Kind.PV_OUTPUT else None,
         )
     if (np.diff(process.quantiles) < 0).any():
         raise ValueError(f"{table.path}quantiles: no row may fall")
     if process.weekdays is not None and process.weekdays.shape[1] % marginal.DAY_PARTS:
         raise ValueError(f"{table.path}weekdays: each row must have a multiple of 24 numbers")
     return process
+
+
+def _clear_day(table: DocumentTable) -> ClearDay:
+    with table:
+        return ClearDay(_site(table.table("site")), table.numbers("weights", (SHAPES,), 0, 1e3))
 
 
 def _evidence(table: DocumentTable) -> Evidence:

@@ -20,6 +20,7 @@ from montecarlo.persistent.marginal_fit import (
     fit_quantiles,
     fit_weekdays,
     long_term,
+    with_record_energy,
 )
 from montecarlo.persistent.memory_fit import Probe, SlowShares, fit_memory
 from montecarlo.persistent.model import (
@@ -30,6 +31,7 @@ from montecarlo.persistent.model import (
     reference_plane,
     season_of,
 )
+from montecarlo.persistent.pv_output import fit_clear_day
 from montecarlo.persistent.score import simulate
 from montecarlo.series import FitError, Plane, Series, Site, resample
 from montecarlo.sky import fit_shares, sky_at
@@ -42,6 +44,7 @@ _NOTABLE_MISS = 0.1
 
 MIN_DAYS = 13  # of values: two weeks, less some gaps
 _DIGITS = 5
+_OUTAGE_DAYS = 4  # with no output at all, which weather seldom explains
 _POOR_FIT = 3.0  # a mean square that is this many times off
 _NET_METER_SHARE = 0.002  # of its values below zero, beyond which a load is shifted
 # The mean square change over two steps, over that over one: 2 for a random walk, 4 for a line.
@@ -135,8 +138,9 @@ def fit_persistent(
     plane: Plane | None = None,
     references: Mapping[str, Series | Floats] | None = None,
 ) -> PersistentModel:
-    """Fit wind_speed_m_s, ghi_w_m2, poa_w_m2, temp_air_c and, under any other name, loads.
+    """Fit wind_speed_m_s, ghi_w_m2, poa_w_m2, temp_air_c, plants' output, and loads.
 
+    Output is pv_kw, wind_kw, pv.NAME.output or wind.NAME.output, and any other name is a load.
     dhi_w_m2 gives the diffuse share of ghi_w_m2. `references` correct the weather of those names
     to the long term, and each is a long series or twelve monthly means.
     """
@@ -171,7 +175,16 @@ def _fit_quantity(
     kind, step_minutes, values = Kind.of(name), series.step_minutes, series.values
     if step_minutes > 60:
         raise FitError(f"{name} has steps of {step_minutes} minutes; give hourly or finer data")
-    daylight = None
+    notes: list[str] = []
+    daylight, clear_day = None, None
+    if kind is not Kind.SUN:  # whose index has a sharp top, and is nothing at night
+        _check_length(name, series, np.ones(len(values), bool))
+        values = _without_spikes(name, values, notes)
+    if kind.is_output:
+        values = _generated(name, series._replace(values=values), notes)
+    if kind is Kind.PV_OUTPUT:
+        clear_day = fit_clear_day(name, series._replace(values=values), site, notes)
+        daylight = clear_day.daylight(step_minutes, series.offset_minutes)
     if kind is Kind.SUN:
         if site is None:
             raise FitError(
@@ -180,11 +193,10 @@ def _fit_quantity(
         sky = sky_at(site, step_minutes, series.offset_minutes)
         daylight = marginal.Daylight.of(sky, reference_plane(name, site, plane))
     at = marginal.frame(series.stamps(), step_minutes, daylight)
-    _check_length(name, series, at.reference > 0)
+    if daylight:
+        _check_length(name, series, at.reference > 0)
     usual = None if reference is None else long_term(name, series, reference)
-    notes = list(_notes(name, series, at.reference > 0, is_corrected=usual is not None))
-    if kind is not Kind.SUN:  # whose index has a sharp top, and is nothing at night
-        values = _without_spikes(name, values, notes)
+    notes[:0] = _notes(name, series, at.reference > 0, is_corrected=usual is not None)
     low, high = np.nanmin(values), np.nanmax(values)
     mean, shift, weekdays = np.nanmean(values), 0.0, None
     if kind is Kind.LOAD:
@@ -196,6 +208,8 @@ def _fit_quantity(
     evidence = _evidence(series._replace(values=values), at.reference, kind)
     quantiles = _rounded(fit_quantiles(values, at, step_minutes, kind, evidence.season_weights))
     scores = marginal.to_scores(quantiles, at, values)
+    if kind.is_output:
+        quantiles = _rounded(with_record_energy(quantiles, values, at))
     probe = Probe(values, at, quantiles, step_minutes, kind)
     if usual:
         years = _rounded(np.maximum(usual.month_years, evidence.month_years))
@@ -208,7 +222,7 @@ def _fit_quantity(
         quantiles = _rounded(
             _corrected(name, series, Levels(kind, hourly), quantiles, usual, notes)
         )
-    if prior := _SLOW_SHARES.get(kind):
+    if prior := _SLOW_SHARES.get(kind.weather):
         prior = SlowShares(*(share * evidence.predictive_factor for share in prior))
     memory, short = fit_memory(values, scores, probe, prior)
     worst = int(np.argmax(np.abs(np.log(short))))
@@ -223,13 +237,14 @@ def _fit_quantity(
         step_minutes,
         record_days=round(float(np.isfinite(values).sum()) * step_minutes / 1440, 1),
         record_mean=_rounded(mean),
-        record_range=_rounded([low, high]),
+        record_range=np.array([0.0, high]) if kind.is_output else _rounded([low, high]),
         shift=shift,
         ramp_exponent=round(probe.ramp_exponent(values), 3),
         memory=type(memory)(*map(_rounded, dataclasses.astuple(memory))),
         quantiles=quantiles,
         weekdays=weekdays,
         evidence=evidence,
+        clear_day=clear_day,
     )
     return _Fitted(process, series._replace(values=scores), notes)
 
@@ -242,7 +257,7 @@ def _month_days(series: Series) -> Floats:
 def _evidence(series: Series, reference: Floats, kind: Kind) -> Evidence:
     """A load's months are kept as they are, since its holidays and its harvests come back."""
     days, is_typical = _month_days(series), series.is_typical and kind is not Kind.LOAD
-    years = days / MONTH_DAYS * (_TYPICAL_YEARS.get(kind, 1.0) if is_typical else 1.0)
+    years = days / MONTH_DAYS * (_TYPICAL_YEARS.get(kind.weather, 1.0) if is_typical else 1.0)
     weights = np.ones(HARMONICS)
     if kind is not Kind.LOAD and np.sum(days < MIN_MONTH_DAYS) <= _MOST_THIN_MONTHS:
         weights = marginal.fit_weights(series, reference, years.mean())
@@ -278,6 +293,24 @@ def _without_spikes(name: str, values: Floats, notes: list[str]) -> Floats:
             f"within {low - reach:.3g} to {high + reach:.3g}. If they are real, use --model replay."
         )
     return values.clip(low - reach, high + reach)
+
+
+def _generated(name: str, series: Series, notes: list[str]) -> Floats:
+    """A plant's output, without what it draws while it stands."""
+    values = series.values.clip(0)
+    if np.nansum(values) <= 2 * np.nansum(values - series.values):
+        raise FitError(
+            f"{name} has little or no output above zero; check the column, and that its sign is "
+            "positive for generation"
+        )
+    running = np.flatnonzero(np.r_[True, values != 0, True])
+    days = (np.diff(running).max() - 1) * series.step_minutes / 1440
+    if days >= _OUTAGE_DAYS:
+        notes.append(
+            f"{name} is zero for {days:.0f} days in a row, which the fit takes as usual for that "
+            "season. If that was a fault of the plant or the meter, leave those values blank."
+        )
+    return values
 
 
 def _rounded(numbers: Any) -> Any:

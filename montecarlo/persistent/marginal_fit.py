@@ -77,8 +77,12 @@ def _month_weights(months: Floats, month: int, least: float) -> Floats:
 
 def _day(index: Floats, part: Floats, weights: Floats, kind: Kind) -> Floats:
     """One month's table, of shape (DAY_PARTS, SCORES)."""
-    if kind is Kind.SUN:  # its index has no curve to speak of, and dusk does not border on dawn
+    if (
+        kind.weather is Kind.SUN
+    ):  # its index has no curve to speak of, and dusk does not border on dawn
         return _pooled_quantiles(index, part, weights, 4 * DAY_PARTS)
+    if kind is Kind.WIND_OUTPUT:  # a curve would smear the hours at its rating
+        return _pooled_quantiles(index, part, weights, DAY_PARTS)
     # The mean curve is taken out first, or pooling would flatten it and widen the spread.
     parts = range(DAY_PARTS)
     times, of_values = np.unique(part, return_inverse=True)  # few, however long the record
@@ -112,16 +116,36 @@ def _match_record(quantiles: Floats, index: Floats, at: Frame) -> Floats:
     Pooling moves it a little, and a turbine's cube makes that a lot.
     """
     wanted = _slice_means(index, at.reference)
-    picks = _even_picks(len(index))
-    rows = _QUADRATURE_POINTS // len(picks)
-    scores = ndtri((np.arange(rows)[:, None] + _even_shares(len(picks))) / rows).T.copy()
-    weights = np.tile(at.reference[picks], rows)
-    at = Frame(at.month[picks], at.day_part[picks], np.ones(len(picks)))
+    at, scores = _quadrature(at)
+    weights = np.tile(at.reference, scores.shape[1])
+    at = at._replace(reference=np.ones(len(scores)))
     for _ in range(5):
         got = _slice_means(to_values(quantiles, at, scores).ravel(), weights)
         bent = quantiles + np.interp(quantiles, np.maximum.accumulate(got), wanted - got)
         quantiles = np.sort(bent, axis=2).clip(index.min(), index.max())
     return quantiles
+
+
+def with_record_energy(quantiles: Floats, values: Floats, at: Frame) -> Floats:
+    """Scale a plant's table until its output, held below the record's peak, has the record's mean.
+
+    That gives back what the peak cuts off, and what the record has in the twilight.
+    """
+    used = np.isfinite(values) & (at.reference > 0)
+    wanted, peak = np.nansum(values) / used.sum(), np.nanmax(values)
+    at, scores = _quadrature(Frame(*(array[used] for array in at)))
+    drawn, factor = to_values(quantiles, at, scores), 1.0
+    for _ in range(_ROUNDS):
+        factor *= wanted / max(np.minimum(factor * drawn, peak).mean(), wanted / 2)
+    return factor * quantiles
+
+
+def _quadrature(at: Frame) -> tuple[Frame, Floats]:
+    """Some of the times, and at each a few scores that cover the normal law evenly."""
+    picks = _even_picks(len(at.month))
+    rows = _QUADRATURE_POINTS // len(picks)
+    scores = ndtri((np.arange(rows)[:, None] + _even_shares(len(picks))) / rows).T.copy()
+    return Frame(*(array[picks] for array in at)), scores
 
 
 def _even_shares(count: int) -> Floats:

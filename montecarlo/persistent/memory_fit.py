@@ -73,6 +73,7 @@ class Probe:
         self.blocks = tuple(2**octave for octave in range(octaves + 1))
         self.at, self.quantiles, self.step_minutes = at, quantiles, step_minutes
         self._kind, self._known, self._pairs = kind, known, known[1:] & known[:-1]
+        self._peak = np.nanmax(values)
         self._given_pairs = np.isfinite(np.diff(values))  # by night too
         self._per_m_s = np.nanstd(_turbine_output(values)) / (np.nanstd(values) + _TINY)
         self._lags = max(2, 60 // step_minutes), 1440 // step_minutes
@@ -95,6 +96,11 @@ class Probe:
         """Each cell's share of the day and of the year."""
         day, year = np.divmod(np.arange(_CELLS) % (_DAY_BINS * _YEAR_BINS), _YEAR_BINS)
         return (day + 0.5) / _DAY_BINS, (year + 0.5) / _YEAR_BINS
+
+    def values(self, scores: Floats) -> Floats:
+        """What the model makes of these scores."""
+        values = to_values(self.quantiles, self.at, scores.T.copy())
+        return np.minimum(values, self._peak) if self._kind.is_output else values
 
     def moments(self, values: Floats, scores: Floats) -> Moments:
         anomaly = np.where(self._known, values - self._mean, 0.0)
@@ -230,7 +236,7 @@ class _Simulator:
         paths = (
             paths - paths.mean()
         ) / paths.std()  # less sampling error, for the same simulated years
-        return probe.moments(to_values(probe.quantiles, probe.at, paths.T.copy()), paths)
+        return probe.moments(probe.values(paths), paths)
 
 
 def _fullest_year(probe: Probe) -> slice:

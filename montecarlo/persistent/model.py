@@ -5,6 +5,7 @@ import dataclasses
 import datetime as dt
 import enum
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import LONG_YEARS, RECORD, Climates, Evidence
+from montecarlo.persistent.pv_output import ClearDay
 from montecarlo.persistent.score import Refinement
 from montecarlo.series import Plane, Site, WindProfile, draw_all, resample
 from montecarlo.sky import sky_at
@@ -42,11 +44,24 @@ class Kind(enum.Enum):
     SUN = enum.auto()
     TEMPERATURE = enum.auto()
     LOAD = enum.auto()
+    PV_OUTPUT = enum.auto()
+    WIND_OUTPUT = enum.auto()
 
     @classmethod
     def of(cls, name: str) -> "Kind":
+        if plant := re.fullmatch(r"(pv|wind)(_kw|\..+\.output)", name):
+            return cls.PV_OUTPUT if plant[1] == "pv" else cls.WIND_OUTPUT
         weather = {"wind_speed_m_s": cls.WIND, "temp_air_c": cls.TEMPERATURE}
         return cls.SUN if name in ("ghi_w_m2", "poa_w_m2") else weather.get(name, cls.LOAD)
+
+    @property
+    def is_output(self) -> bool:
+        return self in (Kind.PV_OUTPUT, Kind.WIND_OUTPUT)
+
+    @property
+    def weather(self) -> "Kind":
+        """What drives a plant's output. Any other kind is its own."""
+        return {Kind.PV_OUTPUT: Kind.SUN, Kind.WIND_OUTPUT: Kind.WIND}.get(self, self)
 
 
 @dataclass(frozen=True)
@@ -54,13 +69,14 @@ class Process:
     step_minutes: int  # of its record
     record_days: float
     record_mean: float
-    record_range: Floats  # no draw of a load lies outside it
+    record_range: Floats  # no draw of a load or of a plant's output lies outside it
     shift: float  # added to a load that goes negative, so that it has a ratio to its curve
     ramp_exponent: float  # for finer steps: ramps go as the step's length to this power
     memory: score.Memory
     quantiles: Floats
     weekdays: Floats | None = None  # a load's curve for each, Monday first
     evidence: Evidence | None = None  # if None, no more than its record's length is known
+    clear_day: ClearDay | None = None  # of a PV plant's output
 
     @property
     def basis(self) -> str:
@@ -166,12 +182,14 @@ class PersistentModel:
         if kind is Kind.SUN and self.site:  # with none, its quantiles are by the hour, in W/m2
             sky = sky_at(self.site, fine_minutes)
             daylight = marginal.Daylight.of(sky, reference_plane(name, self.site, self.plane))
+        if process.clear_day:
+            daylight = process.clear_day.daylight(fine_minutes)
         if parts > 1:
             refinement = score.refinement(
                 process.memory, process.step_minutes, parts, process.ramp_exponent
             )
         tables = score.score_tables(process.memory, process.step_minutes)
-        return Track(process, tables, fine_minutes, daylight, refinement)
+        return Track(process, kind, tables, fine_minutes, daylight, refinement)
 
 
 def reference_plane(name: str, site: Site, plane: Plane | None) -> Plane | None:
@@ -197,6 +215,7 @@ class Track(NamedTuple):
     """A process, ready to be drawn at one step."""
 
     process: Process
+    kind: Kind
     tables: score.MemoryTables
     fine_minutes: int  # divides both the record's step and the one asked for
     daylight: marginal.Daylight | None
@@ -225,7 +244,7 @@ class Track(NamedTuple):
         if climates:
             climates.apply(scores, at.month, self.fine_minutes)
         values = marginal.to_values(self.process.quantiles, at, scores)
-        if self.process.weekdays is not None:
+        if self.kind is Kind.LOAD or self.kind.is_output:
             values = np.clip(values - self.process.shift, *self.process.record_range)
         return resample(values, self.fine_minutes, window.step_minutes)
 
