@@ -12,12 +12,14 @@ import numpy as np
 from montecarlo.gbm.dependence import Copula
 from montecarlo.gbm.model import GbmModel
 from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
-from montecarlo.persistent.document import from_document, to_document
+from montecarlo.persistent import document as persistent_document
 from montecarlo.persistent.model import PersistentModel
+from montecarlo.river import document as river_document
+from montecarlo.river.model import RiverModel
 from montecarlo.series import parse_profile
 from montecarlo.timeline import season_of_month
 
-Model: TypeAlias = GbmModel | PersistentModel
+Model: TypeAlias = GbmModel | PersistentModel | RiverModel
 
 FORMAT_VERSION = 1
 _SAMPLERS = {"wind": Wind, "sun": Sun, "temperature": Temperature, "load": Load, "heat": Load}
@@ -32,15 +34,19 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def kind_of(model: Model) -> str:
+    """As a study's `model` asks for it, where a fitted river is persistent too."""
     return "gbm" if isinstance(model, GbmModel) else "persistent"
 
 
 def format_model(model: Model) -> str:
+    kind = kind_of(model)
     if isinstance(model, GbmModel):
         parts = {key: value for key, value in dataclasses.asdict(model).items() if value}
+    elif isinstance(model, RiverModel):
+        kind, parts = "river", river_document.to_document(model)
     else:
-        parts = to_document(model)
-    document = {"format_version": FORMAT_VERSION, "model": kind_of(model), **parts}
+        parts = persistent_document.to_document(model)
+    document = {"format_version": FORMAT_VERSION, "model": kind, **parts}
     text = json.dumps(document, indent=2, default=np.ndarray.tolist)
     # A row of numbers to a line.
     return re.sub(r"\[\n[-+\d\s.,e]+\]", lambda row: " ".join(row[0].split()), text) + "\n"
@@ -57,15 +63,15 @@ def parse_model(text: str | bytes) -> Model:
         raise ValueError("this is not a gridsizer model; give a file that gridsizer fit wrote")
     parts = dict(document)
     version, kind = parts.pop("format_version"), parts.pop("model")
-    if version != FORMAT_VERSION or kind not in ("gbm", "persistent"):
+    if version != FORMAT_VERSION or kind not in ("gbm", "persistent", "river"):
         raise ValueError(
-            f"this release reads format_version {FORMAT_VERSION} with model persistent or gbm; "
-            "upgrade gridsizer"
+            f"this release reads format_version {FORMAT_VERSION} with model persistent, gbm or "
+            "river; upgrade gridsizer"
         )
     if kind == "gbm":
         return _parse_gbm(parts)
     try:
-        return from_document(parts)
+        return (river_document if kind == "river" else persistent_document).from_document(parts)
     except ValueError as error:
         raise ValueError(f"{error}; mend it, or fit the model again") from None
 

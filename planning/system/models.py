@@ -14,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo import replay
-from montecarlo.gbm.model import PARTS
+from montecarlo.gbm.model import PARTS, GbmModel
 from montecarlo.model_file import Model, format_model, parse_model
 from montecarlo.persistent.marginal import month_of
-from montecarlo.persistent.model import INDEPENDENT, PersistentModel
+from montecarlo.persistent.model import INDEPENDENT
+from montecarlo.river.fitting import fit_river
+from montecarlo.river.model import FLOW, RiverModel
 from montecarlo.series import FitError, Series, nearest_height_m
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Seasons
 from planning.assets.weather import USUAL_SHEAR
@@ -166,6 +168,12 @@ def fit(
     files = ", ".join(record.sha256 | (reference.sha256 if reference else {}))
     notes = _of_reading(record, reference)
     try:
+        if list(record.series) == [FLOW]:
+            river = _fit_river(record, kind, notes)
+            return river, notices_of(river, notes)
+        record = dataclasses.replace(
+            record, series={name: one for name, one in record.series.items() if name != FLOW}
+        )
         if kind == "persistent":
             from montecarlo.persistent.fitting import fit_persistent
 
@@ -192,8 +200,17 @@ def fit(
         raise InputError(f"{files}: {error}") from None
 
 
+def _fit_river(record: Record, kind: str, notes: list[Notice]) -> RiverModel:
+    if kind != "persistent":
+        raise FitError(f"the {kind} model has no river; use the model persistent")
+    river = fit_river(record.series[FLOW])
+    return dataclasses.replace(river, notes=(*map(str, notes), *river.notes))
+
+
 def remembered_fit(record: Record, reference: Reference | None) -> tuple[Model, list[Notice]]:
     """The persistent model, which is kept on disk for the next run on the same record."""
+    if list(record.series) == [FLOW]:  # a river is fitted as fast as it is read back
+        return fit(record, "persistent")
     notes = [*map(str, _of_reading(record, reference))]
     used = record.series, record.site, record.plane, record.wind_height_m, record.wind_profile
     corrected = reference and reference.quantities
@@ -205,18 +222,24 @@ def remembered_fit(record: Record, reference: Reference | None) -> tuple[Model, 
             lambda: format_model(fit(record, "persistent", reference=reference)[0]),
         )
     )
-    assert isinstance(model, PersistentModel)
     return model, notices_of(model, _of_reading(record, reference))
 
 
 def _of_reading(record: Record, reference: Reference | None) -> list[Notice]:
-    return [*record.warnings, *assumed_height(record), *(reference.warnings if reference else ())]
+    notes = [*record.warnings, *assumed_height(record), *(reference.warnings if reference else ())]
+    if FLOW in record.series and len(record.series) > 1:
+        text = (
+            f"A river has a model of its own, so {FLOW} is left out of this one. To fit it, name "
+            f"its column alone, as in --column {FLOW}=HEADER."
+        )
+        notes.append(warning("model_fit", "file", text))
+    return notes
 
 
 def notices_of(model: Model, known: Sequence[Notice] = ()) -> list[Notice]:
     """A model keeps only the texts of its notes. Those that are not `known` are of its fit."""
     by_text = {str(notice): notice for notice in known}
-    texts = model.notes if isinstance(model, PersistentModel) else ()
+    texts = () if isinstance(model, GbmModel) else model.notes
     by_text |= {
         text: assumption("independent_series", "file", text)
         for text in texts

@@ -8,6 +8,7 @@ import numpy as np
 from montecarlo.failures import Failures, Flags
 from montecarlo.gbm.samplers import Load
 from montecarlo.persistent.model import Sampler
+from montecarlo.river.model import RiverSampler
 from montecarlo.series import Source
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Seasons, Timeline, Window
@@ -53,7 +54,10 @@ class ScenarioInputs(NamedTuple):
 
     def in_climates(self) -> "ScenarioInputs":
         feeds = [
-            Feed(source.in_climates() if isinstance(source, Sampler) else source, names)
+            Feed(
+                source.in_climates() if isinstance(source, Sampler | RiverSampler) else source,
+                names,
+            )
             for source, names in self.feeds
         ]
         return self._replace(feeds=feeds)

@@ -10,7 +10,6 @@ from pyarrow import csv, parquet
 from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, format_model
 from montecarlo.parallel import blocks
-from montecarlo.persistent.model import Sampler
 from montecarlo.series import draw_all
 from montecarlo.timeline import DEFAULT_SEASONS, Timeline
 from planning.errors import InputError, suggest, writing
@@ -71,7 +70,7 @@ def write_samples(
 ) -> None:
     """The numbers are those of `model.sample`."""
     source = model if isinstance(model, GbmModel) else model.sampler(timeline.step_minutes)
-    if record is not None and isinstance(source, Sampler):
+    if record is not None and not isinstance(source, GbmModel):
         source = source.in_climates(record)
     seasons = getattr(model, "seasons", DEFAULT_SEASONS)
     columns = [("scenario", pa.int32()), ("time", pa.timestamp("s"))]
