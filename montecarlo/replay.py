@@ -215,8 +215,9 @@ def gap_notes(days: Mapping[str, Days]) -> Iterator[str]:
 
 
 def step_notes(days: Mapping[str, Days], timeline: Timeline) -> Iterator[str]:
-    minutes = {name: record.step_minutes for name, record in days.items()}
-    if held := [name for name in days if timeline.step_minutes % minutes[name]]:
+    # A day is the usual step of a river's record, and no step for a study to be advised.
+    minutes = {name: one.step_minutes for name, one in days.items() if one.step_minutes < 1440}
+    if held := [name for name in minutes if timeline.step_minutes % minutes[name]]:
         yield (
             f"{', '.join(held)}: the replay holds each of the record's values through its step, "
             f"which distorts ramps. Set time.step_minutes to {np.lcm.reduce([*minutes.values()])}."

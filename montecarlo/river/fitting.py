@@ -1,6 +1,7 @@
 """A river's model from its record, or from twelve monthly means."""
 
 import calendar
+import datetime as dt
 import math
 from collections.abc import Sequence
 
@@ -55,7 +56,15 @@ def fit_river(series: Series) -> RiverModel:
             "such as a nearby gauge's with flow.scale, would settle that."
         )
     return RiverModel(
-        start.item(), flows, shifts, correlation, factor, error, RECORD, known_days, tuple(notes)
+        start.astype(dt.date),
+        flows,
+        shifts,
+        correlation,
+        factor,
+        error,
+        RECORD,
+        known_days,
+        tuple(notes),
     )
 
 
@@ -86,7 +95,15 @@ def from_monthly_means(means_m3_s: Sequence[float] | Floats) -> RiverModel:
     )
     flows, shifts = daily[:, None], np.zeros(1)
     return RiverModel(
-        start.item(), flows, shifts, USUAL_YEAR_CORRELATION, factor, error, MEANS, 0, (note,)
+        start.astype(dt.date),
+        flows,
+        shifts,
+        USUAL_YEAR_CORRELATION,
+        factor,
+        error,
+        MEANS,
+        0,
+        (note,),
     )
 
 
@@ -133,7 +150,7 @@ def _bridged(flows: Floats, start: np.datetime64, shifts: Floats) -> tuple[Float
         counts = np.array([len(each) for each in pieces_of(filled.mean(axis=1), start, shifts)])
         if (counts > years * len(shifts) / 2).all():
             break
-    if lacking := [calendar.month_name[month + 1] for month in np.flatnonzero(counts == 0)]:
+    if lacking := [calendar.month_name[k + 1] for k in range(MONTHS) if not counts[k]]:
         raise FitError(
             f"no year has the flow throughout {', '.join(lacking)}, and a river's model needs "
             "every season; fill those days in, with 0 if it is dry or frozen, or give twelve means "
@@ -141,7 +158,7 @@ def _bridged(flows: Floats, start: np.datetime64, shifts: Floats) -> tuple[Float
         )
     added = int(np.isfinite(filled).all(axis=1).sum() - np.isfinite(flows).all(axis=1).sum())
     note = f"{added} days of the river's flow are missing, and are filled from those on each side."
-    return filled, [note] * (added > 0.02 * MONTH_DAYS @ years)
+    return filled, [note] if added > 0.02 * MONTH_DAYS @ years else []
 
 
 def _logs(daily: Floats, start: np.datetime64) -> tuple[Floats, Floats]:

@@ -1,14 +1,13 @@
 """The model of a river, and its sampler.
 
-A scenario is one unbroken run of months. Each is a piece of the record, which `splices` picks, times
-a lognormal factor with a mean of 1. The factor stands for the years that the record has not seen.
+A scenario is one unbroken run of months. Each is a piece of the record, which `splices` picks,
+times a lognormal factor with a mean of 1. That stands for the years which the record has not seen.
 """
 
 import datetime as dt
 import functools
 import math
 import zlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -26,7 +25,7 @@ FLOW = "flow_m3_s"
 MONTH_CORRELATION = 0.5  # of one month's own part of the factor with the next one's
 MEANS_YEARS = 5  # twelve means are taken to be as sure as those of so long a record
 
-_AT_ONCE, _DURATION_YEARS = 256, 500
+_AT_ONCE = 256  # scenarios, which share the work on the calendar
 
 
 class Spread(NamedTuple):
@@ -75,11 +74,6 @@ class RiverModel:
     def narrowing(self) -> float:
         """The share of `error` that LONG_YEARS of record would leave."""
         return math.sqrt(min((self.record_days / 365 or MEANS_YEARS) / LONG_YEARS, 1.0))
-
-    def exceeded_m3_s(self, percents: Sequence[float]) -> Floats:
-        """The flows that are exceeded for these shares of the time, in synthetic years."""
-        flows = self.sample(scenarios=_DURATION_YEARS, days=365, step_minutes=self.step_minutes)
-        return np.percentile(flows[FLOW], 100 - np.array(percents))
 
     def sample(
         self,

@@ -127,7 +127,7 @@ def _new_year(
     ahead = totals[-1]
     for step, total in zip(steps[:0:-1], totals[-2::-1], strict=True):
         ahead = total + step @ ahead
-    alike = np.outer(behind, ahead) / max(variance, 1e-12)
+    alike = np.outer(behind, ahead) / max(float(variance), 1e-12)
     low, high = -_MOST_PULL, _MOST_PULL
     for _ in range(_HALVINGS):
         pull = (low + high) / 2

@@ -1,5 +1,6 @@
 """The commands for a site's own files: fetch, inspect, fit, sample and backtest."""
 
+import calendar
 import contextlib
 import json
 import math
@@ -29,10 +30,12 @@ from planning.results.phrasing import figure
 
 if TYPE_CHECKING:
     from montecarlo.model_file import Model
+    from montecarlo.river.model import RiverModel
     from planning.workflows.backtest.compare import Backtest
 
 
 _BACKTEST_FORMAT_VERSION = 1
+_RIVER_YEARS, _EXCEEDED_PCT = 300, (1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95)
 
 app = typer.Typer()
 
@@ -56,9 +59,14 @@ def show_record(found: dict[str, Any]) -> None:
 
 
 def show_model(model: "Model") -> None:
-    from montecarlo.persistent.model import PersistentModel, day_types
+    from montecarlo.gbm.model import GbmModel
+    from montecarlo.persistent.model import day_types
+    from montecarlo.river.model import RiverModel
 
-    if not isinstance(model, PersistentModel):
+    if isinstance(model, RiverModel):
+        _show_river(model)
+        return
+    if isinstance(model, GbmModel):
         say(f"A gbm model of {', '.join(model.names)}, in the seasons {', '.join(model.seasons)}.")
         return
     table = new_table("persistent model", "days", "step, min", "mean", "from", "day types")
@@ -72,6 +80,28 @@ def show_model(model: "Model") -> None:
             "" if process.weekdays is None else ", ".join(day_types(process.weekdays)),
         )
     show(table)
+
+
+def _show_river(model: "RiverModel") -> None:
+    import numpy as np
+
+    source = (
+        f"{model.record_days / 365.25:.1f} years of record" if model.record_days else model.basis
+    )
+    say(f"A river's model, from {source}. Its mean flow is {figure(model.mean_m3_s)} m3/s.")
+    flows = model.sample(scenarios=_RIVER_YEARS, days=365, step_minutes=model.step_minutes)
+    (years,) = flows.values()
+    table = new_table("month", "mean, m3/s", "exceeded, % of the time", "flow, m3/s")
+    exceeded = np.percentile(years, 100 - np.array(_EXCEEDED_PCT))
+    rows = calendar.month_abbr[1:], model.monthly_m3_s, _EXCEEDED_PCT, exceeded
+    for month, mean, percent, flow in zip(*rows, strict=True):
+        table.add_row(month, figure(mean), str(percent), figure(flow))
+    show(table)
+    dry, wet = np.percentile(years.mean(axis=1), [10, 90])
+    say(
+        f"One year in ten has a mean below {figure(dry)} m3/s, and one above {figure(wet)}. A "
+        f"year's wetness has a correlation of {model.year_correlation:.2f} with the next one's."
+    )
 
 
 def show_backtest(found: "Backtest", as_json: bool) -> None:
@@ -151,7 +181,7 @@ def fetch(
 @app.command()
 @with_flags
 def inspect(files: FilesArgument, *, as_json: JsonOption = False, reading: ReadFlags) -> None:
-    """Show what is read from files of weather or load, or from a fitted model."""
+    """Show what is read from files of weather, load or river flow, or from a fitted model."""
     from planning.system import models
 
     paths, options = models.expanded(files), reading.options()
@@ -176,7 +206,7 @@ def fit(
     overwrite: OverwriteOption = False,
     reading: ReadFlags,
 ) -> None:
-    """Fit a model of weather and load to a site's files."""
+    """Fit a model of weather and load, or of a river, to a site's files."""
     from planning.results import folder
     from planning.system import models
     from planning.workflows import modelling
@@ -205,8 +235,8 @@ def sample(
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Write synthetic weather and load from a fitted model."""
-    from montecarlo.gbm.model import NO_CLIMATES
+    """Write synthetic weather, load or river flow from a fitted model."""
+    from montecarlo.gbm.model import NO_CLIMATES, GbmModel
     from montecarlo.persistent.model import PersistentModel
     from montecarlo.timeline import Timeline
     from planning.results import folder
@@ -218,7 +248,7 @@ def sample(
     timeline = Timeline(study.time.start, days, step_minutes)
     modelling.check_name(out)
     model, _ = models.open_model(model_file)
-    if record is not None and not isinstance(model, PersistentModel):
+    if record is not None and isinstance(model, GbmModel):
         raise InputError(f"--record: {NO_CLIMATES}")
     with folder.replacing(out, overwrite or modelling.is_sample(out)) as partial:
         modelling.write_samples(model, timeline, scenarios, study.seed, partial, record)

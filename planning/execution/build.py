@@ -6,6 +6,7 @@ import json
 from typing import NamedTuple
 
 from montecarlo.persistent.model import Process, Sampler
+from montecarlo.river.model import RiverModel, RiverSampler
 from planning.assessment import fade, pricing, setup
 from planning.assets.files import Cache
 from planning.assets.network.wiring import Wiring
@@ -62,13 +63,16 @@ class Built(NamedTuple):
         return self._replace(simulation=KeyYears.of(self.simulation), digest=f"key-{self.digest}")
 
     @property
-    def doubtful_processes(self) -> list[tuple[str, Process]]:
+    def doubtful_processes(self) -> list[tuple[str, Process | RiverModel]]:
         """The quantities that it draws whose climate is uncertain, by name."""
-        sources = (feed.source for feed in self.scenario_sources.feeds)
+        sources = [feed.source for feed in self.scenario_sources.feeds]
         tracks = [
             item for each in sources if isinstance(each, Sampler) for item in each.tracks.items()
         ]
-        return [(name, track.process) for name, track in tracks if track.process.is_in_doubt]
+        return [
+            *((name, track.process) for name, track in tracks if track.process.is_in_doubt),
+            *((each.stream_name, each.model) for each in sources if isinstance(each, RiverSampler)),
+        ]
 
     def in_climates(self) -> "Built":
         """With its scenarios spread over the climates that are plausible."""

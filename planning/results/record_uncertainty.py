@@ -13,6 +13,7 @@ from montecarlo.estimates import Estimate
 from montecarlo.persistent import climates
 from montecarlo.persistent.model import Kind, Process
 from montecarlo.record_uncertainty import ClimateShift
+from montecarlo.river.model import RiverModel
 from montecarlo.timeline import Floats
 from planning.notices import Notice, warning
 from planning.results.columns import label_of, unit_of
@@ -35,7 +36,7 @@ class RecordUncertainty:
     plausible: pd.DataFrame  # the first of them, in other climates
     rows: pd.DataFrame  # those, with all their entries
     baseline_rows: pd.DataFrame
-    processes: Sequence[tuple[str, Process]]  # that are in doubt
+    processes: Sequence[tuple[str, Process | RiverModel]]  # that are in doubt
 
     def interval(
         self, column: str, percent: float | None = None, width: float = 1.0
@@ -56,18 +57,23 @@ class RecordUncertainty:
     @functools.cached_property
     def narrowing(self) -> float:
         """The share of the interval's width that ten years of record would leave."""
-        pairs = ((p.with_long_record().climates(), p.climates()) for _, p in self.processes)
-        return max(min(long.doubt / now.doubt, 1.0) for long, now in pairs)
+        return max(_narrowing(process) for _, process in self.processes)
 
     @property
     def source(self) -> str:
-        """What the weather rests on, or else the loads, as in "1 year of record"."""
-        weather = [p for name, p in self.processes if Kind.of(name) is not Kind.LOAD]
+        """What the weather and the rivers rest on, or else the loads, as in "1 year of record"."""
+        weather = [
+            p
+            for name, p in self.processes
+            if isinstance(p, RiverModel) or Kind.of(name) is not Kind.LOAD
+        ]
         least = min(weather or [p for _, p in self.processes], key=lambda p: p.record_days)
         count, span = round(least.record_days / 365, 1), "year"
         if count < 1:
             count, span = round(least.record_days), "day"
         length = f"{count:g} {span}{'s' * (count != 1)} of record"
+        if isinstance(least, RiverModel):
+            return f"{length} of the river" if least.record_days else "the river's monthly means"
         return {
             climates.RECORD: length,
             climates.TYPICAL_YEAR: "one typical year",
@@ -146,6 +152,12 @@ def interval_of(
         for way in (-1, 1)
     )
     return RecordInterval(*(float(statistic(values)) for values in moved))
+
+
+def _narrowing(process: Process | RiverModel) -> float:
+    if isinstance(process, RiverModel):
+        return process.narrowing
+    return min(process.with_long_record().climates().doubt / process.climates().doubt, 1.0)
 
 
 def _may_be_negative(column: str) -> bool:

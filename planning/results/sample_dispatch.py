@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.gbm.model import GbmModel
+from montecarlo.river.model import RiverModel
 from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
 from planning.assets.loads.keys import LOAD_NAMES
@@ -38,7 +39,7 @@ def against_model(origins: ScenarioSources, study: Study) -> Iterator[dict[str, 
         for found in origins.inputs
         if found.record and found.model
         for ours, name in found.names.items()
-        if name != "dhi_w_m2"
+        if name != "dhi_w_m2" and not isinstance(found.model, RiverModel)
     ]
     for found, record, model, ours, name in fitted[:_MOST_SERIES]:
         quantity = ours if found.key == "weather" else LOAD_NAMES[found.key.partition(".")[0]]

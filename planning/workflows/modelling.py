@@ -10,6 +10,7 @@ from pyarrow import csv, parquet
 from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, format_model
 from montecarlo.parallel import blocks
+from montecarlo.river.model import FLOW
 from montecarlo.series import draw_all
 from montecarlo.timeline import DEFAULT_SEASONS, Timeline
 from planning.errors import InputError, suggest, writing
@@ -39,7 +40,9 @@ def fit_files(
     """The model, and its warnings."""
     from planning.readers.series import read_record  # pandas and pvlib take a second to import
 
-    record = read_record(models.expanded(files), options)
+    paths = models.expanded(files)
+    is_river = list(options.column) == [FLOW]  # whatever else its file holds
+    record = read_record(paths, options, [FLOW]) if is_river else read_record(paths, options)
     long_term = read_reference(models.expanded(reference), record) if reference else None
     return models.fit(record, kind, reference=long_term)
 
