@@ -20,6 +20,7 @@ from planning.assets.fields import (
     VoltagePu,
     Years,
 )
+from planning.assets.files import FromFile
 
 DEFAULT_HEAT_NODE = "main"
 
@@ -130,10 +131,25 @@ class StoreCapital(Capital):
     maintenance_per_kwh_year: NonNegative = 0.0
 
 
+class Output(FromFile):
+    """A plant's output as another tool or a meter gave it, in place of a model of the plant."""
+
+    rated_kw: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if self.file is None:
+            raise ValueError("it needs the file of the plant's output; add file")
+        if self.model == "gbm":
+            raise ValueError('the gbm model has no output; set model to "persistent" or "replay"')
+        return self
+
+
 class Renewable(Staged, Connection, Asset):
     """A plant whose available power is drawn for each scenario, and may be curtailed."""
 
     rated_kw: NonNegative
+    output: Output | None = None
     cost_per_kwh: NonNegative = 0.0
     capital: Capital | None = None
 

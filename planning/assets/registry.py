@@ -3,6 +3,8 @@
 import importlib
 
 from planning.assets.kind import Kind
+from planning.assets.loads.keys import LOAD_NAMES
+from planning.readers.record import FLOW
 
 # Each has a setup.py with its KINDS.
 _PACKAGES = (
@@ -36,6 +38,12 @@ def role_of(key: str) -> str:
     """Of an asset's dotted key. Any other table, such as the battery's, has its own name."""
     name = key.partition(".")[0]
     return KINDS[name].role if name in KINDS else name
+
+
+def quantity_of(key: str) -> str:
+    """What the file of a table such as load.NAME, hydro.NAME.flow or pv.NAME.output holds."""
+    kind = kind_of(key)
+    return LOAD_NAMES.get(kind.role) or (FLOW if kind.role == "hydro" else f"{kind.name}_kw")
 
 
 def kind_of(key: str) -> Kind:

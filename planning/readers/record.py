@@ -1,4 +1,4 @@
-"""A measured record of weather and load, and the options for reading its files."""
+"""A record of weather, load, flow or output, and the options for reading its files."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,10 @@ from montecarlo.series import Plane, Series, Site, WindProfile
 from planning.notices import Notice
 
 WEATHER_NAMES = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c", "dhi_w_m2")
-NAMES = (*WEATHER_NAMES, "load_kw", "heat_kw")
+FLOW = "flow_m3_s"
+OUTPUT_NAMES = ("pv_kw", "wind_kw")  # of the plant in the file
+PLANT_NAMES = (FLOW, *OUTPUT_NAMES)
+NAMES = (*WEATHER_NAMES, "load_kw", "heat_kw", *PLANT_NAMES)
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,4 @@ class Record:
     sha256: dict[str, str]  # by path
     wind_heights_m: Sequence[float] = ()  # at which the files have wind
     wind_profile: WindProfile = ()  # empty unless the source of the wind has several heights
+    rated_kw: Mapping[str, float] = field(default_factory=dict)  # by NAME, if the files say

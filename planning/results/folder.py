@@ -20,6 +20,7 @@ import tomlkit
 from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, format_model
 from planning import platforms
+from planning.assets.registry import role_of
 from planning.errors import InputError, WriteError, writing
 from planning.execution.build import Built
 from planning.study import overrides
@@ -36,7 +37,7 @@ _LOCKED = "it is open in another program, such as Excel, or is read-only"
 _RESULT_NAME = re.compile(
     r"summary\.json|checkpoint\.log|report\.(html|json)|results\.xlsx"
     r"|(study|(variant-\d+\.)?recommended|closest)\.toml"
-    r"|(variant-\d+\.)?(network|(weather|load-\d+)-model)\.json"
+    r"|(variant-\d+\.)?(network|(weather|(load|river|output)-\d+)-model)\.json"
     r"|(scenarios|variants|assets|distributions|schedule|fault|front|events(-\d+)?|survival|sensitivity"
     r"|years|(baseline-)?bills|cash-flow|returns|candidates|reliability-front|comparison|targets|kinds"
     r"|finalists"
@@ -281,11 +282,14 @@ def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[t
     split = [model for models in each for key, model in models.items() if key not in shared]
     shared = {key: model for key, model in shared.items() if all(model is not m for m in split)}
     names = _file_names(shared)
+    ratings = {found.key: found.rated_kw for found in variants[0].scenario_sources.inputs}
     for key, model in shared.items():
         table = functools.reduce(operator.getitem, key.split("."), document)
         table["file"] = names[id(model)][0]
         table.pop("read", None)
         table.pop("reference", None)
+        if rated_kw := ratings.get(key):  # which only the record may have stated
+            table["rated_kw"] = rated_kw
     if all(key in shared for models in each for key in models):
         document.pop("read", None)
     if isinstance(shared.get("weather"), GbmModel) and (site := variants[0].scenario_sources.site):
@@ -324,6 +328,7 @@ def _file_names(models: dict[str, Model]) -> dict[int, tuple[str, Model]]:
     """By the model's id, so that tables which share a model share its file."""
     names: dict[int, tuple[str, Model]] = {}
     for key in sorted(models, key=lambda key: key != "weather"):
-        name = "weather" if key == "weather" else f"load-{len(names) + ('weather' not in models)}"
+        what = {"hydro": "river", "renewable": "output"}.get(role_of(key), "load")
+        name = "weather" if key == "weather" else f"{what}-{len(names) + ('weather' not in models)}"
         names.setdefault(id(models[key]), (f"{name}-model.json", models[key]))
     return names

@@ -11,8 +11,7 @@ from montecarlo.gbm.model import GbmModel
 from montecarlo.river.model import RiverModel
 from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
-from planning.assets.loads.keys import LOAD_NAMES
-from planning.assets.registry import KINDS, kinds_of
+from planning.assets.registry import KINDS, kinds_of, quantity_of
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import Table, window_columns
@@ -37,12 +36,12 @@ def against_model(origins: ScenarioSources, study: Study) -> Iterator[dict[str, 
     fitted = [
         (found, found.record, found.model, ours, name)
         for found in origins.inputs
-        if found.record and found.model
+        if found.record and found.model and not found.is_river
         for ours, name in found.names.items()
         if name != "dhi_w_m2" and not isinstance(found.model, RiverModel)
     ]
     for found, record, model, ours, name in fitted[:_MOST_SERIES]:
-        quantity = ours if found.key == "weather" else LOAD_NAMES[found.key.partition(".")[0]]
+        quantity = ours if found.key == "weather" else quantity_of(found.key)
         series = record.series[quantity]
         minutes = int(np.lcm(series.step_minutes, study.time.step_minutes))
         start, measured = _whole_days(series, minutes)

@@ -8,6 +8,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from planning.assets.loads.keys import LOAD_NAMES
+from planning.assets.registry import KINDS, quantity_of
 from planning.errors import InputError
 from planning.platforms import native_path
 from planning.readers import text
@@ -175,12 +176,14 @@ def _values(table: Any, key: str) -> list[Any]:
 
 
 def _name_for(key: str) -> str:
-    """A load's Series is in kW unless its name says otherwise. Any other could be anything."""
+    """A Series is in kW or m3/s unless its name says otherwise. Weather could be anything."""
     parts = key.split(".")
     if key.endswith("price_series.file"):
         return "price"
     if name := LOAD_NAMES.get(parts[-3] if len(parts) > 2 else ""):
         return name
+    if len(parts) > 3 and parts[-2] in ("flow", "output") and parts[-4] in KINDS:
+        return quantity_of(".".join(parts[-4:-1]))
     raise ValueError(
         f"{key}: the Series has no name to say what it holds; name it, as in "
         'series.rename("ghi_w_m2")'

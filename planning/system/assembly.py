@@ -106,9 +106,12 @@ def _scenario_inputs(study: Study, origins: ScenarioSources, timeline: Timeline)
 
 
 def _about_files(study: Study, origins: ScenarioSources) -> Iterator[Notice]:
-    if study.weather.file and not any(study.enabled("renewable")):
+    modelled = (key for key, _, plant in study.enabled("renewable") if not plant.output)
+    readers = (key for key, _, table in study.enabled(*KINDS) if kind_of(key).reads(table))
+    if study.weather.file and not (any(modelled) or any(readers)):
         yield no_effect(
-            "weather.file", "The study has no wind or PV, so the weather file has no effect."
+            "weather.file",
+            "No asset of the study is modelled from the weather, so its file has no effect.",
         )
     reads = study.schedule or any(found.record for found in origins.inputs)
     if study.read != Reading() and not reads:

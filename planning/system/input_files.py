@@ -11,38 +11,78 @@ import numpy as np
 
 from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, kind_of
+from montecarlo.river.model import RiverModel
 from montecarlo.series import nearest_height_m
 from montecarlo.timeline import season_of_month
 from planning.assets.files import Cache, FromFile, listed, once
+from planning.assets.keys import Output
 from planning.assets.loads.keys import LOAD_NAMES
 from planning.assets.pv.models import WIND_HEIGHT_M
-from planning.assets.registry import KINDS, role_of
+from planning.assets.registry import KINDS, kinds_of, quantity_of, role_of
 from planning.assets.tariffs import zones
 from planning.assets.tariffs.files import price_record
 from planning.assets.weather import wind_name
 from planning.errors import InputError
 from planning.notices import Notice
-from planning.readers.record import ReadOptions, Record
+from planning.readers.record import FLOW, WEATHER_NAMES, ReadOptions, Record
 from planning.study.schema import Study
-from planning.system import fixed_schedule, models
+from planning.system import fixed_schedule, models, plant_output, rivers
 from planning.system.models import Reference, read_reference
 
 
 class Input(NamedTuple):
     """What the `file` of one table holds."""
 
-    key: str  # of the table: weather, load.NAME or heat_load.NAME
-    names: dict[str, str]  # a weather quantity's name, or the load's key -> its name in `model`
+    key: str  # of the table, such as weather, load.NAME, hydro.NAME.flow or pv.NAME.output
+    names: dict[str, str]  # a weather quantity's name, or else that key -> its name in `model`
     record: Record | None  # None for a stored model
     model: Model | None  # None for a replay
     sha256: dict[str, str]
     warnings: list[Notice]
     reference: Reference | None = None
+    rated_kw: float | None = None  # of the plant whose output it holds
+
+    @property
+    def is_load(self) -> bool:
+        return role_of(self.key) in LOAD_NAMES
+
+    @property
+    def is_river(self) -> bool:
+        return role_of(self.key) == "hydro"
 
 
 def tables_with_files(study: Study) -> Iterator[tuple[str, FromFile]]:
     tables = [("weather", study.weather), *((k, t) for k, _, t in study.enabled(*LOAD_NAMES))]
-    return ((key, table) for key, table in tables if table.file)
+    # Plants that are turned off count too, so that variants without them share the fit.
+    tables += [
+        (f"{kind}.{name}.output", plant.output)
+        for kind in kinds_of("renewable")
+        for name, plant in study.named(kind).items()
+    ]
+    tables += [(f"{key}.flow", hydro.flow) for key, _, hydro in study.enabled("hydro")]
+    return ((key, table) for key, table in tables if table and table.file)
+
+
+def weather_wanted(study: Study) -> list[str]:
+    """The quantities to read from the weather's file, for assets that are turned off too."""
+    wanted = [
+        name
+        for kind in KINDS.values()
+        for table in study.named(kind.name).values()
+        if not getattr(table, "output", None)
+        for name in (*kind.weather, *kind.reads(table))
+    ]
+    if any(pv.wants_wind for pv in study.named("pv").values()):
+        wanted.append("wind_speed_m_s")
+    return list(dict.fromkeys(wanted))
+
+
+def _model_asked(study: Study, key: str, table: FromFile) -> str | None:
+    """A table follows the weather's choice, as far as that model can hold its quantity."""
+    has_gbm = key == "weather" or role_of(key) in LOAD_NAMES
+    if table.model == "gbm" and not has_gbm:
+        raise InputError(f"the gbm model has no {quantity_of(key)}; remove {key}.model")
+    return table.model or (study.weather.model if has_gbm or study.weather.model != "gbm" else None)
 
 
 class Clock(NamedTuple):
@@ -65,7 +105,9 @@ def site_clock(study: Study, cache: Cache) -> Clock:
 def _clocks(study: Study, cache: Cache) -> Iterator[Clock]:
     """In their order of precedence. A file is read only when its turn comes."""
     yield Clock(study.site.utc_offset_hours)
-    tables, year = dict(_tables_to_read(study)), study.time.start.year
+    # A gauge may be far from the site, and is read mostly by the day.
+    tables = {key: table for key, table in _tables_to_read(study) if role_of(key) != "hydro"}
+    year = study.time.start.year
     place = study.site.latitude_deg, study.site.longitude_deg
 
     def of_file(key: str) -> Clock:
@@ -109,7 +151,7 @@ def _is_stored(table: FromFile) -> bool:
 
 
 def _tables_to_read(study: Study) -> Iterator[tuple[str, FromFile]]:
-    return (t for t in tables_with_files(study) if t[0] != "weather" or study.named("renewable"))
+    return (t for t in tables_with_files(study) if t[0] != "weather" or weather_wanted(study))
 
 
 @contextlib.contextmanager
@@ -128,7 +170,10 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
     for key, table in _tables_to_read(study):
         with _blaming(key):
             found = _read(study, key, table, None if key == clock.key else clock.hours, cache)
-            kind = table.model or study.weather.model or "persistent"
+            kind = _model_asked(study, key, table) or "persistent"
+            if found.record and found.is_river and kind == "persistent":
+                inputs.append(_fit_river(found, found.record, cache))
+                continue
             if found.record and kind == "gbm":
                 found = _fit_gbm(study, found, found.record, cache)
         if key == "weather" and study.weather.reference:
@@ -161,27 +206,25 @@ def _as_keys(message: str, key: str) -> str:
 
 def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: Cache) -> Input:
     paths = models.expanded(table.paths)
-    load_name = LOAD_NAMES.get(role_of(key))
+    quantity = None if key == "weather" else quantity_of(key)
     if any(map(models.is_model, paths)):
         if len(paths) > 1:
             raise InputError("a fitted model cannot be joined to other files; fit them all at once")
         model, sha256 = once(cache, paths[0], lambda: models.open_model(paths[0]))
         try:
-            names = _names_in(model, key, load_name)
-            _check_stored(study, model, table.model or study.weather.model, key)
+            names = _names_in(model, key, quantity)
+            _check_stored(study, model, _model_asked(study, key, table), key)
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from None
         notes = [note.about(f"{key}.file") for note in models.notices_of(model)]
-        return Input(key, names, None, model, {str(paths[0]): sha256}, notes)
+        return _rated(Input(key, names, None, model, {str(paths[0]): sha256}, notes), table)
 
     from planning.readers.series import read_record  # pandas and pvlib take a second to import
 
-    # Plants that are turned off count too, so that variants without them share the fit.
-    by_plants = [name for kind in KINDS.values() if study.named(kind.name) for name in kind.weather]
-    if any(pv.wants_wind for pv in study.named("pv").values()):
-        by_plants.append("wind_speed_m_s")
-    wanted = [load_name] if load_name else list(dict.fromkeys(by_plants))
+    wanted = [quantity] if quantity else weather_wanted(study)
     options = dataclasses.replace(study.read_options(key, table), utc_offset=hours)
+    if quantity == FLOW and (means := rivers.monthly_file(key, table, paths, options, cache)):
+        return Input(key, {key: FLOW}, None, *means)
 
     def read_at(wind_height_m: float | None) -> Record:
         flags = dataclasses.replace(options, wind_height=wind_height_m)
@@ -192,17 +235,26 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     record = read_at(options.wind_height)
     if len(record.wind_heights_m) > 1 and options.wind_height is None:
         record = _at_the_hubs(study, record, read_at)
-    names = {key: load_name} if load_name else {name: name for name in record.series}
+    names = {key: quantity} if quantity else {name: name for name in record.series}
     notes = [
         *(note.about(f"{key}.file") for note in record.warnings),
         *models.assumed_height(record),
     ]
-    return Input(key, names, record, None, record.sha256, notes)
+    return _rated(Input(key, names, record, None, record.sha256, notes), table)
+
+
+def _rated(found: Input, table: FromFile) -> Input:
+    if not isinstance(table, Output):
+        return found
+    name = found.names[found.key]
+    rated_kw, notes = plant_output.rating(found.key, table, name, found.record, found.model)
+    return found._replace(rated_kw=rated_kw, warnings=[*found.warnings, *notes])
 
 
 def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record]) -> Record:
     """With the wind nearest the first turbine's hub, and in a replay those nearest the others."""
-    turbines = [wind for _, _, wind in study.enabled("wind")] or study.named("wind").values()
+    modelled = [wind for wind in study.named("wind").values() if not wind.output]
+    turbines = [wind for wind in modelled if wind.enabled] or modelled
     hubs_m = [wind.hub_height_m for wind in turbines] or [WIND_HEIGHT_M]  # which cools PV
     first_m, *others_m = dict.fromkeys(nearest_height_m(record.wind_heights_m, m) for m in hubs_m)
     record = record if first_m == record.wind_height_m else read_at(first_m)
@@ -212,14 +264,13 @@ def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record
     return dataclasses.replace(record, series=record.series | further)
 
 
-def _names_in(model: Model, key: str, load_name: str | None) -> dict[str, str]:
-    if load_name is None:
-        weather = [name for kind in KINDS.values() for name in kind.weather]
-        return {name: name for name in model.names if name in weather}
-    for name in (key, load_name):
+def _names_in(model: Model, key: str, quantity: str | None) -> dict[str, str]:
+    if quantity is None:
+        return {name: name for name in model.names if name in WEATHER_NAMES}
+    for name in (key, quantity):
         if name in model.names:
             return {key: name}
-    raise InputError(f"it holds {', '.join(model.names)}, but no {load_name}; give a model with it")
+    raise InputError(f"it holds {', '.join(model.names)}, but no {quantity}; give a model with it")
 
 
 def _check_stored(study: Study, model: Model, asked: str | None, key: str) -> None:
@@ -231,6 +282,10 @@ def _check_stored(study: Study, model: Model, asked: str | None, key: str) -> No
     months = season_of_month(study.time.seasons)
     if isinstance(model, GbmModel) and not np.array_equal(season_of_month(model.seasons), months):
         raise InputError(f"it has the seasons {model.seasons}; set time.seasons to them")
+    if isinstance(model, RiverModel):
+        if key == "weather":
+            raise InputError("it is a river's model; give it as the file of hydro.NAME.flow")
+        return
     height_m = model.wind_height_m
     if key == "weather" and height_m and study.weather.file_wind_height_m not in (None, height_m):
         raise InputError(
@@ -247,10 +302,20 @@ def _fit_gbm(study: Study, found: Input, record: Record, cache: Cache) -> Input:
     return found._replace(names=names, model=model)
 
 
+def _fit_river(found: Input, record: Record, cache: Cache) -> Input:
+    model, notes = once(cache, ("river", id(record)), lambda: models.remembered_fit(record, None))
+    return found._replace(model=model, warnings=[n.about(f"{found.key}.file") for n in notes])
+
+
 def _fit_together(inputs: list[Input], cache: Cache) -> list[Input]:
-    records = [(found, found.record) for found in inputs if found.record]
+    # Plants with one file of output have one series, under the first one's name.
+    firsts = {id(found.record): found.key for found in reversed(inputs) if found.rated_kw}
+    twins = {found.key: firsts[id(found.record)] for found in inputs if found.rated_kw}
+    records = [(f, f.record) for f in inputs if f.record and twins.get(f.key, f.key) == f.key]
+    sites = [records[0][1].site, *(record.site for found, record in records if found.rated_kw)]
     joined = dataclasses.replace(
         records[0][1],  # the weather's, if there is any
+        site=next(filter(None, sites), None),
         series={
             ours: record.series[name]
             for found, record in records
@@ -267,9 +332,11 @@ def _fit_together(inputs: list[Input], cache: Cache) -> list[Input]:
     notes = [placed.get(n) or (n.about(of_fit) if n.key == "file" else n) for n in notes]
     return [
         found._replace(
-            names={ours: ours for ours in found.names if ours in model.names},
+            names={
+                ours: name for ours in found.names if (name := twins.get(ours, ours)) in model.names
+            },
             model=model,
-            warnings=notes,
+            warnings=[*notes, *(n for n in found.warnings if n.key == f"{found.key}.rated_kw")],
         )
         for found in inputs
     ]

@@ -1,14 +1,16 @@
 """Where each scenario's weather and loads come from: models, replays and written-out tables."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from montecarlo import replay
 from montecarlo.gbm import samplers
 from montecarlo.gbm.model import PARTS, GbmModel
-from montecarlo.persistent.model import PersistentModel, Sampler
+from montecarlo.persistent.model import PersistentModel
 from montecarlo.replay import moved_minutes
+from montecarlo.river.model import RiverModel
 from montecarlo.series import FitError, Site
 from montecarlo.timeline import Timeline
 from planning.assets.files import Cache, once
@@ -16,12 +18,14 @@ from planning.assets.loads.arrays import Metered
 from planning.assets.loads.keys import LOAD_NAMES, Demand
 from planning.assets.loads.setup import load_sampler
 from planning.assets.loads.shapes import MEAN_OF_PEAK, RtsLoad
-from planning.assets.registry import kind_of
+from planning.assets.output import ScaledOutput
+from planning.assets.registry import KINDS, kind_of
 from planning.assets.weather import Plant, WeatherFacts
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
+from planning.readers.record import FLOW
 from planning.study.schema import Study
-from planning.system import assumed_models
+from planning.system import assumed_models, rivers
 from planning.system.input_files import Input, read_inputs, site_clock, tables_with_files
 from planning.system.models import STANDARD_ANEMOMETER_M
 from planning.system.scenario_inputs import Feed
@@ -62,14 +66,16 @@ class ScenarioSources(NamedTuple):
         spreads = [load.sd_kw for load in self.loads.values() if isinstance(load, samplers.Load)]
         sources = [feed.source for feed in self.feeds]
         return any(spread.any() for spread in spreads) or any(
-            source.is_random if isinstance(source, GbmModel) else isinstance(source, Sampler)
+            source.is_random
+            if isinstance(source, GbmModel)
+            else not isinstance(source, replay.Replay | RtsLoad)
             for source in sources
         )
 
     @property
     def replayed_years(self) -> int | None:
         sources = (feed.source for feed in self.feeds)
-        return next((source.years for source in sources if isinstance(source, replay.Replay)), None)
+        return max((s.years for s in sources if isinstance(s, replay.Replay)), default=None)
 
 
 def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> ScenarioSources:
@@ -87,7 +93,7 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     plants = {
         key: plant
         for key, _, table in study.enabled("renewable", "hydro")
-        if (model_of := kind_of(key).plant) and (plant := model_of(key, table, study, facts))
+        if (plant := _plant(key, table, study, facts, by_key.get(f"{key}.output")))
     }
     demands = {key: demand for key, _, demand in study.enabled(*LOAD_NAMES)}
     shaped = {
@@ -97,22 +103,28 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
         key: shaped[key][0] if key in shaped else _load(study, key, demand, by_key.get(key))
         for key, demand in demands.items()
     }
-    weather = list(dict.fromkeys(name for plant in plants.values() for name in plant.needs))
+    needs = {key: plant.needs for key, plant in plants.items()}
+    needs |= {k: read for k, _, t in study.enabled(*KINDS) if (read := kind_of(k).reads(t))}
+    weather = list(dict.fromkeys(name for names in needs.values() for name in names))
+    given = [*inputs, *_rivers_from_means(study, cache)]
     drawn = {*weather, *(key for key, load in loads.items() if isinstance(load, Metered))}
-    notices = [note for found in inputs for note in found.warnings]
+    notices = [note for found in given for note in found.warnings]
     notices += [guess] if guess and clock_key not in by_key else []
 
     # Tables that name the same model draw from it once, and so move together.
-    groups: dict[int, list[Input]] = {}
-    for found in inputs:
+    # A river is replayed by itself, or a year of load would cut it to that year.
+    groups: dict[tuple[int, bool], list[Input]] = {}
+    for found in given:
         names = {ours: name for ours, name in found.names.items() if ours in drawn}
         if names:
-            groups.setdefault(id(found.model), []).append(found._replace(names=names))
+            group = groups.setdefault((id(found.model), found.is_river), [])
+            group.append(found._replace(names=names))
     feeds = [_feed(study, group, timeline, notices) for group in groups.values()]
     feeds += [feed for _, feed in shaped.values()]
     tables = assumed_models.gbm_weather(study.weather, study.time.seasons)
-    if lacking := [name for name in weather if name not in facts.names]:
-        _check_written(study, plants, {n for n in lacking if not study.weather.table_of(n)})
+    fed = {name for feed in feeds for name in feed.names}
+    if lacking := [name for name in weather if name not in fed]:
+        _check_written(study, needs, {n for n in lacking if not study.weather.table_of(n)})
         if assumed := [name for name in lacking if name in has_memory]:
             model = once(
                 cache,
@@ -139,6 +151,26 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     return ScenarioSources(
         inputs, facts.site, plants, feeds, loads, list(dict.fromkeys(notices)), hours
     )
+
+
+def _plant(
+    key: str, table: Any, study: Study, facts: WeatherFacts, output: Input | None
+) -> Plant | None:
+    if output and output.rated_kw:
+        return ScaledOutput(output.key, table.rated_kw / output.rated_kw)
+    model_of = kind_of(key).plant
+    return model_of(key, table, study, facts) if model_of else None
+
+
+def _rivers_from_means(study: Study, cache: Cache) -> Iterator[Input]:
+    for plant, _, hydro in study.enabled("hydro"):
+        if hydro.flow and hydro.flow.monthly_m3_s:
+            key = f"{plant}.flow"
+            try:
+                model, notes = rivers.from_means(key, hydro.flow, hydro.flow.monthly_m3_s, cache)
+            except InputError as error:
+                raise InputError(f"{key}.monthly_m3_s: {error}") from None
+            yield Input(key, {key: FLOW}, None, model, {}, notes)
 
 
 def _shaped(key: str, demand: Demand, timeline: Timeline) -> tuple[Metered, Feed]:
@@ -169,6 +201,7 @@ def _load(study: Study, key: str, demand: Demand, found: Input | None) -> sample
         values = found.record.series[name].values
         mean, peak = float(np.nanmean(values)), float(np.nanmax(values))
     else:
+        assert isinstance(model, PersistentModel)
         mean, peak = model.processes[name].annual_mean(), model.processes[name].record_range[1]
     scale = _scale(key, demand, mean)
     return Metered(scale, scale * mean, scale * peak)
@@ -187,12 +220,20 @@ def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[No
     names = {ours: name for found in group for ours, name in found.names.items()}
     if isinstance(model, GbmModel):
         return Feed(model.only(names.values()), names)
+    if isinstance(model, RiverModel):
+        return Feed(model.sampler(timeline.step_minutes, group[0].key), names)
     if isinstance(model, PersistentModel):
         used = list(dict.fromkeys(names.values()))
         for text in model.assumptions(timeline.step_minutes, used):
             notices.append(assumption("finer_steps", "time.step_minutes", text))
         streams = {name: ours for ours, name in reversed(names.items())}
-        if twins := [f"{streams[n]} and {ours}" for ours, n in names.items() if ours != streams[n]]:
+        twins = [
+            f"{streams[name]} and {ours}"
+            for found in group
+            for ours, name in found.names.items()
+            if ours != streams[name] and not found.rated_kw  # two plants may well share a site
+        ]
+        if twins:
             notices.append(
                 warning(
                     "one_series_twice",
@@ -207,12 +248,12 @@ def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[No
         for ours, name in found.names.items()
         if found.record
     }
-    loads = [found.key for found in group if found.key != "weather"]
+    loads = [found.key for found in group if found.is_load]
     series = replay.on_fitting_years(series, loads)
     try:
         days = replay.whole_days(series)
         notices.extend(warning("gaps_filled", key, text) for text in replay.gap_notes(days))
-        for text in replay.step_notes(days, timeline):
+        for text in () if group[0].is_river else replay.step_notes(days, timeline):
             notices.append(assumption("values_held", "time.step_minutes", text))
         weekdays_matter = any(tie.goes_by_weekday for _, _, tie in study.enabled("tie"))
         source = replay.replay(series, days, timeline, loads, weekdays_matter=weekdays_matter)
@@ -223,9 +264,9 @@ def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[No
         ) from None
 
 
-def _check_written(study: Study, plants: dict[str, Plant], missing: set[str]) -> None:
-    for key, plant in plants.items():
-        for name in filter(missing.__contains__, plant.needs):
+def _check_written(study: Study, needs: dict[str, Sequence[str]], missing: set[str]) -> None:
+    for key, names in needs.items():
+        for name in filter(missing.__contains__, names):
             table = f"[weather.{PARTS[name]}]"
             remedy = f"add {table}, or give a file with --weather"
             if study.weather.file:
@@ -249,7 +290,7 @@ def facts_of(study: Study, weather: Input | None, hours: float | None) -> Weathe
         _check_same_site(study, model.site)
         facts = WeatherFacts(names, model.wind_height_m, model.site or site, model.plane)
         return facts._replace(diffuse_shares=model.diffuse_shares, wind_profile=model.wind_profile)
-    if model:
+    if isinstance(model, GbmModel):
         site = record.site if record else site
         return WeatherFacts(names, model.wind_height_m, site, wind_profile=model.wind_profile)
     assert record is not None

@@ -106,7 +106,7 @@ def _starts_of_replays(study: Study, cache: Cache) -> Iterator[tuple[str, dt.dat
         return
     start = study.time.start
     for found in read_inputs(study, cache):
-        if found.model or not found.record or found.key == "weather":
+        if found.model or not found.record or not found.is_load:
             continue
         series = found.record.series[found.names[found.key]]
         days = len(series.values) * series.step_minutes // 1440

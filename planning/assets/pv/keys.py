@@ -9,6 +9,11 @@ from planning.assets.keys import Renewable
 
 # The simple model takes none of these. A tracker's other keys need `tracking`.
 PVWATTS_KEYS = "dc_ac_ratio", "losses_pct", "tracking", "ground_coverage_ratio", "cooling_wind_m_s"
+_OF_THE_MODEL = (
+    *("model", "converter_efficiency", "temperature_coefficient_per_k", "noct_c", "tilt_deg"),
+    *("azimuth_deg", "albedo", "max_rotation_deg", "backtracking", "shares_inverter"),
+    *PVWATTS_KEYS,
+)
 
 
 class _PvWatts(NamedTuple):
@@ -61,7 +66,13 @@ class Pv(Renewable):
     @property
     def wants_wind(self) -> bool:
         """Whether the weather's wind, if there is any, cools its cells."""
-        return self.is_detailed and self.cooling_wind_m_s is None
+        return self.is_detailed and self.cooling_wind_m_s is None and not self.output
+
+    @model_validator(mode="after")
+    def _check_output(self) -> Self:
+        if self.output:
+            self.refuse_changed(_OF_THE_MODEL, "output gives the array's power")
+        return self
 
     @model_validator(mode="after")
     def _check_plane(self) -> Self:

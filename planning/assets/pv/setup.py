@@ -166,7 +166,7 @@ def _cooling(pv: Pv, facts: WeatherFacts) -> Cooling:
 
 def _warnings(context: Context) -> Iterator[Notice]:
     study, origins = context.study, context.sources
-    arrays = {key: pv for key, _, pv in study.enabled("pv")}
+    arrays = {key: pv for key, _, pv in study.enabled("pv") if not pv.output}
     sun = study.weather.sun
     if sun and not sun.monthly and arrays and hourly_table(sun.mean_w_m2, study.time.seasons).all():
         yield warning(

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def _tie(key: str, tie: keys.Tie, context: Context) -> Tie:
     study, sources, cache = context.study, context.sources, context.cache
-    replays_load = any(not found.model and found.key != "weather" for found in sources.inputs)
+    replays_load = any(not found.model and found.is_load for found in sources.inputs)
     setting = Setting(context.timeline, sources.site, sources.utc_offset_hours, replays_load)
     others = [other for other, _, _ in study.enabled("tie")]
     years = study.economics and study.economics.years

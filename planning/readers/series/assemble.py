@@ -10,12 +10,12 @@ import numpy as np
 
 from montecarlo.series import Plane, Series, Site
 from planning.errors import InputError, suggest
-from planning.readers.record import NAMES, ReadOptions, Record
+from planning.readers.record import NAMES, OUTPUT_NAMES, ReadOptions, Record
 from planning.readers.series.opening import Opened, open_tables, unpack
 from planning.readers.series.parts import HOUR_MS, MAX_BYTES, SUN_NAMES, Ints, Notes, blame
 from planning.readers.series.plausible import diffuse_from_direct, doubts, with_dark_nights
 from planning.readers.series.quantities.naming import fields_named, listing, spread_from
-from planning.readers.series.quantities.units import parse_unit
+from planning.readers.series.quantities.units import parse_unit, worth
 from planning.readers.series.reading import StampedTable, TableReading, read_table, stamp_table
 from planning.readers.series.resampling import Piece, merge, to_series
 from planning.readers.series.site_time import find_saving, find_site, to_standard
@@ -125,6 +125,7 @@ def read_record(
         record,
         wind_height_m=_wind_height(readings, sources.get("wind_speed_m_s"), options.wind_height),
         plane=_plane(sources.get("poa_w_m2", [])),
+        rated_kw={n: kw for n in OUTPUT_NAMES if n in sources and (kw := _rating(n, sources[n]))},
     )
     if "wind_speed_m_s" in sources:
         record = _with_other_heights(record, pieces["wind_speed_m_s"], sources["wind_speed_m_s"])
@@ -320,6 +321,21 @@ def _with_other_heights(record: Record, found: list[Piece], used: list[Piece]) -
     return replace(
         record, wind_heights_m=sorted(heights_m), wind_profile=longest.reading.wind_profile
     )
+
+
+def _rating(name: str, used: list[Piece]) -> float | None:
+    """Of the plant in the files. A yield per kW is that of a plant of 1 kW."""
+    ratings = [
+        1.0 if worth(reading.values[name].column.unit or "").per_kw else reading.facts.rated_kw
+        for reading, _, _ in used
+    ]
+    for piece, rated_kw in zip(used, ratings, strict=True):
+        if rated_kw != ratings[0]:
+            raise InputError(
+                f"{piece.reading.notes.file}: its plant's rating is not that of "
+                f"{used[0].reading.notes.file}; give files of one plant"
+            )
+    return ratings[0]
 
 
 def _plane(used: list[Piece]) -> Plane | None:

@@ -1,8 +1,9 @@
-"""A table of twelve monthly means of weather."""
+"""A table of twelve monthly means of weather or of flow."""
 
 import calendar
 import hashlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +12,19 @@ import numpy as np
 from montecarlo.timeline import MONTH_DAYS, Floats
 from planning.errors import InputError
 from planning.notices import Notice
-from planning.readers.record import ReadOptions
+from planning.readers.record import FLOW, ReadOptions
+from planning.readers.series.assemble import checked_options
 from planning.readers.series.opening import Content, unpack
-from planning.readers.series.parts import MAX_BYTES, SUN_NAMES, Column, FileTable, Notes, blame
-from planning.readers.series.quantities.naming import listing, recognise
+from planning.readers.series.parts import (
+    MAX_BYTES,
+    SUN_NAMES,
+    Column,
+    Facts,
+    FileTable,
+    Notes,
+    blame,
+)
+from planning.readers.series.quantities.naming import choose_columns, listing, recognise
 from planning.readers.series.quantities.units import find_unit, is_unit, worth
 from planning.readers.series.spelling import MONTHS, NUMBER, fits, read_numbers, words
 from planning.readers.series.tables.cells import Sheet, split
@@ -23,6 +33,7 @@ from planning.readers.series.tables.workbook import read_workbook
 from planning.readers.text import decode, read_bytes
 
 _MONTH_WORDS = r"months?( (no|number|name|of (the )?year))?|monat|mois|mes|mese|maand"
+_DAY_WORDS = r"day|dy|dd|tag|dia|jour"
 _MONTH = rf"(?:0?[1-9]|1[0-2])(?:[.,]0*)?|(?:{'|'.join(MONTHS)})[a-zéûç]*\.?"
 _MOST_ROWS, _MOST_BYTES = 60, 200_000  # a longer file is a series
 _RANGES = {
@@ -30,7 +41,9 @@ _RANGES = {
     "ghi_w_m2": (0.0, 500.0),
     "poa_w_m2": (0.0, 500.0),
     "temp_air_c": (-75.0, 50.0),
+    FLOW: (0.0, 1e6),
 }
+_WEATHER = tuple(name for name in _RANGES if name != FLOW)
 _LEAST_SUN_W_M2 = 25.0  # of a year's mean, anywhere
 _NO_OPTIONS = ReadOptions()
 
@@ -42,7 +55,9 @@ class MonthlyMeans(NamedTuple):
     sha256: str
 
 
-def read_monthly(path: Path) -> MonthlyMeans | None:
+def read_monthly(
+    path: Path, wanted: Sequence[str] = _WEATHER, options: ReadOptions = _NO_OPTIONS
+) -> MonthlyMeans | None:
     """None if the file is not a short table with a column of months."""
     data, notes = read_bytes(path, MAX_BYTES), Notes(path.name, [], [])
     if len(data) > _MOST_BYTES or data.startswith(b"PAR1"):
@@ -52,9 +67,16 @@ def read_monthly(path: Path) -> MonthlyMeans | None:
         if not (found := next(filter(None, (_table(sheet, notes) for sheet in sheets)), None)):
             return None
         table, key = found
+        if any(fits(_DAY_WORDS, words(header)) for header in table.headers):
+            return None
         order, fields = _order(table, key), [k for k in range(len(table.headers)) if k != key]
-        columns = [_only(table, recognise(table, fields, name)) for name in _RANGES]
-        means = {c.name: _means(table, c, order, notes) for c in columns if c}
+        if FLOW in wanted:
+            options = checked_options(options, wanted)
+            chosen = choose_columns(table, Facts(), [key], wanted, options, notes)
+            columns: list[Column | None] = [found[0] for found in chosen.values()]
+        else:
+            columns = [_only(table, recognise(table, fields, name)) for name in wanted]
+        means = {c.name: _means(table, c, order, options, notes) for c in columns if c}
         if not means:
             raise InputError(
                 f"no column is known as weather: they are {listing(table)}; head them "
@@ -107,15 +129,17 @@ def _only(table: FileTable, columns: list[Column]) -> Column | None:
     return columns[0] if columns else None
 
 
-def _means(table: FileTable, column: Column, order: np.ndarray, notes: Notes) -> Floats:
+def _means(
+    table: FileTable, column: Column, order: np.ndarray, options: ReadOptions, notes: Notes
+) -> Floats:
     name, (k,) = column.name, column.fields
-    label, is_assumed = find_unit(table, column, _NO_OPTIONS, notes)
+    label, is_assumed = find_unit(table, column, options, notes)
     if is_assumed and name in SUN_NAMES:
         raise InputError(
             f"{table.name(k)} states no unit; head it ghi_w_m2, ghi_kwh_m2_day or ghi_kwh_m2_month"
         )
     unit = worth(label)
-    means = (read_numbers(table, k, _NO_OPTIONS, notes)[order] - unit.zero) * unit.factor
+    means = (read_numbers(table, k, options, notes)[order] - unit.zero) * unit.factor
     if unit.per_interval:  # a day's and a month's differ thirtyfold, so only one can be meant
         is_daily = np.nanmean(means) / 24 <= _RANGES[name][1]
         means = means / 24 / (1 if is_daily else MONTH_DAYS)

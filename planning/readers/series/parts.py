@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from montecarlo.series import Plane
 from planning.errors import InputError
 from planning.notices import Notice, warning
+from planning.readers.record import OUTPUT_NAMES
 
 MAX_ROWS = 6_000_000  # of a file, and of a series: over eleven years of minutes
 MAX_CELLS = 30 * MAX_ROWS
@@ -24,7 +25,7 @@ DAY_MS = 24 * HOUR_MS
 
 SUN_NAMES = ("ghi_w_m2", "poa_w_m2", "dhi_w_m2", "dni_w_m2")
 DIFFUSE_NAMES = ("dhi_w_m2", "dni_w_m2")  # never worth an error; DNI only serves to derive DHI
-POWER_NAMES = ("load_kw", "heat_kw")
+POWER_NAMES = ("load_kw", "heat_kw", *OUTPUT_NAMES)
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -108,6 +109,7 @@ class Facts:
     date_order: Literal["dmy", "mdy"] | None = None
     plane: Plane | None = None
     year: int | None = None  # of rows with no stamps
+    rated_kw: float | None = None  # of the plant whose output it holds
     columns: list[Column] = field(default_factory=list)  # of a known format
     has_rival_models: bool = False  # whose columns each hold the same quantity
 

@@ -10,7 +10,7 @@ from montecarlo import replay
 from montecarlo.series import Plane, Series, Site
 from montecarlo.timeline import Floats
 from planning.notices import Notice, warning
-from planning.readers.record import Record
+from planning.readers.record import FLOW, OUTPUT_NAMES, Record
 from planning.readers.series.parts import POWER_NAMES, Ints, runs
 
 _MAX_NOON_ERROR_MINUTES = 30
@@ -101,6 +101,8 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
             f"{_count(len(starts), 'gap')}. The longest is {_duration(series, lengths.max())} "
             f"from {_time(series, starts[lengths.argmax()])}.",
         )
+    if name == FLOW:  # it is gauged by the day, and stays the same through a drought
+        return
     if series.step_minutes > 60:
         yield warning(
             "long_steps",
@@ -110,7 +112,9 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
     if series.nominal and series.step_minutes < 60 and len(series.values) >= 17520:
         yield from _other_step(name, series)
     yield from _stuck(name, series, site)
-    if name in POWER_NAMES:
+    if name in OUTPUT_NAMES:
+        yield from _once_an_hour(name, series)
+    elif name in POWER_NAMES:
         yield from _power(name, series)
         yield from _weekdays(name, series) if series.nominal else ()
         yield from _once_an_hour(name, series)

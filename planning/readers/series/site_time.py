@@ -6,8 +6,8 @@ import numpy as np
 
 from montecarlo.series import Site
 from planning.errors import InputError
-from planning.readers.record import ReadOptions
-from planning.readers.series.parts import HOUR_MS, Ints, Mask
+from planning.readers.record import FLOW, ReadOptions
+from planning.readers.series.parts import DAY_MS, HOUR_MS, Ints, Mask
 from planning.readers.series.reading import TableReading
 from planning.readers.series.time.zones import (
     clock_offsets,
@@ -79,7 +79,7 @@ def _utc_offset(
                 )
         return float(known[0])
     zoned = [reading for reading in readings if reading.facts.zone]
-    if lon is None and not zoned:
+    if (lon is None and not zoned) or all(map(is_daily_flow, readings)):
         return None
     hours = round((lon or 0) / 15)
     (zoned or readings)[0].notes.warn(
@@ -88,6 +88,11 @@ def _utc_offset(
         f"{'the stamps' if lon is None else 'its longitude'}; if it is not, give --utc-offset.",
     )
     return float(hours)
+
+
+def is_daily_flow(reading: TableReading) -> bool:
+    """A day's mean keeps its date, whatever the zone."""
+    return list(reading.values) == [FLOW] and bool(reading.time_step.step_ms.min() == DAY_MS)
 
 
 def find_saving(readings: list[TableReading]) -> dt.tzinfo | None:
@@ -133,7 +138,7 @@ def to_standard(
     clock_ms, zone = reading.time_step.ms, reading.facts.zone
     if zone is None and saving and not reading.nominal:
         zone, site_hours = saving, standard_hours(saving, int(clock_ms[0]))
-    if zone is None:
+    if zone is None or is_daily_flow(reading):
         return np.zeros_like(clock_ms), np.ones(len(clock_ms), bool)
     may_end = reading.mark == "end" or zone is saving
     offsets_ms, skipped = clock_offsets(zone, clock_ms, may_end)

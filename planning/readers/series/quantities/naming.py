@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from planning.errors import InputError
-from planning.readers.record import ReadOptions
+from planning.readers.record import FLOW, OUTPUT_NAMES, PLANT_NAMES, ReadOptions
 from planning.readers.series.parts import (
     DIFFUSE_NAMES,
     POWER_NAMES,
@@ -14,7 +14,7 @@ from planning.readers.series.parts import (
     FileTable,
     Notes,
 )
-from planning.readers.series.quantities.units import FOREIGN, UNITS, is_unit, unit_in
+from planning.readers.series.quantities.units import FOREIGN, UNITS, is_unit, not_a_flow, unit_in
 from planning.readers.series.quantities.vocabulary import (
     AFTER_LOSSES,
     BOOM,
@@ -140,6 +140,8 @@ def choose_columns(
     taken = {*stamp_fields, *(k for named in given.values() for k in named)}
     fields = [k for k in range(len(table.headers)) if k not in taken]
     chosen = {}
+    if not set(wanted) <= set(PLANT_NAMES):
+        wanted = _less_unnamed_plants(table, facts, fields, wanted, given)
     for name in (*wanted, *(["dni_w_m2"] if "dhi_w_m2" in wanted else [])):
         if given.get(name):
             found = [_given(table, facts, name, given[name])]
@@ -173,6 +175,8 @@ def choose_columns(
             f"it has no column {lacking[0]!r}, and no other that is recognised. The columns are "
             f"{listing(table)}; leave this file out, or give --column a number that suits all files"
         )
+    if not chosen and list(wanted) == [FLOW]:
+        _refuse_other_measures(table, fields)
     if not chosen:
         names = [name for name in wanted if name not in DIFFUSE_NAMES] or wanted
         plants = [k for k in fields if mentions(GENERATION, terms(table.label(k)))]
@@ -186,6 +190,29 @@ def choose_columns(
             + (_SUM_HINT if "load_kw" in names else "")
         )
     return chosen
+
+
+def _less_unnamed_plants(
+    table: FileTable, facts: Facts, fields: list[int], wanted: Sequence[str], given: Collection[str]
+) -> list[str]:
+    """A site's log has flows and powers of every sort, so there a plant's must bear its NAME."""
+    if list(given) == [FLOW]:  # a river is never fitted with anything else
+        return [FLOW]
+    named = {
+        name for name in PLANT_NAMES if any(claim(table.label(k), name) == 3 for k in fields)
+    } | set(given)
+    others = [name for name in wanted if name not in PLANT_NAMES]
+    if facts.format and not any(column.name in others for column in facts.columns):
+        named |= {column.name for column in facts.columns}
+    elif not any(recognise(table, fields, name) for name in others):
+        named |= {FLOW} if any(claim(table.label(k), FLOW) for k in fields) else set()
+    return [name for name in wanted if name in others or name in named]
+
+
+def _refuse_other_measures(table: FileTable, fields: list[int]) -> None:
+    for k in _numeric(table, fields):
+        if other := not_a_flow(table.label(k)):
+            raise InputError(f"{table.name(k)} is {other}. The columns are {listing(table)}")
 
 
 def _check_plane(
@@ -309,21 +336,30 @@ def _rank(
     return []
 
 
-def _lone_column(
-    table: FileTable, fields: list[int], wanted: Sequence[str], notes: Notes
-) -> dict[str, list[Column]]:
-    """A table's only column of values needs no name."""
+def _numeric(table: FileTable, fields: list[int]) -> list[int]:
+    """The columns of values."""
     filled = {k: [c for c in table.sample(k) if c.lower() not in MISSING] for k in fields}
     numeric = [k for k in fields if mostly(NUMBER, filled[k]) and not is_money(filled[k])]
     numeric = [k for k in numeric if not mentions("record|id|flag|status", words(table.label(k)))]
     if len(numeric) > 1 and not table.origins:  # a meter's number never changes
         numeric = [k for k in numeric if len(set(filled[k])) > 1]
-    if len(numeric) != 1:
+    return numeric
+
+
+def _lone_column(
+    table: FileTable, fields: list[int], wanted: Sequence[str], notes: Notes
+) -> dict[str, list[Column]]:
+    """A table's only column of values needs no name."""
+    if len(numeric := _numeric(table, fields)) != 1:
         return {}
     (k,), label = numeric, table.label(numeric[0])
     names = [name for name in wanted if name not in DIFFUSE_NAMES]
     name = names[0] if len(names) == 1 else _name_by_unit(table)
-    rivals = [other for other in WORDS if claim(label, other) > (UNITS[other] is UNITS[name])]
+    rivals = [
+        other
+        for other in WORDS
+        if other not in OUTPUT_NAMES and claim(label, other) > (UNITS[other] is UNITS[name])
+    ]
     if name not in wanted or rivals or mentions(f"{NEVER}|{FOREIGN}|{SUPPLY}", terms(label)):
         return {}
     if len(names) > 1:

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from planning.errors import InputError, suggest
-from planning.readers.record import ReadOptions
+from planning.readers.record import FLOW, OUTPUT_NAMES, ReadOptions
 from planning.readers.series.parts import POWER_NAMES, SUN_NAMES, Column, FileTable, Notes
 from planning.readers.series.spelling import (
     CURRENCY,
@@ -36,6 +36,7 @@ FOREIGN = (
     r"cubic \w+|sq(uare)? ?f(ee|oo)?t|ft2|giga ?watt\w*"
 )
 
+_PER_CATCHMENT = r"km ?2|sq(uare)? (km|mi|miles?)|mi ?2|ha"
 _AMPS_OR_VOLTS = r"[(\[]k?[AV][)\]]"
 # Each has one meaning where it stands before a unit.
 _FACTORS = {
@@ -60,6 +61,7 @@ class Conversion(NamedTuple):
     factor: float
     zero: float = 0.0  # the reading at which the NAME's own unit is 0
     per_interval: bool = False  # an energy: the factor gives the NAME's own unit times hours
+    per_kw: bool = False  # of a plant's rating
 
 
 # The NAME's own unit is first. In a header, the longest match wins.
@@ -103,14 +105,68 @@ _POWER = {
     "kBtu": Conversion("k ?btu", 0.29307107, per_interval=True),
     "MMBtu": Conversion("mm ?btu", 293.07107, per_interval=True),
 }
+_OF_RATING = f" ?{_PER}k ?w ?(p|c|peak|dc|ac|installed)?"
+_YIELD = {
+    "kW/kW": Conversion(
+        f"k ?w{_OF_RATING}|m ?w {_PER}m ?w ?p?|w {_PER}w ?p|per k ?w ?p?|p ?u|per unit",
+        1,
+        per_kw=True,
+    ),
+    "W/kW": Conversion(f"w{_OF_RATING}", 1e-3, per_kw=True),
+    "kWh/kW": Conversion(
+        f"k ?w ?h{_OF_RATING}|m ?w ?h {_PER}m ?w ?p?|w ?h {_PER}w ?p",
+        1,
+        per_interval=True,
+        per_kw=True,
+    ),
+    "Wh/kW": Conversion(f"w ?h{_OF_RATING}", 1e-3, per_interval=True, per_kw=True),
+    "%": Conversion("percent|pct", 0.01, per_kw=True),
+}
+_M3 = f"(m ?3|cu ?m|cubic {_METRE}|{_METRE} c[uü]b[a-z]+|kubikmeter)"
+_LITRE = "(l|ltrs?|lit(er|re|ro)s?)"
+_FT3 = "(ft ?3|cu ft|cubic f(ee|oo)t)"
+_SECOND = f" {_PER}(s|se[ckg][a-z]*)( 1)?"
+_DAY = f" ?{_PER}(d|day)( 1)?"
+_CUBIC_FOOT_M3 = 0.3048**3
+_FLOW = {
+    "m3/s": Conversion(f"{_M3}{_SECOND}|m3s( 1)?|cumecs?|cms", 1),
+    "l/s": Conversion(f"{_LITRE}{_SECOND}|ls 1|lps", 1e-3),
+    "cfs": Conversion(f"{_FT3}{_SECOND}|ft3s|cfs|cusecs?", _CUBIC_FOOT_M3),
+    "kcfs": Conversion("k ?cfs", 1000 * _CUBIC_FOOT_M3),
+    "m3/h": Conversion(f"{_M3} ?{_PER}({_HOUR})", 1 / 3600),
+    "m3/day": Conversion(f"{_M3}{_DAY}", 1 / 86400),
+    "l/min": Conversion(f"{_LITRE} {_PER}min(ute)?|lpm", 1e-3 / 60),
+    "ML/day": Conversion(f"(ml|mega ?{_LITRE}){_DAY}", 1000 / 86400),
+}
 UNITS = {
     "wind_speed_m_s": _SPEED,
     "temp_air_c": _TEMPERATURE,
     **dict.fromkeys(SUN_NAMES, _IRRADIANCE),
     **dict.fromkeys(POWER_NAMES, _POWER),
+    **dict.fromkeys(OUTPUT_NAMES, _POWER | _YIELD),
+    FLOW: _FLOW,
 }
-ALL_UNITS = _SPEED | _TEMPERATURE | _IRRADIANCE | _POWER
+ALL_UNITS = _SPEED | _TEMPERATURE | _IRRADIANCE | _POWER | _YIELD | _FLOW
 
+_NOT_FLOWS = {
+    _PER_CATCHMENT: "a flow for each unit of area; multiply it by the catchment's area",
+    "mm|inch(es)?|in$|rain\\w*|precip\\w*": (
+        "a depth of rain or runoff, and not a flow; give the river's discharge. A runoff of 1 mm "
+        "a day from 1 km2 is 0.01157 m3/s"
+    ),
+    "[km]?wh?|power|energy": (
+        "a power or an energy, and not a flow; give the river's discharge in m3/s, l/s or cfs"
+    ),
+    f"{_M3}|{_FT3}|{_LITRE}|ml|mcm|hm ?3|ac(re)? f(ee|oo)?t|af|gal(lons?)?|volume": (
+        "a volume, and not a flow; give the time in which it flows, as in "
+        f"--unit {FLOW}=m3/day or --unit '{FLOW}=1e6 m3/day'"
+    ),
+    "m s|ft s|velocity": "a velocity, and not a flow; give the river's discharge",
+    f"stage|level|height|depth|\\w*stand|niv[ea]+[ul]|cota|c?m|{_METRE}|ft|feet": (
+        "a water level, and not a flow; give the gauge's discharge, or convert the level by its "
+        "rating curve"
+    ),
+}
 
 # Words of another code page, read as Windows' western one.
 _GARBLED = re.compile(r"({0}){{3}}|({0}){{2}}k?W".format("[\x80-\xff\u0152-\u02dc\u2013-\u2122]"))
@@ -128,6 +184,8 @@ def unit_in(text: str, name: str) -> str | None:
         for match in re.finditer(rf"\b({unit.spelling})\b", text)
     ]
     if name in POWER_NAMES and unit_in(text, "ghi_w_m2"):
+        return None
+    if name == FLOW and mentions(_PER_CATCHMENT, text):
         return None
     # A lone letter may be that of a phase or a wing.
     return max(found, key=lambda match: (match[1] > 1, *match))[2] if found else None
@@ -209,6 +267,8 @@ def find_unit(
     _warn_of_multiplier(table, name, notes)
     if unit:
         return unit, False
+    if name == FLOW:
+        return _unit_of_flow(table, k, notes), False
     _refuse_foreign(table, name, k)
     if len(mentioned := units_in_title(table.title, name)) == 1:
         (unit,) = mentioned
@@ -220,6 +280,26 @@ def find_unit(
             )
             return unit, False
     return next(iter(UNITS[name])), True
+
+
+def _unit_of_flow(table: FileTable, k: int, notes: Notes) -> str:
+    """Never assumed: a river in cfs or l/s looks just like a larger one in m3/s."""
+    if other := not_a_flow(table.label(k)):
+        raise InputError(f"{table.name(k)} is {other}")
+    if len(mentioned := units_in_title(table.title, FLOW)) != 1:
+        raise InputError(
+            f"{table.name(k)} states no unit of flow; give it, as in --unit {FLOW}=m3/s, "
+            f"--unit {FLOW}=l/s or --unit {FLOW}=cfs"
+        )
+    notes.say(f"the unit of {table.name(k)} is that in the title rows")
+    return mentioned.pop()
+
+
+def not_a_flow(label: str) -> str:
+    """What a header says that it is instead, and the remedy. Empty if it may be a flow."""
+    text = words(label)
+    found = (what for pattern, what in _NOT_FLOWS.items() if mentions(pattern, text))
+    return next(found, "")
 
 
 def says_energy(table: FileTable, column: Column) -> bool:
@@ -305,7 +385,7 @@ def _warn_of_multiplier(table: FileTable, name: str, notes: Notes) -> None:
 def _refuse_foreign(table: FileTable, name: str, k: int) -> None:
     label = table.label(k)
     if (
-        any(len(unit_in(label, other) or "") > 1 for other in UNITS)
+        any(len(unit_in(label, other) or "") > 1 for other in UNITS if other not in OUTPUT_NAMES)
         or re.search(rf"\b({FOREIGN})\b", words(label))
         or re.search(_AMPS_OR_VOLTS, f"{label} ({table.subheaders[k]})")
     ):

@@ -8,7 +8,7 @@ import numpy as np
 from montecarlo.series import WindProfile
 from montecarlo.timeline import Floats
 from planning.errors import InputError
-from planning.readers.record import PriceOptions, ReadOptions
+from planning.readers.record import FLOW, PriceOptions, ReadOptions
 from planning.readers.series.parts import (
     DAY_MS,
     HOUR_MS,
@@ -33,6 +33,7 @@ _POSSIBLE = {
     "temp_air_c": (-90, 70),
     **dict.fromkeys(SUN_NAMES, (-50, 2000)),
     **dict.fromkeys(POWER_NAMES, (-1e15, 1e15)),
+    FLOW: (0, 1e6),  # the Amazon in flood is a third of that
 }
 _LOAD_NOISE = 1e-3  # of its peak: no further below zero, a load is not export
 # Each counts as missing only where it cannot be a measurement.
@@ -106,6 +107,8 @@ def read_values(
         impossible = (
             _stands_out(raw) if name in POWER_NAMES else (converted < low) | (converted > high)
         )
+        if name == FLOW:
+            impossible = (raw < 0) | _stands_out(raw)
         if isinstance(options, PriceOptions):  # a market's cap of 999.99 stands out just as much
             impossible &= np.isin(raw, _PRICE_CODES)
         raw[np.isin(raw, _CODES) & impossible] = np.nan
@@ -117,6 +120,13 @@ def read_values(
     if is_assumed:
         _check_assumed(table, column, raw, label, notes)
     values = (raw - unit.zero) * factor
+    if name == FLOW and (wrong := values < 0).any():
+        first = _exactly(raw[wrong][0])
+        raise InputError(
+            f"line {table.lines[wrong][0]}: {name} is {first} {label}, and a river's flow cannot "
+            f"be negative ({wrong.sum():,} in all); mend it, or if it marks a gap, give "
+            f"--missing={first}"
+        )
     if (wrong := (values < low) | (values > high)).any():
         raise InputError(
             f"line {table.lines[wrong][0]}: {name} is {_exactly(raw[wrong][0])} {label}, which is "

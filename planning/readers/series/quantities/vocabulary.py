@@ -3,6 +3,7 @@
 import functools
 import re
 
+from planning.readers.record import FLOW, OUTPUT_NAMES, PLANT_NAMES
 from planning.readers.series.quantities.units import FOREIGN, UNITS, unit_in
 from planning.readers.series.spelling import GENERATION, mentions, terms, words
 
@@ -60,7 +61,20 @@ _TILTED = (
 
 _HEAT = r"heat|heating|thermal|warme\w*|chaleur|calor|kwth"
 SUPPLY = rf"{GENERATION}|pv\w*|ppv\w*|photovolta\w+|solar|wind|batt\w*|diesel|soc"
+_PV = r"p?pv\w*|[pf]h?otovolta\w+|fotowolta\w+|solar(strom|leistung|power)?|solaire|zonne\w+"
+_WIND = r"wind(strom|leistung|energie|kraft|park|power|farm)?|turbines?|wtg?\d*|eoli[ec]\w*"
+_OUTPUT = (
+    rf"{GENERATION}|output|power|energy|electricity|\w*leistung|puissance|potencia|energi\w+|"
+    r"p ?ac|ac|e ?grid|e ?out ?inv|capacity factor|cf"
+)
+_NOT_OUTPUT = (
+    r"loads?|demand[ae]?|\w*consum\w+|\w*usage|\w*verbrauch|consommation|import\w*|\w*bezug|"
+    r"batt\w*|diesel|gensets?|hydro|speed|irr\w*|radiation|temp\w*|theoretical|rated|installed|"
+    r"capacity(?! factor)|curtail\w*|loss\w*|heat|thermal"
+)
 BOOM = r"(?<=\dm)[_ ]?[SW](?=_(?!m_?2)| |$)"  # in a mast's 85m_S_Avg, the side that it points to
+
+_WEATHER = "wind_speed_m_s", "ghi_w_m2", "temp_air_c"
 
 # For each NAME: the words that name it, those that may, and those that rule it out.
 WORDS = {
@@ -90,6 +104,14 @@ WORDS = {
         f"{_HEAT}|{SUPPLY}|\\w*gas|gaz|water|wasser|eau|cooling",
     ),
     "heat_kw": (_HEAT, "", r"index|pump|temp\w*|electric\w*"),
+    FLOW: (
+        r"(stream|river|in)?flows?|discharge|q|qobs|debit|debiet|caudal|vazao|portata|\w*abfluss|"
+        r"durchfluss|vannforing|vattenforing|przeplyw|prutok",
+        r"runoff",
+        r"temp\w*|return|air|gas|sediment|base ?flow|battery|codes?|cd|symbols?|grade|qualifiers?",
+    ),
+    "pv_kw": (_PV, _OUTPUT, f"{_NOT_OUTPUT}|{_WIND}"),
+    "wind_kw": (_WIND, _OUTPUT, f"{_NOT_OUTPUT}|{_PV}"),
 }
 
 
@@ -98,11 +120,17 @@ def claim(label: str, name: str) -> int:
     """How surely a header is of `name`: 3 is the NAME itself, and 0 not at all."""
     if words(label) == words(name):
         return 3
+    if name in PLANT_NAMES:
+        return _claim_of_plant(label, name)
     text = _with_plane(re.sub(BOOM, " boom ", label))
     sure, maybe, never = WORDS[name]
     if mentions(f"{NEVER}|{FOREIGN}|{never}", text):
         return 0
-    stated = {other: unit for other in UNITS if (unit := unit_in(label, other))}
+    stated = {
+        other: unit
+        for other in UNITS
+        if other not in OUTPUT_NAMES and (unit := unit_in(label, other))
+    }
     # A lone letter may be that of a phase or a building.
     telling = {other for other, unit in stated.items() if len(unit) > 1}
     if not telling and re.search(r"[°(\[]|degree|celsius|fahrenheit|kelvin|watt", label, re.I):
@@ -112,6 +140,24 @@ def claim(label: str, name: str) -> int:
     if mentions(sure, text):
         return 1 if name == "poa_w_m2" and mentions(AFTER_LOSSES, text) else 2
     return int(bool(maybe) and (mentions(maybe, text) or name in telling))
+
+
+def _claim_of_plant(label: str, name: str) -> int:
+    """Words count for more with a unit: "wind" alone is a speed, and "solar" the sun."""
+    sure, maybe, never = WORDS[name]
+    text = re.sub(r"(?<=flow) rate|(?<=capacity) factor|\d+ ?min\b|\bl min\b", "", terms(label))
+    text = text.replace("capacity", "cf") if "capacity factor" in words(label) else text
+    if mentions(f"{NEVER}|{never}", text):
+        return 0
+    unit = unit_in(label, name)
+    if name == FLOW:
+        return bool(unit) + mentions(f"{sure}|{maybe}", text)
+    is_weather = any(len(unit_in(label, other) or "") > 1 for other in _WEATHER)
+    if is_weather or (not unit and mentions(FOREIGN, text)):
+        return 0
+    if mentions(sure, text):
+        return 2 if unit or mentions(maybe, text) else int(name == "pv_kw")
+    return int(mentions(maybe, text) or unit not in (None, "%"))
 
 
 def is_named(label: str, name: str) -> bool:
