@@ -112,11 +112,11 @@ def stored_energy_cost(totals: Totals) -> Floats:
 def _of_heat(totals: Totals, power_price: Floats) -> Floats:
     """At the cost of heat from boilers and heat pumps, since that of CHP comes with its power."""
     system = totals.system
-    supply_kwh = totals.of("kwh", "boiler") + columns.pumped_heat_kwh(totals)
+    supply_kwh = totals.of("kwh", "boiler") + totals.of("pumped_heat_kwh", "heat_pump")
     supply_cost = totals.of("operating_cost", "boiler") + power_price * totals.of(
         "kwh", "heat_pump"
     )
-    prices = [power_price / pump.cop for pump in system.heat_pumps]
+    prices = [power_price / pump.rated_cop for pump in system.heat_pumps]
     prices += [np.full_like(power_price, boiler.cost[1]) for boiler in system.sources_of("boiler")]
     cheapest = np.min(prices, axis=0) if prices else 0.0
     change_kwh = totals.of("stored_change_kwh", "heat_store")

@@ -155,11 +155,11 @@ class Formulation:
         self.rows([*change, *flows, *leaks], 0.0, 0.0)
         return BatteryColumns(discharge, charge, stored)
 
-    def add_heat_pump(self, pump: HeatPump) -> Columns:
+    def add_heat_pump(self, pump: HeatPump, cop: Floats) -> Columns:
         """Returns the power that it takes."""
-        kw = self.each_step(0.0, pump.max_kw)
+        kw = self.each_step(0.0, pump.max_heat_kw / cop)
         self.supply.append((kw, -1.0))
-        self.heat.append((kw, pump.cop))
+        self.heat.append((kw, cop))
         return kw
 
     def add_flexible_load(self, load: FlexibleLoad) -> Columns:

@@ -1,6 +1,6 @@
 """The study keys of heat loads, boilers, heat pumps, heat stores and pipes."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
@@ -96,8 +96,31 @@ class HeatStore(Staged, Asset):
         return self
 
 
+_Cop: TypeAlias = Annotated[float, Field(ge=0.5, le=15)]
+
+
 class HeatPump(Staged, Consumer, Asset):
     max_kw: NonNegative
-    cop: Annotated[float, Field(ge=0.5, le=15)]
+    cop: _Cop | None = None
+    supply_c: Annotated[float, Field(ge=20, le=100)] | None = None
+    curve_air_c: list[Annotated[float, Field(ge=-60, le=60)]] | None = None
+    curve_cop: list[_Cop] | None = None
     heat_node: str = DEFAULT_HEAT_NODE
     capital: Capital | None = None
+
+    @model_validator(mode="after")
+    def _check_cop(self) -> Self:
+        if self.cop is not None:
+            self.refuse_changed(("supply_c", "curve_air_c", "curve_cop"), "cop is a constant")
+        if self.curve_air_c is None and self.curve_cop is None:
+            return self
+        self.refuse_changed(("supply_c",), "the curve is that of one supply temperature")
+        air_c, cops = self.curve_air_c or [], self.curve_cop or []
+        if len(air_c) != len(cops) or len(cops) < 2:
+            raise ValueError(
+                f"curve_air_c has {len(air_c)} values and curve_cop {len(cops)}; "
+                "give both the same number, two or more"
+            )
+        if len(set(air_c)) < len(air_c):
+            raise ValueError("curve_air_c has a temperature twice; give each once")
+        return self

@@ -10,6 +10,7 @@ import numpy as np
 from planning.assets.arrays import Source
 from planning.assets.heat import keys
 from planning.assets.heat.arrays import HeatNetwork, HeatPump
+from planning.assets.heat.cop import AIR, USUAL_SUPPLY_C, AirSourceCop, DatasheetCop
 from planning.assets.keys import DEFAULT_HEAT_NODE, StorageSizes, UnitSizes
 from planning.assets.kind import Context, FormLayout, Kind, rated_by
 from planning.assets.loads.arrays import Load
@@ -134,9 +135,16 @@ def _boiler(key: str, boiler: keys.Boiler, context: Context) -> Source:
 
 
 def _pump(key: str, pump: keys.HeatPump, context: Context) -> HeatPump:
-    return HeatPump(
-        key, pump.max_kw / pump.cop, pump.cop, context.heat_nodes.get(pump.heat_node, 0)
-    )
+    cop = pump.cop or _cop_relation(pump, context.study)
+    return HeatPump(key, pump.max_kw, cop, context.heat_nodes.get(pump.heat_node, 0))
+
+
+def _cop_relation(pump: keys.HeatPump, study: Study) -> AirSourceCop | DatasheetCop:
+    if pump.curve_air_c and pump.curve_cop:
+        points = sorted(zip(pump.curve_air_c, pump.curve_cop, strict=True))
+        return DatasheetCop(*zip(*points, strict=True))
+    usual_c = study.heat.supply_c if any(study.enabled("pipe")) else USUAL_SUPPLY_C
+    return AirSourceCop(pump.supply_c or usual_c)
 
 
 def _store(key: str, table: keys.HeatStore, context: Context) -> Battery:
@@ -206,10 +214,18 @@ KINDS = [
         role="heat_pump",
         table=keys.HeatPump,
         meaning="Heat pumps and electric boilers, by name.",
-        form=FormLayout("Heat pump", "max_kw cop capital", "heat_pump", {"max_kw": 50, "cop": 3}),
+        form=FormLayout(
+            "Heat pump", "max_kw cop supply_c capital", "heat_pump", {"max_kw": 50, "cop": 3}
+        ),
         build=_pump,
         rating_kw=rated_by("max_kw"),
         sizes=UnitSizes,
+        displaces={
+            "cop": ("supply_c", "curve_air_c", "curve_cop"),
+            "supply_c": ("cop", "curve_air_c", "curve_cop"),
+            "curve_cop": ("cop", "supply_c"),
+        },
+        reads=lambda pump: () if pump.cop else (AIR,),
     ),
     Kind(
         name="heat_store",

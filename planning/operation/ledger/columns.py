@@ -84,11 +84,6 @@ def _store_loss(*kinds: str) -> Callable[[Totals], Floats]:
     )
 
 
-def pumped_heat_kwh(totals: Totals) -> Floats:
-    kwh, system = totals.assets["kwh"], totals.system
-    return np.sum([pump.cop * kwh[system.row[pump.key]] for pump in system.heat_pumps], axis=0)
-
-
 def _tariff_cost(totals: Totals, *, of_export: bool) -> Floats:
     rows = totals.system.rows
     return totals.assets["tariff_cost"][rows.ties + of_export : rows.battery : 2].sum(axis=0)
@@ -205,7 +200,8 @@ OF_KINDS = {  # only where the study has such an asset
     "heat_pump": (
         Column("heat_pump_kwh", "into heat pumps", "With a `[heat_pump]`: the electricity that "
                "they took. It is not part of `load_kwh`.", _sum("kwh", "heat_pump")),
-        Column("heat_pump_heat_kwh", "heat pumps' heat", "Their output.", pumped_heat_kwh),
+        Column("heat_pump_heat_kwh", "heat pumps' heat", "Their output.",
+               _sum("pumped_heat_kwh", "heat_pump")),
     ),
     "heat_store": (
         Column("heat_charged_kwh", "into heat stores", "With a `[heat_store]`: the heat that they "

@@ -31,13 +31,16 @@ class Flows(NamedTuple):
     on: Floats  # by unit: 1 while it runs, or the share of its idle cost and fuel that it incurs
     site: Records
     stored_kwh: Floats  # at the step's end, by store besides the battery
+    cop: Floats  # by heat pump
 
     @classmethod
     def empty(cls, system: System, steps: int) -> "Flows":
         rows = system.rows
         by_row = (lanes.zeros(steps, n) for n in (rows.end, rows.end, rows.hydro - rows.units))
         stored_kwh = lanes.zeros(steps, len(system.stores))
-        return cls(*by_row, lanes.aligned((steps,), SITE), stored_kwh)  # type: ignore[call-arg]
+        cop = lanes.zeros(steps, len(system.heat_pumps))
+        cop[:] = np.reshape([pump.rated_cop for pump in system.heat_pumps], (-1, 1))
+        return cls(*by_row, lanes.aligned((steps,), SITE), stored_kwh, cop)  # type: ignore[call-arg]
 
 
 @dataclass
@@ -85,6 +88,10 @@ def availability(system: System, window: Window, drawn: Drawn) -> Iterator[tuple
 
 def offer(system: System, window: Window, drawn: Drawn, flows: Flows) -> None:
     """Fill in what is available, and serve or take all of it where that is the default."""
+    for j, pump in enumerate(system.heat_pumps):
+        if pump.follows_air:
+            cop = np.transpose(pump.cop_in(drawn.weather))
+            flows.cop[:, j, : cop.shape[1]] = cop
     for row, kw in availability(system, window, drawn):
         is_taken = system.assets[row].role in ("load", "renewable", "hydro", "heat_load")
         if np.ndim(kw) == 2:

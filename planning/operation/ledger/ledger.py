@@ -141,9 +141,11 @@ def step_columns(
             columns[f"{system.assets[row].name}_unserved_kw"] = cut_kw[row]
     for j, store in enumerate(system.stores):
         columns[f"{store.name}_stored_kwh"] = flows.stored_kwh[:, j, k]
-    for pump in system.heat_pumps:  # as for a boiler, its power is its heat
+    for pump, cop in zip(system.heat_pumps, flows.cop[:, :, k].T, strict=True):
         columns[f"{pump.name}_electric_kw"] = kw[system.row[pump.key]]
-        columns[f"{pump.name}_kw"] = pump.cop * kw[system.row[pump.key]]
+        columns[f"{pump.name}_kw"] = cop * kw[system.row[pump.key]]  # its heat, as for a boiler
+        if pump.follows_air:
+            columns[f"{pump.name}_cop"] = cop
 
     usage = {name: np.zeros(kw.shape) for name in ("on_h", "starts", "stops", "tariff_cost")}
     units, ties = slice(rows.units, rows.hydro), slice(rows.ties, rows.battery)

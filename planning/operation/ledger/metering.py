@@ -23,7 +23,7 @@ ZERO_KW = 1e-9
 _TIMED_USAGE = (
     "kwh", "returned_kwh",  # its positive and negative power: the latter is export or charge
     "cut_kwh", "cut_h",  # what a load or a renewable had available and did not get or give
-    "running_h", "on_h", "kw2_h", "tariff_cost",
+    "running_h", "on_h", "kw2_h", "tariff_cost", "pumped_heat_kwh",
 )  # fmt: skip
 _TIMED_SITE = (
     *(f"{name}h" for name in SITE_POWERS),
@@ -244,6 +244,9 @@ def _sum_steps(
         site.losses_kwh += step.losses_kw
         if not has_heat:
             continue
+        for row in range(rows.heat_pumps, rows.heat_loads):
+            cop = load(flows.cop[t], row - rows.heat_pumps)
+            across(usage[row]).pumped_heat_kwh += cop * load(kw, row)
         site.chp_heat_kwh += step.chp_heat_kw
         site.pipe_loss_kwh += step.pipe_loss_kw
         site.heat_dumped_kwh += step.heat_dumped_kw

@@ -45,44 +45,42 @@ from powerflow.lanes import (
     where,
 )
 
-# Power is worth to a pump what the cheapest boiler would cost for the same heat.
-PUMP = np.dtype(
-    [("row", "i8"), ("heat_node", "i8"), ("max_kw", "f8"), ("cop", "f8"), ("worth_per_kwh", "f8")]
-)
+PUMP = np.dtype([("row", "i8"), ("heat_node", "i8"), ("max_heat_kw", "f8")])
 _FOLLOWING_ROUNDS, _MOST_ROUNDS, _HEAT_TOLERANCE_KW = 8, 50, 1e-8
 
 
 class Flexibility(NamedTuple):
     owed: Owed
-    pumps: Records  # the best first
+    pumps: Records
+    cop: Floats  # (pumps, WIDTH): in this step
     boilers: np.ndarray  # their places in the fleet, the cheapest first
+    boiler_price: float  # of the cheapest, per kWh: what a pump's heat is worth
     offers_kw: Floats  # (nodes, WIDTH): scratch
 
 
 def new_flexibility(system: System, timetable: Records) -> Flexibility:
-    pumps = sorted(system.heat_pumps, key=lambda pump: -pump.cop)
+    pumps = [(system.row[p.key], p.heat_node, p.max_heat_kw) for p in system.heat_pumps]
     first = system.rows.battery - system.rows.units + BOILERS
     boilers = enumerate(system.sources_of("boiler"), first)
     prices = {place: boiler.cost[1] for place, boiler in boilers if boiler.rated_kw > 0}
-    cheapest = min(prices.values(), default=math.inf)
     return Flexibility(
         flexible_loads.nothing_owed(timetable),
-        np.array(
-            [(system.row[p.key], p.heat_node, p.max_kw, p.cop, p.cop * cheapest) for p in pumps],
-            PUMP,
-        ),
+        np.array(pumps, PUMP),
+        lanes.zeros(len(pumps)),
         np.array(sorted(prices, key=prices.__getitem__), np.int64),
+        float(min(prices.values(), default=math.inf)),
         lanes.zeros(len(system.heat_network.nodes)),
     )
 
 
 @inline
-def begin(microgrid: Microgrid, state: State, flexible: Flexibility, kw: Floats, t: int) -> None:
+def begin(microgrid: Microgrid, state: State, flexible: Flexibility, flows: Flows, t: int) -> None:
     """Unless they are given another aim, the heat stores give before anything else makes heat."""
     rows, block, count = microgrid.rows, across(state.block[0]), len(flexible.owed.left)
-    block.tank_aim_kw = stores.open_step(state.tanks)[0]
-    for row in range(rows.heat_pumps, rows.heat_loads):
-        store(kw, row, 0.0)
+    kw, block.tank_aim_kw = flows.kw[t], stores.open_step(state.tanks)[0]
+    for j in range(len(flexible.pumps)):
+        store(kw, rows.heat_pumps + j, 0.0)
+        store(flexible.cop, j, load(flows.cop[t], j))
     block.load_kw += flexible_loads.open_step(flexible.owed, t, kw, rows.flexible_loads)
     surplus_kw = block.renewable_kw - block.load_kw - block.losses_kw
     for i in range(rows.hydro - rows.units, rows.ties - rows.units):
@@ -118,9 +116,10 @@ def steer(
         block.heat_kw -= tank_kw
         block.tank_spare_kw += level.can_give_kw - tank_kw
         range_kw += tank_kw + level.can_take_kw
-    for pump in flexible.pumps:
-        _add(state.other_heat_kw, pump.heat_node, pump.cop * load(kw, pump.row))
-        block.heat_kw -= pump.cop * load(kw, pump.row)
+    for j, pump in enumerate(flexible.pumps):
+        pumped_kw = load(flexible.cop, j) * load(kw, pump.row)
+        _add(state.other_heat_kw, pump.heat_node, pumped_kw)
+        block.heat_kw -= pumped_kw
     # A schedule knows nothing of the pipes' losses, for which a pump may have to make up.
     is_scheduled = any_lane(block.is_scheduled)
     if rows.flexible_loads < rows.heat_loads and (len(microgrid.pipes) or not is_scheduled):
@@ -194,34 +193,52 @@ def _set_pumps(
         more_heat_kw += where(status.share > 0.0, heat_kw(unit, status.ceiling_kw) - made_kw, 0.0)
     spare_kw = spare_kw if microgrid.settings.battery_has_size else spread(math.inf)
     price = marginal_price(state.fleet, state.running, units)
-    for pump in flexible.pumps:
-        room_kw = pump.max_kw - load(kw, pump.row)
+    for turn in range(len(flexible.pumps) ** 2):  # the best first, which may differ by lane
+        place, j = divmod(turn, len(flexible.pumps))
+        is_next = _place_by_cop(flexible.cop, j) == float(place)
+        if not any_lane(is_next):
+            continue
+        pump, cop = flexible.pumps[j], load(flexible.cop, j)
+        room_kw = where(is_next, pump.max_heat_kw / cop - load(kw, pump.row), 0.0)
+        worth_per_kwh = cop * flexible.boiler_price
         for node in range(len(flexible.offers_kw)):
-            store(flexible.offers_kw, node, room_kw * (pump.cop if node == pump.heat_node else 0.0))
-        is_cheaper, most_kw = (price < pump.worth_per_kwh) & ~block.is_scheduled, spare_kw
+            store(
+                flexible.offers_kw, node, room_kw * cop if node == pump.heat_node else spread(0.0)
+            )
+        is_cheaper, most_kw = (price < worth_per_kwh) & ~block.is_scheduled, spare_kw
         lacking_kw = _exchanged_kw(microgrid, state, flexible.offers_kw, kw, 1.0)
         if boilers_kw > 0.0:
             balance.set_balances(microgrid, state, kw)
             beyond_kw = balance.distribute_heat(microgrid, state)[2] - boilers_kw
             beyond_kw = max(beyond_kw + microgrid.settings.ample_heat_kw, 0.0)
             lacking_kw = where(is_cheaper, lacking_kw, min(beyond_kw, lacking_kw))
-            cheap_kw = _cheap_kw(state, units, pump.worth_per_kwh)
-            most_kw = min(most_kw, max(cheap_kw, beyond_kw / pump.cop))
-        bought_kw = max(lacking_kw - pump.cop * surplus_kw, 0.0)
-        by_chp_kw = min(bought_kw * heat_per_kw / (pump.cop + heat_per_kw), more_heat_kw)
-        firm_kw = min((lacking_kw - by_chp_kw) / pump.cop, most_kw)
+            cheap_kw = _cheap_kw(state, units, worth_per_kwh)
+            most_kw = min(most_kw, max(cheap_kw, beyond_kw / cop))
+        bought_kw = max(lacking_kw - cop * surplus_kw, 0.0)
+        by_chp_kw = min(bought_kw * heat_per_kw / (cop + heat_per_kw), more_heat_kw)
+        firm_kw = min((lacking_kw - by_chp_kw) / cop, most_kw)
         free_kw = surplus_kw - block.can_take_kw - where(is_cheaper, 0.0, exported_kw)
-        pump_kw = min(max(firm_kw, min(free_kw, useful_kw / pump.cop)), room_kw)
+        pump_kw = min(max(firm_kw, min(free_kw, useful_kw / cop)), room_kw)
         pump_kw = where(pump_kw > EPSILON_KW, pump_kw, 0.0)
         store(kw, pump.row, load(kw, pump.row) + pump_kw)
-        _add(state.other_heat_kw, pump.heat_node, pump.cop * pump_kw)
-        block.load_kw, block.heat_kw = block.load_kw + pump_kw, block.heat_kw - pump.cop * pump_kw
-        surplus_kw, spare_kw = max(surplus_kw - pump_kw, 0.0), spare_kw - pump_kw
-        useful_kw -= pump.cop * pump_kw
+        _add(state.other_heat_kw, pump.heat_node, cop * pump_kw)
+        block.load_kw, block.heat_kw = block.load_kw + pump_kw, block.heat_kw - cop * pump_kw
+        surplus_kw = where(is_next, max(surplus_kw - pump_kw, 0.0), surplus_kw)
+        spare_kw, useful_kw = spare_kw - pump_kw, useful_kw - cop * pump_kw
 
 
 @inline
-def _cheap_kw(state: State, units: int, worth_per_kwh: float) -> Lanes:
+def _place_by_cop(cop: Floats, j: int) -> Lanes:
+    """How many pumps are better than the j-th, or as good and before it."""
+    place = spread(0.0)
+    for other in range(len(cop)):
+        lead = load(cop, other) - load(cop, j)
+        place += where(lead >= 0.0 if other < j else lead > 0.0, 1.0, 0.0)
+    return place
+
+
+@inline
+def _cheap_kw(state: State, units: int, worth_per_kwh: Lanes) -> Lanes:
     """The load that can be added before a source that is dearer than this has to rise."""
     block = across(state.block[0])
     cheap_kw = block.aim_high_kw + block.renewable_kw - block.load_kw - block.losses_kw
@@ -270,8 +287,8 @@ def finish(microgrid: Microgrid, state: State, flexible: Flexibility, flows: Flo
     for node in range(len(state.other_heat_kw)):
         store(state.other_heat_kw, node, 0.0)
     was_cut = spread(False)
-    for pump in flexible.pumps:
-        _add(state.other_heat_kw, pump.heat_node, pump.cop * load(kw, pump.row))
+    for j, pump in enumerate(flexible.pumps):
+        _add(state.other_heat_kw, pump.heat_node, load(flexible.cop, j) * load(kw, pump.row))
         was_cut |= load(kw, pump.row) < load(available_kw, pump.row) - EPSILON_KW
     if len(state.tanks.stores):
         _run_tanks(microgrid, state, flexible, flows, t)

@@ -81,7 +81,7 @@ def _run(
         kw = flows.kw[t]
         balance.begin_step(microgrid, state, inputs, flows, t)
         if flexible is not None:
-            flexibility.begin(microgrid, state, flexible, kw, t)
+            flexibility.begin(microgrid, state, flexible, flows, t)
         give_orders(controller, microgrid, state, flows, t, inputs.first_step + t)
         orders.accept(microgrid, state, kw)
         if flexible is not None:

@@ -108,8 +108,9 @@ def _profiles(
         kw = dispatch.flows.kw[:, :, :count]
         load_kw = load_kw + kw[:, system.rows_of("flexible_load", "heat_pump")].sum(axis=1)
         heat_kw -= kw[:, system.rows_of("heat_store")].clip(0).sum(axis=1)
-        for pump in system.heat_pumps:
-            heat_kw -= pump.cop * kw[:, system.row[pump.key]]
+        heat_kw -= (dispatch.flows.cop[..., :count] * kw[:, system.rows_of("heat_pump")]).sum(
+            axis=1
+        )
         powers.append([load_kw + site["losses_kw"][:, :count], plants_kw, heat_kw, reserve_kw])
         failures.append(units_down(dispatch))
     by_step = np.concatenate(powers, axis=1).transpose(2, 0, 1)

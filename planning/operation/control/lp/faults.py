@@ -132,7 +132,10 @@ def _event(
         battery=battery,
         fixed_kw={},
     )
-    problem = Problem(islanded, MINUTE_H, available_kw, demand_kw - opened_kw, is_cyclic=False)
+    feeders_kw = demand_kw - opened_kw
+    problem = Problem(
+        islanded, MINUTE_H, available_kw, feeders_kw, plan.cop[steps], is_cyclic=False
+    )
     live_min = _live_from_min(problem, fault)
     for source in system.sources:
         is_off = is_island & (elapsed < (fault.clearing_min if source.black_start else live_min))

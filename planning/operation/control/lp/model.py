@@ -52,8 +52,8 @@ class LinearModel(Formulation):
             self.shedding.append(missed)
         for store in (system.battery, *system.stores):
             self._add_store(store)
-        for pump in system.heat_pumps:
-            self.heat_moved.append((kw := self.add_heat_pump(pump), 1.0))
+        for pump, cop in zip(system.heat_pumps, problem.cop.T, strict=True):
+            self.heat_moved.append((kw := self.add_heat_pump(pump, cop), 1.0))
             self._outputs.append((system.row[pump.key], kw, 1.0))
         self._share_inverter()
         self.balance_power(problem.load_kw, self._give("", SHORT, 1.0) + self._give("", OVER, -1.0))

@@ -192,12 +192,15 @@ class OptimalDispatch(PlantOperator):
         ]
         system = dataclasses.replace(self.system.of_lane(k), sources=sources)
         available_kw = np.zeros((system.timeline.steps, system.rows.end), order="F")
+        cop = np.zeros((system.timeline.steps, len(system.heat_pumps)))
         for window, sample in drawn:
+            for j, pump in enumerate(system.heat_pumps):
+                cop[window.span, j] = pump.cop_in({n: v[k] for n, v in sample.weather.items()})
             for row, kw in availability(system, window, sample):
                 available_kw[window.span, row] = kw[k] if np.ndim(kw) == 2 else kw
         feeders_kw = np.transpose([available_kw[:, f.row] * f.share for f in system.feeders])
         settings = {"must_take": self.must_take, "is_gentle": self.is_gentle}
-        return Problem(system, system.timeline.step_h, available_kw, feeders_kw, **settings)
+        return Problem(system, system.timeline.step_h, available_kw, feeders_kw, cop, **settings)
 
     def _solved(self, problem: Problem, scenario: int) -> Schedule:
         try:

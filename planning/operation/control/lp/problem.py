@@ -25,6 +25,7 @@ class Problem:
     step_h: float
     available_kw: Floats  # by the system's rows, as in Flows
     feeders_kw: Floats  # the demand of each feeder
+    cop: Floats  # of each heat pump
     must_take: bool = False  # wind and PV may not be curtailed
     is_cyclic: bool = True  # the battery ends as it began
     is_gentle: bool = False  # of the optima, take that with the battery's lowest peak power
@@ -85,13 +86,13 @@ class Problem:
             site["chp_heat_kw"] += on_curve(unit.heat, on[:, i], output_kw)
         spare_kw = site["chp_heat_kw"] - self.heat_load_kw
         spare_kw += kw[:, system.rows_of("boiler", "heat_store")].sum(axis=1)
-        for pump in system.heat_pumps:
-            spare_kw += pump.cop * kw[:, system.row[pump.key]]
+        spare_kw += (self.cop * kw[:, system.rows_of("heat_pump")]).sum(axis=1)
         site["heat_dumped_kw"] = spare_kw.clip(0)
         site["heat_unserved_kw"] = np.where(-spare_kw > LEAST_UNSERVED_KW, -spare_kw, 0.0)
         if dumped_kw is not None:
             site["dumped_kw"] = dumped_kw
-        return Schedule(available_kw, kw, on, site, stored_kwh[1:, 1:].T, shed_kw, stored_kwh[:, 0])
+        flows = available_kw, kw, on, site, stored_kwh[1:, 1:].T, self.cop
+        return Schedule(*flows, shed_kw, stored_kwh[:, 0])
 
 
 class Objective(NamedTuple):
@@ -100,13 +101,14 @@ class Objective(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """The first five are one lane of Flows."""
+    """The first six are one lane of Flows."""
 
     available_kw: Floats
     kw: Floats
     on: Floats
     site: dict[str, Floats]
     stores_kwh: Floats
+    cop: Floats
     shed_kw: Floats  # by feeder
     starts_kwh: Floats  # of the battery, then of the other stores
     is_proven: bool = True  # False if the directions of battery or ties were chosen by rule
@@ -123,19 +125,20 @@ class Schedule(NamedTuple):
             on=self.on[steps],
             site={name: values[steps] for name, values in self.site.items()},
             stores_kwh=self.stores_kwh[steps],
+            cop=self.cop[steps],
             shed_kw=self.shed_kw[steps],
         )
 
     def as_flows(self) -> Flows:
         site = {name: values[:, None] for name, values in self.site.items()}
         available_kw, kw, on = (rows[..., None] for rows in (self.available_kw, self.kw, self.on))
-        return Flows(available_kw, kw, on, site, self.stores_kwh[..., None])
+        return Flows(available_kw, kw, on, site, self.stores_kwh[..., None], self.cop[..., None])
 
     def write(self, flows: Flows, lanes: slice) -> None:
         lane = self.as_flows()
         flows.available_kw[..., lanes] = lane.available_kw
         flows.kw[..., lanes], flows.on[..., lanes] = lane.kw, lane.on
-        flows.stored_kwh[..., lanes] = lane.stored_kwh
+        flows.stored_kwh[..., lanes], flows.cop[..., lanes] = lane.stored_kwh, lane.cop
         for name, values in lane.site.items():
             flows.site[name][:, lanes] = values
 

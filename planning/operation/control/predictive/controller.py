@@ -7,7 +7,7 @@ import numpy as np
 
 from montecarlo.compiled import cached_in_place, inline
 from planning.assets.loads.arrays import total_kw
-from planning.operation.control.predictive import decision, marginal_prices
+from planning.operation.control.predictive import decision, marginal_prices, supply
 from planning.operation.control.predictive.decision import Decider, Floors
 from planning.operation.control.predictive.marginal_prices import Billing
 from planning.operation.control.predictive.peaks.guard import PeakGuard, guard_peaks
@@ -59,6 +59,8 @@ def _give_orders(
     demand = across(decider.supply.demand[0])
     demand.load_kw, demand.renewable_kw = block.load_kw + block.losses_kw, block.renewable_kw
     demand.heat_kw, demand.cap_kw = block.heat_kw + block.pipe_loss_kw, math.inf
+    for pump in range(rows.heat_loads - rows.heat_pumps):
+        supply.set_cop(decider.supply, pump, load(flows.cop[t], pump))
     if len(tables.renewable_prices):
         demand.renewable_price = _mean_price(tables, microgrid, flows.kw[t])
     if guard.site.place >= 0:

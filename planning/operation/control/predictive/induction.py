@@ -51,6 +51,7 @@ class Day(NamedTuple):
     offers: Floats  # (hydro plants and ties' rows, 3): the least and most kW, and the price
     premiums: Floats  # by tie: of the export's price over the import's
     site: Floats  # the flexible loads' power, the price of wind and PV, the cap, and its price
+    cop: Floats  # by heat pump: the mean to expect
     slower_prices: Floats  # (classes, groups, 2): of each slower group's discharge, and its charge
 
 
@@ -140,6 +141,8 @@ def _set_samples(model: Model, day: Day, space: Space, slot: int, lanes: tuple[i
             for way in range(2):
                 price = day.slower_prices[slot, sample // len(model.weights), g, way]
                 supply.terms[supply.given.first_store + 2 * (g - 1) + way].price[k] = price
+    for pump in range(day.cop.shape[1]):
+        supplying.set_cop(supply, pump, spread(day.cop[slot, pump]))
     whole = across(demand)
     whole.renewable_price, whole.cap_kw, whole.over_price = site[1], site[2], site[3]
     across(supply.terms[FIRST_SHED]).kw = model.first_shed_share * max(whole.load_kw, 0.0)

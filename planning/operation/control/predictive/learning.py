@@ -32,6 +32,7 @@ class Calendar(NamedTuple):
     offers: Floats
     premiums: Floats
     site: Floats  # as in a Day
+    cop: Floats
 
 
 class Modes(NamedTuple):

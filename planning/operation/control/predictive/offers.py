@@ -81,7 +81,7 @@ def prices_of(system: System) -> Prices:
         else prices[0]
     )
     heat_prices = [load.shed_cost_per_kwh for load in system.loads if load.role == "heat_load"]
-    cop = max([1.0, *(pump.cop for pump in system.heat_pumps)])
+    cop = max([1.0, *(pump.rated_cop for pump in system.heat_pumps)])
     return Prices(
         dearest,
         float(lost_load),
@@ -123,15 +123,21 @@ def offers_of(
                 rows.append(_direct(1, 0))
     # The kW and the price of these never change.
     rows += [(-1, -1, 0, b.rated_kw, b.cost[1], 0, 1) for b in system.sources_of("boiler")]
-    rows += [(-1, -1, 0, pump.max_kw, 0, -1, pump.cop) for pump in system.heat_pumps]
+    first_pump = len(rows)
+    rows += [
+        (-1, -1, 0, pump.max_heat_kw / pump.rated_cop, 0, -1, pump.rated_cop)
+        for pump in system.heat_pumps
+    ]
     first_store = len(rows)
     for of_heat in groups["of_heat"][1:].tolist():
         rows += [_direct(sign * (not of_heat), sign * of_heat) for sign in (1, -1)]
     offers = np.array(rows, OFFER)
     unused = {FIRST_SHED} if not prices.first_shed_share else set()
     unused |= set() if system.has_heat else {supply.LOST_HEAT}
-    pairs = np.array(list(_pairs(offers, unused)), np.int64)
-    return Offers(offers, pairs, units, wear_costs[units], sources, renewables, capped, first_store)
+    # Two heat pumps meet only at prices of 0, as each does with dumped heat.
+    pairs = [(a, b) for a, b in _pairs(offers, unused) if not first_pump <= a < b < first_store]
+    places = renewables, capped, first_pump, first_store
+    return Offers(offers, np.array(pairs, np.int64), units, wear_costs[units], sources, *places)
 
 
 def _direct(power: int, heat: int) -> tuple[Any, ...]:
@@ -178,6 +184,7 @@ def new_supply(given: Offers, prices: Prices) -> Supply:
         given.offers["high_kw"][:, None],
         given.offers["extra_price"][:, None],
     )
+    terms["heat"] = given.offers["heat"][:, None]
     terms["price"][[supply.LOST_LOAD, supply.DUMP, supply.LOST_HEAT, FIRST_SHED]] = np.array(
         [[prices.lost_load], [prices.dumping], [prices.lost_heat], [prices.first_shed]]
     )

@@ -157,6 +157,20 @@ def group_means(kw: Floats, group_of_day: np.ndarray) -> Floats:
     return np.array([daily_kw[group_of_day == g].mean(axis=0) for g in groups])[group_of_day]
 
 
+def expected_cop(system: System, known: int | None, group_of_day: np.ndarray) -> Floats:
+    """By step and heat pump: the mean of a group's days, as heat over the power that it takes."""
+    timeline, pumps = system.timeline, system.heat_pumps
+    cop = np.tile([pump.rated_cop for pump in pumps], (timeline.steps, 1))
+    if not any(pump.follows_air for pump in pumps):
+        return cop
+    scenarios = range(FIRST_PILOT, FIRST_PILOT + WIDTH) if known is None else [known]
+    for window, drawn in system.inputs.windows(scenarios):
+        for j, pump in enumerate(pumps):
+            cop[window.span, j] = 1 / np.atleast_2d(1 / pump.cop_in(drawn.weather)).mean(axis=0)
+    per_heat = group_means(1 / cop.reshape(1, timeline.days, -1), group_of_day)
+    return 1 / per_heat.reshape(cop.shape)
+
+
 def fit_classes(
     pilots: Pilots,
     group_of_day: np.ndarray,

@@ -170,7 +170,8 @@ def site_of(
         [p.cost[1] for p in plants] or [0], weights=[p.rated_kw + 1e-9 for p in plants] or None
     )
     facts = np.stack([flexible_kw, np.full(flexible_kw.shape, price), *caps], axis=-1)
-    calendar = learning.Calendar(by_slot(offered), by_slot(_premiums(system)), facts)
+    cop = by_slot(pilots.expected_cop(system, known, group_of_day))
+    calendar = learning.Calendar(by_slot(offered), by_slot(_premiums(system)), facts, cop)
 
     modes = learning.modes_of(system, setup, steps * timeline.step_h)
     kinds = learning.kinds_of_day(group_of_day, calendar).max() + 1

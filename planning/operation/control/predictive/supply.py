@@ -42,7 +42,7 @@ OFFER = np.dtype(
     [("place", "i8"), ("unit", "i8")]
     + [(name, "f8") for name in ("low_kw", "high_kw", "extra_price", "power", "heat")]
 )
-TERMS = wide_dtype(["kw", "price"])  # of an offer in this step
+TERMS = wide_dtype(["kw", "price", "heat"])  # of an offer in this step
 VERTEX = wide_dtype(["power_price", "heat_price", "base_cost", "cost"])
 KINK = wide_dtype(["kw", "cost", "slope"])  # of extra demand; per hour; and of the next segment
 DEMAND = wide_dtype(
@@ -63,6 +63,7 @@ class Offers(NamedTuple):
     # Places among the offers, or negative for none.
     renewables: int
     capped: int  # the import up to the cap. The next offer is the rest
+    first_pump: int  # the heat pumps end at the next
     first_store: int  # each group but the first has two: discharge, and charge
 
 
@@ -111,13 +112,21 @@ def price_vertices(supply: Supply, fleet: Records, running: Records) -> None:
         base_cost = cost + power_price * power_kw + heat_price * wanted_heat_kw
         for j in range(DUMPED_HEAT + 1, len(given.offers)):
             offer, terms = given.offers[j], across(supply.terms[j])
-            margin = offer.power * power_price + offer.heat * heat_price - terms.price
+            margin = offer.power * power_price + terms.heat * heat_price - terms.price
             profit, row = max(margin, 0.0) * terms.kw, offer.unit * count + v
             if offer.unit < 0:
                 base_cost -= profit
             else:
                 store(supply.unit_costs, row, load(supply.unit_costs, row) - profit)
         vertex.base_cost = base_cost
+
+
+@inline
+def set_cop(supply: Supply, pump: int, cop: Lanes) -> None:
+    """A heat pump's most heat stays as it is, so the power that it may take varies."""
+    j = supply.given.first_pump + pump
+    offer, terms = supply.given.offers[j], across(supply.terms[j])
+    terms.kw, terms.heat = offer.high_kw * (offer.heat / cop), cop
 
 
 @inline
@@ -145,8 +154,9 @@ def _meeting_prices(supply: Supply, first: int, second: int) -> tuple[Lanes, Lan
     """Within the prices of dumping and of going without, beyond which the profit has no bound."""
     a, b, terms = supply.given.offers[first], supply.given.offers[second], supply.terms
     a_price, b_price = across(terms[first]).price, across(terms[second]).price
-    scale = 1.0 / (a.power * b.heat - b.power * a.heat)
-    power_price = (a_price * b.heat - b_price * a.heat) * scale
+    a_heat, b_heat = across(terms[first]).heat, across(terms[second]).heat
+    scale = 1.0 / (a.power * b_heat - b.power * a_heat)
+    power_price = (a_price * b_heat - b_price * a_heat) * scale
     heat_price = (b_price * a.power - a_price * b.power) * scale
     power_price = min(max(power_price, -across(terms[DUMP]).price), across(terms[LOST_LOAD]).price)
     return power_price, min(max(heat_price, 0.0), across(terms[LOST_HEAT]).price)

@@ -326,9 +326,8 @@ def _account(
             cost += where(wanted & span.is_started, status.on_cost - status.off_cost, 0.0)
         else:
             worth = price
-            for pump in flexibility.pumps:
-                if pump.row == row and len(flexibility.boilers):
-                    worth = spread(pump.worth_per_kwh)
+            if row >= rows.heat_pumps and len(flexibility.boilers):
+                worth = load(flexibility.cop, row - rows.heat_pumps) * flexibility.boiler_price
             cost += worth * (change_kw if row < rows.flexible_loads else -change_kw)
     step.relieved, step.relief_cost_per_h = where(has_moved, 1.0, 0.0), where(wanted, cost, 0.0)
     step.relief_curtailed_kw, step.relief_shed_kw = max(curtailed_kw, 0.0), shed_kw
