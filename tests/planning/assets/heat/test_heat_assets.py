@@ -128,7 +128,10 @@ def test_the_lp_matches_pypsa(simulate, seed):
         **HOURLY | BOILER | {"time": {"days": 3, "step_minutes": 30}},
         seed=seed,
         strategy={"kind": "lp"},
-        weather={"wind": {"height_m": 10, "mean_m_s": 7, "volatility": 0.5}},
+        weather={
+            "wind": {"height_m": 10, "mean_m_s": 7, "volatility": 0.5},
+            "temperature": {"mean_c": 5, "volatility_k": 4},
+        },
         wind={"mill": {"rated_kw": 150, "hub_height_m": 10}},
         load={"town": {"demand_kw": 50, "sd_pct": 20}},
         tie={"grid": {"max_import_kw": 200, "price_per_kwh": prices.tolist()}},
@@ -138,9 +141,12 @@ def test_the_lp_matches_pypsa(simulate, seed):
         },
         flexible_load={"cars": {"daily_kwh": 90, "max_kw": 22, "from_hour": 8, "to_hour": 17}},
         heat_load={"baths": {"demand_kw": 70, "sd_pct": 20}},
-        heat_pump={"pump": {"max_kw": 90, "cop": cop}},
+        heat_pump={"pump": {"max_kw": 90} | ({} if seed else {"cop": cop})},
         heat_store={"tank": tank},
     )
+    if seed:
+        lift_k = 55 - trace.temp_air_c.to_numpy()
+        cop = 6.81 - 0.121 * lift_k + 0.00063 * lift_k**2
     times, net = pd.DatetimeIndex(trace.time), pypsa.Network()
     net.set_snapshots(times)
     net.snapshot_weightings[:] = 0.5
@@ -154,7 +160,7 @@ def test_the_lp_matches_pypsa(simulate, seed):
     net.add("Generator", "dump", bus="heat", p_nom=1e4, p_min_pu=-1, p_max_pu=0)
     net.add("Generator", "fuel", bus="fuel", p_nom=40, marginal_cost=0.25)
     net.add("Link", "chp", bus0="fuel", bus1="ac", bus2="heat", efficiency2=2, p_nom=40)
-    net.add("Link", "pump", bus0="ac", bus1="heat", efficiency=cop, p_nom=90 / cop)
+    net.add("Link", "pump", bus0="ac", bus1="heat", efficiency=cop, p_nom=90, p_max_pu=1 / cop)
     leak = 1 - (1 - loss_pct / 100) ** (1 / 24)
     net.add("Store", "tank", bus="tank", e_nom=200, e_cyclic=True, standing_loss=leak)
     net.add("Link", "tank", bus0="heat", bus1="tank", p_nom=45, p_min_pu=-1)
