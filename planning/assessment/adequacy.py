@@ -78,9 +78,10 @@ class ShortfallCounter:
         net_kw, up_levels = np.zeros(shape), np.full(shape, sum(table.levels.values()), np.int32)
         for load in system.loads[: system.rows.renewables]:
             net_kw += drawn.loads_kw[load.key]
-        net_kw -= sum(drawn.plants_kw.values())
+        varying = drawn.plants_kw.keys() - {reservoir.key for reservoir in system.reservoirs}
+        net_kw -= sum(kw for key, kw in drawn.plants_kw.items() if key in varying)
         for source in system.sources_of("unit", "hydro"):
-            if source.key not in table.levels:
+            if source.key not in (*table.levels, *varying):
                 net_kw -= at(source.max_kw, dispatch.window.span)
         net_kw -= sum(tie.max_import_kw for tie in system.ties if tie.key not in table.levels)
         for key, levels in table.levels.items():

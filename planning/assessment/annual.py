@@ -103,9 +103,10 @@ def stored_energy_cost(totals: Totals) -> Floats:
     system, imports = totals.system, totals.system.rows_of("tie")[::2]
     supply_kwh = totals.of("kwh", "unit", "tie")
     supply_cost = totals.of("operating_cost", "unit") + totals.assets["tariff_cost"][imports].sum(0)
-    change_kwh = totals.of("stored_change_kwh", *columns.STORES)
+    change_kwh = totals.of("stored_change_kwh", "hydro", *columns.STORES)
     price = _mean_price(supply_cost, supply_kwh, change_kwh, _cheapest_price(system))
-    drawn_kwh = _net_draw(totals, system.electric_stores, supply_kwh, columns.spilled_kwh(totals))
+    stores = [*system.electric_stores, *system.reservoirs]
+    drawn_kwh = _net_draw(totals, stores, supply_kwh, columns.spilled_kwh(totals))
     return (price * drawn_kwh + _of_heat(totals, price)).round(9) + 0.0
 
 

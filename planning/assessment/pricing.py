@@ -67,8 +67,12 @@ def _items(study: Study, years: int) -> Iterator[Item]:
     for key, _, asset in study.enabled(*PRICED_BY_KW):
         if capital := asset.capital:
             kw = study.rating_kw(key)
-            yield _item(key, capital, capital.cost_per_kw * kw, asset.from_year, years)._replace(
-                maintenance_per_year=capital.maintenance_per_kw_year * kw,
+            cost, upkeep = capital.cost_per_kw * kw, capital.maintenance_per_kw_year * kw
+            if m3 := getattr(asset, "reservoir_m3", None):
+                cost += capital.cost_per_m3 * m3
+                upkeep += capital.maintenance_per_m3_year * m3
+            yield _item(key, capital, cost, asset.from_year, years)._replace(
+                maintenance_per_year=upkeep,
                 maintenance_per_running_h=getattr(capital, "maintenance_per_kw_running_h", 0) * kw,
                 life_running_h=getattr(capital, "life_running_h", None) or math.inf,
             )

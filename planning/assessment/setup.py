@@ -67,6 +67,7 @@ def _island(study: Study, survival: Survival, system: System) -> Island:
     lost = survival.lost or [asset.name for asset in system.ties or units]
     units = [unit for unit in units if unit.name not in lost]
     stocked = [unit for unit in units if unit.fuel_stock_kwh]
+    dammed = [plant for plant in system.river_plants if plant.reservoir]
     return Island(
         steps={
             f"survives_{h:g}h_pct": whole_steps(60 * h, timeline.step_minutes)
@@ -79,9 +80,14 @@ def _island(study: Study, survival: Survival, system: System) -> Island:
         water_kw={
             plant.key: plant.budget.kwh.sum() / (24 * timeline.days) if plant.budget else math.inf
             for plant in system.sources_of("hydro")
+            if not plant.reservoir
         },
-        stocked_keys=[unit.key for unit in stocked],
-        stocked=np.array([(u.min_kw, u.fuel_stock_kwh, *u.fuel) for u in stocked], STOCKED),
+        stocked_keys=[*(plant.key for plant in dammed), *(unit.key for unit in stocked)],
+        stocked=np.array(
+            [(p.min_kw, p.reservoir.full_kwh, 0.0, 1.0, 0.0) for p in dammed if p.reservoir]
+            + [(u.min_kw, u.fuel_stock_kwh, *u.fuel) for u in stocked],
+            STOCKED,
+        ),
     )
 
 

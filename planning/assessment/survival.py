@@ -6,6 +6,7 @@ import numpy as np
 
 from montecarlo.compiled import cached_in_place, inline
 from montecarlo.timeline import Floats
+from planning.assets.hydro.inflow import through_turbine_kw
 from planning.operation import stores
 from planning.operation.ledger.columns import Column
 from planning.operation.ledger.flows import Dispatch
@@ -22,12 +23,17 @@ COLUMNS = (
         "N hours.",
     ),
 )
-# A unit with a limited stock of fuel; it burns fuel_0 + fuel_1 P + fuel_2 P^2.
+# A unit with a limited stock of fuel; it burns fuel_0 + fuel_1 P + fuel_2 P^2. Or a reservoir,
+# whose stock the river refills.
 STOCKED = np.dtype([(name, "f8") for name in ("min_kw", "stock_kwh", "fuel_0", "fuel_1", "fuel_2")])
 _ZERO_KW = 1e-7
 # A step's rows: the spare power, the most that a shared inverter lets the battery give and take,
-# the limit of each unit with a stock, and last each store's state of charge before the step.
+# four for each unit with a stock, and last each store's state of charge before the step.
 _SPARE, _INVERTER, _INTAKE, _STOCKED = range(4)
+# Those four: its limit, its stock before the step, its inflow, and the part of that which passes
+# its turbine. That part is in the spare power, and not in its limit.
+_LIMIT, _STOCK, _INFLOW, _PASSED = range(4)
+_EACH = 4
 
 
 class Island(NamedTuple):
@@ -51,7 +57,7 @@ class SurvivalCounter:
         self._bank = stores.new_bank(system, self._stores)
         self._longest = max(island.steps.values())
         self._head = self._waiting = lanes.zeros(
-            0, _STOCKED + len(island.stocked) + len(self._stores)
+            0, _STOCKED + _EACH * len(island.stocked) + len(self._stores)
         )
         self._lasted = np.zeros((self._longest + 1, WIDTH))  # the starts that last so many steps
         self._steps = self._count = 0
@@ -66,7 +72,7 @@ class SurvivalCounter:
         for key, mean_kw in island.water_kw.items():
             spare_kw += available_kw(key).clip(max=mean_kw)
         series, count = lanes.zeros(len(spare_kw), self._head.shape[1]), dispatch.count
-        for row, electric_store in enumerate(self._stores, _STOCKED + len(island.stocked)):
+        for row, electric_store in enumerate(self._stores, _STOCKED + _EACH * len(island.stocked)):
             series[:, row] = dispatch.states_kwh(electric_store.key)[:-1]
         series[:, _SPARE, :count] = spare_kw
         room_kw = max(battery.inverter_kw, self._stores[0].discharge_kw) - shared_kw
@@ -74,8 +80,20 @@ class SurvivalCounter:
         series[:, _INTAKE, :count] = (
             battery.inverter_kw + shared_kw if battery.shared_with else np.inf
         )
-        for row, key in enumerate(island.stocked_keys, _STOCKED):
-            series[:, row, :count] = available_kw(key)
+        for i, key in enumerate(island.stocked_keys):
+            rows, source = (
+                series[:, _STOCKED + _EACH * i :, :count],
+                dispatch.system.assets[dispatch.system.row[key]],
+            )
+            rows[:, _LIMIT], rows[:, _STOCK] = available_kw(key), island.stocked["stock_kwh"][i]
+            if source.reservoir:
+                rows[:, _STOCK] = dispatch.water_kwh(key)[:-1, :count]
+                rows[:, _INFLOW] = dispatch.drawn.plants_kw[key].T
+                rows[:, _PASSED] = through_turbine_kw(
+                    rows[:, _INFLOW], source.min_kw, source.rated_kw
+                )
+                rows[:, _LIMIT] = source.rated_kw - rows[:, _PASSED]
+                series[:, _SPARE, :count] += rows[:, _PASSED]
         self._steps, self._count = self._steps + len(series), count
         if len(self._head) < self._longest:
             self._head = np.concatenate([self._head, series[: self._longest]])
@@ -113,9 +131,11 @@ def _outages(
     for start in range(starts):
         is_served = spread(True)
         for j in range(len(kw)):
-            across(bank.levels[j]).stored_kwh = load(series[start], _STOCKED + len(units) + j)
+            across(bank.levels[j]).stored_kwh = load(
+                series[start], _STOCKED + _EACH * len(units) + j
+            )
         for i in range(len(units)):
-            store(fuel_kwh, i, spread(units[i].stock_kwh))
+            store(fuel_kwh, i, _of_unit(series[start], i, _STOCK))
         is_safe = next_need[start] >= start + longest
         for elapsed in range(1, longest + 1):
             now = series[start + elapsed - 1]
@@ -131,7 +151,24 @@ def _outages(
                     break
                 share_for_endurance(bank, max(short_kw, -can_take_kw), kw, 0)
                 stores.close_step(bank, kw, 0)
+                _refill(now, units, fuel_kwh, max(-short_kw - can_take_kw, 0.0), step_h)
             store(lasted, elapsed, load(lasted, elapsed) + where(is_served, 1.0, 0.0))
+
+
+@inline
+def _of_unit(now: Floats, i: int, row: int) -> Lanes:
+    return load(now, _STOCKED + _EACH * i + row)
+
+
+@inline
+def _refill(
+    now: Floats, units: np.ndarray, fuel_kwh: Floats, unused_kw: Lanes, step_h: float
+) -> None:
+    """Reservoirs hold back the inflow that nothing could use."""
+    for i in range(len(units)):
+        held_kw = min(unused_kw, _of_unit(now, i, _PASSED))
+        store(fuel_kwh, i, min(load(fuel_kwh, i) + held_kw * step_h, units[i].stock_kwh))
+        unused_kw -= held_kw
 
 
 @inline
@@ -141,12 +178,13 @@ def _after_units(
     """The shortfall that is left once the units with a stock of fuel have run."""
     short_kw = -load(now, _SPARE)
     for i in range(len(units)):
-        unit, left_kwh = units[i], load(fuel_kwh, i)
+        unit, passed_kw = units[i], _of_unit(now, i, _PASSED)
+        left_kwh = load(fuel_kwh, i) + (_of_unit(now, i, _INFLOW) - passed_kw) * step_h
         needed_kw = short_kw - _outlasting_kw(now, bank, units, fuel_kwh, step_h, i)
         # The last of its fuel is burnt at a lower output, so that none is stranded.
         fuel_kw_per_kw = max(unit.fuel_1 + unit.fuel_2 * needed_kw, _ZERO_KW)
         fuelled_kw = (left_kwh / step_h - unit.fuel_0) / fuel_kw_per_kw
-        kw = min(max(min(needed_kw, fuelled_kw), unit.min_kw), load(now, _STOCKED + i))
+        kw = min(max(min(needed_kw, fuelled_kw), unit.min_kw - passed_kw), _of_unit(now, i, _LIMIT))
         burnt_kwh = _fuel_kw(units, i, kw) * step_h
         runs = (needed_kw > _ZERO_KW) & (kw > 0.0) & (burnt_kwh <= left_kwh + _ZERO_KW)
         store(fuel_kwh, i, left_kwh - where(runs, burnt_kwh, 0.0))
@@ -167,7 +205,7 @@ def _outlasting_kw(
         total_kw += where(steps_to_go(bank, j) > steps, across(bank.levels[j]).can_give_kw, 0.0)
     for later in range(i + 1, len(units)):
         outlasts = _unit_steps_to_go(now, units, fuel_kwh, step_h, later) > max(steps, 1.0)
-        total_kw += where(outlasts, load(now, _STOCKED + later), 0.0)
+        total_kw += where(outlasts, _of_unit(now, later, _LIMIT), 0.0)
     return total_kw
 
 
@@ -175,7 +213,7 @@ def _outlasting_kw(
 def _unit_steps_to_go(
     now: Floats, units: np.ndarray, fuel_kwh: Floats, step_h: float, i: int
 ) -> Lanes:
-    full_kwh = _fuel_kw(units, i, load(now, _STOCKED + i)) * step_h
+    full_kwh = _fuel_kw(units, i, _of_unit(now, i, _LIMIT)) * step_h
     return load(fuel_kwh, i) / max(full_kwh, _ZERO_KW)
 
 

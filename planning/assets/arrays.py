@@ -54,12 +54,20 @@ class WaterBudget(NamedTuple):
     may_spill: bool
 
 
+class Reservoir(NamedTuple):
+    """A hydro plant's live storage, as the electric energy that its water would make."""
+
+    full_kwh: float
+    start_kwh: float
+    is_start_stated: bool
+
+
 @dataclass(frozen=True)
 class Source(Asset):
     """A wind, PV or hydro plant, a fuelled unit, or a boiler, whose kW are heat."""
 
     rated_kw: float
-    max_kw: BySteps  # that of wind and PV is drawn for each scenario
+    max_kw: BySteps  # that of wind, PV and a river is drawn for each scenario
     min_kw: BySteps = 0.0  # while it runs
     cost: Curve = (0.0, 0.0, 0.0)  # per hour
     fuel: Curve = (0.0, 0.0, 0.0)
@@ -77,6 +85,7 @@ class Source(Asset):
     initial_kw: float | None = None  # None has no past, so its first step is no start
     heat_node: int = 0
     budget: WaterBudget | None = None
+    reservoir: Reservoir | None = None
     black_start: bool = False
     fault_kw: float | None = None  # the mean output that its water allows during a fault
     fuel_stock_kwh: float | None = None

@@ -16,7 +16,7 @@ from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
 from planning.notices import Notice, warning
 from planning.operation import support
-from planning.operation.ledger import columns, maintaining
+from planning.operation.ledger import columns, maintaining, water
 from planning.operation.plant import operator as plant
 from planning.study import life, variants
 from planning.study.schema import Study
@@ -183,6 +183,6 @@ def _build(study: Study, cache: Cache, years: int = 1) -> Built:
             )
         )
     names = [*columns.names(system), *simulation.assessment.column_names()]
-    for column in (*plant.COLUMNS, *maintaining.COLUMNS, *strategy.columns):
+    for column in (*water.COLUMNS, *plant.COLUMNS, *maintaining.COLUMNS, *strategy.columns):
         names += dict.fromkeys(column.name.replace("NAME", f.name) for f in system.feeders)
     return Built(simulation, names, wiring, origins, notices, sha256)

@@ -47,6 +47,7 @@ class Conditions(NamedTuple):
     prices: dict[str, Floats]
     capacities: dict[str, Floats]  # of the stores that fade
     histories: Mapping[str, History] = {}  # by a tie's key: last year's peaks and credit
+    water_kwh: Mapping[str, Floats] = {}  # by a reservoir's key, and by lane: what last year left
 
 
 class SimulatedYear(NamedTuple):
@@ -115,12 +116,14 @@ class Life:
     ) -> Simulated:
         outputs, prices = self.trends.draw(self.system.inputs.seed, scenarios)
         wear, years, histories = self.no_wear(len(scenarios)), [], dict[str, History]()
+        water_kwh: dict[str, Floats] = {}
         for y in range(self.project.years):
             now = Conditions(
                 in_year(outputs, y),
                 in_year(prices, y),
                 in_year(self.capacities(wear), y),
                 histories,
+                water_kwh,
             )
             inputs = self.stage(y + 1).system.inputs._replace(elapsed_years=y)
             shown = (readers, is_traced) if y == 0 else ((), False)
@@ -129,6 +132,10 @@ class Life:
                 by_year[:, y] = year.annual[annual.wear_of(key)]
             years.append(year)
             histories = _histories(ledger, prices["tariff"][:, y : y + 2])
+            water_kwh = {
+                r.key: ledger.water_kwh[ledger.system.hydro_place(r.key)]
+                for r in ledger.system.reservoirs
+            }
             if y == 0:
                 first_ledger = ledger
         faded = fade.capacity(
@@ -162,6 +169,8 @@ class Life:
         assessor = Assessor(self.stage(year).assessment, system, count)
         readers, histories = [assessor.read, *readers], conditions.histories
         ledger = Ledger(system, scenarios, readers, is_traced=is_traced, histories=histories)
+        for key, kwh in conditions.water_kwh.items():
+            ledger.water_starts_kwh[system.hydro_place(key)] = kwh
         dataclasses.replace(operator, system=system).operate(ledger)
         surprise = np.ones((system.rows.end, WIDTH))
         for kind, name in PRICE_OF_KIND.items():

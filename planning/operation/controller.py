@@ -19,9 +19,10 @@ class Step(NamedTuple):
     heat_load_kw: float
     stored_kwh: Mapping[str, float]  # of each store, before the step
     charge_pct: Mapping[str, float]  # the same, as a share of its present capacity
-    available_kw: Mapping[str, float]  # of each source and tie; 0 while it has failed
+    available_kw: Mapping[str, float]  # of each source and tie, 0 if failed; a reservoir's inflow
     last_kw: Mapping[str, float]  # of each unit, hydro plant and tie, in the step before
     price_per_kwh: Mapping[str, float]  # of each tie's import
+    water_kwh: Mapping[str, float] = {}  # that each hydro plant could make from its reservoir
 
     @property
     def net_load_kw(self) -> float:

@@ -113,6 +113,7 @@ FEATURES = {
     "feeders": Feature("`[load.NAME.feeder.NAME]`", _changed("load", "feeder")),
     "a fixed schedule": Feature("`[schedule]`", _table("schedule")),
     "water budgets": Feature("`budget_kwh`", _changed("hydro", "budget_kwh")),
+    "reservoirs": Feature("`reservoir_m3`", _changed("hydro", "reservoir_m3")),
     "a minimum of hydro": Feature("`min_kw` of hydro", _changed("hydro", "min_kw")),
     "ramp limits": Feature(
         "`ramp_kw_per_min`", _changed("unit hydro", "ramp_kw_per_min", "ramp_down_kw_per_min")

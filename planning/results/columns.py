@@ -15,7 +15,7 @@ from planning.assessment import (
     survival,
 )
 from planning.operation import registry
-from planning.operation.ledger import columns, maintaining
+from planning.operation.ledger import columns, maintaining, water
 from planning.operation.ledger.columns import Column, Trouble
 from planning.operation.plant import operator as plant
 
@@ -31,6 +31,7 @@ _UNITS = {
     "cost_per_h": "$/h",
     "cost_per_day": "$/day",
     "maintenance_per_kw_year": "$/(kW year)",
+    "maintenance_per_m3_year": "$/(m³ year)",
     "maintenance_per_kwh_year": "$/(kWh year)",
     "maintenance_per_kw_running_h": "$/(kW h)",
     "cost|income|value|cost_no_battery|cash_flow|revenue|grant|tax|tax_credit|depreciation|loan|"
@@ -44,7 +45,8 @@ _UNITS = {
     "per_year": "1/year",
     "(?<=fuel_)l|(?<=stock_)l": "L",
     "(?<=fuel_)gal|(?<=stock_)gal": "US gal",
-    "(?<=fuel_)m3|(?<=stock_)m3": "m³",
+    "m3_s": "m³/s",
+    "m3": "m³",
     "kwh": "kWh",
     "kw": "kW",
     "kvar": "kvar",
@@ -69,7 +71,12 @@ _WORDS = {  # for what is no result column
     "dhi": "diffuse irradiance",
     "paid_cost": "cost without lost load",
 }
-_OF_SIZES = {"reserve": "'s reserve", "charge_power": "'s charging", "bus": "'s bus"}
+_OF_SIZES = {
+    "reservoir": "'s reservoir",
+    "reserve": "'s reserve",
+    "charge_power": "'s charging",
+    "bus": "'s bus",
+}
 
 
 def by_topic() -> dict[str, tuple[Column, ...]]:
@@ -77,6 +84,7 @@ def by_topic() -> dict[str, tuple[Column, ...]]:
         "Energy": columns.ENERGY,
         "Running": columns.RUNNING,
         "Fuel by volume": tuple(columns.FUEL_VOLUMES.values()),
+        "Water": water.COLUMNS,
         "Heat": columns.HEAT,
         "Flexible loads, heat pumps and heat stores": sum(columns.OF_KINDS.values(), ()),
         "Reliability": columns.RELIABILITY,

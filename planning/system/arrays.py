@@ -70,6 +70,40 @@ class System:
     def heat_stores(self) -> list[Battery]:
         return [store for store in self.stores if store.role == "heat_store"]
 
+    @functools.cached_property
+    def river_plants(self) -> list[Source]:
+        """The hydro plants whose water is drawn for each scenario."""
+        return [plant for plant in self.sources_of("hydro") if plant.key in self.inputs.plants]
+
+    @functools.cached_property
+    def reservoirs(self) -> list[Battery]:
+        """Each as the lossless store that holding water back, and letting it go, amounts to."""
+        return [
+            Battery(
+                plant.key,
+                role="hydro",
+                has_size=True,
+                energy_kwh=water.full_kwh,
+                discharge_kw=plant.rated_kw,
+                charge_kw=plant.rated_kw,
+                empty_kwh=0.0,
+                full_kwh=water.full_kwh,
+                initial_kwh=water.start_kwh,
+                charge_efficiency=1.0,
+                discharge_efficiency=1.0,
+                kept_per_h=1.0,
+                cost_per_kwh=0.0,
+                emergency_floor_kwh=0.0,
+                emergency_discharge_kw=plant.rated_kw,
+            )
+            for plant in self.river_plants
+            if (water := plant.reservoir)
+        ]
+
+    def hydro_place(self, key: str) -> int:
+        """Among the hydro plants."""
+        return self.row[key] - self.rows.hydro
+
     def of_lane(self, k: int) -> "System":
         """With the stores that one scenario has."""
         if not self.capacities:

@@ -75,6 +75,11 @@ def check(system: System) -> Iterator[Notice]:
     timeline = system.timeline
     for key, kw in system.fixed_kw.items():
         asset = system.assets[system.row[key]]
+        if key in system.inputs.plants:
+            raise InputError(
+                f"schedule.columns.{asset.name}: its river or reservoir sets what it can give; "
+                "remove this column, or give the plant max_kw alone"
+            )
         limits = (-asset.charge_kw, asset.discharge_kw) if key == "battery" else (0, asset.max_kw)
         low, high = (np.broadcast_to(limit, len(kw)) for limit in limits)
         if len(at := np.flatnonzero((kw < low - ROUNDING * high) | (kw > high * (1 + ROUNDING)))):

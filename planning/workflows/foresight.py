@@ -47,7 +47,8 @@ def _compared(
 ) -> dict[str, Any] | None:
     stores = {key: store for key, store in study.stores().items() if store.enabled}
     keys = [*stores, *(key for key, _, _ in study.enabled("heat_store"))]
-    if study.battery.is_being_sized or not keys:
+    has_reservoir = any(plant.reservoir_m3 for _, _, plant in study.enabled("hydro"))
+    if study.battery.is_being_sized or not (keys or has_reservoir):
         raise InputError("it needs stores with a size; give battery.power_kw and energy_kwh.")
     document = _plain_year(study)
     without = overrides.apply(document, {f"{key}.enabled": False for key in keys})

@@ -1,17 +1,18 @@
-"""A study's hydro plants, as sources with a limit in each step and a budget of water."""
+"""A study's hydro plants, as sources with a limit in each step, a budget or a reservoir."""
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from montecarlo.timeline import Seasons, Table, Timeline
-from planning.assets.arrays import Source, WaterBudget
+from planning.assets.arrays import Reservoir, Source, WaterBudget
 from planning.assets.fields import at_steps, hourly_table
-from planning.assets.hydro.inflow import Inflow
-from planning.assets.hydro.keys import Hydro
+from planning.assets.hydro.inflow import WATER_KN_PER_M3, Inflow
+from planning.assets.hydro.keys import Hydro, HydroSizes
 from planning.assets.kind import Context, FormLayout, Kind
 from planning.assets.weather import Plant, WeatherFacts
 from planning.errors import InputError
@@ -19,30 +20,32 @@ from planning.errors import InputError
 if TYPE_CHECKING:
     from planning.study.schema import Study
 
-_WATER_KN_PER_M3 = 9.81
-
 
 def hydro_kw(hydro: Hydro, seasons: Seasons) -> Table:
-    """The power available by season and hour: P = efficiency rho g Q H, up to its rating.
-
-    Q is the flow in m3/s and H the net head in m; rho g is 9.81 kN/m3.
-    """
+    """The power available by season and hour, of a plant whose flow is written out."""
     rated_kw = hourly_table(math.inf if hydro.max_kw is None else hydro.max_kw, seasons)
     if hydro.flow_m3_s is None:
         return rated_kw
     flow_times_head = hourly_table(hydro.flow_m3_s, seasons) * hourly_table(hydro.head_m, seasons)
-    return np.minimum(hydro.efficiency * _WATER_KN_PER_M3 * flow_times_head, rated_kw)
+    return np.minimum(hydro.efficiency * WATER_KN_PER_M3 * flow_times_head, rated_kw)
 
 
-def _inflow(key: str, hydro: Hydro, study: Study, facts: WeatherFacts) -> Plant | None:
-    if hydro.flow is None:
+def _inflow(key: str, hydro: Hydro, study: Study, _: WeatherFacts) -> Plant | None:
+    if not hydro.has_intake:
         return None
-    kw_per_m3_s = (
-        hydro.efficiency
-        * _WATER_KN_PER_M3
-        * float(np.mean(hourly_table(hydro.head_m, study.time.seasons)))
+    assert hydro.head_m and hydro.max_kw
+    return Inflow(
+        f"{key}.flow" if hydro.flow else hourly_table(hydro.flow_m3_s, study.time.seasons),
+        hydro.flow.scale if hydro.flow else 1.0,
+        np.zeros(12) + (hydro.residual_flow_m3_s or 0.0),
+        hydro.efficiency * WATER_KN_PER_M3 * hydro.head_m,
+        None if hydro.reservoir_m3 else (_least_kw(hydro), hydro.max_kw),
     )
-    return Inflow(f"{key}.flow", hydro.flow.scale * kw_per_m3_s)
+
+
+def _least_kw(hydro: Hydro) -> float:
+    assert hydro.max_kw
+    return (hydro.min_flow_pct or 0.0) / 100 * hydro.max_kw
 
 
 def _rating_kw(hydro: Hydro, seasons: Seasons) -> float:
@@ -54,14 +57,16 @@ def _rating_kw(hydro: Hydro, seasons: Seasons) -> float:
 def _source(key: str, hydro: Hydro, context: Context) -> Source:
     """Where its water falls below min_kw, it gives what there is."""
     seasons, timeline = context.study.time.seasons, context.timeline
-    hourly_kw = hydro_kw(hydro, seasons)
+    hourly_kw = (
+        hourly_table(hydro.max_kw, seasons) if hydro.has_intake else hydro_kw(hydro, seasons)
+    )
     if hydro.min_kw > hourly_kw.max():
         raise InputError(
             f"{key}.min_kw: it is above max_kw, or what the water can give, which is at most "
             f"{hourly_kw.max():g} kW; lower it"
         )
     max_kw = at_steps(hourly_kw, seasons, timeline)
-    return Source(
+    source = Source(
         key,
         _rating_kw(hydro, seasons),
         max_kw,
@@ -74,6 +79,13 @@ def _source(key: str, hydro: Hydro, context: Context) -> Source:
         black_start=hydro.black_start,
         fault_kw=hydro.fault_kw,
     )
+    if not hydro.reservoir_m3:
+        return source
+    inflow, least_kw = context.inputs.plants[key], _least_kw(hydro)
+    assert isinstance(inflow, Inflow)
+    full_kwh, start_pct = hydro.reservoir_m3 * inflow.kwh_per_m3, hydro.initial_level_pct
+    reservoir = Reservoir(full_kwh, (start_pct or 0.0) / 100 * full_kwh, start_pct is not None)
+    return dataclasses.replace(source, min_kw=least_kw, must_run=not least_kw, reservoir=reservoir)
 
 
 def _water_budget(hydro: Hydro, timeline: Timeline) -> WaterBudget | None:
@@ -102,6 +114,7 @@ KINDS = [
         ),
         build=_source,
         rating_kw=_rating_kw,
+        sizes=HydroSizes,
         plant=_inflow,
     ),
 ]

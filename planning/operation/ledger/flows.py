@@ -24,6 +24,9 @@ class Flows(NamedTuple):
     """The first axis is the step, and the last the scenario's lane. At every step,
 
     sources + import - export + discharge - charge = load served + heat pumps + losses + dumped.
+
+    A reservoir's row is offered its inflow. The plant leaves in it, as what was available, its
+    output and the overflow that the turbine could have passed.
     """
 
     available_kw: Floats  # by row: a load's demand, or a source's or tie's limit; 0 while failed
@@ -31,6 +34,7 @@ class Flows(NamedTuple):
     on: Floats  # by unit: 1 while it runs, or the share of its idle cost and fuel that it incurs
     site: Records
     stored_kwh: Floats  # at the step's end, by store besides the battery
+    water_kwh: Floats  # likewise, by hydro plant; none unless one has a reservoir
     cop: Floats  # by heat pump
 
     @classmethod
@@ -38,9 +42,10 @@ class Flows(NamedTuple):
         rows = system.rows
         by_row = (lanes.zeros(steps, n) for n in (rows.end, rows.end, rows.hydro - rows.units))
         stored_kwh = lanes.zeros(steps, len(system.stores))
+        water_kwh = lanes.zeros(steps, (rows.ties - rows.hydro) * bool(system.reservoirs))
         cop = lanes.zeros(steps, len(system.heat_pumps))
         cop[:] = np.reshape([pump.rated_cop for pump in system.heat_pumps], (-1, 1))
-        return cls(*by_row, lanes.aligned((steps,), SITE), stored_kwh, cop)  # type: ignore[call-arg]
+        return cls(*by_row, lanes.aligned((steps,), SITE), stored_kwh, water_kwh, cop)  # type: ignore[call-arg]
 
 
 @dataclass
@@ -56,6 +61,7 @@ class Dispatch:
     count: int  # of scenarios
     flows: Flows
     starts_kwh: Floats  # before the first step: the battery's state of charge, then the stores'
+    water_starts_kwh: Floats  # likewise, by hydro plant
     was_on: Any = None  # whether each unit ran then, which the ledger adds
     series: dict[str, Any] = field(default_factory=dict)  # further columns for a trace
     buses: Floats | None = None  # (steps, scenarios, 4 x buses): P and Q of each, then e and f
@@ -66,6 +72,11 @@ class Dispatch:
         j, flows = self.system.row[key] - self.system.rows.battery, self.flows
         ends_kwh = flows.stored_kwh[:, j - 1] if j else flows.site["stored_kwh"]
         return np.vstack([self.starts_kwh[j], ends_kwh])
+
+    def water_kwh(self, key: str) -> Floats:
+        """What a reservoir holds, in the same way."""
+        j = self.system.hydro_place(key)
+        return np.vstack([self.water_starts_kwh[j], self.flows.water_kwh[:, j]])
 
     def available_kw(self, *keys: str) -> Floats:
         """The sum over these assets, or kinds of asset."""

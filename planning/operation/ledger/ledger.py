@@ -9,7 +9,7 @@ import numpy as np
 from montecarlo.timeline import Floats, Window
 from planning.assets.arrays import Steps
 from planning.assets.tariffs.bill import History
-from planning.operation.ledger import columns, metering
+from planning.operation.ledger import columns, metering, water
 from planning.operation.ledger.columns import LOADS
 from planning.operation.ledger.flows import SITE_POWERS, Dispatch, Flows, offer
 from planning.operation.ledger.metering import ZERO_KW, Meter, Totals, switchings
@@ -41,6 +41,8 @@ class Ledger:
         # Of the battery and then the other stores, unless the strategy chooses them.
         stores = system.battery, *system.stores
         self.starts_kwh = np.array([store.start_kwh * system.capacity(store) for store in stores])
+        self.water_starts_kwh = self.water_kwh = water.start_levels_kwh(system)  # and so far
+        self._water = water.WaterMeter()
         # The strategy's own tables of the first scenario, made from its trace if they are wanted.
         self.tables: dict[str, Callable[[Table], Table]] = {}
         self._readers, self._histories, self._noted = readers, histories, Table()
@@ -60,19 +62,28 @@ class Ledger:
         system, inputs, count = self.system, self.system.inputs, len(self.scenarios)
         space = Flows.empty(system, self.longest_window)
         self._meter = meter = Meter(system, inputs.timeline.step_h, self.starts_kwh)
+        self.water_kwh = self.water_starts_kwh
         for window, sample in drawn or inputs.windows(self.scenarios):
             flows = Flows(*(array[: window.steps] for array in space))
             offer(system, window, sample, flows)
-            dispatch = Dispatch(system, window, sample, count, flows, meter.stored_kwh)
+            dispatch = Dispatch(
+                system, window, sample, count, flows, meter.stored_kwh, self.water_kwh
+            )
             yield dispatch
             dispatch.was_on = meter.add(flows, window.span)
+            self._water.add(dispatch)
+            if system.reservoirs:
+                self.water_kwh = flows.water_kwh[-1].copy()
             for reader in self._readers:
                 reader(dispatch)
 
     @functools.cached_property
     def totals(self) -> Totals:
         """Once every window is entered."""
-        return self._meter.totals(self._histories)
+        totals, rows = self._meter.totals(self._histories), self.system.rows
+        gained_kwh = self.water_kwh - self.water_starts_kwh
+        totals.assets["stored_change_kwh"][rows.hydro : rows.ties] = gained_kwh
+        return totals
 
     def note(self, values: Mapping[str, Any]) -> None:
         """Add the strategy's own columns, by scenario."""
@@ -105,7 +116,7 @@ class Ledger:
 
     def columns(self) -> dict[str, Floats]:
         """By scenario."""
-        found = columns.values(self.totals) | self._noted
+        found = columns.values(self.totals) | self._water.columns | self._noted
         return {name: np.asarray(lanes)[: len(self.scenarios)] for name, lanes in found.items()}
 
 
@@ -113,12 +124,14 @@ def window_columns(dispatch: Dispatch, k: int) -> Table:
     """Of the scenario in lane k. The arrays may be views of the window's."""
     system, window, drawn = dispatch.system, dispatch.window, dispatch.drawn
     flows, step_h = dispatch.flows, system.timeline.step_h
+    rivers = [name for p in system.river_plants for name in system.inputs.plants[p.key].needs]
     return {
         "time": window.stamps().astype("M8[s]"),
         **step_columns(system, flows, k, window.span, step_h, dispatch.was_on),
+        **water.trace_columns(dispatch, k),
         **{f"{key.partition('.')[2]}_failed": d[k].astype(int) for key, d in drawn.down.items()},
         **{name: values[:, k] for name, values in dispatch.series.items()},
-        **{name: values[k] for name, values in drawn.weather.items()},
+        **{name: values[k] for name, values in drawn.weather.items() if name not in rivers},
     }
 
 
@@ -159,11 +172,11 @@ def step_columns(
     )
     usage |= {"kwh": kw.clip(0) * step_h, "returned_kwh": (-kw).clip(0) * step_h}
     billed = metering.running_costs(system, usage | {"kw2_h": kw * kw * step_h})
-    run_of_river = [system.row[s.key] for s in system.sources_of("hydro") if not s.budget]
+    unbudgeted = [system.row[s.key] for s in system.sources_of("hydro") if not s.budget]
     return columns | {
         "unserved_kw": cut_kw[system.rows_of(*LOADS)].sum(axis=0),
         "curtailed_kw": cut_kw[rows.renewables : rows.units].sum(axis=0),
-        "spilled_kw": cut_kw[[*system.rows_of("renewable"), *run_of_river]].sum(axis=0),
+        "spilled_kw": cut_kw[[*system.rows_of("renewable"), *unbudgeted]].sum(axis=0),
         "import_kw": kw[ties][::2].sum(axis=0),
         "export_kw": 0.0 - kw[ties][1::2].sum(axis=0),
         **{name: flows.site[name][:, k] for name in SITE_POWERS},

@@ -3,7 +3,7 @@
 from montecarlo.compiled import inline
 from planning.assets.loads.arrays import LEAST_UNSERVED_KW, total_kw
 from planning.operation.ledger.flows import Flows
-from planning.operation.plant import fleet, orders, storage
+from planning.operation.plant import fleet, orders, storage, water
 from planning.operation.plant.commitment import HEAT_TOLERANCE_KW, commit_lane
 from planning.operation.plant.fleet import BOILERS, CURTAILMENT, EPSILON_KW, heat_kw
 from planning.operation.plant.layout import Microgrid, State, StepInputs
@@ -73,7 +73,7 @@ def begin_step(
         across(state.block[0]),
         flows.kw[t],
     )
-    _open_sources(microgrid, state, inputs, t)
+    _open_sources(microgrid, state, inputs, flows.available_kw[t], t)
     if settings.has_stores:
         storage.begin(microgrid, state, flows.available_kw[t], kw)
     orders.aim_stores(state, -block.can_take_kw, block.can_give_kw)
@@ -92,7 +92,9 @@ def begin_step(
 
 
 @inline
-def _open_sources(microgrid: Microgrid, state: State, inputs: StepInputs, t: int) -> None:
+def _open_sources(
+    microgrid: Microgrid, state: State, inputs: StepInputs, available_kw: Floats, t: int
+) -> None:
     units, step_h = microgrid.rows.battery - microgrid.rows.units, microgrid.settings.step_h
     fuelled = microgrid.rows.hydro - microgrid.rows.units
     for i in range(units):
@@ -106,7 +108,10 @@ def _open_sources(microgrid: Microgrid, state: State, inputs: StepInputs, t: int
         fleet.open_step(unit, state.running[i], is_down, step_h)
         if unit.has_budget:
             new_kwh = inputs.offers[t, i - fuelled].water_kwh
-            fleet.limit_to_water(state.running[i], new_kwh, step_h)
+            water.limit_to_budget(state.running[i], new_kwh, step_h)
+        elif unit.has_river:
+            inflow_kw = load(available_kw, microgrid.rows.units + i)
+            water.limit_to_river(unit, state.running[i], inflow_kw, step_h)
 
 
 @inline
@@ -296,7 +301,14 @@ def finish_step(microgrid: Microgrid, state: State, flows: Flows, t: int, log: R
     if settings.has_heat:
         _finish_heat(microgrid, state, kw, flows.site[t])
     for i in range(rows.battery - rows.units):
-        fleet.close_step(state.fleet[i], state.running[i], settings.step_h)
+        fleet.close_step(state.fleet[i], state.running[i])
+    for j in range(rows.ties - rows.hydro):
+        i = rows.hydro - rows.units + j
+        if state.fleet[i].has_budget or state.fleet[i].has_river:
+            usable_kw = water.close_step(state.fleet[i], state.running[i], settings.step_h)
+            if state.fleet[i].reservoir_kwh > 0.0:
+                store(flows.available_kw[t], rows.hydro + j, usable_kw)
+                store(flows.water_kwh[t], j, across(state.running[i]).water_kwh)
     is_overruled = spread(0.0)
     if any_lane(block.is_overruled):
         is_overruled = where(block.is_overruled, 1.0, 0.0)
@@ -313,7 +325,10 @@ def _spare_kw(microgrid: Microgrid, state: State) -> Lanes:
     spare_kw = spread(0.0)
     for i in range(microgrid.rows.battery - microgrid.rows.units):
         status = across(state.running[i])
-        spare_kw += where(status.free_can_on, status.free_ceiling_kw, 0.0) - status.kw
+        more_kw = where(status.free_can_on, status.free_ceiling_kw, 0.0) - status.kw
+        if state.fleet[i].reservoir_kwh > 0.0:
+            more_kw = min(more_kw, water.spare_kw(state.running[i]))
+        spare_kw += more_kw
     return spare_kw
 
 

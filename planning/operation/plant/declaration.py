@@ -13,6 +13,7 @@ HONOURS = (
     *("battery fade", "several stores", "flexible loads", "ties", "a reserve for outages"),
     *("a shared inverter", "heat", "heat recovery", "heat pumps and stores", "pipes"),
     *("the network", "network limits", "random failures", "feeders", "a minimum of hydro"),
+    "reservoirs",
     *("ramp limits", "must-run units", "starting and stopping", "the maintaining time"),
 )
 RESERVE_KEYS = (

@@ -2,7 +2,8 @@
 
 A fleet lists the units, then two pseudo-units that absorb power (curtailment and battery charging,
 with negative output), then the boilers, whose `kw` is heat. The units are the fuelled ones, then
-hydro plants, then each tie's import and export; all but the first kind must run.
+hydro plants, then each tie's import and export. Ties must run, and so must a hydro plant
+unless it has both a reservoir and a least flow.
 """
 
 import math
@@ -39,10 +40,11 @@ _SCRATCH = [
     "gain", "cost_before", "spare_before_kw", "most_spare_before_kw",  # see search.py
 ]  # fmt: skip
 SOURCE = np.dtype(
-    [(name, "f8") for name in _DATA + _THIS_STEP + _SCRATCH]
+    [(name, "f8") for name in (*_DATA, "reservoir_kwh", *_THIS_STEP, *_SCRATCH)]
     + [(name, "i4") for name in ("min_up_steps", "min_down_steps", "held_steps", "heat_node")]
     + [(name, "i4") for name in ("twin", "trial", "tried")]
-    + [(name, "?") for name in ("is_fuelled", "must_run", "stops_when_idle", "has_budget")]
+    + [(name, "?") for name in ("is_fuelled", "must_run", "stops_when_idle")]
+    + [(name, "?") for name in ("has_budget", "has_river")]
     + [("is_nimble", "?")]  # no ramp or minimum time ties one step to the next
     + [(name, "?") for name in ("has_past", "was_on", "can_on", "can_off", "on")],
     align=True,
@@ -60,7 +62,8 @@ EPSILON_KW = 1e-7
 # Those that a SOURCE has too mean the same here.
 RUNNING = wide_dtype(
     [
-        "last_kw", "held_steps", "water_kwh",
+        "last_kw", "held_steps",
+        "water_kwh", "inflow_kw", "overflow_kw",  # see water.py. The last would spill if unused
         "price",  # its cost_1, which a controller may change
         "floor_kw", "ceiling_kw", "on_cost", "off_cost", "kw", "share",
         "free_floor_kw", "free_ceiling_kw",  # were there no orders
@@ -107,6 +110,7 @@ def new_running(fleet: Records) -> Records:
     for name in ("last_kw", "held_steps", "ceiling_kw", "has_past", "was_on", "on"):
         running[name] = fleet[name][:, None]
     running["price"] = fleet["cost_1"][:, None]
+    running["overflow_kw"] = np.where(fleet["is_fuelled"] | fleet["has_budget"], 0, np.inf)[:, None]
     return running
 
 
@@ -146,16 +150,6 @@ def _limit_by_past(unit: Records, state: Records, is_down: Mask) -> None:
 
 
 @inline
-def limit_to_water(state: Records, new_kwh: float, step_h: float) -> None:
-    status = across(state)
-    if new_kwh >= 0.0:
-        status.water_kwh = new_kwh
-    most_kw = max(status.water_kwh, 0.0) / step_h
-    status.floor_kw = status.free_floor_kw = min(status.floor_kw, most_kw)
-    status.ceiling_kw = status.free_ceiling_kw = min(status.ceiling_kw, most_kw)
-
-
-@inline
 def has_few_choices(running: Records, units: int) -> Mask:
     """Where every commitment can be tried."""
     count = spread(0.0)
@@ -166,7 +160,7 @@ def has_few_choices(running: Records, units: int) -> Mask:
 
 
 @inline
-def close_step(unit: Records, state: Records, step_h: float) -> None:
+def close_step(unit: Records, state: Records) -> None:
     """Make this step's dispatch the state that the next starts from."""
     status = across(state)
     if not unit.is_nimble:
@@ -174,8 +168,6 @@ def close_step(unit: Records, state: Records, step_h: float) -> None:
         held_steps = where(status.on ^ status.was_on, least_steps, status.held_steps)
         status.held_steps = max(0.0, held_steps - 1.0)
     status.has_past, status.was_on, status.last_kw = True, status.on, status.kw
-    if unit.has_budget:
-        status.water_kwh -= status.kw * step_h
 
 
 @inline

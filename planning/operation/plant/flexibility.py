@@ -15,7 +15,7 @@ from montecarlo.compiled import inline, kernel
 from planning.operation import flexible_loads, stores
 from planning.operation.flexible_loads import Owed
 from planning.operation.ledger.flows import Flows
-from planning.operation.plant import balance, orders
+from planning.operation.plant import balance, orders, water
 from planning.operation.plant.commitment import give_lane, take_lane
 from planning.operation.plant.fleet import (
     BOILERS,
@@ -84,8 +84,7 @@ def begin(microgrid: Microgrid, state: State, flexible: Flexibility, flows: Flow
     block.load_kw += flexible_loads.open_step(flexible.owed, t, kw, rows.flexible_loads)
     surplus_kw = block.renewable_kw - block.load_kw - block.losses_kw
     for i in range(rows.hydro - rows.units, rows.ties - rows.units):
-        if not state.fleet[i].has_budget:
-            surplus_kw += across(state.running[i]).ceiling_kw
+        surplus_kw += water.free_kw(state.running[i])
     block.load_kw += flexible_loads.take_surplus(
         flexible.owed, t, kw, rows.flexible_loads, surplus_kw
     )
@@ -158,8 +157,7 @@ def _try_commitment(microgrid: Microgrid, state: State) -> Lanes:
     surplus_kw = -net_kw
     for i in range(rows.ties - rows.units):
         status = across(state.running[i])
-        is_spilt = not (state.fleet[i].is_fuelled or state.fleet[i].has_budget)
-        free_kw = status.ceiling_kw if is_spilt else status.floor_kw
+        free_kw = max(water.free_kw(state.running[i]), status.floor_kw)
         surplus_kw += where(status.on, free_kw, 0.0)
     return max(surplus_kw, 0.0)
 

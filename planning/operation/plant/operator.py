@@ -106,6 +106,10 @@ def plant_windows(
     levels = (*state.bank.levels, *state.tanks.levels)
     for level, start_kwh in zip(levels, ledger.starts_kwh, strict=True):
         level["stored_kwh"] = start_kwh
+    first_hydro = system.rows.hydro - system.rows.units
+    state.running["water_kwh"][first_hydro:][: len(ledger.water_starts_kwh)] = (
+        ledger.water_starts_kwh
+    )
     is_logged = system.network or ledger.is_traced or not system.battery.has_size
     log = lanes.aligned((longest if is_logged else 0,), STEP)
     flexible = new_flexibility(system, setup.timetable) if _is_flexible(setup) else None

@@ -6,6 +6,7 @@ With no orders, the stores follow the net load, and the sources are committed at
     floor_kw, ceiling_kw, price
                     a source's range, and the price at which it is dispatched
     set_point       a source's power. It moves from there only in the direction that is needed
+    release         the most that a reservoir is to give
     aim_stores      the range within which the stores follow the net load
     planned_kw      one store's part of that
     tank_aim_kw     the heat stores' power
@@ -152,6 +153,18 @@ def switch(source: Records, on: Mask) -> None:
 
 
 @inline
+def release(state: State, i: int, kw: Lanes) -> None:
+    """Below half its least flow, a turbine stops if the stores can stand in for it."""
+    unit, status = state.fleet[i], across(state.running[i])
+    status.ceiling_kw = min(max(kw, status.floor_kw), status.ceiling_kw)
+    if not unit.must_run:
+        is_spared = (max(kw, status.overflow_kw) < 0.5 * unit.min_kw) & (
+            kw < across(state.block[0]).can_give_kw
+        )
+        switch(state.running[i], (kw > LEAST_UNSERVED_KW) & ~is_spared)
+
+
+@inline
 def set_point(source: Records, kw: Lanes) -> Lanes:
     """Returns the nearest power that it can give. Give every source one, in every lane, or none."""
     status = across(source)
@@ -270,7 +283,11 @@ def free_units(microgrid: Microgrid, state: State, wanted: Mask) -> None:
         status.floor_kw = where(wanted, status.free_floor_kw, status.floor_kw)
         if i < rows.hydro - rows.units:
             status.ceiling_kw = where(wanted, status.free_ceiling_kw, status.ceiling_kw)
-            status.can_on = where(wanted, status.free_can_on, status.can_on)
+        elif not state.fleet[i].must_run:  # a turbine that was stopped has no cap
+            status.ceiling_kw = where(
+                wanted & ~status.can_on, status.free_ceiling_kw, status.ceiling_kw
+            )
+        status.can_on = where(wanted, status.free_can_on, status.can_on)
     # The stores keep the power that the set points left to them.
     was_set = wanted & block.has_set_points
     net_kw = block.load_kw + block.losses_kw - block.renewable_kw + block.held_back_kw

@@ -56,8 +56,8 @@ def set_up(system: System, requirements: Requirements) -> Setup:
     shed_rows = [*system.rows_of("flexible_load", "heat_pump"), *(f.row for f in feeders)]
     network = system.network or Network.none()
     fleet = new_fleet(
-        [_fields(source, timeline.step_minutes) for source in (*fuelled, *offered)],
-        [_fields(source, timeline.step_minutes) for source in system.sources_of("boiler")],
+        [_fields(source, system) for source in (*fuelled, *offered)],
+        [_fields(source, system) for source in system.sources_of("boiler")],
     )
     microgrid = Microgrid(
         rows=system.rows,
@@ -127,15 +127,19 @@ def _ties_as_units(system: System) -> Iterator[Source]:
         yield Source(tie.key, 0.0, 0.0, least_kw, cost=(0, price, 0), must_run=True)
 
 
-def _fields(source: Source, step_minutes: int) -> dict[str, Any]:
+def _fields(source: Source, system: System) -> dict[str, Any]:
     """The limits and price of a hydro plant or a tie come with each step instead."""
+    step_minutes, drawn = system.timeline.step_minutes, system.inputs.plants
     fields = {
         "must_run": source.must_run,
         "ramp_up_kw": source.ramp_up_kw_per_min * step_minutes,
         "ramp_down_kw": source.ramp_down_kw_per_min * step_minutes,
     }
     if source.role in ("hydro", "tie"):
-        return fields | {"has_budget": source.budget is not None}
+        fields |= {"has_budget": source.budget is not None, "has_river": source.key in drawn}
+        if source.reservoir:
+            fields |= {"reservoir_kwh": source.reservoir.full_kwh, "cost_1": source.cost[1]}
+        return fields
     same = "min_kw", "max_kw", "start_cost", "stop_cost", "heat_node"
     costs_of_stopping = source.start_cost, source.stop_cost, source.min_down_h, source.heat[0]
     return fields | {

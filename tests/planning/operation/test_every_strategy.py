@@ -65,6 +65,11 @@ CHANGES = {
         {"hydro.weir.budget_kwh": 50, "hydro.weir.budget_period": "day"},
         "hydro_kwh",
     ),
+    "reservoirs": (
+        {"hydro.weir": {"max_kw": 60, "flow_m3_s": 0.1, "head_m": 40}},
+        {"hydro.weir.reservoir_m3": 5000},
+        "hydro_kwh",
+    ),
     "a minimum of hydro": (
         WEIR | {"pv.roof.rated_kw": 200, "load.town.demand_kw": 6, "economics": {}},
         {"hydro.weir.min_kw": 8},

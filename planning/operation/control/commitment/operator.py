@@ -93,7 +93,7 @@ def _kinds_of_day(inputs: ScenarioInputs) -> np.ndarray:
 def _profiles(
     system: System, setup: Setup, controller: Commitment, scenarios: Sequence[int]
 ) -> tuple[Floats, Flags]:
-    """For each scenario, the four powers of an Outlook, and its failures.
+    """For each scenario, the four powers of an Outlook and that of each river, and its failures.
 
     The losses, and the use of what the plan does not steer, are those of a run step by step.
     """
@@ -112,6 +112,7 @@ def _profiles(
             axis=1
         )
         powers.append([load_kw + site["losses_kw"][:, :count], plants_kw, heat_kw, reserve_kw])
+        powers[-1] += [dispatch.available_kw(plant.key) for plant in system.river_plants]
         failures.append(units_down(dispatch))
     by_step = np.concatenate(powers, axis=1).transpose(2, 0, 1)
     return by_step, np.concatenate(failures).transpose(2, 0, 1)
@@ -145,8 +146,13 @@ def _days(
         state = (units[name] for name in ("has_past", "was_on", "held_steps"))
         facts = (powers_kw[:, view], setup.offers[view], down[view], levels, *state)
         if (key := b"".join(part.tobytes() for part in facts)) not in solved:
-            load_kw, renewable_kw, heat_kw, reserve_kw = powers_kw[:, view]
+            load_kw, renewable_kw, heat_kw, reserve_kw, *rivers_kw = powers_kw[:, view]
             in_view = [source.at(view) for source in sources]
+            for plant, kw in zip(system.river_plants, rivers_kw, strict=True):
+                i = system.row[plant.key] - system.rows.units
+                in_view[i] = dataclasses.replace(
+                    in_view[i], min_kw=np.minimum(in_view[i].min_kw, kw), max_kw=kw
+                )
             outlook = Outlook(
                 load_kw,
                 renewable_kw,

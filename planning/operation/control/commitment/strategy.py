@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from planning.errors import InputError
 from planning.notices import Notice, assumption, no_effect, warning
 from planning.operation.control.commitment.controller import Commitment
 from planning.operation.control.commitment.operator import COLUMNS, UnitCommitment
@@ -16,6 +17,11 @@ _SLOW_DAYS = 2000  # over all scenarios
 
 def _prepare(study: Study, system: System) -> UnitCommitment:
     table = study.strategy
+    if table.lookahead != "none" and system.reservoirs:
+        raise InputError(
+            f"{system.reservoirs[0].key}.reservoir_m3: a plan of two days cannot value stored "
+            "water; remove strategy.lookahead"
+        )
     restore_kw = math.inf if table.restore_kw is None else float(table.restore_kw)
     controller = Commitment(table.set_point_pct / 100, restore_kw)
     return UnitCommitment(system, declaration.plant_of(study, system), controller, table.lookahead)

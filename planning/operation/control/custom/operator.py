@@ -1,5 +1,6 @@
 """Asking a Python controller for its orders before each step of each scenario."""
 
+import collections
 import copy
 import dataclasses
 import math
@@ -38,12 +39,14 @@ def _give_orders(
     for i in range(rows.battery - rows.units):
         status, kw = across(state.running[i]), load(controller.kw, rows.units + i)
         is_ordered, within_kw = kw == kw, min(max(kw, status.floor_kw), status.ceiling_kw)
-        if state.fleet[i].is_fuelled:
+        if state.fleet[i].is_fuelled or not state.fleet[i].must_run:
             can_on, can_off, ceiling_kw = status.can_on, status.can_off, status.ceiling_kw
             orders.switch(state.running[i], kw > 0.0)
             status.can_on = where(is_ordered, status.can_on, can_on)
             status.can_off = where(is_ordered, status.can_off, can_off)
-            status.floor_kw = where(is_ordered, within_kw, status.floor_kw)
+            status.floor_kw = where(
+                is_ordered & state.fleet[i].is_fuelled, within_kw, status.floor_kw
+            )
             status.ceiling_kw = ceiling_kw
         status.ceiling_kw = where(is_ordered, within_kw, status.ceiling_kw)
     orders.aim_stores(state, *_aim(state.bank.levels, controller.kw, rows.battery))
@@ -114,6 +117,7 @@ class PythonControl(PlantOperator):
         stores, step_h = (system.battery, *system.stores), system.timeline.step_h
         capacities_kwh = np.array([s.energy_kwh * system.capacity(s)[:count] for s in stores])
         ties = [system.row[tie.key] for tie in system.ties]
+        reservoirs = [system.row[reservoir.key] - rows.units for reservoir in system.reservoirs]
         supplying = [*range(rows.renewables, rows.ties), *ties]
         totals_kw = [dispatch.available_kw(*k) for k in (["load"], ["renewable"], ["heat_load"])]
 
@@ -144,11 +148,20 @@ class PythonControl(PlantOperator):
                 ),
                 by_name(names[rows.units - rows.renewables :], last_kw, *SOURCES),
             )
+            water_kwh = state.running["water_kwh"][reservoirs, :count]
+            levels = by_name([r.name for r in system.reservoirs], water_kwh)
+            levels = [collections.defaultdict(float, level) for level in levels]
             at = dispatch.window.span.start + t
             prices = {name: 0.0 for name, kind in self.left_out.items() if kind == "tie"}
             # Rounded, so that a rule can compare a price with the one in the study.
             prices |= {
                 tie.name: round(float(tie.import_cost_per_kwh[at]), 12) for tie in system.ties
             }
-            each = zip(*(kw[t].tolist() for kw in totals_kw), *mappings, strict=True)
-            yield [Step(time, step_h, *fields, prices) for fields in each]  # type: ignore[call-arg]
+            each = zip(
+                *(kw[t].tolist() for kw in totals_kw),
+                *mappings,
+                [prices] * count,
+                levels,
+                strict=True,
+            )
+            yield [Step(time, step_h, *fields) for fields in each]

@@ -6,7 +6,7 @@ from montecarlo.compiled import cached_in_place, inline
 from planning.assets.loads.arrays import LEAST_UNSERVED_KW, total_kw
 from planning.operation import stores
 from planning.operation.ledger.flows import Flows
-from planning.operation.plant import orders
+from planning.operation.plant import orders, water
 from planning.operation.plant.fleet import BOILERS
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
@@ -61,15 +61,15 @@ def _set_sources(microgrid: Microgrid, state: State, planned_kw: Floats, spare_k
             across(state.running[i]),
             load(planned_kw, rows.units + i),
         )
-        if source.is_fuelled:
+        if source.is_fuelled or not source.must_run:
             is_spared = (kw < spare_kw) & (source.min_kw > 0.0)
             orders.switch(state.running[i], (kw > LEAST_UNSERVED_KW) & ~is_spared)
             spare_kw -= where(is_spared, kw, 0.0)
         elif rows.units + i >= rows.ties:  # the plan may export at a loss, rather than dump
             status.floor_kw = min(status.floor_kw, kw)
         set_kw = orders.set_point(state.running[i], kw)
-        if source.has_budget:
-            status.ceiling_kw = set_kw
+        if source.has_budget or source.reservoir_kwh > 0.0:
+            status.ceiling_kw = max(set_kw, water.free_kw(state.running[i]))
     for i in range(rows.end - rows.boilers):
         boiler = across(state.running[rows.battery - rows.units + BOILERS + i])
         boiler.set_kw = load(planned_kw, rows.boilers + i)

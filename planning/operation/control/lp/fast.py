@@ -151,7 +151,8 @@ def _is_linear(source: Source, step_minutes: int) -> bool:
     ramp_kw = step_minutes * min(source.ramp_up_kw_per_min, source.ramp_down_kw_per_min)
     is_bound = source.must_run and (source.role == "unit" or np.any(source.min_kw))
     is_free = ramp_kw >= max(np.max(source.max_kw), source.initial_kw or 0.0)
-    return is_free and not (is_bound or source.budget or source.cost[2] or any(source.heat))
+    is_rationed = source.budget or source.reservoir
+    return is_free and not (is_bound or is_rationed or source.cost[2] or any(source.heat))
 
 
 def solve(problem: Problem, *, may_fall_short: bool) -> Schedule | None:

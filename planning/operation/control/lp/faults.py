@@ -125,13 +125,13 @@ def _event(
 
     islanded = dataclasses.replace(
         system,
-        sources=[
-            _source(system, source, planned, steps, is_island[0]) for source in system.sources
-        ],
+        sources=[_source(plan, source, planned, steps, is_island[0]) for source in system.sources],
         ties=[_tie(tie, steps) for tie in system.ties],
         battery=battery,
         fixed_kw={},
     )
+    reservoirs = [system.row[reservoir.key] for reservoir in system.reservoirs]
+    available_kw[:, reservoirs] = [reservoir.discharge_kw for reservoir in system.reservoirs]
     feeders_kw = demand_kw - opened_kw
     problem = Problem(
         islanded, MINUTE_H, available_kw, feeders_kw, plan.cop[steps], is_cyclic=False
@@ -141,20 +141,30 @@ def _event(
         is_off = is_island & (elapsed < (fault.clearing_min if source.black_start else live_min))
         available_kw[is_off, system.row[source.key]] = 0.0
     problem = dataclasses.replace(problem, discharge_cost_per_kwh=_reserve_price(problem))
-    return Event(minutes, steps, solve_with_shedding(problem), opened_kw)
+    connected = solve_with_shedding(problem)
+    connected.available_kw[:, reservoirs] = connected.kw[:, reservoirs]  # the rest stays stored
+    return Event(minutes, steps, connected, opened_kw)
 
 
 def _source(
-    system: System, source: Source, planned: Schedule, steps: NDArray[np.intp], is_island: bool
+    plan: Problem, source: Source, planned: Schedule, steps: NDArray[np.intp], is_island: bool
 ) -> Source:
-    planned_kw = planned.kw[steps, system.row[source.key]]
+    row, mean_kw = plan.system.row[source.key], source.fault_kw
+    planned_kw = planned.kw[steps, row]
+    if mean_kw is None and source.budget:
+        # What the plan would have used meanwhile, or the mean of its water if that is more.
+        mean_kw = max(planned_kw.mean(), source.budget.kwh.sum() / (24 * plan.system.timeline.days))
+    elif mean_kw is None and source.reservoir:
+        stored_kwh = planned.water_kwh[source.key][steps[0]]
+        mean_kw = plan.available_kw[steps, row].mean() + stored_kwh / (len(steps) * MINUTE_H)
     return dataclasses.replace(
         source.at(steps),
         must_run=False,
         heat=(0.0, 0.0, 0.0),
         ramp_down_kw_per_min=np.inf,  # a breaker is quicker than any ramp
         initial_kw=0.0 if is_island else float(planned_kw[0]),
-        budget=_water(source, planned_kw, 24 * system.timeline.days),
+        budget=None if mean_kw is None else _water(mean_kw, len(steps)),
+        reservoir=None,
     )
 
 
@@ -200,11 +210,5 @@ def _noise(rng: Generator, spread: float, plan_step: NDArray[np.intp]) -> Floats
     return noise / (np.bincount(group, noise) / np.bincount(group))[group]
 
 
-def _water(source: Source, planned_kw: Floats, plan_h: float) -> WaterBudget | None:
-    """What the plan would have used meanwhile, or the mean of its water if that is more."""
-    mean_kw, count = source.fault_kw, len(planned_kw)
-    if mean_kw is None and source.budget:
-        mean_kw = max(planned_kw.mean(), source.budget.kwh.sum() / plan_h)
-    if mean_kw is None:
-        return None
-    return WaterBudget(np.zeros(count, np.intp), np.array([mean_kw * count * MINUTE_H]), True)
+def _water(mean_kw: float, minutes: int) -> WaterBudget:
+    return WaterBudget(np.zeros(minutes, np.intp), np.array([mean_kw * minutes * MINUTE_H]), True)

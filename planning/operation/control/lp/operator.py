@@ -165,6 +165,9 @@ class OptimalDispatch(PlantOperator):
         """The plant runs the schedules, which are also metered as they stand."""
         system, series = self.system, []
         ledger.starts_kwh[:, : len(schedules)] = np.transpose([s.starts_kwh for s in schedules])
+        for k, schedule in enumerate(schedules):
+            for key, kwh in schedule.water_kwh.items():
+                ledger.water_starts_kwh[system.hydro_place(key), k] = kwh[0]
         if ledger.is_traced and maintaining.applies(system):
             series = [
                 maintaining.series(problem.system, problem.load_kw, schedule.stored_kwh[:-1])

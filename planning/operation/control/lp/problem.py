@@ -1,6 +1,7 @@
 """A dispatch problem and its schedule. Their arrays have a row for each step."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -112,6 +113,7 @@ class Schedule(NamedTuple):
     shed_kw: Floats  # by feeder
     starts_kwh: Floats  # of the battery, then of the other stores
     is_proven: bool = True  # False if the directions of battery or ties were chosen by rule
+    water_kwh: Mapping[str, Floats] = {}  # by a reservoir's key: before each step, and at the end
 
     @property
     def stored_kwh(self) -> Floats:
@@ -132,7 +134,8 @@ class Schedule(NamedTuple):
     def as_flows(self) -> Flows:
         site = {name: values[:, None] for name, values in self.site.items()}
         available_kw, kw, on = (rows[..., None] for rows in (self.available_kw, self.kw, self.on))
-        return Flows(available_kw, kw, on, site, self.stores_kwh[..., None], self.cop[..., None])
+        stores_kwh, cop = self.stores_kwh[..., None], self.cop[..., None]
+        return Flows(available_kw, kw, on, site, stores_kwh, kw[:, :0], cop)
 
     def write(self, flows: Flows, lanes: slice) -> None:
         lane = self.as_flows()

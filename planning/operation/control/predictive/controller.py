@@ -55,9 +55,12 @@ def _give_orders(
         across(state.block[0]),
     )
     _ration_water(tables, microgrid, state, step)
-    _take_stock(tables, decider, state)
+    passed_kw = _take_stock(tables, decider, state, microgrid.settings.step_h)
     demand = across(decider.supply.demand[0])
-    demand.load_kw, demand.renewable_kw = block.load_kw + block.losses_kw, block.renewable_kw
+    demand.load_kw, demand.renewable_kw = (
+        block.load_kw + block.losses_kw,
+        block.renewable_kw + passed_kw,
+    )
     demand.heat_kw, demand.cap_kw = block.heat_kw + block.pipe_loss_kw, math.inf
     for pump in range(rows.heat_loads - rows.heat_pumps):
         supply.set_cop(decider.supply, pump, load(flows.cop[t], pump))
@@ -102,7 +105,9 @@ def _ration_water(tables: Tables, microgrid: Microgrid, state: State, step: int)
 
 
 @inline
-def _take_stock(tables: Tables, decider: Decider, state: State) -> None:
+def _take_stock(tables: Tables, decider: Decider, state: State, step_h: float) -> Lanes:
+    """Returns what the reservoirs give at rest, beyond what their ramps hold them to."""
+    passed_kw = spread(0.0)
     for g in range(len(decider.groups)):
         standing = across(decider.standing[g])
         standing.level = standing.scale = standing.can_give_kw = standing.can_take_kw = 0.0
@@ -121,10 +126,28 @@ def _take_stock(tables: Tables, decider: Decider, state: State) -> None:
         standing.can_give_kw += level.can_give_kw
         standing.can_take_kw += level.can_take_kw
     for g in range(len(decider.groups)):
-        standing = across(decider.standing[g])
+        group, standing = decider.groups[g], across(decider.standing[g])
+        if group.place >= 0:
+            passed_kw += _gauge(group, state.running[group.place], decider.standing[g], step_h)
         standing.level_kwh = max(standing.scale, _LEAST_KWH) / (decider.cost_to_go.shape[3] - 1.0)
         standing.level = max(standing.level, 0.0) / standing.level_kwh
         standing.scale *= 1.0 / max(decider.groups[g].window_kwh, _LEAST_KWH)
+    return passed_kw
+
+
+@inline
+def _gauge(group: Records, source: Records, record: Records, step_h: float) -> Lanes:
+    """A reservoir charges by holding back its inflow, and discharges by giving more than that."""
+    status, standing = across(source), across(record)
+    least_kw = where(status.can_off, 0.0, status.floor_kw)
+    most_kw = where(status.can_on, status.ceiling_kw, 0.0)
+    standing.passed_kw = min(max(status.inflow_kw, least_kw), most_kw)
+    level_kwh = status.water_kwh + (status.inflow_kw - standing.passed_kw) * step_h
+    standing.level, standing.scale = min(level_kwh, group.window_kwh), group.window_kwh
+    room_kw = (group.window_kwh - standing.level) / step_h
+    standing.can_take_kw = min(standing.passed_kw - least_kw, room_kw)
+    standing.can_give_kw = most_kw - standing.passed_kw
+    return standing.passed_kw - least_kw
 
 
 @inline
@@ -141,6 +164,9 @@ def _look_up(
     net_kw = total_kw(available_kw, 0, rows.renewables) - total_kw(
         available_kw, rows.renewables, rows.units
     )
+    for i in range(rows.hydro - rows.units, rows.ties - rows.units):
+        if state.fleet[i].has_river:
+            net_kw -= min(across(state.running[i]).inflow_kw, state.fleet[i].max_kw)
     net_kw += HEAT_WEIGHT * across(state.block[0]).heat_kw
     choice.recent_kw += (tables.smoothing if step else 1.0) * (net_kw - choice.recent_kw)
     slot, done = divmod(step, decider.slot_steps)
@@ -169,6 +195,9 @@ def _order_stores(tables: Tables, decider: Decider, state: State) -> None:
     for g in range(len(decider.groups)):
         if decider.groups[g].of_heat:
             block.tank_aim_kw = across(decider.standing[g]).aim_kw
+        elif decider.groups[g].place >= 0:
+            standing = across(decider.standing[g])
+            orders.release(state, decider.groups[g].place, standing.passed_kw + standing.aim_kw)
         else:
             aim_kw, electric = aim_kw + across(decider.standing[g]).aim_kw, electric + 1
     orders.aim_stores(state, aim_kw, aim_kw)

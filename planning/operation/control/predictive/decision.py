@@ -34,9 +34,20 @@ from powerflow.lanes import (
 )
 
 # How a group stands. `level` counts intervals of `level_kwh` from empty. Below `floor`, each kWh
-# costs `floor_price`. `scale` is the share of its energy that fade has left.
+# costs `floor_price`. `scale` is the share of its energy that fade has left. A reservoir at rest
+# gives `passed_kw`, its inflow as far as its turbine allows.
 STANDING = wide_dtype(
-    ["level", "level_kwh", "scale", "can_give_kw", "can_take_kw", "floor", "floor_price", "aim_kw"]
+    [
+        "level",
+        "level_kwh",
+        "scale",
+        "can_give_kw",
+        "can_take_kw",
+        "floor",
+        "floor_price",
+        "aim_kw",
+        "passed_kw",
+    ]
 )
 CHOICE = wide_dtype(
     [
@@ -202,7 +213,11 @@ def _hold_reserve(
     missing_kw = max(needed_kw - orders.backing_kw(settings, block, least_kw), 0.0)
     price = across(supply.terms[supplying.LOST_LOAD]).price
     choice.extra_cost += where(missing_kw > 1e-7, 0.5 * price * settings.step_h * missing_kw, 0.0)
-    if settings.step_h <= settings.reserve_h or decider.groups[0].of_heat:
+    if (
+        settings.step_h <= settings.reserve_h
+        or decider.groups[0].of_heat
+        or decider.groups[0].place >= 0
+    ):
         return spread(math.inf)
     most_kw = (block.usable_kwh - needed_kw * settings.reserve_h) / (
         settings.step_h - settings.reserve_h

@@ -22,7 +22,7 @@ from planning.operation.plant import orders
 from planning.operation.plant.layout import Settings
 from powerflow.lanes import WIDTH, Floats, Lanes, Records, across, lane, spread, where, wide_dtype
 
-SAMPLE = wide_dtype(["shared_kw", "relief_kw"])
+SAMPLE = wide_dtype(["shared_kw", "relief_kw", "passed_kw", "excess_kw"])  # the last two of inflow
 _SHORT_RESERVE = 0.1  # its price, as a share of that of lost load
 
 
@@ -126,7 +126,7 @@ def _set_sources(model: Model, day: Day, running: Records, slot: int, mode: int)
 @inline
 def _set_samples(model: Model, day: Day, space: Space, slot: int, lanes: tuple[int, int]) -> None:
     (first, count), supply, samples_kw = lanes, space.supply, day.samples_kw[slot]
-    demand, site = supply.demand[0], day.site[slot]
+    demand, site, row = supply.demand[0], day.site[slot], model.groups[model.group].inflow
     for k in range(WIDTH):
         sample = first + min(k, count - 1)
         j = sample % samples_kw.shape[1]
@@ -137,10 +137,19 @@ def _set_samples(model: Model, day: Day, space: Space, slot: int, lanes: tuple[i
             samples_kw[2, j],
             samples_kw[4, j],
         )
+        if row >= 0:
+            space.sample[0].passed_kw[k] = samples_kw[row, j]
+            space.sample[0].excess_kw[k] = samples_kw[row + 1, j]
         for g in range(model.group + 1, len(model.groups)):
+            group, give = model.groups[g], supply.given.first_store + 2 * (g - 1)
             for way in range(2):
                 price = day.slower_prices[slot, sample // len(model.weights), g, way]
-                supply.terms[supply.given.first_store + 2 * (g - 1) + way].price[k] = price
+                supply.terms[give + way].price[k] = price
+            if group.inflow >= 0:
+                supply.terms[give].kw[k] = max(
+                    group.discharge_kw - samples_kw[group.inflow, j], 0.0
+                )
+                supply.terms[give + 1].kw[k] = samples_kw[group.inflow, j]
     for pump in range(day.cop.shape[1]):
         supplying.set_cop(supply, pump, spread(day.cop[slot, pump]))
     whole = across(demand)
@@ -159,11 +168,15 @@ def _optimise(
         beyond_kw = across(space.sample[0]).shared_kw - model.settings.inverter_kw
         can_give_kw = min(can_give_kw, max(-beyond_kw, 0.0))
         can_take_kw = max(can_take_kw - max(beyond_kw, 0.0), 0.0)
+    if group.inflow >= 0:
+        can_take_kw = across(space.sample[0]).passed_kw
+        can_give_kw = max(can_give_kw - can_take_kw, 0.0)
     floor = (
         0 if model.is_outage[mode] else round(group.reserve_kwh / group.window_kwh * (levels - 1))
     )
     # The network may call for a discharge, or for a charge. Half the window is as much as counts.
-    most_kw = 0.0 if model.group or group.of_heat else 0.5 * group.window_kwh / model.slot_h
+    relieves = not (model.group or group.of_heat or group.inflow >= 0)
+    most_kw = 0.5 * group.window_kwh / model.slot_h if relieves else 0.0
     relief_kw = min(max(across(space.sample[0]).relief_kw, -most_kw), most_kw)
     low_kw = where(relief_kw < 0.0, min(-relief_kw, can_take_kw), -can_give_kw)
     high_kw = where(relief_kw > 0.0, -min(relief_kw, can_give_kw), can_take_kw)
@@ -298,11 +311,12 @@ def _move(costs: Floats, later: Floats, levels: float, cost: float) -> None:
 
 @inline
 def _add_sample(model: Model, space: Space, k: int, weight: float, before: Floats) -> None:
-    """Self-discharge, and PV that a shared inverter would clip, come before the decision."""
+    """Self-discharge, and what a shared inverter or a turbine cannot pass, precede the decision."""
     group, top = model.groups[model.group], len(space.row) - 1
     kept, per_kwh = group.kept_per_h**model.slot_h, top / group.window_kwh
     clipped_kw = space.sample[0].shared_kw[k] - model.settings.inverter_kw
     clipped_kw = min(max(clipped_kw, 0.0), group.charge_kw) if group.shares_inverter else 0.0
+    clipped_kw += space.sample[0].excess_kw[k]
     gained_kwh = clipped_kw * model.slot_h * group.charge_efficiency - (1 - kept) * group.empty_kwh
     switching_costs = model.commitments.switching_costs
     _add_states(

@@ -159,7 +159,7 @@ def kinds_of_day(group_of_day: np.ndarray, calendar: Calendar) -> np.ndarray:
 
 
 def _most_days(group: Records, samples_kw: Floats) -> int:
-    load_kw, renewable_kw, _, heat_kw, _ = samples_kw.swapaxes(0, 2)
+    load_kw, renewable_kw, _, heat_kw, *_ = samples_kw.swapaxes(0, 2)
     usual_kw = np.abs(heat_kw if group["of_heat"] else load_kw - renewable_kw).mean()
     days = group["window_kwh"] / max(min(group["discharge_kw"], usual_kw), 1e-9) / 24
     return min(max(math.ceil(_DAYS_PER_DURATION * days), _LEAST_DAYS), _MOST_DAYS)

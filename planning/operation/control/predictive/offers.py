@@ -12,6 +12,7 @@ from planning.assets.arrays import Source
 from planning.assets.loads.arrays import shedding_order
 from planning.assets.storage.battery import Battery
 from planning.operation.control.predictive import supply
+from planning.operation.control.predictive.pilots import SAMPLED
 from planning.operation.control.predictive.supply import OFFER, Offers, Supply
 from planning.operation.plant.setup import Setup
 from planning.system.arrays import System
@@ -32,6 +33,8 @@ GROUP = np.dtype(
     ]
     + [(name, "f8") for name in ("charge_efficiency", "discharge_efficiency", "kept_per_h")]
     + [(name, "f8") for name in ("charge_cost", "discharge_cost")]  # per kWh, at the terminals
+    # Of a reservoir: its place in the fleet, and that of its inflow among the samples. Else -1.
+    + [("place", "i8"), ("inflow", "i8")]
     + [("of_heat", "?"), ("shares_inverter", "?")],
     align=True,
 )
@@ -112,7 +115,7 @@ def offers_of(
         unit = units.tolist().index(place) if place in units else -1
         if source["is_fuelled"]:
             rows += _pieces(source, place, unit, wear_costs[place])
-        elif np.any(
+        elif not source["reservoir_kwh"] and np.any(
             setup.offers["min_kw"][:, place - sources] < setup.offers["max_kw"][:, place - sources]
         ):
             rows.append(
@@ -200,10 +203,14 @@ def new_supply(given: Offers, prices: Prices) -> Supply:
 
 
 def planned_kw(system: System, net_kw: Floats, prices: Prices) -> Floats:
-    """By step and plant, for this expected net load. One with no budget gives all that it can."""
+    """By step and plant, for this expected net load. One with no budget gives all that it can.
+
+    A river's water is in the net load already.
+    """
     plants = system.sources_of("hydro")
     found = np.array([np.broadcast_to(plant.max_kw, net_kw.shape) for plant in plants], float)
     found = found.reshape(len(plants), len(net_kw))
+    found[[plant.key in system.inputs.plants for plant in plants]] = 0.0
     net_kw = net_kw - found[[plant.budget is None for plant in plants]].sum(axis=0)
     for kw, plant in zip(found, plants, strict=True):
         if plant.budget:
@@ -263,7 +270,7 @@ def _marginal_price(system: System, demand_kw: Floats, prices: Prices) -> Floats
 
 
 def store_groups(system: System) -> list[list[Battery]]:
-    """The electric ones come first, from the quickest to empty. Heat stores are one group."""
+    """The electric ones, from the quickest to empty; each reservoir; and the heat stores as one."""
     groups: list[list[Battery]] = []
     usable = (s for s in system.electric_stores if s.is_usable and s.full_kwh > s.empty_kwh)
     for store in sorted(usable, key=lambda store: (_duration_h(store), _round_trip(store))):
@@ -274,6 +281,7 @@ def store_groups(system: System) -> list[list[Battery]]:
                 break
         else:
             groups.append([store])
+    groups += [[each] for each in sorted(system.reservoirs, key=lambda r: (_duration_h(r), r.key))]
     tanks = [tank for tank in system.heat_stores if tank.is_usable]
     return [*groups, tanks] if tanks else groups
 
@@ -286,9 +294,11 @@ def _round_trip(store: Battery) -> float:
     return store.charge_efficiency * store.discharge_efficiency
 
 
-def group_records(groups: Sequence[Sequence[Battery]], wear_costs: Mapping[str, float]) -> Records:
+def group_records(system: System, wear_costs: Mapping[str, float]) -> Records:
     """Efficiencies and costs are means by energy. With no store, there is one of no size."""
+    groups = store_groups(system)
     found = np.zeros(max(len(groups), 1), GROUP)
+    found["place"] = found["inflow"] = -1
     found["charge_efficiency"] = found["discharge_efficiency"] = found["kept_per_h"] = 1.0
     for record, stores in zip(found, groups, strict=False):
         windows_kwh = [store.full_kwh - store.empty_kwh for store in stores]
@@ -306,6 +316,9 @@ def group_records(groups: Sequence[Sequence[Battery]], wear_costs: Mapping[str, 
         record["reserve_kwh"] = sum(max(s.reserve_kwh - s.empty_kwh, 0.0) for s in stores)
         record["of_heat"] = stores[0].role == "heat_store"
         record["shares_inverter"] = any(store.shared_with for store in stores)
+        if stores[0].role == "hydro":
+            record["place"] = system.row[stores[0].key] - system.rows.units
+            record["inflow"] = SAMPLED + 2 * system.reservoirs.index(stores[0])
     return found
 
 

@@ -21,7 +21,7 @@ from powerflow.lanes import WIDTH
 HEAT_WEIGHT = 1 / 3  # in the net load that the classes go by: about a heat pump's power
 _PILOT_DAYS, _MOST_PILOTS = WIDTH * 360, 4 * WIDTH
 _HALF_LIFE_H = 3.0
-SAMPLED = 5  # the first so many of Pilots
+SAMPLED = 5  # the first so many of Pilots. Each reservoir's two follow them
 
 Probe: TypeAlias = Callable[[range], Floats]  # gives relief_kw, by scenario and step
 
@@ -36,11 +36,13 @@ class Pilots(NamedTuple):
     """Each array has the shape (pilots, days, slots of a day)."""
 
     load_kw: Floats
-    renewable_kw: Floats  # of wind and PV
+    renewable_kw: Floats  # of wind, PV and rivers, with no water held back or drawn
     shared_kw: Floats  # the part of that behind the battery's inverter
     heat_kw: Floats
     relief_kw: Floats  # what the network's limits call for from the stores; discharge is positive
     recent_kw: Floats  # the moving average of the net load, at the slot's end
+    # One such array for each reservoir's inflow up to its turbine's rating, and one for the rest.
+    inflows_kw: Floats
 
     @property
     def net_kw(self) -> Floats:
@@ -80,7 +82,8 @@ def draw(system: System, steps: int, known: int | None, probe: Probe | None) -> 
         if len(distinct) < len(scenarios):
             break
     drawn = np.concatenate(blocks, axis=1)
-    return Pilots(*drawn.reshape(*drawn.shape[:2], system.timeline.days, -1))
+    drawn = drawn.reshape(*drawn.shape[:2], system.timeline.days, -1)
+    return Pilots(*drawn[:SAMPLED], drawn[-1], drawn[SAMPLED:-1])  # type: ignore[call-arg]
 
 
 def _draw_block(
@@ -88,14 +91,19 @@ def _draw_block(
 ) -> tuple[Floats, Floats]:
     """Also a sum by which equal scenarios are known."""
     inputs = system.inputs._replace(failures={})
-    found = np.zeros((len(Pilots._fields), len(scenarios), system.timeline.steps // steps))
+    sampled = SAMPLED + 2 * len(system.reservoirs)
+    found = np.zeros((sampled + 1, len(scenarios), system.timeline.steps // steps))
     recent_kw, totals = np.full(len(scenarios), np.nan), np.zeros(len(scenarios))
     relief_kw = probe(scenarios) if probe else None
     for window, drawn in inputs.windows(scenarios):
-        powers_kw = np.zeros((SAMPLED, len(scenarios), window.steps))
+        powers_kw = np.zeros((sampled, len(scenarios), window.steps))
         if relief_kw is not None:
-            powers_kw[-1] = relief_kw[:, window.span]
+            powers_kw[SAMPLED - 1] = relief_kw[:, window.span]
         each_kw = drawn.loads_kw | drawn.plants_kw
+        for r, reservoir in enumerate(system.reservoirs):
+            inflow_kw = each_kw[reservoir.key]
+            each_kw[reservoir.key] = passed_kw = inflow_kw.clip(max=reservoir.discharge_kw)
+            powers_kw[SAMPLED + 2 * r :][:2] = passed_kw, inflow_kw - passed_kw
         kinds = (
             [*inputs.loads],
             [*inputs.plants],
@@ -114,7 +122,7 @@ def _draw_block(
 @cached
 def _by_slot(powers_kw: Floats, steps: int, weight: float, recent_kw: Floats) -> Floats:
     """A slot is sampled at one of its steps, each in turn, so that short peaks are seen."""
-    found = np.empty((SAMPLED + 1, len(recent_kw), powers_kw.shape[2] // steps))
+    found = np.empty((len(powers_kw) + 1, len(recent_kw), powers_kw.shape[2] // steps))
     for k in range(len(recent_kw)):
         recent = recent_kw[k]
         for slot in range(found.shape[2]):
@@ -122,9 +130,9 @@ def _by_slot(powers_kw: Floats, steps: int, weight: float, recent_kw: Floats) ->
                 net_kw = powers_kw[0, k, t] - powers_kw[1, k, t] + HEAT_WEIGHT * powers_kw[3, k, t]
                 recent = net_kw if math.isnan(recent) else recent + weight * (net_kw - recent)
             sampled = slot * steps + (k + slot + slot // 24) % steps
-            for quantity in range(SAMPLED):
+            for quantity in range(len(powers_kw)):
                 found[quantity, k, slot] = powers_kw[quantity, k, sampled]
-            found[SAMPLED, k, slot] = recent
+            found[len(powers_kw), k, slot] = recent
         recent_kw[k] = recent
     return found
 
@@ -180,7 +188,7 @@ def fit_classes(
     has_tank: bool,
 ) -> NetLoadClasses:
     firsts = np.unique(group_of_day, return_index=True)[1]
-    powers_kw = np.array(pilots[:SAMPLED])
+    powers_kw = np.array([*pilots[:SAMPLED], *pilots.inflows_kw])
     varies = bool(np.ptp(powers_kw - powers_kw[:, :1, firsts[group_of_day]]) > 0)
     members = [
         _members(group_of_day == group, is_rest_day, len(pilots.load_kw), varies)
@@ -228,7 +236,7 @@ def _of_group(
 ) -> tuple[Floats, Floats, Floats]:
     slots = pilots.load_kw.shape[2]
     recent_kw = pilots.recent_kw[:, days].reshape(-1, slots).T  # (slots, days)
-    own_kw = powers_kw[:, :, days].reshape(SAMPLED, -1, slots).swapaxes(1, 2)
+    own_kw = powers_kw[:, :, days].reshape(len(powers_kw), -1, slots).swapaxes(1, 2)
     size, by_recent = recent_kw.shape[1], np.argsort(recent_kw, axis=1)
     firsts = np.arange(count + 1) * size // count
     ranked_kw = np.take_along_axis(recent_kw, by_recent, axis=1)

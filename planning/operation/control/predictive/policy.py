@@ -140,13 +140,14 @@ def site_of(
     usual_kw = pilots.group_means(drawn.net_kw, group_of_day) + flexible_kw
     hydro_kw = planned_kw(system, usual_kw.repeat(steps), prices)
     other_kw = flexible_kw - by_slot(hydro_kw.sum(axis=1))
-    groups = group_records(store_groups(system), {})
+    groups = group_records(system, {})
     fleet = setup.microgrid.fleet
     wear_costs = np.zeros(len(fleet))
     wear_costs[: len(setup.units)] = [
         preferences.running_costs.get(s.key, 0.0) for s in setup.units
     ]
-    guard, caps = _guard(system, setup, preferences, (groups, wear_costs), drawn, other_kw)
+    usual = _at_usual_inflows(groups, drawn)
+    guard, caps = _guard(system, setup, preferences, (usual, wear_costs), drawn, other_kw)
     billing = marginal_prices.listed_only()
     if tie := _largest([tie for tie in system.ties if tie.tariff.has_terms]):
         net_kw = drawn.net_kw + other_kw
@@ -162,6 +163,7 @@ def site_of(
 
     offered = np.stack([setup.offers[name] for name in ("min_kw", "max_kw", "price")], axis=-1)
     offered[:, : hydro_kw.shape[1], 1] = hydro_kw
+    offered[:, : hydro_kw.shape[1], 0] = np.minimum(offered[:, : hydro_kw.shape[1], 0], hydro_kw)
     if billing.place >= 0:
         place = billing.place - len(setup.units) + offered.shape[1]
         offered[:, place : place + 2, 2] = marginal_prices.expected_prices(billing)
@@ -194,9 +196,18 @@ def site_of(
     kept = Floors.none(timeline.steps)
     if known is None and groups["window_kwh"][0] and not groups["of_heat"][0]:
         beyond_kw = drawn.net_kw + flexible_kw - calendar.offers[..., 1].sum(axis=2)
-        kept = _floors(system, setup, groups, beyond_kw, steps)
+        kept = _floors(system, setup, usual, beyond_kw, steps)
     plant = prices, classes, calendar, modes, switched, given
     return Site(*plant, guard, billing, water_kwh, steps, levels, kept)
+
+
+def _at_usual_inflows(groups: Records, drawn: Pilots) -> Records:
+    """A reservoir can take only its inflow, and give only what that leaves of its turbine."""
+    usual = groups.copy()
+    for g in np.flatnonzero(groups["inflow"] >= 0):
+        usual["charge_kw"][g] = drawn.inflows_kw[groups["inflow"][g] - pilots.SAMPLED].mean()
+        usual["discharge_kw"][g] -= usual["charge_kw"][g]
+    return usual
 
 
 def _floors(system: System, setup: Setup, groups: Records, beyond_kw: Floats, steps: int) -> Floors:
@@ -274,7 +285,7 @@ def _guard(
 
 def learn(system: System, setup: Setup, site: Site, wear_costs: Mapping[str, float]) -> Policy:
     """`wear_costs` are by a store's key, per kWh that it gives."""
-    groups = group_records(store_groups(system), wear_costs)
+    groups = group_records(system, wear_costs)
     groups["discharge_cost"] += _LEAST_WEAR * site.prices.dearest
     plant = groups, site.commitments, site.offers, site.prices
     values = learning.learn(setup, site.classes, site.calendar, plant, site.modes, site.levels)

@@ -8,7 +8,7 @@ from planning.assets.loads.arrays import total_kw
 from planning.operation import stores
 from planning.operation.ledger.flows import Flows
 from planning.operation.ledger.metering import ZERO_KW
-from planning.operation.plant import orders
+from planning.operation.plant import orders, water
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
 from powerflow.lanes import (
@@ -256,6 +256,7 @@ def _give_orders(
 ) -> None:
     rows, block, memory = microgrid.rows, across(state.block[0]), across(rules.memory[0])
     variable_kw = block.renewable_kw
+    _draw_on_reservoirs(microgrid, state)
     water_kw = hydro_kw = _ceilings_kw(state, rows.hydro - rows.units, rows.ties - rows.units)
     import_limit_kw = _ceilings_kw(state, rows.ties - rows.units, rows.battery - rows.units)
     memory.soc, from_fuel_kw = stores.fillable(state.bank)
@@ -286,6 +287,21 @@ def _give_orders(
         _spill(rules, microgrid, state, flows.kw[t], (-short_kw, step), outputs_kw)
     block.has_orders = block.has_set_points = True
     _record(rules, state, short_kw, t)
+
+
+@inline
+def _draw_on_reservoirs(microgrid: Microgrid, state: State) -> None:
+    """Stored water serves what wind, PV and overflow leave of the load, before any other supply."""
+    rows, block, stored_kw = microgrid.rows, across(state.block[0]), spread(0.0)
+    left_kw = block.load_kw + block.losses_kw - block.renewable_kw
+    for i in range(rows.hydro - rows.units, rows.ties - rows.units):
+        left_kw -= water.free_kw(state.running[i])
+        stored_kw += _ceilings_kw(state, i, i + 1) - water.free_kw(state.running[i])
+    for i in range(rows.hydro - rows.units, rows.ties - rows.units):
+        if state.fleet[i].reservoir_kwh > 0.0:
+            free_kw, most_kw = water.free_kw(state.running[i]), _ceilings_kw(state, i, i + 1)
+            share = min(max(left_kw, 0.0) / max(stored_kw, ZERO_KW), 1.0)
+            orders.release(state, i, free_kw + share * (most_kw - free_kw))
 
 
 @inline

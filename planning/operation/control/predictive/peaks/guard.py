@@ -160,7 +160,10 @@ def guard_peaks(
     load_kw = demand.load_kw + total_kw(plant.asked_kw, rows.heat_pumps, rows.heat_loads)
     renewable_kw, stored_kwh, full_kwh = block.renewable_kw, spread(0.0), spread(0.0)
     for i in range(rows.hydro - rows.units, rows.ties - rows.units):
-        renewable_kw += across(plant.running[i]).ceiling_kw
+        source, status = plant.fleet[i], across(plant.running[i])
+        renewable_kw += (
+            min(status.ceiling_kw, status.inflow_kw) if source.has_river else status.ceiling_kw
+        )
     top, floor_kwh = decider.cost_to_go.shape[3] - 1.0, spread(0.0)
     for g in range(len(decider.groups)):
         group, standing = decider.groups[g], across(decider.standing[g])
