@@ -30,9 +30,9 @@ YEARS, CLIMATES, CLIMATE_YEARS, CLIMATE_FITS = 400, 40, 32, 4
 class Record:
     def __init__(self, row: Any, folder: Path) -> None:
         self.name, self.site = row.quantity, Site(row.lat, row.lon, row.utc_offset)
-        whole = pd.read_parquet(folder / f"{row.site}.parquet").set_index("time")[self.name]
-        self.years = [whole.loc[year] for year in row.years.split(",")]
-        self._load = np.mean([self._output(year.dropna()).mean() for year in self.years]) / 3
+        self.whole = pd.read_parquet(folder / f"{row.site}.parquet").set_index("time")[self.name]
+        self.years = [self.whole.loc[year] for year in row.years.split(",")]
+        self._mean = np.mean([self._output(year.dropna()).mean() for year in self.years])
         self.needs = self.needs_of([year.dropna() for year in self.years])
         self.size = np.percentile(self.needs, 95)
         known = pd.concat(self.years)
@@ -44,16 +44,17 @@ class Record:
             return values
         return np.clip((values**3 - 3**3) / (11**3 - 3**3), 0, 1) * (values <= 25)
 
-    def needs_of(self, years: Any) -> Floats:
-        return np.array([storage_need_kwh(self._output(year), self._load, 1.0) for year in years])
+    def needs_of(self, years: Any, oversize: float = 3.0) -> Floats:
+        load = self._mean / oversize
+        return np.array([storage_need_kwh(self._output(year), load, 1.0) for year in years])
 
     def size_by(self, model: PersistentModel, years: int = YEARS, **options: Any) -> float:
         drawn = model.sample(scenarios=years, days=365, step_minutes=60, seed=1, **options)
         return float(np.percentile(self.needs_of(drawn[self.name]), 95))
 
-    def fitted(self, place: int, **options: Any) -> PersistentModel:
-        year = self.years[place].asfreq("h")
-        series = Series(np.datetime64(year.index[0], "m"), 60, year.to_numpy(float))
+    def fitted(self, values: pd.Series, **options: Any) -> PersistentModel:
+        values = values.asfreq("h")
+        series = Series(np.datetime64(values.index[0], "m"), 60, values.to_numpy(float))
         return fit_persistent({self.name: series}, site=self.site, **options)
 
     def of_means(self) -> PersistentModel:
@@ -85,7 +86,7 @@ def trials(record: Record, fits: int | None) -> Iterator[dict[str, Any]]:
     for place in _spread(count, fits or count):
         yield {"method": "the year itself"} | record.judged(record.needs[place], place)
         for method, references in ("one year", {}), ("with means", {record.name: record.monthly}):
-            model = record.fitted(place, references=references)
+            model = record.fitted(record.years[place], references=references)
             size = record.size_by(model)
             has_interval = fits or place in _spread(count, CLIMATE_FITS)
             interval = record.interval(model, size) if has_interval else {}

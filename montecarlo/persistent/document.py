@@ -8,6 +8,7 @@ import numpy as np
 
 from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import BASES, Evidence
+from montecarlo.persistent.droughts import SPANS_H, Droughts
 from montecarlo.persistent.marginal import HARMONICS
 from montecarlo.persistent.model import Kind, PersistentModel, Process
 from montecarlo.persistent.pv_output import SHAPES, ClearDay
@@ -160,6 +161,7 @@ def _process(name: str, table: DocumentTable) -> Process:
             weekdays=table.numbers("weekdays", (7, None), 0, 1e6) if kind is Kind.LOAD else None,
             evidence=_evidence(table.table("evidence")) if "evidence" in table else None,
             clear_day=_clear_day(table.table("clear_day")) if kind is Kind.PV_OUTPUT else None,
+            droughts=_droughts(table.table("droughts")) if "droughts" in table else None,
         )
     if (np.diff(process.quantiles) < 0).any():
         raise ValueError(f"{table.path}quantiles: no row may fall")
@@ -171,6 +173,18 @@ def _process(name: str, table: DocumentTable) -> Process:
 def _clear_day(table: DocumentTable) -> ClearDay:
     with table:
         return ClearDay(_site(table.table("site")), table.numbers("weights", (SHAPES,), 0, 1e3))
+
+
+def _droughts(table: DocumentTable) -> Droughts:
+    with table:
+        found = Droughts(
+            table.numbers("thresholds", SPANS_H.shape, -5, 5),
+            table.numbers("depths", SPANS_H.shape, -5, 5),
+            table.numbers("sums", marginal.SCORES.shape, -50, 50),
+        )
+    if (np.diff(found.sums) < 0).any():
+        raise ValueError(f"{table.path}sums: they may not fall")
+    return found
 
 
 def _evidence(table: DocumentTable) -> Evidence:

@@ -12,6 +12,7 @@ from statsmodels.stats.correlation_tools import corr_clipped
 
 from montecarlo.persistent import climates, marginal
 from montecarlo.persistent.climates import Evidence
+from montecarlo.persistent.drought_fit import fit_droughts
 from montecarlo.persistent.marginal import HARMONICS
 from montecarlo.persistent.marginal_fit import (
     MIN_MONTH_DAYS,
@@ -233,6 +234,9 @@ def _fit_quantity(
             f"model changes {f'{times:.2g}' if times < 100 else 'over 100'} times as much as the "
             'record. If it follows a timetable, use model = "replay".'
         )
+    droughts = None
+    if kind.weather in (Kind.SUN, Kind.WIND):
+        droughts = fit_droughts(series._replace(values=values), probe, memory)
     process = Process(
         step_minutes,
         record_days=round(float(np.isfinite(values).sum()) * step_minutes / 1440, 1),
@@ -240,11 +244,12 @@ def _fit_quantity(
         record_range=np.array([0.0, high]) if kind.is_output else _rounded([low, high]),
         shift=shift,
         ramp_exponent=round(probe.ramp_exponent(values), 3),
-        memory=type(memory)(*map(_rounded, dataclasses.astuple(memory))),
+        memory=_with_rounded_fields(memory),
         quantiles=quantiles,
         weekdays=weekdays,
         evidence=evidence,
         clear_day=clear_day,
+        droughts=droughts and _with_rounded_fields(droughts),
     )
     return _Fitted(process, series._replace(values=scores), notes)
 
@@ -317,6 +322,10 @@ def _rounded(numbers: Any) -> Any:
     """Short enough to read; and the stored model is then the fitted one exactly."""
     rounded = np.array([float(f"{x:.{_DIGITS}g}") for x in np.ravel(numbers)])
     return rounded.reshape(np.shape(numbers)) if np.ndim(numbers) else float(rounded[0])
+
+
+def _with_rounded_fields(parameters: Any) -> Any:
+    return type(parameters)(*map(_rounded, dataclasses.astuple(parameters)))
 
 
 def _check_length(name: str, series: Series, possible: np.ndarray) -> None:

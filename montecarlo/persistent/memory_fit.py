@@ -30,8 +30,8 @@ _TINY = 1e-30
 
 _REVERSIONS_H = np.array([0.02, 0.08, 0.3, 1.0, 3.0, 9.0, 27.0, 81.0, 243.0, 729.0])
 _INERTIAS_H = (0.0, 0.02, 0.04, 0.08, 0.15, 0.25, 0.4, 0.6, 1.0, 1.5, 2.5, 4.0)
-_MIN_YEARS = 3  # to tell a difference between years from chance
-_YEAR_H = 8760
+MIN_YEARS = 3  # to tell a difference between years from chance
+YEAR_H = 8760
 _GAINS = (1.0,) * 10 + (0.6,) * 4  # of each round's correction
 _ROUGH_ROUNDS = 11  # which simulate only one year of a very long record
 _SIMULATED_STEPS, _SIMULATED_YEARS = 800_000, 40  # whichever is less, but the record at least
@@ -97,10 +97,14 @@ class Probe:
         day, year = np.divmod(np.arange(_CELLS) % (_DAY_BINS * _YEAR_BINS), _YEAR_BINS)
         return (day + 0.5) / _DAY_BINS, (year + 0.5) / _YEAR_BINS
 
-    def values(self, scores: Floats) -> Floats:
-        """What the model makes of these scores."""
-        values = to_values(self.quantiles, self.at, scores.T.copy())
+    def values(self, scores: Floats, at: Frame) -> Floats:
+        """What the model makes of scores of shape (steps, series)."""
+        values = to_values(self.quantiles, at, scores)
         return np.minimum(values, self._peak) if self._kind.is_output else values
+
+    def output(self, values: Floats) -> Floats:
+        """In proportion to what a usual plant makes of them."""
+        return _turbine_output(values) if self._kind is Kind.WIND else values
 
     def moments(self, values: Floats, scores: Floats) -> Moments:
         anomaly = np.where(self._known, values - self._mean, 0.0)
@@ -109,9 +113,8 @@ class Probe:
         clustering = np.array([_clustering(ramps, self._pairs, lag) for lag in self._lags])
         known_ramps = _only(ramps, self._pairs)
         body = math.log((known_ramps.mean() ** 2 + _TINY) / (np.mean(known_ramps**2) + _TINY)) / 2
-        whole = values  # with the daily curve's part, as a battery sees the ramps
+        whole = self.output(values)  # with the daily curve's part, as a battery sees the ramps
         if self._kind is Kind.WIND:  # a gust matters most where it moves a turbine
-            whole = _turbine_output(values)
             ramps = np.diff(whole + values * self._per_m_s)
         sums = np.zeros((3, _CELLS))
         _sum_cells(self._index(values), scores, ramps, self._pairs, self._edges, self._cell, sums)
@@ -227,7 +230,7 @@ class _Simulator:
 
     def __init__(self, probe: Probe) -> None:
         self._probe, self._by_time = probe, score.harmonics(*probe.at.shares())
-        steps = min(_SIMULATED_STEPS, _SIMULATED_YEARS * _YEAR_H * 60 / probe.step_minutes)
+        steps = min(_SIMULATED_STEPS, _SIMULATED_YEARS * YEAR_H * 60 / probe.step_minutes)
         self._copies = range(max(1, round(steps / len(probe.weights))))
 
     def moments(self, memory: Memory) -> Moments:
@@ -236,11 +239,11 @@ class _Simulator:
         paths = (
             paths - paths.mean()
         ) / paths.std()  # less sampling error, for the same simulated years
-        return probe.moments(probe.values(paths), paths)
+        return probe.moments(probe.values(paths.T.copy(), probe.at), paths)
 
 
 def _fullest_year(probe: Probe) -> slice:
-    steps, counts = _YEAR_H * 60 // probe.step_minutes, np.cumsum(probe.weights > 0)
+    steps, counts = YEAR_H * 60 // probe.step_minutes, np.cumsum(probe.weights > 0)
     first = int(np.argmax(counts[steps:] - counts[:-steps])) + 1
     return slice(first, first + steps)
 
@@ -252,7 +255,7 @@ def fit_memory(
     steps, step_h = len(values), probe.step_minutes / 60
     scores = np.nan_to_num(scores)[None]
     measured, swings = probe.moments(values[None], scores), probe.swings(scores * probe.weights)
-    yearly = _yearly_variance(scores[0], probe.weights, round(_YEAR_H / step_h))
+    yearly = _yearly_variance(scores[0], probe.weights, round(YEAR_H / step_h))
     whole, blocks = _Simulator(probe), probe.blocks
     rough = whole
     if steps > 2 * _SIMULATED_STEPS:
@@ -329,7 +332,7 @@ def _yearly_variance(scores: Floats, weights: Floats, year_steps: int) -> tuple[
     year = np.arange(len(scores)) // year_steps
     totals = np.bincount(year, weights)
     whole = totals > 0.9 * totals.max()
-    if whole.sum() < _MIN_YEARS:
+    if whole.sum() < MIN_YEARS:
         return 0.0, 0
     means = np.bincount(year, scores * weights)[whole] / totals[whole]
     return float(np.var(means, ddof=1)), len(means) - 1
@@ -343,7 +346,7 @@ def _with_slow(
         weeks = prior.weeks + _WEEKS_PER_DAYS * shares[_REVERSIONS_H == _DAYS_H].sum()
         shares = shares * (1 - weeks) + weeks * (_REVERSIONS_H == _WEEKS_H)
     reversion_h = np.append(_REVERSIONS_H, YEARS_REVERSION_H)
-    ratio = reversion_h / _YEAR_H
+    ratio = reversion_h / YEAR_H
     of_a_year = 2 * ratio * (1 + ratio * np.expm1(-1 / ratio))
     slow = np.clip((yearly_variance - shares @ of_a_year[:-1]) / of_a_year[-1], 0, 0.9)
     if prior:

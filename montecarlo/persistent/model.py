@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from montecarlo.persistent import marginal, score
+from montecarlo.persistent import droughts, marginal, score
 from montecarlo.persistent.climates import LONG_YEARS, RECORD, Climates, Evidence
+from montecarlo.persistent.droughts import Droughts, DroughtTables
 from montecarlo.persistent.pv_output import ClearDay
 from montecarlo.persistent.score import Refinement
 from montecarlo.series import Plane, Site, WindProfile, draw_all, resample
@@ -77,6 +78,7 @@ class Process:
     weekdays: Floats | None = None  # a load's curve for each, Monday first
     evidence: Evidence | None = None  # if None, no more than its record's length is known
     clear_day: ClearDay | None = None  # of a PV plant's output
+    droughts: Droughts | None = None  # of sun or wind, from a record of years
 
     @property
     def basis(self) -> str:
@@ -189,7 +191,8 @@ class PersistentModel:
                 process.memory, process.step_minutes, parts, process.ramp_exponent
             )
         tables = score.score_tables(process.memory, process.step_minutes)
-        return Track(process, kind, tables, fine_minutes, daylight, refinement)
+        of_droughts = process.droughts.tables(process.step_minutes) if process.droughts else None
+        return Track(process, kind, tables, fine_minutes, daylight, refinement, of_droughts)
 
 
 def reference_plane(name: str, site: Site, plane: Plane | None) -> Plane | None:
@@ -220,16 +223,19 @@ class Track(NamedTuple):
     fine_minutes: int  # divides both the record's step and the one asked for
     daylight: marginal.Daylight | None
     refinement: Refinement | None
+    droughts: DroughtTables | None
     climates: Climates | None = None
 
     def draw(self, streams: Streams, source: str, shocks: Floats, window: Window) -> Floats:
         if source not in streams.states:
             start = streams.bulk(source + " start").normals
             state = score.first_state(start, self.tables)
-            first = sum(self.tables.weights[:, None] * state.values)  # in an order that is fixed
+            factors = self.tables.weights[:, None] * state.values
+            first = sum(factors)  # in an order that is fixed
+            means = droughts.first_means(self.process.memory.reversion_h, factors)
             climates = self.climates and self.climates.drawn(source, streams.scenarios)
-            streams.states[source] = state, np.array([first, start()]), climates
-        state, last, climates = streams.states[source]
+            streams.states[source] = state, np.array([first, start()]), means, climates
+        state, last, means, climates = streams.states[source]
         stamps = Timeline(window.start, window.days, self.fine_minutes).stamps()
         at = marginal.frame(stamps, self.fine_minutes, self.daylight, self.process.weekdays)
         parts = self.process.step_minutes // self.fine_minutes
@@ -238,6 +244,8 @@ class Track(NamedTuple):
         scores, ramps = score.advance(
             streams.bulk(source).normals, self.tables, state, shocks, by_time
         )
+        if self.droughts:
+            droughts.correct(scores, self.droughts, means)
         if self.refinement:
             coarse, scores = scores, streams.bulk(source + " finer").normals(len(stamps)).T.copy()
             score.refine(scores, self.refinement, last, coarse, ramps)

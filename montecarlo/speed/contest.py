@@ -15,7 +15,6 @@ from scipy import special
 from montecarlo.gbm.dependence import Copula
 from montecarlo.gbm.model import GbmModel
 from montecarlo.gbm.samplers import Load, Sun, Temperature, Wind
-from montecarlo.model_file import Model
 from montecarlo.persistent import marginal, score
 from montecarlo.persistent.model import PersistentModel, Process
 from montecarlo.speed import plain
@@ -65,7 +64,7 @@ class Contest(NamedTuple):
     difference: float  # the largest, over the largest value, when both draw the same streams
 
 
-def models() -> Iterator[tuple[str, Model, int]]:
+def models() -> Iterator[tuple[str, GbmModel | PersistentModel, int]]:
     """Each with its name and its step in minutes."""
 
     def flat(value: float) -> Floats:
@@ -100,7 +99,12 @@ def _persistent_wind() -> PersistentModel:
 
 
 def contest(
-    name: str, model: Model, step_minutes: int, scenarios: int, days: int, turns: int
+    name: str,
+    model: GbmModel | PersistentModel,
+    step_minutes: int,
+    scenarios: int,
+    days: int,
+    turns: int,
 ) -> Contest:
     """On one thread. NumPy has its quickest generator, and one stream for all scenarios."""
     rng = np.random.Generator(np.random.SFC64(0))
@@ -121,7 +125,7 @@ def contest(
     return Contest(name, Spread.of(ours), Spread.of(theirs), time_ratios(theirs, ours), found)
 
 
-def difference(model: Model, step_minutes: int) -> float:
+def difference(model: GbmModel | PersistentModel, step_minutes: int) -> float:
     streams = Streams(0, range(_CHECKED_SCENARIOS))
 
     def draw(_: int, source: str, *shape: int) -> Floats:
@@ -136,7 +140,10 @@ def difference(model: Model, step_minutes: int) -> float:
 
 
 def _plain_sample(
-    model: Model, draw: Callable[..., Floats], scenarios: int, timeline: Timeline
+    model: GbmModel | PersistentModel,
+    draw: Callable[..., Floats],
+    scenarios: int,
+    timeline: Timeline,
 ) -> dict[str, Floats]:
     if isinstance(model, PersistentModel):
         ((name, track),) = model.sampler(timeline.step_minutes).tracks.items()

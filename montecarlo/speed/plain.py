@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from montecarlo.gbm.model import GbmModel
-from montecarlo.persistent import marginal, score
+from montecarlo.persistent import droughts, marginal, score
 from montecarlo.persistent.model import Track
 from montecarlo.timeline import Floats, Timeline, Window
 
@@ -48,7 +48,7 @@ def gbm(model: GbmModel, draw: Draw, window: Window) -> dict[str, Floats]:
 
 
 def persistent(track: Track, name: str, draw: Draw, timeline: Timeline) -> Floats:
-    """Of one quantity that is not a load, at its record's step or a finer one."""
+    """Of one quantity that is weather, at its record's step or a finer one."""
     tables, step_minutes = track.tables, track.process.step_minutes
     at = marginal.frame(timeline.stamps(), timeline.step_minutes, track.daylight)
     parts = step_minutes // timeline.step_minutes
@@ -56,10 +56,13 @@ def persistent(track: Track, name: str, draw: Draw, timeline: Timeline) -> Float
     by_time = track.process.memory.volatility_by_time @ score.harmonics(*shares) / score.LOG_STEP
     state = score.first_state(lambda count: draw(f"{name} start", count), tables)
     last = np.array([tables.weights @ state.values, draw(f"{name} start")])
-    days = []
+    factors = tables.weights[:, None] * state.values
+    days, means = [], droughts.first_means(track.process.memory.reversion_h, factors)
     for of_day in by_time.reshape(timeline.days, -1):  # a day at a time stays in the cache
         normals = draw(name, 24, len(of_day) // 24 * (len(state.values) + len(state.gusts)))
         scores, ramps = _day(tables, state, normals, draw(f"{name} shared", 24, 2), of_day)
+        if track.droughts:
+            scores = _with_droughts(track.droughts, means, scores)
         if track.refinement:
             scores = _finer(
                 track, last, scores, ramps, draw(f"{name} finer", len(of_day) * parts).T
@@ -106,6 +109,15 @@ def _bridged(normals: Floats, blend: Floats, shared: Floats) -> Floats:
     shocks = normals.reshape(len(shared), -1, len(blend), shared.shape[1])
     gap = shared / math.sqrt(shocks.shape[1]) - (blend @ shocks).mean(axis=1)
     return (shocks + blend[:, None] * gap[:, None, None]).reshape(-1, *shocks.shape[2:])
+
+
+def _with_droughts(by: droughts.DroughtTables, means: Floats, scores: Floats) -> Floats:
+    sums = scores.copy()
+    for pull, threshold, depth, mean in zip(by.pulls, by.thresholds, by.depths, means, strict=True):
+        moving = signal.lfilter([pull], [1, pull - 1], scores, 0, (1 - pull) * mean[None])[0]
+        sums += depth * np.minimum(moving - threshold, 0)
+        mean[:] = moving[-1]
+    return np.interp(sums, droughts.SUMS, by.normal)
 
 
 def _finer(track: Track, last: Floats, scores: Floats, ramps: Floats, normals: Floats) -> Floats:
