@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -171,6 +172,8 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
         with _blaming(key):
             found = _read(study, key, table, None if key == clock.key else clock.hours, cache)
             kind = _model_asked(study, key, table) or "persistent"
+            if found.record and found.rated_kw:  # only now is it on the site's clock
+                once(cache, ("checked", id(found.record)), partial(_check_output, found))
             if found.record and found.is_river and kind == "persistent":
                 inputs.append(_fit_river(found, found.record, cache))
                 continue
@@ -243,11 +246,22 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     return _rated(Input(key, names, record, None, record.sha256, notes), table)
 
 
+def _check_output(found: Input) -> None:
+    assert found.record
+    try:
+        plant_output.check(found.names[found.key], found.record)
+    except InputError as error:
+        raise InputError(f"{', '.join(found.sha256)}: {error}") from None
+
+
 def _rated(found: Input, table: FromFile) -> Input:
     if not isinstance(table, Output):
         return found
     name = found.names[found.key]
-    rated_kw, notes = plant_output.rating(found.key, table, name, found.record, found.model)
+    try:
+        rated_kw, notes = plant_output.rating(found.key, table, name, found.record, found.model)
+    except InputError as error:
+        raise InputError(f"{', '.join(found.sha256)}: {error}") from None
     return found._replace(rated_kw=rated_kw, warnings=[*found.warnings, *notes])
 
 

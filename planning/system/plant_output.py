@@ -16,6 +16,16 @@ _LEAST_PEAK, _MOST_PEAK = 0.05, 1.5
 _LOW_PEAK = 0.4
 
 
+def check(name: str, record: Record) -> None:
+    from planning.readers.series.plausible import check_daylight  # pvlib takes a second to import
+
+    series = record.series[name]
+    if series.step_minutes > 60:
+        raise InputError(f"{name} has steps of {series.step_minutes} minutes; give hourly or finer")
+    if name == "pv_kw":
+        check_daylight(series, record.site)
+
+
 def rating(
     key: str, table: Output, name: str, record: Record | None, model: Model | None
 ) -> tuple[float, list[Notice]]:

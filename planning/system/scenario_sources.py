@@ -312,7 +312,7 @@ def facts_of(study: Study, weather: Input | None, hours: float | None) -> Weathe
 
 
 def _check_same_site(study: Study, site: Site | None) -> None:
-    for key, given in study.site.model_dump(exclude_none=True).items():
+    for key, given in study.site.model_dump(exclude_none=True, exclude={"altitude_m"}).items():
         slack = 0 if key == "utc_offset_hours" else _SAME_PLACE_DEG
         if site and abs(given - getattr(site, key)) > slack:
             raise InputError(

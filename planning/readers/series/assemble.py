@@ -12,6 +12,7 @@ from montecarlo.series import Plane, Series, Site
 from planning.errors import InputError, suggest
 from planning.readers.record import NAMES, OUTPUT_NAMES, ReadOptions, Record
 from planning.readers.series.opening import Opened, open_tables, unpack
+from planning.readers.series.output import as_output
 from planning.readers.series.parts import HOUR_MS, MAX_BYTES, SUN_NAMES, Ints, Notes, blame
 from planning.readers.series.plausible import diffuse_from_direct, doubts, with_dark_nights
 from planning.readers.series.quantities.naming import fields_named, listing, spread_from
@@ -98,8 +99,14 @@ def read_record(
     wanted = [name for name in NAMES if name in wanted]
     options = checked_options(options, wanted)
     record = Record({}, None, None, None, None, [], [], {})
-    with np.errstate(over="ignore", invalid="ignore"):  # absurd numbers are refused by their line
-        readings = _read_files(paths, options, wanted, record)
+    tables = _open_files(paths, options, wanted, record)
+    return record_of(read_tables(tables, options, wanted), options, wanted, record)
+
+
+def record_of(
+    readings: list[TableReading], options: ReadOptions, wanted: Sequence[str], record: Record
+) -> Record:
+    """`record` has only the files' digests, and the notes that the readings share."""
     _warn_of_shared_flags(readings)
     site, hours = find_site(readings, options)
     pieces = _pieces(readings, site, hours)
@@ -145,9 +152,10 @@ def headers_of(path: Path, options: ReadOptions, wanted: Sequence[str]) -> list[
     return []
 
 
-def _read_files(
+def _open_files(
     paths: Sequence[Path], options: ReadOptions, wanted: Sequence[str], record: Record
-) -> list[TableReading]:
+) -> list[tuple[Opened, str]]:
+    """Each table, with the label of its file."""
     if not paths:
         raise InputError("no file is given; name at least one")
     tables: list[tuple[Opened, str]] = []
@@ -163,6 +171,13 @@ def _read_files(
                 notes = Notes(name, record.understood, record.warnings)
                 label = f"{path.name} {digest[:8]}"
                 tables += [(found, label) for found in open_tables(content, options, wanted, notes)]
+    return tables
+
+
+@np.errstate(over="ignore", invalid="ignore")  # absurd numbers are refused by their line
+def read_tables(
+    tables: list[tuple[Opened, str]], options: ReadOptions, wanted: Sequence[str]
+) -> list[TableReading]:
     has_general = any(not opened.facts.format for opened, _ in tables)
     stamped = []
     for opened, _ in tables:
@@ -216,6 +231,7 @@ def _pieces(
         with blame(reading.notes.file):
             shift_ms, exists = to_standard(reading, savings[reading.kind], hours)
             found = to_series(reading, shift_ms, exists)
+            found |= {n: as_output(n, found[n], reading.notes) for n in OUTPUT_NAMES if n in found}
         if "--time-zone" in reading.flags and shift_ms.any():
             _warn_of_shift(reading, shift_ms)
         for name in (name for name in found if name in SUN_NAMES):
@@ -335,6 +351,8 @@ def _rating(name: str, used: list[Piece]) -> float | None:
                 f"{piece.reading.notes.file}: its plant's rating is not that of "
                 f"{used[0].reading.notes.file}; give files of one plant"
             )
+    if ratings[0]:
+        used[0].reading.notes.say(f"{name} is that of a plant of {ratings[0]:g} kW")
     return ratings[0]
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from planning.errors import InputError
 from planning.readers.record import ReadOptions
 from planning.readers.series.formats import DOCUMENT_READERS, SHEET_READERS
+from planning.readers.series.formats.gauges import of_usgs
 from planning.readers.series.formats.shared import read_parquet
 from planning.readers.series.parts import MAX_BYTES, Facts, FileTable, Notes
 from planning.readers.series.quantities.naming import recognise
@@ -26,6 +27,7 @@ _MAX_WORKBOOK_BYTES = 2**28  # unpacked: about a million rows of five columns
 # The first kind that a zip holds is read: an EPW comes with other forms of the same weather.
 _MEMBERS = (
     (".epw",),
+    ("_q_day.cmd.txt",),  # a GRDC download has monthly values and lists of stations too
     (".csv", ".tsv", ".srw", ".tm2", ".xlsx", ".parquet"),
     (".xls", ".xlsb", ".xlsm", ".ods"),
     (".dat", ".txt"),
@@ -86,8 +88,9 @@ def _tables_in(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
         members = [
             member
             for member in archive.infolist()
-            if (path := PurePosixPath(member.filename.lower())).suffix in suffixes
-            and not path.name.startswith((".", "readme", "licen"))
+            if (name := PurePosixPath(member.filename.lower()).name).endswith(suffixes)
+            and not name.startswith((".", "readme", "licen"))
+            and "metadata" not in name
         ]
         if members:
             return members
@@ -127,7 +130,8 @@ def open_tables(
         notes.warn("no_effect", "--sheet is not applied, since it is not a workbook.")
     if content.data.startswith(b"PAR1"):
         notes.say("Parquet; a line is a row, counted from 1")
-        return [Opened(read_parquet(content.data), Facts(), notes)]
+        table = read_parquet(content.data)
+        return [Opened(*(of_usgs(table, notes) or (table, Facts())), notes)]
     decoded, encoding = decode(content.data, options.encoding)
     text = decoded.replace("\ufeff", "").encode(errors="replace")  # as of files that were joined
     if (encoding := encoding.replace("_", "-")) != "utf-8":

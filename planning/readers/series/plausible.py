@@ -9,11 +9,15 @@ from pvlib import solarposition
 from montecarlo import replay
 from montecarlo.series import Plane, Series, Site
 from montecarlo.timeline import Floats
+from planning.errors import InputError
 from planning.notices import Notice, warning
 from planning.readers.record import FLOW, OUTPUT_NAMES, Record
-from planning.readers.series.parts import POWER_NAMES, Ints, runs
+from planning.readers.series.parts import POWER_NAMES, Ints, Mask, runs
 
 _MAX_NOON_ERROR_MINUTES = 30
+_FULL_SUN_W_M2 = 1000
+_MOST_AT_NIGHT = 0.03  # of an array's energy
+_FARTHEST_NOON_MINUTES = 240  # beyond that of a west wall in the west of a wide time zone
 _STUCK_DAYS = 2
 _OUTAGE_MINUTES = 120
 _MAX_MEAN_WIND_M_S = 13
@@ -114,6 +118,9 @@ def doubts(name: str, series: Series, site: Site | None, plane: Plane | None) ->
     yield from _stuck(name, series, site)
     if name in OUTPUT_NAMES:
         yield from _once_an_hour(name, series)
+        if name == "pv_kw" and series.step_minutes <= 60 and (peak := np.nanmax(series.values)) > 0:
+            as_sun = series._replace(values=series.values * (_FULL_SUN_W_M2 / peak))
+            yield from _sun(name, as_sun, site, None)
     elif name in POWER_NAMES:
         yield from _power(name, series)
         yield from _weekdays(name, series) if series.nominal else ()
@@ -163,7 +170,7 @@ def _duration(series: Series, steps: int) -> str:
 def _stuck(name: str, series: Series, site: Site | None) -> Iterator[Notice]:
     starts, lengths = runs(series.values)
     is_dark_for_weeks = name.endswith("w_m2") and (not site or abs(site.latitude_deg) > 60)
-    if name == "heat_kw" or is_dark_for_weeks:
+    if name in ("heat_kw", "wind_kw") or is_dark_for_weeks:
         lengths = np.where(series.values[starts] == 0, 0, lengths)
     longest = lengths.argmax()
     is_steady_load = name in POWER_NAMES and np.nanmin(series.values) == np.nanmax(series.values)
@@ -278,6 +285,24 @@ def _spikes(name: str, series: Series) -> Iterator[Notice]:
         )
 
 
+def _is_night(series: Series, site: Site | None) -> Mask:
+    if site:  # the sun is down for the whole step, twilight included
+        return cos_zenith(series, site) < -np.sin(np.radians(4 + series.step_minutes / 8))
+    return abs(hour_angle_rad(series, site)) > np.radians(165)
+
+
+def check_daylight(pv: Series, site: Site | None) -> None:
+    """Raises InputError for an array's output that the sun cannot have made at those times."""
+    late = noon_error_minutes(pv.values, hour_angle_rad(pv, site))
+    at_night = np.nansum(pv.values[_is_night(pv, site)]) / np.nansum(pv.values)
+    if at_night > _MOST_AT_NIGHT or abs(late) > _FARTHEST_NOON_MINUTES:
+        raise InputError(
+            f"its PV is centred {abs(late) / 60:.1f} hours {'after' if late > 0 else 'before'} "
+            f"noon, with {at_night:.0%} of it at night. If its stamps are in UTC, give "
+            "--time-zone UTC and the site's --utc-offset; or else check --lon and --column"
+        )
+
+
 def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> Iterator[Notice]:
     values, hour_angle = series.values, hour_angle_rad(series, site)
     if len(values) * series.step_minutes < 1440:
@@ -289,11 +314,7 @@ def _sun(name: str, series: Series, site: Site | None, plane: Plane | None) -> I
             f"{name} never passes {np.nanmax(values):g} W/m2; check --unit.",
         )
         return
-    if site:  # the sun is down for the whole step, twilight included
-        night = cos_zenith(series, site) < -np.sin(np.radians(4 + series.step_minutes / 8))
-    else:
-        night = abs(hour_angle) > np.radians(165)
-    if (lit := night & (values > 25)).any():
+    if (lit := _is_night(series, site) & (values > 25)).any():
         yield warning(
             "sun_at_night",
             "file",

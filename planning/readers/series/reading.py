@@ -11,7 +11,7 @@ import numpy as np
 
 from montecarlo.series import WindProfile
 from planning.errors import InputError
-from planning.readers.record import ReadOptions
+from planning.readers.record import FLOW, ReadOptions
 from planning.readers.series.opening import Opened
 from planning.readers.series.parts import (
     DAY_MS,
@@ -26,7 +26,7 @@ from planning.readers.series.parts import (
     Notes,
     Stamps,
 )
-from planning.readers.series.quantities.naming import choose_columns
+from planning.readers.series.quantities.naming import choose_columns, recognise
 from planning.readers.series.quantities.values import Values, mean_by_height, read_values
 from planning.readers.series.spelling import words
 from planning.readers.series.tables.meter_layouts import spread_channels, stack_days
@@ -106,8 +106,8 @@ def _refuse_scenarios(table: FileTable) -> None:
     for header, cells in zip(table.headers, table.columns, strict=True):
         if header.lower() == "scenario" and (count := len(cells.unique())) > 1:
             raise InputError(
-                f"it holds {count} scenarios, and a series is one; keep the rows of one scenario, "
-                "or sample with --scenarios 1"
+                f"it holds {count} scenarios, and a record is one; keep the rows of one scenario, "
+                "or give it as the only file of a study's table, to run them as they are"
             )
 
 
@@ -135,6 +135,7 @@ def read_table(stamped: StampedTable, label: str, wanted: Sequence[str]) -> Tabl
     mark = _stated_mark(stamps, clock_ms, facts, options, notes)
     zone, zone_hours = _zone(stamps, clock_ms, facts, options, notes)
     ms = clock_ms if stamps.offsets_ms is None else clock_ms - stamps.offsets_ms
+    wanted = _of_long_steps(table, facts, ms, wanted)
     time_step = find_time_step(ms, table.lines, mark == "end", notes)
     site_hours = (options.utc_offset or zone_hours or 0) if zone == dt.UTC else 0
     mark = mark or _usual_mark(time_step, round(site_hours * HOUR_MS), notes)
@@ -166,6 +167,24 @@ def read_table(stamped: StampedTable, label: str, wanted: Sequence[str]) -> Tabl
             *(f"--unit {name}" for name in values if name in options.unit),
         ],
     )
+
+
+def _of_long_steps(
+    table: FileTable, facts: Facts, ms: Ints, wanted: Sequence[str]
+) -> Sequence[str]:
+    """Only a river is of use by the day, so a daily table that has one is read for that alone."""
+    apart_ms = np.diff(np.unique(ms[:1000]))
+    if FLOW not in wanted or not len(apart_ms) or apart_ms.min() < 0.9 * DAY_MS:
+        return wanted
+    columns = facts.columns or recognise(table, range(len(table.headers)), FLOW)
+    if len(wanted) > 1 and not any(column.name == FLOW for column in columns):
+        return wanted
+    if (days := np.diff(np.unique(ms)).min() / DAY_MS) > 1.1:
+        raise InputError(
+            f"its rows are {days:.0f} or more days apart; give a river's daily flows, or its "
+            "twelve long-term means as monthly_m3_s"
+        )
+    return [FLOW]
 
 
 def _zones_shown(stamps: Stamps) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from montecarlo.series import Series
 from montecarlo.timeline import STEP_MINUTES, Floats
 from planning.errors import InputError
+from planning.readers.record import OUTPUT_NAMES
 from planning.readers.series.parts import (
     DAY_MS,
     DIFFUSE_NAMES,
@@ -56,7 +57,8 @@ def to_series(reading: TableReading, shift_ms: Ints, exists: Mask) -> dict[str, 
             if (at := step_ms == step).any()
         ]
         joined = join_grids(name, pieces, [reading.notes] * len(pieces), compare=False)
-        series[name] = _wrapped(joined) if reading.nominal else joined
+        is_round = reading.nominal or (name in OUTPUT_NAMES and _is_moved_year(joined, shift_ms))
+        series[name] = _wrapped(joined) if is_round else joined
     return series
 
 
@@ -136,8 +138,16 @@ def _differences(readings: Floats, name: str, notes: Notes) -> Floats:
     return power
 
 
+def _is_moved_year(series: Series, shift_ms: Ints) -> bool:
+    """A tool's year in UTC, whose total the site's year should keep."""
+    start = series.start - np.timedelta64(int(shift_ms[0]) // MINUTE_MS, "m")
+    end = start + len(series.values) * np.timedelta64(series.step_minutes, "m")
+    year = start.astype("M8[Y]")
+    return bool(start == year and end == year + 1)
+
+
 def _wrapped(series: Series) -> Series:
-    """A whole nominal year from its 1 January, if a change of zone has moved its ends."""
+    """A whole year from its 1 January, if a change of zone has moved its ends."""
     year = series.stamps()[len(series.values) // 2].astype("M8[Y]")
     start, step = year.astype("M8[m]"), np.timedelta64(series.step_minutes, "m")
     size = int(((year + 1).astype("M8[m]") - start) // step)

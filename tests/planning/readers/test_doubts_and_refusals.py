@@ -30,7 +30,7 @@ def with_value(values, row, value):
     [
         ({"Load A": WAVE, "Load B": WAVE}, "2 'Load A', 3 'Load B' .* --column load_kw="),
         ({"a": WAVE, "b": WAVE}, "The columns are 1 'time', 2 'a', 3 'b'; .* --column"),
-        ({"PV output (kW)": WAVE}, "--column"),
+        ({"Export (kW)": WAVE}, "--column"),
         ({"Load (kVA)": WAVE}, "--column"),
         ({"Temp": WAVE + 55}, "--unit temp_air_c=F"),
         ({"Temp": WAVE + 273}, "--unit temp_air_c=K"),

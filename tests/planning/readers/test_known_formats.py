@@ -411,7 +411,7 @@ def test_renewables_ninja_gives_its_weather_and_site_but_no_load(read):
     assert record.site[:3] == (48.1, -1.5, 1)
     assert str(record.series["wind_speed_m_s"].start) == "2019-06-01T01:00"
     with pytest.raises(InputError, match="'electricity' is generation"):
-        read(ninja("", electricity=values))
+        read(ninja("", electricity=values), wanted=["load_kw"])
     record = read(ninja("", electricity=values), column={"load_kw": "electricity"})
     assert np.array_equal(record.series["load_kw"].values, values)
 

@@ -5,7 +5,7 @@ only finds the table and what the file says of it. The rows then take the same p
 table's, which bears re-saving, keeps 29 February and can name a bad line.
 """
 
-from planning.readers.series.formats import downloads, meter_files, weather_files
+from planning.readers.series.formats import downloads, gauges, meter_files, weather_files
 
 # Given the file's text, before it is split into cells.
 DOCUMENT_READERS = (
@@ -16,6 +16,8 @@ DOCUMENT_READERS = (
 # Given a sheet of cells, whether from text or from a workbook.
 SHEET_READERS = (
     downloads.read_fetched,
+    gauges.read_usgs,
+    gauges.read_grdc,
     meter_files.read_nem12,
     weather_files.read_epw,
     weather_files.read_tmy3,

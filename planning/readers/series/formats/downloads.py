@@ -92,6 +92,8 @@ def read_pvgis_json(text: bytes, notes: Notes) -> shared.Recognised:
         title = [[f"{key.replace('_', ' ')}: {value}"] for key, value in site.items()]
         fixed = about["inputs"].get("mounting_system", {}).get("fixed", {})
         title += [[f"{key}: {fixed[key]['value']}"] for key in ("slope", "azimuth") if key in fixed]
+        if peak_kw := about["inputs"].get("pv_module", {}).get("peak_power"):
+            title.append([f"nominal power (kWp): {peak_kw}"])
         columns = pa.Table.from_pandas(data.rename_axis("time").reset_index())
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
@@ -108,6 +110,7 @@ def _pvgis_facts(table: FileTable) -> Facts:
     fields = {shared.stem(header): k for k, header in enumerate(table.headers)}
     if "g i" not in fields and {"gb i", "gd i", "gr i"} <= fields.keys():
         columns.append(Column("poa_w_m2", (fields["gb i"], fields["gd i"], fields["gr i"]), "W/m2"))
+    columns += [Column("pv_kw", (fields["p"],), "W")] if "p" in fields else []
     slope_deg, from_south_deg = number_after("slope", text), number_after("azimuth", text)
     if slope_deg == 0:
         columns = [c._replace(name=c.name.replace("poa", "ghi")) for c in columns]
@@ -203,6 +206,10 @@ def read_renewables_ninja(sheet: Sheet, notes: Notes) -> shared.Recognised:
     facts.utc_offset_hours = present_standard_hours(units.get("local_time", ""))
     height = re.search(r"\bheight\W+(\d+(?:\.\d+)?)", text)
     facts.columns = shared.named_columns(table, _NINJA_NAMES, float(height[1]) if height else None)
+    name = "wind_kw" if re.search(r"renewables\.ninja wind", text) else "pv_kw"
+    facts.columns += shared.named_columns(table, {name: "electricity"})
+    if capacity := re.search(r"\bcapacity\W+(\d+(?:\.\d+)?)", text):
+        facts.rated_kw = float(capacity[1]) or None
     if set(_ON_THE_PLANE) <= set(table.headers):
         fields = tuple(map(table.headers.index, _ON_THE_PLANE))
         facts.columns.append(Column("poa_w_m2", fields, "kW/m2"))

@@ -1,5 +1,6 @@
 """Recognising the quantity in each column from its header."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -14,7 +15,14 @@ from planning.readers.series.parts import (
     FileTable,
     Notes,
 )
-from planning.readers.series.quantities.units import FOREIGN, UNITS, is_unit, not_a_flow, unit_in
+from planning.readers.series.quantities.units import (
+    FOREIGN,
+    UNITS,
+    is_unit,
+    not_a_flow,
+    unit_in,
+    worth,
+)
 from planning.readers.series.quantities.vocabulary import (
     AFTER_LOSSES,
     BOOM,
@@ -53,6 +61,10 @@ _PLANT_TITLE = (
     r"renewables ninja"
 )
 _EXPORT_TITLE = rf"(channel|register|direction|flow) ({GENERATION})"
+_DC = r"(?<!kw )p? ?dc\d?|e ?arr\w*"
+_EXPORT = r"export\w*|feed ?in|fed in|(e|to) ?grid|surplus|sold|\w*einspeis\w+|inje[ck]\w+"
+_OF_A_LOAD = r"import\w*|\w*consum\w+|\w*verbrauch|\w*bezug|e ?(user|solar|fr grid)"
+_POINTS = "e ?grid", "e ?avail", "e ?out ?inv", "p? ?ac"  # the first three are PVsyst's
 _PLANT_WEATHER = ("ghi_w_m2", "poa_w_m2", "wind_speed_m_s")
 _SUM_HINT = ", or sum several with HEADER+HEADER"
 
@@ -150,6 +162,8 @@ def choose_columns(
             found = found or [column_at(table, name, k) for k in spread[name]]
         elif facts.format:
             found = [c for c in facts.columns if c.name == name and c.fields[0] not in taken]
+        elif name in OUTPUT_NAMES:
+            found = _delivered(table, fields, name)
         else:
             found = recognise(table, fields, name)
             if name == "load_kw" and all(_is_plant(table, c.fields[0]) for c in found):
@@ -205,8 +219,40 @@ def _less_unnamed_plants(
     if facts.format and not any(column.name in others for column in facts.columns):
         named |= {column.name for column in facts.columns}
     elif not any(recognise(table, fields, name) for name in others):
-        named |= {FLOW} if any(claim(table.label(k), FLOW) for k in fields) else set()
+        claims = {
+            n: max((claim(table.label(k), n) for k in fields), default=0) for n in PLANT_NAMES
+        }
+        named |= {name for name in PLANT_NAMES if claims[name] > (name != FLOW)}
     return [name for name in wanted if name in others or name in named]
+
+
+def _delivered(table: FileTable, fields: list[int], name: str) -> list[Column]:
+    """A plant's log has its power at several points. The last on the way to the grid is taken."""
+    texts = {k: terms(table.label(k)) for k in fields}
+    has_load = any(mentions(_OF_A_LOAD, text) for text in texts.values())
+    doubts = {_DC: "direct current, before the inverter's losses"}
+    doubts |= {_EXPORT: "only what the site's load leaves"} if has_load else {}
+
+    def merit(k: int) -> tuple[int, ...]:
+        unit = column_at(table, name, k).unit
+        return (
+            not mentions("|".join(doubts), texts[k]),
+            claim(table.label(k), name),
+            not mentions(_EXPORT, texts[k]) or mentions("e ?grid", texts[k]),
+            *(mentions(point, texts[k]) for point in _POINTS),
+            is_named(table.label(k), name),
+            bool(unit and not worth(unit).per_interval),
+        )
+
+    merits = {k: merit(k) for k in _numeric(table, fields) if claim(table.label(k), name)}
+    best = [k for k in merits if merits[k] == max(merits.values())]
+    for k, (pattern, doubt) in itertools.product(best, doubts.items()):
+        if mentions(pattern, texts[k]):
+            raise InputError(
+                f"{table.name(k)} may be {doubt}; give the plant's whole AC output, or take this "
+                f"as it is with --column {name}={k + 1}"
+            )
+    return [column_at(table, name, k) for k in best]
 
 
 def _refuse_other_measures(table: FileTable, fields: list[int]) -> None:
@@ -298,7 +344,7 @@ def listing(table: FileTable, fields: Sequence[int] | None = None) -> str:
 
 def _given(table: FileTable, facts: Facts, name: str, fields: tuple[int, ...]) -> Column:
     if len(fields) > 1 and name not in POWER_NAMES:
-        raise InputError(f"--column {name}: only loads can be summed; name one column")
+        raise InputError(f"--column {name}: only powers can be summed; name one column")
     known = [c for c in facts.columns if c.fields == fields and UNITS[c.name] is UNITS[name]]
     column = known[0] if known else column_at(table, name, fields[0])
     return column._replace(name=name, fields=fields)

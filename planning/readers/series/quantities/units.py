@@ -108,7 +108,8 @@ _POWER = {
 _OF_RATING = f" ?{_PER}k ?w ?(p|c|peak|dc|ac|installed)?"
 _YIELD = {
     "kW/kW": Conversion(
-        f"k ?w{_OF_RATING}|m ?w {_PER}m ?w ?p?|w {_PER}w ?p|per k ?w ?p?|p ?u|per unit",
+        f"k ?w{_OF_RATING}|m ?w {_PER}m ?w ?p?|w {_PER}w ?p|per k ?w ?p?|p ?u|per unit|"
+        "capacity factors?|cf",
         1,
         per_kw=True,
     ),
@@ -232,7 +233,7 @@ def units_in_title(title: list[list[str]], name: str) -> set[str]:
         label
         for label, unit in UNITS[name].items()
         for match in re.finditer(rf"{rating}\b({unit.spelling})\b(?! m ?2| h\b)", text)
-        if len(match[0]) > 2 or match[0] in ("kw", "mw", "wh")
+        if label != "%" and (len(match[0]) > 2 or match[0] in ("kw", "mw", "wh"))
     }
 
 

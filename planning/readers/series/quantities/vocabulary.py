@@ -65,12 +65,12 @@ _PV = r"p?pv\w*|[pf]h?otovolta\w+|fotowolta\w+|solar(strom|leistung|power)?|sola
 _WIND = r"wind(strom|leistung|energie|kraft|park|power|farm)?|turbines?|wtg?\d*|eoli[ec]\w*"
 _OUTPUT = (
     rf"{GENERATION}|output|power|energy|electricity|\w*leistung|puissance|potencia|energi\w+|"
-    r"p ?ac|ac|e ?grid|e ?out ?inv|capacity factor|cf"
+    r"p ?ac|ac|e ?grid|e ?out ?inv|e ?avail|cf"
 )
 _NOT_OUTPUT = (
     r"loads?|demand[ae]?|\w*consum\w+|\w*usage|\w*verbrauch|consommation|import\w*|\w*bezug|"
     r"batt\w*|diesel|gensets?|hydro|speed|irr\w*|radiation|temp\w*|theoretical|rated|installed|"
-    r"capacity(?! factor)|curtail\w*|loss\w*|heat|thermal"
+    r"capacity|curtail\w*|loss\w*|heat|thermal|self ?use\w*|e ?(solar|user|fr grid)|il|earr nom"
 )
 BOOM = r"(?<=\dm)[_ ]?[SW](?=_(?!m_?2)| |$)"  # in a mast's 85m_S_Avg, the side that it points to
 
@@ -145,8 +145,8 @@ def claim(label: str, name: str) -> int:
 def _claim_of_plant(label: str, name: str) -> int:
     """Words count for more with a unit: "wind" alone is a speed, and "solar" the sun."""
     sure, maybe, never = WORDS[name]
-    text = re.sub(r"(?<=flow) rate|(?<=capacity) factor|\d+ ?min\b|\bl min\b", "", terms(label))
-    text = text.replace("capacity", "cf") if "capacity factor" in words(label) else text
+    text = re.sub(r"(?<=flow) rate|\d+ ?min\b|\bl min\b", "", terms(label))
+    text = re.sub("capacity factors?", "cf", text)
     if mentions(f"{NEVER}|{never}", text):
         return 0
     unit = unit_in(label, name)

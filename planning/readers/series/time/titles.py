@@ -14,6 +14,10 @@ _IS = r"(?: ?[(\[][^)\]]*[)\]])?[ :=]*"  # between a key and its value
 _WIND_HEIGHT = (
     r"(?:anemometer|wind(?: speed| sensor| measurement)?) height|height of (?:the )?anemometer"
 )
+_RATING = (
+    r"(?<!ac )(?<!inverter )"
+    r"(?:system size|(?:nominal|rated|installed|nameplate) (?:power|capacity))"
+)
 _WITH_SUMMER_TIME = {"w": "Europe/Lisbon", "c": "Europe/Brussels", "e": "Europe/Athens"}
 _ZONE = r"(?:utc|gmt)(?: ?[-+] ?\d\d?(?::?\d\d|\.\d+)?)?"
 
@@ -37,6 +41,7 @@ def read_title(title: list[list[str]]) -> Facts:
         plane=_plane(text, lat),
         altitude_m=_metres("elev(?:ation)?|altitude", text),
         wind_height_m=_metres(_WIND_HEIGHT, text),
+        rated_kw=_rating_kw(text),
     )
     stamp_lines = [line for line in text.split("\n") if re.search("stamp|interval|hour", line)]
     facts.mark = next(filter(None, map(_stated_mark, stamp_lines)), None)
@@ -60,6 +65,22 @@ def _plane(text: str, lat: float | None) -> Plane | None:
     if tilt_deg is None or azimuth_deg is None or not 0 <= tilt_deg <= 90:
         return None
     return Plane(tilt_deg, azimuth_deg % 360)
+
+
+def _rating_kw(text: str) -> float | None:
+    """As in "DC System Size (kW): 4" or "Rated power: 2.3 MW". None if several are stated."""
+    unit = r"([km]?)w ?(?:p|c|dc)?\b"
+    ratings = {
+        float(found["number"]) * {"": 1e-3, "k": 1, "m": 1e3}[prefix]
+        for line in text.split("\n")
+        if (found := re.search(rf"\b(?:{_RATING})\b(?P<key>\D*)(?P<number>{DECIMAL})(.*)", line))
+        for prefix in re.findall(rf"[(\[]{unit}", found["key"])
+        or re.findall(f"^ ?{unit}", found[3])
+        # 1,000 and 1.000 may each be a thousand.
+        if not re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", found["number"])
+        and not re.match(r" ?\d", found[3])
+    }
+    return ratings.pop() if len(ratings) == 1 and min(ratings) > 0 else None
 
 
 def _metres(key: str, text: str) -> float | None:
