@@ -1,13 +1,15 @@
 """A block of result rows, packed: what a worker returns and a checkpoint stores."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.execution.life import Life
 from planning.execution.simulation import Simulation
+from planning.system.scenario_table import ScenarioTable, narrowed
 
 
 class Block(NamedTuple):
@@ -26,7 +28,24 @@ def planned(simulation: Simulation | Life) -> Simulation | Life:
     return simulation.planned()
 
 
-def packed_block(simulation: Simulation | Life, scenarios: Sequence[int]) -> Block:
+@dataclass(frozen=True)
+class ForBlock:
+    """A simulation with the user's own scenarios, of which a worker is sent only those it needs."""
+
+    simulation: Simulation | Life
+    scenarios: Sequence[int]
+
+    def run(self, scenarios: Sequence[int]) -> Any:
+        return self.simulation.run(scenarios)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Those that it holds now: one that was planned by a worker has copies.
+        feeds = (f for stage in self.simulation.stages.values() for f in stage.system.inputs.feeds)
+        tables = [feed.source for feed in feeds if isinstance(feed.source, ScenarioTable)]
+        return ForBlock, (narrowed(self.simulation, tables, self.scenarios), self.scenarios)
+
+
+def packed_block(simulation: Simulation | Life | ForBlock, scenarios: Sequence[int]) -> Block:
     columns = simulation.run(scenarios).columns
     counts = [name for name, values in columns.items() if values.dtype.kind == "i"]
     return Block(scenarios, list(columns), counts, np.array([*columns.values()], float).T)

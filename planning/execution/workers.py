@@ -8,7 +8,7 @@ import pandas as pd
 
 from montecarlo import parallel
 from planning.errors import InputError
-from planning.execution.blocks import packed_block, planned
+from planning.execution.blocks import ForBlock, packed_block, planned
 from planning.execution.build import Built
 from planning.execution.checkpoint import Checkpoint
 from planning.execution.cluster.client import Cluster, Scheduler
@@ -82,10 +82,17 @@ class Workers:
             )
         ]
         self.count(more=sum(len(block) for _, block in tasks))
-        for k, block in self.pool.map(packed_block, [(b.simulation, block) for b, block in tasks]):
+        for k, block in self.pool.map(
+            packed_block, [(self._sent(*task), task[1]) for task in tasks]
+        ):
             self.checkpoint.add(tasks[k][0].digest, block)
             self.count(done=len(block.scenarios))
         return [self.checkpoint.frame(built.digest, scenarios) for built, scenarios in wanted]
+
+    def _sent(self, built: Built, block: Sequence[int]) -> object:
+        """A cluster is sent a simulation once, and a local worker with each block."""
+        is_cut = built.scenario_sources.tables and not isinstance(self.pool, Cluster)
+        return ForBlock(built.simulation, block) if is_cut else built.simulation
 
     def count(self, *, done: int = 0, more: int = 0) -> None:
         self._done, self._total = self._done + done, self._total + more

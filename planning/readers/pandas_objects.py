@@ -19,6 +19,8 @@ _SPANS = {24: "hours", 12: "months"}
 
 
 def as_parquet(frame: Any) -> bytes:
+    if "scenario" in frame.index.names:
+        frame = frame.reset_index("scenario", allow_duplicates=True)
     if frame.columns.nlevels > 1 or frame.index.nlevels > 1:
         raise ValueError("it has a MultiIndex; give one row a time, and plain headers")
     frame = frame.rename(columns=str)

@@ -90,7 +90,8 @@ def sample_dispatch(outcome: Outcome) -> dict[str, Any]:
     is_short = "unserved_kwh" in rows and rows.unserved_kwh.any()
     order = rows["unserved_kwh" if is_short else headline].sort_values(kind="stable").index
     typical, worst = int(order[(len(order) - 1) // 2]), int(order[-1])
-    worst = worst if built.is_drawn or built.scenario_sources.replayed_years else typical
+    origins = built.scenario_sources
+    worst = worst if built.is_drawn or origins.replayed_years or origins.tables else typical
     network = NetworkView(built.wiring) if built.wiring else None
     steps = _steps(outcome, list(dict.fromkeys([typical, worst])), network)
     first = steps[typical]

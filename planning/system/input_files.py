@@ -1,4 +1,4 @@
-"""The files that a study names, each read and then fitted, opened as a model, or left to replay."""
+"""The files that a study names, each read and then fitted, opened as a model, or run as it is."""
 
 import contextlib
 import dataclasses
@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from montecarlo.model_file import Model, kind_of
 from montecarlo.river.model import RiverModel
 from montecarlo.series import nearest_height_m
 from montecarlo.timeline import season_of_month
-from planning.assets.files import Cache, FromFile, listed, once
+from planning.assets.files import Cache, FromFile, T, listed, once
 from planning.assets.keys import Output
 from planning.assets.loads.keys import LOAD_NAMES
 from planning.assets.pv.models import WIND_HEIGHT_M
@@ -29,6 +29,10 @@ from planning.readers.record import FLOW, WEATHER_NAMES, ReadOptions, Record
 from planning.study.schema import Study
 from planning.system import fixed_schedule, models, plant_output, rivers
 from planning.system.models import Reference, read_reference
+from planning.system.own_scenarios import OwnScenarios, check_labels, scenario_file
+
+if TYPE_CHECKING:
+    from planning.readers.series.scenario_files import ScenarioFile
 
 
 class Input(NamedTuple):
@@ -37,11 +41,12 @@ class Input(NamedTuple):
     key: str  # of the table, such as weather, load.NAME, hydro.NAME.flow or pv.NAME.output
     names: dict[str, str]  # a weather quantity's name, or else that key -> its name in `model`
     record: Record | None  # None for a stored model
-    model: Model | None  # None for a replay
+    model: Model | None  # None for a replay, or for scenarios of the user's own
     sha256: dict[str, str]
     warnings: list[Notice]
     reference: Reference | None = None
     rated_kw: float | None = None  # of the plant whose output it holds
+    own: OwnScenarios | None = None  # if it is run as it is; `record` is then its first scenario
 
     @property
     def is_load(self) -> bool:
@@ -174,6 +179,9 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
             kind = _model_asked(study, key, table) or "persistent"
             if found.record and found.rated_kw:  # only now is it on the site's clock
                 once(cache, ("checked", id(found.record)), partial(_check_output, found))
+            if found.own:
+                inputs.append(found)
+                continue
             if found.record and found.is_river and kind == "persistent":
                 inputs.append(_fit_river(found, found.record, cache))
                 continue
@@ -183,6 +191,25 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
             found = _with_reference(study, found, kind, cache)
         (together if found.record and kind == "persistent" else inputs).append(found)
     return [*_fit_together(together, cache), *inputs] if together else inputs
+
+
+def own_tables(study: Study, cache: Cache) -> dict[str, OwnScenarios]:
+    """The tables that hold scenarios of the user's own, by key. Nothing is fitted to find them."""
+    tables = {}
+    for key, table in _tables_to_read(study):
+        with _blaming(key):
+            paths = models.expanded(table.paths)
+            if _is_stored(table) or not scenario_file(study, key, table, paths, cache)[0]:
+                continue
+        clock = site_clock(study, cache)
+        with _blaming(key):
+            own = _read(study, key, table, None if key == clock.key else clock.hours, cache).own
+            assert own
+            own.read()
+        tables[key] = own
+    if tables:
+        check_labels(tables)
+    return tables
 
 
 def _with_reference(study: Study, found: Input, kind: str, cache: Cache) -> Input:
@@ -226,6 +253,9 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
 
     wanted = [quantity] if quantity else weather_wanted(study)
     options = dataclasses.replace(study.read_options(key, table), utc_offset=hours)
+    file, notes = scenario_file(study, key, table, paths, cache)
+    if file:
+        return _rated(_own(study, key, file, options, wanted, cache), table)
     if quantity == FLOW and (means := rivers.monthly_file(key, table, paths, options, cache)):
         return Input(key, {key: FLOW}, None, *means)
 
@@ -238,12 +268,46 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     record = read_at(options.wind_height)
     if len(record.wind_heights_m) > 1 and options.wind_height is None:
         record = _at_the_hubs(study, record, read_at)
-    names = {key: quantity} if quantity else {name: name for name in record.series}
-    notes = [
-        *(note.about(f"{key}.file") for note in record.warnings),
-        *models.assumed_height(record),
-    ]
-    return _rated(Input(key, names, record, None, record.sha256, notes), table)
+    return _rated(_of_record(key, record, notes), table)
+
+
+def _of_record(key: str, record: Record, notes: list[Notice]) -> Input:
+    names = {name if key == "weather" else key: name for name in record.series}
+    read = (note.about(f"{key}.file") for note in record.warnings)
+    notes = [*notes, *read, *models.assumed_height(record)]
+    return Input(key, names, record, None, record.sha256, notes)
+
+
+def _own(
+    study: Study,
+    key: str,
+    file: "ScenarioFile",
+    flags: ReadOptions,
+    wanted: list[str],
+    cache: Cache,
+) -> Input:
+    from planning.readers.series.scenario_values import first_record, read_scenarios
+
+    if key == "weather" and study.weather.reference:
+        raise InputError(
+            f"{file.path}: its scenarios are run as they are; remove weather.reference"
+        )
+    if key in file.opened.table.headers:  # as in a sample of the model that a study fitted
+        column, unit = {wanted[0]: key}, {wanted[0]: "m3/s" if wanted == [FLOW] else "kW"}
+        flags = dataclasses.replace(
+            flags, column=column | {**flags.column}, unit=unit | {**flags.unit}
+        )
+
+    def cached(read: Callable[..., T]) -> Callable[[], T]:
+        name = read, id(file), repr(flags), *wanted
+        return partial(once, cache, name, partial(read, file, flags, wanted))
+
+    record = cached(first_record)()
+    if len(record.wind_heights_m) > 1 and flags.wind_height is None:
+        flags = dataclasses.replace(flags, wind_height=_heights_for_hubs(study, record)[0])
+        record = cached(first_record)()
+    own = OwnScenarios(file.path, file.labels, cached(read_scenarios))
+    return _of_record(key, record, [])._replace(own=own)
 
 
 def _check_output(found: Input) -> None:
@@ -265,12 +329,16 @@ def _rated(found: Input, table: FromFile) -> Input:
     return found._replace(rated_kw=rated_kw, warnings=[*found.warnings, *notes])
 
 
-def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record]) -> Record:
-    """With the wind nearest the first turbine's hub, and in a replay those nearest the others."""
+def _heights_for_hubs(study: Study, record: Record) -> list[float]:
     modelled = [wind for wind in study.named("wind").values() if not wind.output]
     turbines = [wind for wind in modelled if wind.enabled] or modelled
     hubs_m = [wind.hub_height_m for wind in turbines] or [WIND_HEIGHT_M]  # which cools PV
-    first_m, *others_m = dict.fromkeys(nearest_height_m(record.wind_heights_m, m) for m in hubs_m)
+    return list(dict.fromkeys(nearest_height_m(record.wind_heights_m, m) for m in hubs_m))
+
+
+def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record]) -> Record:
+    """With the wind nearest the first turbine's hub, and in a replay those nearest the others."""
+    first_m, *others_m = _heights_for_hubs(study, record)
     record = record if first_m == record.wind_height_m else read_at(first_m)
     if study.weather.model != "replay" or not others_m:
         return record
@@ -316,9 +384,21 @@ def _fit_gbm(study: Study, found: Input, record: Record, cache: Cache) -> Input:
     return found._replace(names=names, model=model)
 
 
+def _beyond_the_record(found: Input) -> list[Notice]:
+    """The warnings that come from the study's table, and so are not among a model's notes."""
+    assert found.record
+    of_record = {
+        str(note) for note in (*found.record.warnings, *models.assumed_height(found.record))
+    }
+    return [note for note in found.warnings if str(note) not in of_record]
+
+
 def _fit_river(found: Input, record: Record, cache: Cache) -> Input:
     model, notes = once(cache, ("river", id(record)), lambda: models.remembered_fit(record, None))
-    return found._replace(model=model, warnings=[n.about(f"{found.key}.file") for n in notes])
+    return found._replace(
+        model=model,
+        warnings=[*(n.about(f"{found.key}.file") for n in notes), *_beyond_the_record(found)],
+    )
 
 
 def _fit_together(inputs: list[Input], cache: Cache) -> list[Input]:
@@ -350,7 +430,7 @@ def _fit_together(inputs: list[Input], cache: Cache) -> list[Input]:
                 ours: name for ours in found.names if (name := twins.get(ours, ours)) in model.names
             },
             model=model,
-            warnings=[*notes, *(n for n in found.warnings if n.key == f"{found.key}.rated_kw")],
+            warnings=[*notes, *_beyond_the_record(found)],
         )
         for found in inputs
     ]

@@ -25,10 +25,17 @@ from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
 from planning.readers.record import FLOW
 from planning.study.schema import Study
-from planning.system import assumed_models, rivers
-from planning.system.input_files import Input, read_inputs, site_clock, tables_with_files
+from planning.system import assumed_models, own_scenarios, rivers
+from planning.system.input_files import (
+    Input,
+    own_tables,
+    read_inputs,
+    site_clock,
+    tables_with_files,
+)
 from planning.system.models import STANDARD_ANEMOMETER_M
 from planning.system.scenario_inputs import Feed
+from planning.system.scenario_table import ScenarioTable
 
 YEAR_H = 8760
 _ASSUMED = warning(
@@ -68,9 +75,14 @@ class ScenarioSources(NamedTuple):
         return any(spread.any() for spread in spreads) or any(
             source.is_random
             if isinstance(source, GbmModel)
-            else not isinstance(source, replay.Replay | RtsLoad)
+            else not isinstance(source, replay.Replay | RtsLoad | ScenarioTable)
             for source in sources
         )
+
+    @property
+    def tables(self) -> list[ScenarioTable]:
+        """Those of the user's own scenarios."""
+        return [feed.source for feed in self.feeds if isinstance(feed.source, ScenarioTable)]
 
     @property
     def replayed_years(self) -> int | None:
@@ -114,13 +126,17 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     # Tables that name the same model draw from it once, and so move together.
     # A river is replayed by itself, or a year of load would cut it to that year.
     groups: dict[tuple[int, bool], list[Input]] = {}
+    own_feeds, own = [], own_tables(study, cache)
     for found in given:
         names = {ours: name for ours, name in found.names.items() if ours in drawn}
-        if names:
+        if names and found.own:
+            labels = next(iter(own.values())).labels
+            own_feeds.append(_own_feed(found._replace(names=names), labels, timeline, notices))
+        elif names:
             group = groups.setdefault((id(found.model), found.is_river), [])
             group.append(found._replace(names=names))
     feeds = [_feed(study, group, timeline, notices) for group in groups.values()]
-    feeds += [feed for _, feed in shaped.values()]
+    feeds += [*own_feeds, *(feed for _, feed in shaped.values())]
     tables = assumed_models.gbm_weather(study.weather, study.time.seasons)
     fed = {name for feed in feeds for name in feed.names}
     if lacking := [name for name in weather if name not in fed]:
@@ -198,7 +214,7 @@ def _load(study: Study, key: str, demand: Demand, found: Input | None) -> sample
         return samplers.Load(fitted.mean_kw * scale, fitted.sd_kw * scale)
     if model is None:
         assert found.record is not None
-        values = found.record.series[name].values
+        values = (found.own.read() if found.own else found.record.series)[name].values
         mean, peak = float(np.nanmean(values)), float(np.nanmax(values))
     else:
         assert isinstance(model, PersistentModel)
@@ -213,6 +229,22 @@ def _scale(key: str, demand: Demand, mean_kw: float) -> float:
     if mean_kw <= 0:
         raise InputError(f"{key}.annual_kwh: the file's mean load is not above 0; remove this key")
     return demand.annual_kwh / (YEAR_H * mean_kw)
+
+
+def _own_feed(found: Input, labels: list[str], timeline: Timeline, notices: list[Notice]) -> Feed:
+    assert found.own
+    try:
+        table = own_scenarios.source(found.own, found.names, labels, timeline)
+    except InputError as error:
+        raise InputError(f"{found.key}.file: {error}") from None
+    text = (
+        f"{found.key}: the {len(labels):,} scenario{'s' * (len(labels) > 1)} of its file, from "
+        f"that labelled {labels[0]}, {'are' if len(labels) > 1 else 'is'} run with nothing fitted."
+    )
+    notices.append(assumption("own_scenarios", f"{found.key}.file", text))
+    if found.is_load:
+        notices.extend(own_scenarios.about_weekdays(found.key, found.own, timeline))
+    return Feed(table, {ours: ours for ours in found.names})
 
 
 def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[Notice]) -> Feed:
@@ -297,7 +329,8 @@ def facts_of(study: Study, weather: Input | None, hours: float | None) -> Weathe
     sun = record.series.get("ghi_w_m2")
     offset_minutes = 0.0
     if sun:  # what the replay cannot take up by whole steps
-        offset_minutes = sun.offset_minutes - moved_minutes(sun, study.time.step_minutes)
+        moved = 0 if weather.own else moved_minutes(sun, study.time.step_minutes)
+        offset_minutes = sun.offset_minutes - moved
     height_m = record.wind_height_m or STANDARD_ANEMOMETER_M
     return WeatherFacts(
         names,

@@ -173,7 +173,14 @@ class Job:
             self.study, {key: value for key, value in given.items() if value is not None}
         )
         prepared = prepare(study, self.cache)
-        distinct = prepared.distinct_scenarios
+        distinct, own = prepared.distinct_scenarios, prepared.own_scenarios
+        if own and is_counted and (count or self.study.scenarios) > own:
+            raise InputError(
+                f"{study._origin.label}: scenarios: its tables hold only {own:,} scenarios; give "
+                "that many or fewer, or leave it out"
+            )
+        if own and not is_counted:
+            prepared = prepared.with_scenarios(own)
         if distinct and (self.asked.precision or not is_counted or self.command == "design"):
             prepared = prepared.with_scenarios(distinct)
         self.asked.check(prepared.study)

@@ -19,7 +19,8 @@ from planning.study import loading, reference
 from planning.study.schema import Study
 from planning.study.validation import changed
 from planning.study.variants import Expanded, expand
-from planning.system.input_files import read_inputs
+from planning.system import own_scenarios
+from planning.system.input_files import own_tables, read_inputs
 from planning.workflows.baseline import with_baseline
 
 _WEEK_DAYS, _YEAR_DAYS = 7, 365
@@ -64,7 +65,18 @@ def study_schema() -> dict[str, Any]:
     )
 
 
-def following_tariffs(study: Study, cache: Cache) -> Study:
+def following_scenarios(study: Study, cache: Cache) -> Study:
+    """With the times of its own scenarios, where it states none."""
+    first = expand(study)[0].study
+    try:
+        tables = own_tables(first, cache)
+    except InputError as error:
+        raise InputError(f"{first._origin.label}: {error}") from None
+    times = own_scenarios.unstated_times(study, tables) if tables else {}
+    return changed(study, {f"time.{k}": value for k, value in times.items()}) if times else study
+
+
+def following_tariffs(study: Study, cache: Cache, *, is_step_stated: bool) -> Study:
     intervals, starts = [], list[tuple[str, dt.date, int]]()
     for variant in expand(study):
         try:
@@ -76,7 +88,7 @@ def following_tariffs(study: Study, cache: Cache) -> Study:
     time, changes, notices = study.time, dict[str, Any](), list[Notice]()
     shared = math.gcd(*intervals)
     minutes = max(step for step in STEP_MINUTES if step <= time.step_minutes and not shared % step)
-    if minutes < time.step_minutes and not time.states("step_minutes"):
+    if minutes < time.step_minutes and not is_step_stated:
         changes["time.step_minutes"] = minutes
         text = f"The time step is {minutes} minutes, so that peaks are those that the tariff bills."
         notices.append(assumption("step_of_tariff", "time.step_minutes", text))
@@ -106,7 +118,7 @@ def _starts_of_replays(study: Study, cache: Cache) -> Iterator[tuple[str, dt.dat
         return
     start = study.time.start
     for found in read_inputs(study, cache):
-        if found.model or not found.record or not found.is_load:
+        if found.model or found.own or not found.record or not found.is_load:
             continue
         series = found.record.series[found.names[found.key]]
         days = len(series.values) * series.step_minutes // 1440
@@ -158,7 +170,14 @@ class Prepared(NamedTuple):
         """How many scenarios can differ; None if chance plays a part."""
         if any(built.is_random for _, built in self.variants):
             return None
-        return max(built.scenario_sources.replayed_years or 1 for _, built in self.variants)
+        years = (built.scenario_sources.replayed_years or 1 for _, built in self.variants)
+        return self.own_scenarios or max(years)
+
+    @property
+    def own_scenarios(self) -> int | None:
+        """How many the study's tables of scenarios hold."""
+        tables = (table for _, built in self.variants for table in built.scenario_sources.tables)
+        return min((table.count for table in tables), default=None)
 
 
 def _about_sources(study: Study, built: Built) -> Iterator[Notice]:
@@ -183,7 +202,9 @@ def _about_sources(study: Study, built: Built) -> Iterator[Notice]:
 
 def prepare(study: Study, cache: Cache | None = None) -> Prepared:
     cache = {} if cache is None else cache
-    study = following_tariffs(study, cache)
+    is_step_stated = study.time.states("step_minutes")
+    study = following_scenarios(study, cache)
+    study = following_tariffs(study, cache, is_step_stated=is_step_stated)
     built = [
         (variant, with_baseline(variant.study, build(variant.study, cache), cache))
         for variant in expand(study)

@@ -127,6 +127,8 @@ class TableReading:
     wind_profile: WindProfile  # empty unless several heights have values
     wind_heights_m: set[float]  # all that the file names
     flags: list[str]  # those of zone, stamps and unit that it obeyed
+    stamp_fields: Sequence[int]
+    is_spread: bool  # by channel, so that its columns are not the file's
 
 
 def read_table(stamped: StampedTable, label: str, wanted: Sequence[str]) -> TableReading:
@@ -166,6 +168,8 @@ def read_table(stamped: StampedTable, label: str, wanted: Sequence[str]) -> Tabl
             *(["--stamps"] if options.stamps and not stamps.is_counted else []),
             *(f"--unit {name}" for name in values if name in options.unit),
         ],
+        stamps.fields,
+        bool(table.origins),
     )
 
 

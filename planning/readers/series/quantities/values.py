@@ -19,6 +19,7 @@ from planning.readers.series.parts import (
     FileTable,
     Ints,
     Mark,
+    Mask,
     Notes,
 )
 from planning.readers.series.quantities.units import find_unit, says_energy, worth
@@ -161,6 +162,15 @@ def read_values(
             notes.say(f"{name} is a little below zero in {count:,} rows, which are read as 0")
         values = values.clip(0) + 0.0  # -0.0 becomes 0.0
     return Values(column._replace(unit=label), values, step_ms, is_register)
+
+
+def needs_mending(name: str, raw: Floats, values: Floats) -> Mask:
+    """The values that `read_values` might not leave as they are."""
+    low, high = _POSSIBLE[name]
+    is_usual = (values >= (low if name == "temp_air_c" else 0)) & (values <= high)
+    return (
+        ~is_usual | np.isin(raw, _CODES[_CODES > 0]) if name in (*POWER_NAMES, FLOW) else ~is_usual
+    )
 
 
 def _is_never_negative(table: FileTable, column: Column, values: Floats) -> bool:
