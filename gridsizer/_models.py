@@ -10,8 +10,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from gridsizer import _model_tables
 from montecarlo import model_file
-from montecarlo.gbm.model import NO_CLIMATES
+from montecarlo.gbm.model import NO_CLIMATES, GbmModel
 from montecarlo.persistent.model import PersistentModel
 from montecarlo.timeline import DEFAULT_START, Timeline
 from planning.assets.files import listed
@@ -25,13 +26,29 @@ from planning.workflows import modelling
 
 
 class Model(os.PathLike[str]):
-    """What `fit` gives. It stands wherever a study takes a file of weather or load."""
+    """What `fit` gives. It stands wherever a study takes a file of its quantities."""
 
     def __init__(self, fitted: model_file.Model, warnings: list[Notice]) -> None:
         self._fitted = fitted
         self._file = text.keep_in_memory("Model", "json", model_file.format_model(fitted).encode())
         self.names: list[str] = list(fitted.names)  # of its quantities, such as ghi_w_m2
         self.warnings = warnings
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """By quantity; for a gbm model also by season and hour, and for a river by month."""
+        return _model_tables.parameters(self._fitted)
+
+    @property
+    def quantiles(self) -> pd.DataFrame | None:
+        """Of a persistent model of weather, load or output: by month and part of the day."""
+        fitted = self._fitted
+        return _model_tables.quantiles(fitted) if isinstance(fitted, PersistentModel) else None
+
+    @property
+    def copula(self) -> pd.DataFrame:
+        """A row for each season and each pair of quantities that the model joins."""
+        return _model_tables.copula(self._fitted)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write it as `gridsizer fit` does, which replaces only an earlier model unasked."""
@@ -100,7 +117,7 @@ def sample(
         require("record", record, Integral, "a whole number")
         if record < 0:
             raise InputError(f"record: {record} is not valid; give 0 or more")
-        if not isinstance(fitted, PersistentModel):
+        if isinstance(fitted, GbmModel):
             raise InputError(f"record: {NO_CLIMATES}")
     timeline = Timeline(study.time.start, study.time.days, study.time.step_minutes)
     with tempfile.TemporaryDirectory() as name:  # so that these are the command's own rows

@@ -39,7 +39,6 @@ class ForBlock:
         return self.simulation.run(scenarios)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Those that it holds now: one that was planned by a worker has copies.
         feeds = (f for stage in self.simulation.stages.values() for f in stage.system.inputs.feeds)
         tables = [feed.source for feed in feeds if isinstance(feed.source, ScenarioTable)]
         return ForBlock, (narrowed(self.simulation, tables, self.scenarios), self.scenarios)

@@ -53,6 +53,10 @@ class Workers:
     def ready(self, builts: Sequence[Built]) -> list[Built]:
         """With their kernels compiled, and their plans made or their values learnt."""
         ready = [self._warmed(built) for built in builts]
+        for k, built in enumerate(ready):
+            # A worker would send each back with its own copy of all the user's scenarios.
+            if built.scenario_sources.tables and built.simulation.needs_planning:
+                ready[k] = built._replace(simulation=built.simulation.planned())
         waiting = [k for k, built in enumerate(ready) if built.simulation.needs_planning]
         tasks = [(builts[k].simulation,) for k in waiting]
         for task, simulation in self.pool.map(planned, tasks):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -65,9 +66,9 @@ def check_labels(tables: Mapping[str, OwnScenarios]) -> None:
         if odd := set(first.labels) ^ set(other.labels):
             label = next(label for label in (*first.labels, *other.labels) if label in odd)
             raise InputError(
-                f"{key}.file: {other.path} has {len(other.labels):,} scenarios and {first_key}.file "
-                f"{len(first.labels):,}, and only one of them has scenario {label}; give both the "
-                "same labels"
+                f"{key}.file: {other.path} has {len(other.labels):,} scenarios and "
+                f"{first_key}.file {len(first.labels):,}, and only one of them has scenario "
+                f"{label}; give both the same labels"
             )
 
 
@@ -92,7 +93,7 @@ def _days_of(start: dt.date, one: Scenarios) -> list[int]:
 
 
 def source(
-    own: OwnScenarios, names: Mapping[str, str], labels: list[str], timeline: Timeline
+    own: OwnScenarios, names: Mapping[str, str], labels: list[str], timeline: Timeline, cache: Cache
 ) -> ScenarioTable:
     """`names` maps the study's names to the table's, and `labels` are in the study's order."""
     found = {ours: own.read()[name] for ours, name in names.items()}
@@ -107,7 +108,10 @@ def source(
             )
     rows = {label: k for k, label in enumerate(own.labels)}
     order = slice(None) if own.labels == labels else [rows[label] for label in labels]
-    values = {ours: one.values[order] for ours, one in found.items()}
+    values = {
+        ours: once(cache, ("ordered", id(one), id(labels)), partial(one.values.__getitem__, order))
+        for ours, one in found.items()
+    }
     return ScenarioTable(values, np.array(first_days), len(labels), np.arange(len(labels)))
 
 

@@ -131,7 +131,9 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
         names = {ours: name for ours, name in found.names.items() if ours in drawn}
         if names and found.own:
             labels = next(iter(own.values())).labels
-            own_feeds.append(_own_feed(found._replace(names=names), labels, timeline, notices))
+            own_feeds.append(
+                _own_feed(found._replace(names=names), labels, timeline, notices, cache)
+            )
         elif names:
             group = groups.setdefault((id(found.model), found.is_river), [])
             group.append(found._replace(names=names))
@@ -231,10 +233,12 @@ def _scale(key: str, demand: Demand, mean_kw: float) -> float:
     return demand.annual_kwh / (YEAR_H * mean_kw)
 
 
-def _own_feed(found: Input, labels: list[str], timeline: Timeline, notices: list[Notice]) -> Feed:
+def _own_feed(
+    found: Input, labels: list[str], timeline: Timeline, notices: list[Notice], cache: Cache
+) -> Feed:
     assert found.own
     try:
-        table = own_scenarios.source(found.own, found.names, labels, timeline)
+        table = own_scenarios.source(found.own, found.names, labels, timeline, cache)
     except InputError as error:
         raise InputError(f"{found.key}.file: {error}") from None
     text = (

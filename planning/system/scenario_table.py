@@ -16,6 +16,7 @@ from planning.system.scenario_inputs import FIRST_PILOT
 T = TypeVar("T")
 
 _MOST_PILOTS = 32
+_GOLDEN = 0.618  # so that any few pilots in a row are far apart
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class ScenarioTable:
     @property
     def _pilots(self) -> NDArray[np.intp]:
         """Controllers learn from scenarios all along the table, since it may be sorted."""
-        return np.linspace(0, self.count - 1, min(self.count, _MOST_PILOTS)).round().astype(np.intp)
+        spread = np.linspace(0, self.count - 1, min(self.count, _MOST_PILOTS)).round()
+        return spread[np.argsort(np.arange(len(spread)) * _GOLDEN % 1)].astype(np.intp)
 
     def _rows(self, scenarios: Sequence[int]) -> NDArray[np.intp]:
         asked, pilots = np.array(scenarios), self._pilots

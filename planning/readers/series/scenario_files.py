@@ -50,7 +50,7 @@ def open_scenarios(path: Path, options: ReadOptions) -> ScenarioFile | None:
             if not opened or (field := _scenario_field(opened.table.headers)) is None:
                 return None
             file.seek(0)
-            sha256 = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            sha256 = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
             return ScenarioFile(path, sha256, opened, *_grouped(opened.table, field))
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
@@ -70,7 +70,7 @@ def _open(file: IO[bytes], path: Path, options: ReadOptions) -> Opened | None:
     file.seek(0)
     if head.startswith(b"PAR1"):
         table = _parquet(file)
-        return table and Opened(table, Facts(), notes)
+        return Opened(table, Facts(), notes) if table else None
     if not head.startswith(_CONTAINERS) and not _has_word(head):
         return None
     header = head.partition(b"\n")[0]
@@ -106,7 +106,9 @@ def _large_csv(file: IO[bytes], header: bytes, size: int) -> FileTable:
             pyarrow.csv.read_csv(
                 file,
                 pyarrow.csv.ReadOptions(block_size=_LARGE_BYTES),
-                pyarrow.csv.ParseOptions(max(",;\t", key=lambda mark: header.count(mark.encode()))),
+                pyarrow.csv.ParseOptions(
+                    delimiter=max(",;\t", key=lambda mark: header.count(mark.encode()))
+                ),
                 # Stamps with offsets stay text, or the offsets would be lost.
                 pyarrow.csv.ConvertOptions(timestamp_parsers=["%Y-%m-%d %H:%M:%S"]),
             )
