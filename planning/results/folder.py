@@ -20,7 +20,7 @@ import tomlkit
 from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, format_model
 from planning import platforms
-from planning.assets.registry import role_of
+from planning.assets.registry import quantity_of, role_of
 from planning.errors import InputError, WriteError, writing
 from planning.execution.build import Built
 from planning.study import overrides
@@ -282,14 +282,16 @@ def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[t
     split = [model for models in each for key, model in models.items() if key not in shared]
     shared = {key: model for key, model in shared.items() if all(model is not m for m in split)}
     names = _file_names(shared)
-    ratings = {found.key: found.rated_kw for found in variants[0].scenario_sources.inputs}
+    inputs = {found.key: found for found in variants[0].scenario_sources.inputs}
     for key, model in shared.items():
         table = functools.reduce(operator.getitem, key.split("."), document)
         table["file"] = names[id(model)][0]
         table.pop("read", None)
         table.pop("reference", None)
-        if rated_kw := ratings.get(key):  # which only the record may have stated
-            table["rated_kw"] = rated_kw
+        if (found := inputs[key]).rated_kw:  # which only the record may have stated
+            table["rated_kw"] = found.rated_kw
+            if found.names[key] not in (key, quantity_of(key)):  # it shares another plant's series
+                table["read"] = {"column": {quantity_of(key): found.names[key]}}
     if all(key in shared for models in each for key in models):
         document.pop("read", None)
     if isinstance(shared.get("weather"), GbmModel) and (site := variants[0].scenario_sources.site):

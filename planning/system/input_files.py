@@ -242,7 +242,7 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
             raise InputError("a fitted model cannot be joined to other files; fit them all at once")
         model, sha256 = once(cache, paths[0], lambda: models.open_model(paths[0]))
         try:
-            names = _names_in(model, key, quantity)
+            names = _names_in(model, key, quantity, table)
             _check_stored(study, model, _model_asked(study, key, table), key)
         except InputError as error:
             raise InputError(f"{paths[0]}: {error}") from None
@@ -346,10 +346,11 @@ def _at_the_hubs(study: Study, record: Record, read_at: Callable[[float], Record
     return dataclasses.replace(record, series=record.series | further)
 
 
-def _names_in(model: Model, key: str, quantity: str | None) -> dict[str, str]:
+def _names_in(model: Model, key: str, quantity: str | None, table: FromFile) -> dict[str, str]:
     if quantity is None:
         return {name: name for name in model.names if name in WEATHER_NAMES}
-    for name in (key, quantity):
+    chosen = ((table.read and table.read.column) or {}).get(quantity, key)
+    for name in (chosen, key, quantity):
         if name in model.names:
             return {key: name}
     raise InputError(f"it holds {', '.join(model.names)}, but no {quantity}; give a model with it")

@@ -16,6 +16,7 @@ def stored(model, tmp_path):
     return json.loads(model.save(tmp_path / "model.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_persistent_model(tmp_path):
     shared, noise = RNG.standard_normal((2, len(TIMES)))
     record = pd.DataFrame({"load_kw": 20 + shared, "heat_kw": 9 - shared + noise}, TIMES)
