@@ -11,6 +11,7 @@ from montecarlo.gbm.model import GbmModel
 from montecarlo.river.model import RiverModel
 from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
+from planning.assets.hydro.inflow import Inflow
 from planning.assets.registry import KINDS, kinds_of, quantity_of
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
@@ -194,6 +195,11 @@ def _drawn(operator: Operator, steps: Table) -> Table:
     columns["unserved"] = steps["unserved_kw"]
     if system.battery.energy_kwh:
         columns["charge_pct"] = 100 * steps["stored_kwh"] / system.battery.energy_kwh
+    for reservoir in system.reservoirs:
+        inflow = system.inputs.plants[reservoir.key]
+        assert isinstance(inflow, Inflow)
+        water_kwh = steps[f"{reservoir.name}_reservoir_m3"] * inflow.kwh_per_m3
+        columns[f"level:{reservoir.name}"] = 100 * water_kwh / reservoir.full_kwh
     signals = [(label, name) for label, name in operator.signals.items() if name in steps]
     columns |= {f"signal:{label}": steps[name] for label, name in signals[:_MOST_SIGNALS]}
     return {name: np.array(values) for name, values in columns.items()}

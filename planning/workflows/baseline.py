@@ -47,6 +47,9 @@ def default_changes(study: Study, built: Built) -> dict[str, Any] | None:
             stays.add("heat_pump")
         bought = [key for key in bought if role_of(key) not in stays]
     changes: dict[str, Any] = {f"{key}.enabled": False for key in bought}
+    for key, _, plant in study.enabled("hydro"):
+        if key not in bought and plant.reservoir_m3 and plant.capital and plant.capital.cost_per_m3:
+            changes[f"{key}.reservoir_m3"] = 0
     for key, store in [
         *study.stores().items(),
         *((k, t) for k, _, t in study.enabled("heat_store")),

@@ -30,7 +30,8 @@ _USUAL = {
     "sun's volatility": "weather.sun.volatility",
     "wind rating": "wind.*.rated_kw",
     "PV rating": "pv.*.rated_kw",
-    "water": "hydro.*.max_kw hydro.*.flow_m3_s hydro.*.budget_kwh",
+    "water": "hydro.*.max_kw hydro.*.flow_m3_s hydro.*.flow.scale hydro.*.budget_kwh",
+    "reservoirs": "hydro.*.reservoir_m3",
     "units' ratings": "unit.*.max_kw",
     "units' ramps": "unit.*.ramp_*",
     "units' running cost": "unit.*.cost_per_h unit.*.cost_per_kwh unit.*.cost_per_kw2_h "
@@ -76,6 +77,10 @@ def inputs(study: Study) -> dict[str, dict[str, Any]]:
         ):
             plain = found["import price"].items()
             found["import price"] = {k: v for k, v in plain if not k.startswith(f"{key}.")}
+    for key, _, plant in () if given else study.enabled("hydro"):
+        if plant.has_intake:  # whose max_kw is a machine, and not its water
+            rating = found["water"].pop(f"{key}.max_kw")
+            found.setdefault("hydro turbines' ratings", {})[f"{key}.max_kw"] = rating
     for key in given or []:
         if not found[key]:
             remedy = suggest(key, numbers)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from montecarlo.river.model import FLOW, RiverModel
 from montecarlo.timeline import Seasons, Table, Timeline
 from planning.assets.arrays import Reservoir, Source, WaterBudget
 from planning.assets.fields import at_steps, hourly_table
@@ -16,9 +18,14 @@ from planning.assets.hydro.keys import Hydro, HydroSizes
 from planning.assets.kind import Context, FormLayout, Kind
 from planning.assets.weather import Plant, WeatherFacts
 from planning.errors import InputError
+from planning.notices import Notice, warning
 
 if TYPE_CHECKING:
     from planning.study.schema import Study
+    from planning.system.input_files import Input
+
+# Of a river's mean flow to its turbine's. The units m3/s, cfs and l/s are 35 and 1000 times apart.
+_USUAL_RATIOS, _LIKELY_RATIOS = (0.1, 20.0), (0.01, 200.0)
 
 
 def hydro_kw(hydro: Hydro, seasons: Seasons) -> Table:
@@ -103,6 +110,42 @@ def _water_budget(hydro: Hydro, timeline: Timeline) -> WaterBudget | None:
     return WaterBudget(period, kwh * steps * timeline.step_h / whole_h, hydro.spill)
 
 
+def _warnings(context: Context) -> Iterator[Notice]:
+    """A river that is out of all proportion to its turbine is most likely in another unit."""
+    inputs = {found.key: found for found in context.sources.inputs}
+    for key, _, hydro in context.study.enabled("hydro"):
+        if not (river := hydro.flow):
+            continue
+        inflow, found = context.inputs.plants[key], inputs.get(f"{key}.flow")
+        assert isinstance(inflow, Inflow)
+        mean_m3_s = river.scale * (_mean_m3_s(found) if found else np.mean(river.monthly_m3_s))
+        turbine_m3_s = hydro.max_kw / inflow.kw_per_m3_s
+        if _USUAL_RATIOS[0] <= (ratio := mean_m3_s / turbine_m3_s) <= _USUAL_RATIOS[1]:
+            continue
+        text = (
+            f"the river's mean flow is {mean_m3_s:,.3g} m3/s, and the turbine takes "
+            f"{turbine_m3_s:,.3g} m3/s at max_kw"
+        )
+        is_vouched_for = not (found and found.record) or (river.read and river.read.unit)
+        if not (is_vouched_for or _LIKELY_RATIOS[0] <= ratio <= _LIKELY_RATIOS[1]):
+            raise InputError(
+                f"{key}.flow.file: {river.paths[0]}: {text}; check head_m and flow.scale, and give "
+                'the true unit as flow.read.unit.flow_m3_s, which is "m3/s", "l/s" or "cfs"'
+            )
+        yield warning(
+            "river_out_of_proportion",
+            f"{key}.flow",
+            f"{key}: {text}. Check the flow's unit, head_m and flow.scale.",
+        )
+
+
+def _mean_m3_s(found: Input) -> float:
+    if isinstance(found.model, RiverModel):
+        return found.model.mean_m3_s
+    assert found.record
+    return float(np.nanmean(found.record.series[FLOW].values))
+
+
 KINDS = [
     Kind(
         name="hydro",
@@ -114,6 +157,7 @@ KINDS = [
         ),
         build=_source,
         rating_kw=_rating_kw,
+        warnings=_warnings,
         sizes=HydroSizes,
         plant=_inflow,
     ),

@@ -32,6 +32,8 @@ def method(study: Study, record: dict[str, Any] | None) -> Iterator[str]:
         )
     if strategy := registry.find(study.strategy.kind):
         yield strategy.method
+    if any(plant.reservoir_m3 for _, _, plant in study.enabled("hydro")):
+        yield "A reservoir has a constant head, and loses nothing to evaporation or silt."
     if study.battery.is_sized_by_simulation:
         battery, start_pct = study.battery, study.battery.initial_charge_pct
         start_pct = battery.max_charge_pct if start_pct is None else start_pct

@@ -36,7 +36,7 @@ _KEY_COLUMNS = (
     "salvage_value", "levelised_cost_per_kwh", "operating_cost", "outage_h",
     "outages", "unserved_kwh", "unserved_pct", "load_kwh", "renewable_kwh", "unit_kwh",
     "hydro_kwh", "import_kwh", "export_kwh", "curtailed_kwh", "spilled_kwh", "losses_kwh", "co2_kg",
-    "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts",
+    "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts", "river_m3", "turbined_m3",
     "battery_life_years",
 )  # fmt: skip
 _ALWAYS = ("outage_h", "unserved_kwh")  # for which zero is news

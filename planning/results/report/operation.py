@@ -227,12 +227,17 @@ def _dispatch(
     load_kw = means(series["load"])
     traces.append(line(edges, [*load_kw, load_kw[-1]], "load", BLACK, shape="hv"))
     power = axis("power, kW")
-    if "charge_pct" in series:
-        traces.append(
-            line(edges[1:], means(series["charge_pct"]), "state of charge", BLUE, "dot", yaxis="y2")
-        )
+    levels = [("state of charge", series["charge_pct"], BLUE)] if "charge_pct" in series else []
+    levels += [
+        (f"{name.partition(':')[2]}'s reservoir", level_pct, SKY)
+        for name, level_pct in series.items()
+        if name.startswith("level:")
+    ]
+    for (name, level_pct, colour), dash in zip(levels, itertools.cycle(("dot", "solid", "dash"))):
+        traces.append(line(edges[1:], means(level_pct), name, colour, dash, yaxis="y2"))
+    if levels:
         power["domain"] = [0.3, 1]
-        layout["yaxis2"] = axis("SOC, %", domain=[0, 0.24], range=[0, 105], dtick=50)
+        layout["yaxis2"] = axis("stored, %", domain=[0, 0.24], range=[0, 105], dtick=50)
     clock = _time_axis() | {
         "anchor": "y2" if "yaxis2" in layout else "y",
         "range": [edges[0], edges[-1]],
