@@ -14,6 +14,7 @@ from planning.execution.build import build
 from planning.operation.ledger import columns
 from planning.workflows.preparing import load_study
 
+MILL = {"hub_height_m": 80, "availability_pct": 100, "air_density_kg_per_m3": 1.225}
 DAYS, SCENARIOS = 28, 16
 RULES = "load_following", "cycle_charging", "frugal", "full_power", "peak_shaving"
 _DAY = [5, 5, 5, 5, 5, 6, 8, 10, 11, 11, 11, 11, 11, 11, 11, 11, 12, 14, 16, 16, 14, 11, 8, 6]
@@ -51,7 +52,7 @@ def random_system(seed: int) -> dict[str, Any]:
         "economics": {"lost_load_cost_per_kwh": some(2, 10)},
         "load.town": {"demand_kw": [kw * some(9, 11) for kw in _DAY], "sd_pct": some(2, 12)},
         "pv.roof": {"rated_kw": some(50, 600)},
-        **perhaps(0.4, {"wind.mill": {"rated_kw": some(100, 400), "hub_height_m": 80}}),
+        **perhaps(0.4, {"wind.mill": MILL | {"rated_kw": some(100, 400)}}),
         **{f"unit.u{i}": unit(round(float(kw))) for i, kw in enumerate(sizes_kw)},
         "battery": {"energy_kwh": kwh, "power_kw": kwh / some(1, 5)},
         "battery.round_trip_efficiency": some(0.75, 0.95),

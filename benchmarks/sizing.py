@@ -12,6 +12,12 @@ from typing import Any
 
 import gridsizer
 
+MILL = {
+    "rated_kw": 200,
+    "hub_height_m": 37,
+    "availability_pct": 100,
+    "air_density_kg_per_m3": 1.225,
+}
 MOST_PLAIN_RUNS = 5
 _GREENSBORO, _SAND_POINT = "pvlib:723170TYA.CSV", "pvlib:703165TY.csv"
 SITES: dict[str, dict[str, Any]] = {
@@ -23,14 +29,14 @@ SITES: dict[str, dict[str, Any]] = {
     "wind site": {
         "weather.file": _SAND_POINT,
         "load.village": {"shape": "village", "daily_kwh": 1300},
-        "wind.mill": {"rated_kw": 200, "hub_height_m": 37},
+        "wind.mill": MILL,
         "unit.diesel": {"max_kw": 60, "min_kw": 15, "cost_per_kwh": 0.32},
     },
     "diesel with ramps on IEEE 14": {
         "weather.file": _SAND_POINT,
         "network": {"case": "case14", "power_scale": 0.001},
         "load.town": {"demand_kw": 200, "sd_pct": 10},
-        "wind.mill": {"rated_kw": 200, "hub_height_m": 37, "bus": 1},
+        "wind.mill": MILL | {"bus": 1},
         "unit.diesel": {
             "max_kw": 320, "min_kw": 60, "ramp_kw_per_min": 1, "cost_per_kwh": 0.3, "bus": 0,
         },

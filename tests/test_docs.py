@@ -91,6 +91,12 @@ def test_the_example_of_flexibility_runs(tmp_path, kind):
     assert row.flexible_kwh == pytest.approx(7 * 120) and row.heat_pump_heat_kwh > 0
 
 
+def test_the_example_of_equipment_runs(tmp_path):
+    (tmp_path / "study.toml").write_text(*examples("docs/how-to/equipment.md", "toml"))
+    study = load_study(tmp_path, overrides={"time.days": 3})
+    assert gridsizer.design(study, scenarios=2, jobs=1).recommended.unit["diesel"].count > 1
+
+
 def test_the_design_example_runs(tmp_path):
     (tmp_path / "study.toml").write_text(*examples("docs/how-to/design.md", "toml"))
     study = load_study(tmp_path, overrides={"time.days": 3})

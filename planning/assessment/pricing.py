@@ -27,6 +27,7 @@ _OF_TAX = "depreciation", "bonus_depreciation_pct", "basis_reduction_pct"
 
 
 def project_of(study: Study, economics: Economics) -> Project:
+    study = study.written_out()
     fixed = Item("fixed", economics.fixed_cost, maintenance_per_year=economics.fixed_cost_per_year)
     items = [_with_incentives(fixed, Capital(), economics)]
     owned = study.owned()

@@ -109,6 +109,29 @@ def cases() -> None:
 
 
 @app.command()
+def turbines(
+    words: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[WORDS]", help="Only those with these in the name."),
+    ] = None,
+) -> None:
+    """List the wind turbines that a study may name."""
+    from planning.assets.wind.library import matching
+
+    if not (found := matching(" ".join(words or ()))):
+        raise InputError(
+            f"{' '.join(words or ())}: no turbine has this in its name; try fewer words"
+        )
+    table = display.new_table("turbine", "rated kW", "peak kW", "rotor m", "hub m")
+    for turbine in found:
+        figures = turbine.rated_kw, max(turbine.curve_kw), turbine.rotor_m, turbine.hub_height_m
+        table.add_row(
+            turbine.name, *(f"{round(value, 1):,g}" if value else "" for value in figures)
+        )
+    display.show(table)
+
+
+@app.command()
 def init(
     case: Annotated[str, typer.Argument(metavar="CASE", help="A bundled case.")],
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="Where study.toml goes.")],

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import re
 from typing import NamedTuple
 
 from montecarlo.persistent.model import Process, Sampler
@@ -119,9 +120,24 @@ def build(study: Study, cache: Cache) -> Built:
     try:
         built = (_on_standby if study.battery.is_sized_by_simulation else _whole)(study, cache)
     except InputError as error:
-        raise InputError(f"{study._origin.label}: {error}") from None
+        raise InputError(f"{study._origin.label}: {_as_written(study, str(error))}") from None
+    notices = (
+        Notice(n.code, _as_written(study, n.key), _as_written(study, n), n.is_assumption)
+        for n in built.notices
+    )
+    built = built._replace(notices=list(dict.fromkeys(notices)))
     facts = json.dumps([study.essence(), [(key, sha) for key, _, sha in built.files]], default=str)
     return built._replace(digest=hashlib.sha256(facts.encode()).hexdigest()[:32])
+
+
+def _as_written(study: Study, message: str) -> str:
+    """A message names the table that the user can edit, once, in place of its machines."""
+    for key, _, _ in study.enabled("unit"):
+        if (machines := study.machine_keys(key)) != [key]:
+            one = rf"(?:{'|'.join(map(re.escape, machines))})(?![\w-])"
+            listed = rf"{one}((?:\.\w+)*)(?:, {one}\1)*"
+            message = re.sub(listed, key.replace("\\", r"\\") + r"\1", message)
+    return message
 
 
 def _on_standby(study: Study, cache: Cache) -> Built:
@@ -170,9 +186,10 @@ def _life(study: Study, cache: Cache) -> Built:
 def _build(study: Study, cache: Cache, years: int = 1) -> Built:
     strategy = support.strategy_of(study)
     support.refuse_unsupported(study, strategy)
+    approximations, study = [*support.approximations(study, strategy)], study.written_out()
     system, origins, wiring, notices, sha256 = assemble(study, cache)
     simulation = Simulation(strategy.prepare(study, system), setup.assessment_of(study, system))
-    notices += [*setup.notes(study, system), *support.approximations(study, strategy)]
+    notices += [*setup.notes(study, system), *approximations]
     steps, effort = study.scenarios * years * system.timeline.steps, simulation.operator.effort
     if origins.is_random and effort > 1 and steps * effort > _SLOW_EFFORT:
         notices.append(

@@ -31,6 +31,7 @@ _CHANGED_DEFAULTS = re.compile(
     r"format_version|strategy\.kind|time\.(step_minutes|start)|weather\.(memory|wind\.volatility)|"
     r"network\.enforce_limits|battery\.sizing\.(method|max_unserved_pct)|"
     r"pv\.[^.]+\.(model|albedo|temperature_coefficient_per_k)|"
+    r"wind\.[^.]+\.(availability_pct|air_density_kg_per_m3)|"
     r"tie\.[^.]+\.(export_price_per_kwh|demand_cost_per_kw_month)|"
     r".*\.(fault_floor_pct|fade|co2_kg_per_kwh)"
 )

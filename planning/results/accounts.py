@@ -57,7 +57,9 @@ def co2_left_out(study: Study, rows: pd.DataFrame) -> list[str]:
     """The units, boilers and ties that ran with no CO2 factor."""
 
     def has_run(key: str) -> bool:
-        return bool(rows[f"{ASSET_PREFIX}running_h:{key}"].any())
+        return any(
+            rows[f"{ASSET_PREFIX}running_h:{each}"].any() for each in study.machine_keys(key)
+        )
 
     ties = [key for key, _, tie in study.enabled("tie") if not tie.co2_kg_per_kwh]
     return list(filter(has_run, [*without_co2_factor(study), *ties]))
@@ -92,7 +94,9 @@ def site_columns(rows: pd.DataFrame) -> pd.DataFrame:
 def asset_table(system: System, rows: pd.DataFrame, study: Study) -> pd.DataFrame:
     """A cell that is unknown, or does not apply to its kind of asset, is empty."""
     means = rows.mean().to_dict()
-    unknown = fuelled(co2_left_out(study, rows))
+    unknown = [
+        each for key in fuelled(co2_left_out(study, rows)) for each in study.machine_keys(key)
+    ]
     means |= {f"{ASSET_PREFIX}co2_kg:{key}": None for key in unknown}
     assets = {asset.key: asset for asset in system.assets}
     if system.battery.has_size and not system.battery.energy_kwh:

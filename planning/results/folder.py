@@ -21,6 +21,7 @@ from montecarlo.gbm.model import GbmModel
 from montecarlo.model_file import Model, format_model
 from planning import platforms
 from planning.assets.registry import quantity_of, role_of
+from planning.assets.wind.setup import in_site_air
 from planning.errors import InputError, WriteError, writing
 from planning.execution.build import Built
 from planning.study import overrides
@@ -295,7 +296,10 @@ def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[t
     if all(key in shared for models in each for key in models):
         document.pop("read", None)
     if isinstance(shared.get("weather"), GbmModel) and (site := variants[0].scenario_sources.site):
-        document["site"] = {k: v for k, v in site._asdict().items() if k != "altitude_m"}
+        place = site._asdict()
+        if not (site.altitude_m and in_site_air(study)):
+            del place["altitude_m"]
+        document["site"] = place | study.site.model_dump(include={"altitude_m"}, exclude_none=True)
     yield "study.toml", tomlkit.dumps(document)
     yield from ((name, format_model(model)) for name, model in names.values())
     for number, models in enumerate(each, 1):

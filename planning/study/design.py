@@ -1,10 +1,11 @@
 """The study keys of a design, of outages to survive, and of a sensitivity analysis."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal, Self, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from planning.assets.counted import counts
 from planning.assets.fields import NonNegative, Section, buses, choices, with_named_tables
 from planning.assets.registry import KINDS
 from planning.assets.storage.keys import BatterySizes
@@ -12,6 +13,7 @@ from planning.assets.storage.keys import BatterySizes
 OutageHours: TypeAlias = Annotated[float, Field(gt=0, le=744)]
 # Above 1, so that a fraction is not taken for a percentage.
 _Share: TypeAlias = Annotated[float, Field(gt=1, le=100)]
+_LISTED: dict[str, Callable[[Any], Sequence[float]]] = {"bus": buses, "count": counts}
 
 
 # PV comes first: the path of a search depends on the order of its axes, and a design may resume.
@@ -34,7 +36,7 @@ class Sizes(Section):
                 parts = {asset: keys} | {f"{asset}.addition.{n}": additions[n] for n in additions}
                 for part, searched in parts.items():
                     for key, given in searched.items():
-                        yield f"{part}.{key}", [*buses(given)] if key == "bus" else choices(given)
+                        yield f"{part}.{key}", [*_LISTED.get(key, choices)(given)]
 
 
 class SurvivalTarget(Section):

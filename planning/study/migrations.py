@@ -8,6 +8,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from planning.assets.pv.keys import PVWATTS_KEYS, SIMPLE
+from planning.assets.wind.keys import SPEEDS
+from planning.assets.wind.turbine import STANDARD_KG_PER_M3
 from planning.study import overrides
 from planning.study.schema import FORMAT_VERSION
 
@@ -22,6 +24,9 @@ _FILLED_OF_TIE = {
     "import_loss_pct",
     "co2_kg_per_kwh",
 }
+# A stored study had these filled in too, and ran on its bare power curve.
+_FILLED_OF_WIND = {*SPEEDS, "enabled", "cost_per_kwh", "shear_exponent", "speed_factor"}
+_BARE_CURVE = {"availability_pct": 100.0, "air_density_kg_per_m3": STANDARD_KG_PER_M3}
 
 
 def version_of(document: Mapping[str, Any]) -> Any:
@@ -82,4 +87,8 @@ def _choices(base: dict[str, Any], stated: Mapping[tuple[str, ...], Any]) -> dic
         tie = {path[-1]: value for path, value in stated.items() if path[:-1] == ("tie", name)}
         if tie.keys() >= _FILLED_OF_TIE:
             choices |= {f"tie.{name}.{key}": None for key in _TIE_CHARGES if tie[key] == 0}
+    for name in dict.fromkeys(path[1] for path in stated if path[0] == "wind" and len(path) == 3):
+        given = {path[-1] for path in stated if path[:-1] == ("wind", name)}
+        if given >= _FILLED_OF_WIND:
+            choices |= {f"wind.{name}.{k}": v for k, v in _BARE_CURVE.items() if k not in given}
     return choices

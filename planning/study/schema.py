@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from montecarlo import timeline
+from planning.assets.counted import Counted
 from planning.assets.fields import Date, Section, Signed, with_named_tables
 from planning.assets.files import FromFile, Reading
 from planning.assets.heat.keys import Heat
@@ -42,6 +43,7 @@ class SiteSettings(Section):
     latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
     longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
     utc_offset_hours: Annotated[float, Field(ge=-12, le=14)] | None = None
+    altitude_m: Annotated[float, Field(ge=-500, le=6000)] | None = None
 
 
 def _check_seasons(seasons: dict[str, list[int]]) -> dict[str, list[int]]:
@@ -217,8 +219,35 @@ class Study(_SiteAndAssets):
         """(key, name, asset) for each asset of these kinds or roles that takes part."""
         for kind in kinds_of(*kinds):
             for name, asset in getattr(self, kind).items():
-                if asset.enabled:
+                if asset.enabled and getattr(asset, "count", 1):
                     yield f"{kind}.{name}", name, asset
+
+    def machines(self, key: str) -> dict[str, Any]:
+        """The tables that an asset's is written out as, by name."""
+        kind, _, name = key.partition(".")
+        table = getattr(self, kind)[name]
+        is_counted = isinstance(table, Counted) and getattr(table, "enabled", True)
+        return table.written_out(name) if is_counted else {name: table}
+
+    def machine_keys(self, key: str) -> list[str]:
+        """Those by which the system and the results know an asset's machines."""
+        return [f"{key.partition('.')[0]}.{name}" for name in self.machines(key)]
+
+    def written_out(self) -> Self:
+        """With a table for each machine. All that builds or prices a system is given this."""
+        changes: dict[str, Any] = {
+            kind: {
+                machine: table
+                for name in getattr(self, kind)
+                for machine, table in self.machines(f"{kind}.{name}").items()
+            }
+            for kind in KINDS
+        }
+        if self.survival and self.survival.lost:
+            units = {name: [*self.machines(key)] for key, name, _ in self.enabled("unit")}
+            lost = [machine for name in self.survival.lost for machine in units.get(name, [name])]
+            changes["survival"] = self.survival.model_copy(update={"lost": lost})
+        return self.model_copy(update=changes)
 
     def rating_kw(self, key: str) -> float:
         """Of an asset whose capital has a price for each kW."""

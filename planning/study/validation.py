@@ -55,7 +55,13 @@ def size_excesses(study: Study) -> Iterator[str]:
         ("scenarios", rows, MAX_ROWS, "scenarios over all variants", "split the study"),
         ("scenarios", rows * years, MAX_ROWS, "years over all scenarios", "run fewer"),
         ("scenarios", rows * years * steps, MAX_TOTAL_STEPS, "steps in all", "split the study"),
-        ("unit", len(study.named("unit")), MAX_UNITS, "units", "join those that run together"),
+        (
+            "unit",
+            len(study.written_out().named("unit")),
+            MAX_UNITS,
+            "units",
+            "join those that run together",
+        ),
         ("assets", assets, MAX_ASSETS, "loads, sources and pipes", "join those at one bus"),
     ):
         if found > most:
@@ -158,6 +164,11 @@ def _check_names(study: Study) -> Iterator[str]:
             elif name in seen:
                 yield f"{kind}.{name}: {seen[name]}.{name} has the same name; rename one"
             seen[name] = kind
+    for key, own_name, _ in study.enabled(*KINDS):
+        for name in sorted(study.machines(key).keys() - {own_name}):
+            if name in seen:
+                yield f"{seen[name]}.{name}: one of {key} has the same name; rename one"
+            seen[name] = key.partition(".")[0]
     for load, name in (
         (key, name) for key, table in study.named("load").items() for name in table.feeder
     ):

@@ -130,6 +130,8 @@ class DesignTab:
         if event.value:
             most = 2 * now if isinstance(now, int | float) and now else 100
             span = {"min": 0, "max": most, "step": float(f"{most / 10:.6g}")}
+            if key.endswith(".count"):
+                span = {"min": 0, "max": max(2 * (now or 1), 4), "step": 1}
             self._change({f"design.sizes.{key}": [now or 0] if key.endswith(".bus") else span})
         else:  # an asset with no size of its own had the largest
             given = value(f"design.sizes.{key}")

@@ -87,7 +87,9 @@ class SystemTab:
         sizes = {name: value(f"{key}.{name}") for name in _SIZES}
         known = [f"{figure(v)} {unit_of(k, None)}" for k, v in sizes.items() if _is_number(v)]
         usual = "to be sized" if key == "battery" else "from a file" * bool(value(f"{key}.file"))
-        return ", ".join(known) or usual
+        count = value(f"{key}.count")
+        times = f"{count} \N{MULTIPLICATION SIGN} " * (_is_number(count) and count != 1)
+        return times + (", ".join(known) or str(value(f"{key}.turbine") or usual))
 
     def _pick(self, key: str, *, draws: bool = True) -> None:
         kind, _, name = key.partition(".")

@@ -41,7 +41,7 @@ def default_changes(study: Study, built: Built) -> dict[str, Any] | None:
     ]
     if not study.economics.sales_price_per_kwh:
         stays = {"tie", "boiler"}
-        if _needs_units(study, built, bought):
+        if _needs_units(study, built, _machines(study, bought)):
             stays.add("unit")
         if any(system.heat_pumps and not system.sources_of("boiler") for system in systems):
             stays.add("heat_pump")
@@ -65,9 +65,13 @@ def default_changes(study: Study, built: Built) -> dict[str, Any] | None:
         changes["strategy"] = defaults | {"kind": strategy.without_battery}
     # A seller has no project to compare with only if that would never have anything to sell.
     judged = systems[-1:] if study.economics.sales_price_per_kwh else systems
-    if not changes or any(_is_unsupplied(system, bought) for system in judged):
+    if not changes or any(_is_unsupplied(system, _machines(study, bought)) for system in judged):
         return None
     return changes | {"economics.fixed_cost": 0.0, "economics.fixed_cost_per_year": 0.0}
+
+
+def _machines(study: Study, keys: list[str]) -> list[str]:
+    return [machine for key in keys for machine in study.machine_keys(key)]
 
 
 def _needs_units(study: Study, built: Built, bought: list[str]) -> bool:

@@ -110,11 +110,15 @@ def _numbers(study: Study) -> Iterator[tuple[str, Any]]:
     for tie in document.get("tie", {}).values():
         tie.setdefault("price_scale", 1.0)
     leaves = dict(overrides.leaves(document))
-    off = [path[:-1] for path, value in leaves.items() if path[-1] == "enabled" and not value]
+    off = [
+        path[:-1]
+        for path, value in leaves.items()
+        if path[-1] in ("enabled", "count") and not value
+    ]
     for path, value in leaves.items():
         values = value if isinstance(value, list) else [value]
         is_idle = path[0] in ("design", "baseline", "time", "seed", "scenarios", "format_version")
-        is_idle |= path[-1] in ("bus", "from_year")
+        is_idle |= path[-1] in ("bus", "from_year", "count")
         is_idle |= study.weather.memory and path[0] == "weather" and "volatility" in path
         is_idle |= any(path[: len(table)] == table for table in off)
         if not is_idle and all(type(v) in (int, float) for v in values) and any(values):

@@ -61,7 +61,10 @@ def test_an_array_has_the_losses_of_pvwatts(sand_point):
     ],
 )
 def test_a_bare_mean_wind_is_a_rayleigh_wind(wind, is_steady, tmp_path):
-    site = {"weather.wind.height_m": 30, "wind.mill": {"rated_kw": 100, "hub_height_m": 30}}
+    site = {
+        "weather.wind.height_m": 30,
+        "wind.mill": {"rated_kw": 100, "hub_height_m": 30, "availability_pct": 100},
+    }
     site |= {"time": {"days": 365, "step_minutes": 60}, "load.site.demand_kw": 200}
     result = run(site | wind | {"weather.record_interval": False}, scenarios=16, out=tmp_path)
     speeds = np.array([5.0]) if is_steady else np.random.default_rng(0).rayleigh(5 / 1.2533, 10**6)

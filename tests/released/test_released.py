@@ -78,8 +78,9 @@ def test_a_stored_result_is_described_as_it_ran(stored):
 
 @pytest.mark.parametrize("table", ["candidates", "scenarios"])
 def test_a_design_gives_the_figures_of_the_last_release(stored, table):
-    """The folder cf48202 is from `design buy.toml` at that commit, when cells did not fade."""
+    """The folder cf48202 is from `design buy.toml` at that commit, with its defaults."""
     flags = "--set", "battery.ageing.fade=false", "--jobs", 1, "--out", "new"
+    flags += "--set", "wind.mill={availability_pct=100, air_density_kg_per_m3=1.225}"
     assert stored("design", "buy.toml", *flags)[0] == 0
     then = pd.read_csv(STORED.with_name("cf48202") / f"{table}.csv")
     now = pd.read_csv(f"new/{table}.csv")

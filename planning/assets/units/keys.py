@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from planning.assets.fields import Fraction, NonNegative, Positive, Section
+from planning.assets.counted import Counted, CountedSizes
+from planning.assets.fields import Choices, Fraction, NonNegative, Positive, Section
 from planning.assets.keys import Asset, Capital, Connection, Failing, Staged
 from planning.assets.units.fuels import GAS_MEASURES, MEASURES, PRESETS, Curve, Fuel, Point, fit
 
@@ -222,7 +223,7 @@ class UnitCapital(Capital):
     life_running_h: Annotated[float, Field(ge=100, le=1e7)] | None = None
 
 
-class Unit(Staged, FuelledUnit, Failing, Connection, Asset):
+class Unit(Counted, Staged, FuelledUnit, Failing, Connection, Asset):
     """A fuelled generator; with heat_recovery, a CHP unit."""
 
     max_kw: Positive
@@ -295,3 +296,7 @@ class Unit(Staged, FuelledUnit, Failing, Connection, Asset):
                 "heat_node applies only to a CHP unit; add heat_recovery, or remove it"
             )
         return self
+
+
+class GeneratorSizes(CountedSizes):
+    max_kw: Choices | None = None

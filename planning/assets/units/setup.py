@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from planning.assets.arrays import Source
-from planning.assets.keys import DEFAULT_HEAT_NODE, UnitSizes
+from planning.assets.keys import DEFAULT_HEAT_NODE
 from planning.assets.kind import Context, FormLayout, Kind, rated_by
-from planning.assets.units.keys import FLOWS, Unit, displaced
+from planning.assets.units.keys import FLOWS, GeneratorSizes, Unit, displaced
 from planning.notices import Notice, assumption, warning
 
 _MAX_MISS_PCT = 5  # the usual tolerance of a datasheet's own figures
@@ -102,7 +102,7 @@ KINDS = [
         warnings=_warnings,
         words="fuelled unit",
         rating_kw=rated_by("max_kw"),
-        sizes=UnitSizes,
+        sizes=GeneratorSizes,
         displaces=displaced(),
     ),
 ]

@@ -39,7 +39,9 @@ def decision(result: StoredResult) -> Iterator[Table]:
         [
             asset + "'s reserve" * key.endswith("reserve_pct"),
             str(years.get(asset, 1)),
-            f"{figure(size)} {unit_of(key, None)}",
+            f"{size:g} of them"
+            if key.endswith(".count")
+            else f"{figure(size)} {unit_of(key, None)}",
         ]
         for key, size in facts["sizes"].items()
         if size and (asset := key.rpartition(".")[0])
@@ -144,6 +146,8 @@ def _sizes_in_words(sizes: dict[str, float]) -> str:
         if key.endswith(".bus"):
             if (store := key.split(".")[-2]) in by_asset:
                 by_asset[store].append(f"at bus\N{NO-BREAK SPACE}{size:.0f}")
+        elif size and key.endswith(".count"):
+            by_asset[key.split(".")[-2]].append(f"{size:g}\N{NO-BREAK SPACE}of them")
         elif size:
             by_asset[asset].append(f"{figure(size)}\N{NO-BREAK SPACE}{unit}")
     return "; ".join(f"{asset} {', '.join(parts)}" for asset, parts in by_asset.items())

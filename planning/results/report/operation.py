@@ -297,7 +297,7 @@ def fault_chart(minutes: pd.DataFrame, study: Study) -> Chart:
     kinds = "unit", "hydro", "tie", "renewable"
     sources = {
         name: minutes[f"{name}_kw"].to_numpy()
-        for _, name, _ in study.enabled(*kinds)
+        for _, name, _ in study.written_out().enabled(*kinds)
         if f"{name}_kw" in minutes
     }
     series = {

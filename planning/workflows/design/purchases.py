@@ -1,6 +1,7 @@
 """What each point of a design's grid buys: which are the same system, and what each spends."""
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,7 +10,12 @@ from montecarlo.timeline import Floats
 from planning.assessment.annual import asset_of
 from planning.assessment.pricing import project_of
 from planning.study.schema import Study
-from planning.workflows.design.resizing import is_useless, searched_stores, with_sizes
+from planning.workflows.design.resizing import (
+    counted_and_sized,
+    is_useless,
+    searched_stores,
+    with_sizes,
+)
 from planning.workflows.design.size_grid import Grid
 
 _PLACES = 4  # so that a sum that equals the budget is not over it by rounding
@@ -20,6 +26,7 @@ class Purchases:
 
     def __init__(self, study: Study, axes: dict[str, list[float]]) -> None:
         self._study, self._axes, self._stores = study, axes, searched_stores(axes)
+        self._pairs = list(counted_and_sized(axes).values())
 
     def _left_out(self, points: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """Each searched store, and the points that do not buy it."""
@@ -27,11 +34,18 @@ class Purchases:
         for store in self._stores:
             yield store, np.broadcast_to(is_useless(self._study, store, sizes), len(points))
 
+    def _sizes(self, points: np.ndarray, axes: list[int]) -> Floats:
+        """Of shape (these axes, points)."""
+        return np.array([np.take([*self._axes.values()][k], points[:, k]) for k in axes])
+
     def first_alike(self, points: np.ndarray) -> np.ndarray:
         """For each, the first point that is the same system."""
         points = points.copy()
         for store, is_left_out in self._left_out(points):
             points[np.flatnonzero(is_left_out)[:, None], self._stores[store]] = 0
+        for axes in self._pairs:
+            is_none = (self._sizes(points, axes) == 0).any(axis=0)
+            points[np.flatnonzero(is_none)[:, None], axes] = 0
         return points
 
     @functools.cached_property
@@ -50,10 +64,24 @@ class Purchases:
             for key, sizes in self._axes.items()
         ]
 
+    @functools.cached_property
+    def _joint(self) -> list[Floats]:
+        """A count multiplies a rating. This is the cost of raising both by 1, beyond each's own."""
+        least, keys, found = {key: sizes[0] for key, sizes in self._axes.items()}, [*self._axes], []
+        for axes in self._pairs:
+            most = {keys[k]: self._axes[keys[k]][-1] for k in axes}
+            apart = sum((self._extra[k][-1] for k in axes), self._least[None])
+            rises = math.prod(most[key] - least[key] for key in most)
+            found.append((_spent(with_sizes(self._study, least | most)) - apart) / (rises or 1))
+        return found
+
     def spent(self, points: np.ndarray) -> Floats:
         """On first purchases, of shape (points, years)."""
         points = self.first_alike(points)
         spent = sum((table[points[:, k]] for k, table in enumerate(self._extra)), self._least[None])
+        for axes, joint in zip(self._pairs, self._joint, strict=True):
+            rises = self._sizes(points, axes) - self._sizes(0 * points, axes)
+            spent = spent + np.outer(rises.prod(axis=0), joint)
         for store, is_left_out in self._left_out(points):
             spent[is_left_out] -= self._least[store]
         return np.asarray(spent, float).round(_PLACES)

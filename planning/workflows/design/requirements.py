@@ -51,6 +51,9 @@ def checked(study: Study) -> Design:
         )
     for key, _ in design.sizes.axes():
         asset = asset_of(key)
+        has_none = not getattr(study.value_of(asset), "count", 1)
+        if has_none and f"{asset}.count" not in dict(design.sizes.axes()):
+            raise refuse(f"design.sizes.{key}: {asset}.count is 0; raise it, or search it too")
         if not study.value_of(f"{asset}.enabled"):
             raise refuse(f"design.sizes.{key}: {asset} is not enabled; enable it, or remove this")
         if is_site(key) and (fault := _siting_fault(study)):
@@ -98,7 +101,8 @@ def _siting_fault(study: Study) -> str | None:
 
 def unpriced(study: Study, design: Design) -> Iterator[Notice]:
     for key, sizes in design.sizes.axes():
-        capital, price = f"{asset_of(key)}.capital", f"cost_per_{key.rpartition('_')[2]}"
+        capital = f"{asset_of(key)}.capital"
+        price = "cost_per_kwh" if key.endswith("_kwh") else "cost_per_kw"
         if len(sizes) == 1 or not is_size(key):
             continue
         if key.endswith(".charge_power_kw") and study.value_of(capital).cost_per_charge_kw:

@@ -27,7 +27,7 @@ _SCALED = {
 
 def is_size(key: str) -> bool:
     """Of something that is bought, unlike a setting such as the reserve or a bus."""
-    return key.endswith(("_kw", "_kwh"))
+    return key.endswith(("_kw", "_kwh", ".count"))
 
 
 def is_site(key: str) -> bool:
@@ -41,6 +41,17 @@ def searched_stores(keys: Collection[str]) -> dict[str, list[int]]:
         if key.startswith("battery.") or role_of(key) in ("storage", "heat_store"):
             stores.setdefault(asset_of(key), []).append(axis)
     return stores
+
+
+def counted_and_sized(keys: Collection[str]) -> dict[str, list[int]]:
+    """The key of each asset whose count and rating are both searched, and their two places."""
+    assets = [asset_of(key) for key in keys]
+    places = {
+        asset_of(key): [axis for axis, asset in enumerate(assets) if asset == asset_of(key)]
+        for key in keys
+        if key.endswith(".count")
+    }
+    return {asset: axes for asset, axes in places.items() if len(axes) > 1}
 
 
 def _part_keys(study: Study, store: str, name: str) -> list[str]:
@@ -74,6 +85,10 @@ def as_bought(study: Study, sizes: Mapping[str, float]) -> dict[str, float]:
             keys = [key for key in sizes if asset_of(key) == store and not is_site(key)]
             keys += [*_part_keys(study, store, "power_kw"), *_part_keys(study, store, "energy_kwh")]
             bought |= dict.fromkeys(keys, 0.0)
+    for axes in counted_and_sized(sizes).values():
+        keys = [[*sizes][axis] for axis in axes]
+        if not all(sizes[key] for key in keys):
+            bought |= {key: 0 * sizes[key] for key in keys}
     return bought
 
 
@@ -89,7 +104,7 @@ def with_sizes(study: Study, sizes: Mapping[str, float]) -> Study:
         if name == "max_kw" and not size:
             changes[f"{asset}.enabled"] = False
             continue
-        changes[key], written = size, study.value_of(key)
+        changes[key], written = round(size) if name == "count" else size, study.value_of(key)
         for other, power in _SCALED.get(name, {}).items() if written else ():
             value = getattr(study.value_of(asset), other, None)
             if value and f"{asset}.{other}" not in sizes and (size or other != "rated_kva"):

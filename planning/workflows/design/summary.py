@@ -133,11 +133,17 @@ def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
         by_unit = {k.rpartition("_")[2]: v for k, v in sizes.items() if k.rpartition(".")[0] == key}
         what = KINDS[kind].noun
         name = name if KINDS[kind].role == "unit" else what if name == kind else f"{what} ({name})"
-        if all(by_unit.values()):
+        table = study.value_of(key)
+        count = sizes.get(f"{key}.count", getattr(table, "count", 1))
+        if f"{key}.count" in sizes:
+            rating = "max_kw" if KINDS[kind].role == "unit" else "rated_kw"
+            by_unit = {"kw": sizes.get(f"{key}.{rating}", getattr(table, rating))}
+        if count and all(by_unit.values()):
             amount = " / ".join(
                 f"{size:,g} {unit.replace('w', 'W')}" for unit, size in by_unit.items()
             )
-            bought[study.value_of(key).from_year or 1].append(f"{amount} of {name}")
+            times = f"{count:g} x " * (count > 1 or f"{key}.count" in sizes)
+            bought[table.from_year or 1].append(f"{times}{amount} of {name}")
         else:
             bought[1].append(f"no {name}")
     return "; ".join(

@@ -69,7 +69,14 @@ def compare_with_microgrids(write_study, tmp_path, load_kw, pv_per_kw, loss, cyc
     frame.to_csv(tmp_path / "island.csv", index=False)
     record = {"file": str(tmp_path / "island.csv"), "model": "replay"}
     # A straight power curve hands the plant's output through unchanged.
-    plant = {"rated_kw": 4500, "hub_height_m": 10, "curve_m_s": [0, 30], "curve_kw": [0, 4500]}
+    plant = {
+        "rated_kw": 4500,
+        "hub_height_m": 10,
+        "availability_pct": 100,
+        "air_density_kg_per_m3": 1.225,
+        "curve_m_s": [0, 30],
+        "curve_kw": [0, 4500],
+    }
     plant["capital"] = {"cost_per_kw": 800, "maintenance_per_kw_year": 40 / 3, "life_years": 18}
     diesel = {"max_kw": 1500, "fuel_idle_kw": 150, "fuel_kw_per_kw": 2.4, "fuel_cost_per_kwh": 0.1}
     diesel["capital"] = {"cost_per_kw": 400, "maintenance_per_kw_running_h": 0.02}

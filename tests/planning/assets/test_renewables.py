@@ -75,7 +75,12 @@ def test_an_array_faces_the_equator_unless_told(simulate):
 
 
 def test_a_curve_is_interpolated_scaled_and_zero_outside(simulate):
-    curve = {"curve_m_s": [3, 5, 11, 25], "curve_kw": [2, 10, 50, 40], "hub_height_m": 10}
+    curve = {
+        "curve_m_s": [3, 5, 11, 25],
+        "curve_kw": [2, 10, 50, 40],
+        "hub_height_m": 10,
+        "availability_pct": 100,
+    }
     speeds = [2.9, 3, 4, 8, 18, 25, 25.1] + [0] * 17
     _, trace = simulate(
         time={"days": 1, "step_minutes": 60},
@@ -97,6 +102,10 @@ def test_a_curve_is_interpolated_scaled_and_zero_outside(simulate):
     ],
 )
 def test_a_bad_plant_is_named(write_study, kind, keys, message):
-    plant = {"rated_kw": 1, **({"hub_height_m": 10} if kind == "wind" else {}), **keys}
+    plant = {
+        "rated_kw": 1,
+        **({"hub_height_m": 10, "availability_pct": 100} if kind == "wind" else {}),
+        **keys,
+    }
     with pytest.raises(gridsizer.InputError, match=rf"{kind}\.a.*{message}"):
         gridsizer.run(write_study(**{kind: {"a": plant}}, weather=WRITTEN))

@@ -26,6 +26,7 @@ WINDY = {
         "mill": {
             "rated_kw": 10,
             "hub_height_m": 30,
+            "availability_pct": 100,
             "curve_m_s": [0, 10],
             "curve_kw": [0, 10],
             "capital": {"cost_per_kw": 10_000},

@@ -12,7 +12,14 @@ import montecarlo
 from planning.workflows.backtest import measures
 from planning.workflows.preparing import load_study
 
-WIND = {"mill": {"rated_kw": 100, "hub_height_m": 30}}
+WIND = {
+    "mill": {
+        "rated_kw": 100,
+        "hub_height_m": 30,
+        "availability_pct": 100,
+        "air_density_kg_per_m3": 1.225,
+    }
+}
 UNIT = {"diesel": {"max_kw": 90, "cost_per_kwh": 0.3, "ramp_kw_per_min": 0.3, "fuel_kw_per_kw": 3}}
 HOURLY = {"days": 20, "step_minutes": 60}
 

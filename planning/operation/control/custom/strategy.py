@@ -18,8 +18,8 @@ def _prepare(study: Study, system: System) -> PythonControl:
     left_out = {
         name: kind
         for kind in KINDS
-        for name, asset in getattr(study, kind).items()
-        if not asset.enabled
+        for name in getattr(study, kind)
+        if f"{kind}.{name}" not in system.row
     }
     return PythonControl(system, declaration.plant_of(study, system), controller, left_out)
 

@@ -27,7 +27,7 @@ def mast(tmp_path, monkeypatch):
 
 def study(write_study, hubs_m, model="replay", days=2, weather=(), **turbine):
     """Each turbine gives as many kW as its wind has m/s."""
-    turbine |= {"rated_kw": 30, "curve_m_s": [0, 30], "curve_kw": [0, 30]}
+    turbine |= {"rated_kw": 30, "curve_m_s": [0, 30], "curve_kw": [0, 30], "availability_pct": 100}
     return write_study(
         time={"days": days, "step_minutes": 60},
         wind={f"at{m}": turbine | {"hub_height_m": m} for m in hubs_m},

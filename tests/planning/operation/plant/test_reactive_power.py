@@ -16,7 +16,13 @@ WIND = {"wind": {"height_m": 30, "mean_m_s": 8, "volatility": 0.4}}
 
 
 def feeder():
-    mill = {"bus": 32, "rated_kw": 700, "hub_height_m": 30, "voltage_pu": 0.98}
+    mill = {
+        "bus": 32,
+        "rated_kw": 700,
+        "hub_height_m": 30,
+        "availability_pct": 100,
+        "voltage_pu": 0.98,
+    }
     unit = {"bus": 24, "max_kw": 300, "min_kw": 100, "must_run": True, "cost_per_kwh": 0.3}
     return "case33bw", 1, {
         "load": {"town": {"demand_kw": 3715, "profile_pct": RISING, "sd_pct": 5}},
@@ -95,7 +101,13 @@ def own_kvar(trace, bus, load_kvar):
 
 @pytest.mark.parametrize("factor", [0.9, -0.95])
 def test_a_power_factor_gives_way_at_the_inverters_rating(simulate, factor):
-    mill = {"bus": 17, "rated_kw": 500, "hub_height_m": 30, "power_factor": factor}
+    mill = {
+        "bus": 17,
+        "rated_kw": 500,
+        "hub_height_m": 30,
+        "availability_pct": 100,
+        "power_factor": factor,
+    }
     _, trace = simulate(**FEEDER, tie=TIE, weather=WIND, wind={"mill": mill})
     wanted = trace.mill_kw * np.tan(np.arccos(abs(factor)))
     room = np.sqrt((500**2 - trace.mill_kw**2).clip(0))
@@ -106,7 +118,13 @@ def test_a_power_factor_gives_way_at_the_inverters_rating(simulate, factor):
 
 @pytest.mark.parametrize("corners", [[0.92, 0.98, 1.02, 1.08], [0.985, 0.99, 1.0, 1.005]])
 def test_volt_var_lies_on_its_curve_however_steep(simulate, corners):
-    mill = {"bus": 17, "rated_kw": 2500, "hub_height_m": 30, "volt_var": True}
+    mill = {
+        "bus": 17,
+        "rated_kw": 2500,
+        "hub_height_m": 30,
+        "availability_pct": 100,
+        "volt_var": True,
+    }
     tables = FEEDER | {"time": {"days": 2}, "weather": WIND, "tie": TIE}
     row, trace = simulate(**tables, wind={"mill": mill | {"volt_var_pu": corners}})
     room = np.sqrt((2500**2 - trace.mill_kw**2).clip(0))

@@ -27,7 +27,7 @@ def mills(**keys):
         "weather": WIND,
         "load": {"town": {"demand_kw": 1200, "sd_pct": 10}},
         "wind": {
-            name: {"bus": bus, "rated_kw": kw, "hub_height_m": 30} | keys
+            name: {"bus": bus, "rated_kw": kw, "hub_height_m": 30, "availability_pct": 100} | keys
             for name, (bus, kw) in sizes.items()
         },
     }

@@ -27,7 +27,7 @@ def pipe(start, end, length_m):
 def steady_wind(speed, **turbine):
     return {
         "weather": {"wind": {"height_m": 30, "mean_m_s": speed, "volatility": 0}},
-        "wind": {"mill": {"rated_kw": 200, "hub_height_m": 30} | turbine},
+        "wind": {"mill": {"rated_kw": 200, "hub_height_m": 30, "availability_pct": 100} | turbine},
     }
 
 

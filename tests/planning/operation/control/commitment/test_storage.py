@@ -25,7 +25,7 @@ def load(*spans, **keys):
 def wind(rated_kw):
     return {
         "weather": {"wind": {"height_m": 30, "mean_m_s": 12, "volatility": 0}},
-        "wind": {"mill": {"rated_kw": rated_kw, "hub_height_m": 30}},
+        "wind": {"mill": {"rated_kw": rated_kw, "hub_height_m": 30, "availability_pct": 100}},
     }
 
 
