@@ -54,8 +54,8 @@ class ReadFlags(NamedTuple):
         list[str] | None,
         option(
             "NAME=HEADER",
-            "Which column holds wind_speed_m_s, ghi_w_m2, poa_w_m2, dhi_w_m2, temp_air_c, load_kw "
-            "or heat_kw; A+B adds two. Repeatable.",
+            "Which column holds wind_speed_m_s, ghi_w_m2, poa_w_m2, dhi_w_m2, temp_air_c, load_kw, "
+            "heat_kw, flow_m3_s, pv_kw or wind_kw; A+B adds two. Repeatable.",
         ),
     ] = None
     unit: Annotated[

@@ -24,7 +24,7 @@ def as_parquet(frame: Any) -> bytes:
     if frame.columns.nlevels > 1 or frame.index.nlevels > 1:
         raise ValueError("it has a MultiIndex; give one row a time, and plain headers")
     frame = frame.rename(columns=str)
-    if not pd.api.types.is_numeric_dtype(frame.index):
+    if frame.index.name == "month" or not pd.api.types.is_numeric_dtype(frame.index):
         frame = frame.reset_index(names=str(frame.index.name or "time"), allow_duplicates=True)
     elif frame.index.is_unique:  # it only counts the rows
         frame = frame.sort_index()

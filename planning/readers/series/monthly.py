@@ -14,6 +14,7 @@ from planning.errors import InputError
 from planning.notices import Notice
 from planning.readers.record import FLOW, ReadOptions
 from planning.readers.series.assemble import checked_options
+from planning.readers.series.formats.shared import read_parquet
 from planning.readers.series.opening import Content, unpack
 from planning.readers.series.parts import (
     MAX_BYTES,
@@ -26,10 +27,11 @@ from planning.readers.series.parts import (
 )
 from planning.readers.series.quantities.naming import choose_columns, listing, recognise
 from planning.readers.series.quantities.units import find_unit, is_unit, worth
-from planning.readers.series.spelling import MONTHS, NUMBER, fits, read_numbers, words
+from planning.readers.series.spelling import MONTHS, NUMBER, fits, matches, read_numbers, words
 from planning.readers.series.tables.cells import Sheet, split
 from planning.readers.series.tables.layout import cut_table
 from planning.readers.series.tables.workbook import read_workbook
+from planning.readers.series.time.dates import as_text
 from planning.readers.text import decode, read_bytes
 
 _MONTH_WORDS = r"months?( (no|number|name|of (the )?year))?|monat|mois|mes|mese|maand"
@@ -60,11 +62,12 @@ def read_monthly(
 ) -> MonthlyMeans | None:
     """None if the file is not a short table with a column of months."""
     data, notes = read_bytes(path, MAX_BYTES), Notes(path.name, [], [])
-    if len(data) > _MOST_BYTES or data.startswith(b"PAR1"):
+    if len(data) > _MOST_BYTES:
         return None
     with blame(path):
-        sheets = (sheet for content in unpack(data) for sheet in _sheets(content))
-        if not (found := next(filter(None, (_table(sheet, notes) for sheet in sheets)), None)):
+        if not (
+            found := _typed_table(data) if data.startswith(b"PAR1") else _of_sheets(data, notes)
+        ):
             return None
         table, key = found
         if any(fits(_DAY_WORDS, words(header)) for header in table.headers):
@@ -84,6 +87,19 @@ def read_monthly(
             )
     height_m = columns[0].height_m if columns[0] else None
     return MonthlyMeans(means, height_m, notes.warnings, hashlib.sha256(data).hexdigest())
+
+
+def _typed_table(data: bytes) -> tuple[FileTable, int] | None:
+    table = read_parquet(data)
+    for key, header in enumerate(table.headers if len(table.lines) <= _MOST_ROWS else []):
+        if fits(_MONTH_WORDS, words(header)) and matches(_MONTH, as_text(table.columns[key])).all():
+            return table, key
+    return None
+
+
+def _of_sheets(data: bytes, notes: Notes) -> tuple[FileTable, int] | None:
+    sheets = (sheet for content in unpack(data) for sheet in _sheets(content))
+    return next(filter(None, (_table(sheet, notes) for sheet in sheets)), None)
 
 
 def _sheets(content: Content) -> list[Sheet]:
@@ -111,7 +127,7 @@ def _order(table: FileTable, key: int) -> np.ndarray:
     months = [
         next((m for m, name in enumerate(MONTHS, 1) if re.match(name, cell.lower())), None)
         or int(re.split("[.,]", cell)[0])
-        for cell in map(str, table.columns[key].to_pylist())
+        for cell in as_text(table.columns[key]).to_pylist()
     ]
     for month in range(1, 13):
         if (count := months.count(month)) != 1:

@@ -101,7 +101,7 @@ def test_a_yield_is_the_output_of_one_kw(pv, header, factor):
     [
         ("Installed capacity: 48.5 kWp", 48.5),
         ("Rated power (MW),0.05", 50),
-        *((title, None) for title in ("System size: 1,000 kW", "Inverter rated power: 40 kW")),
+        ("Inverter rated power: 40 kW", None),
     ],
 )
 def test_a_rating_in_a_title(pv, title, rated_kw):

@@ -65,9 +65,10 @@ def test_two_plants_share_one_river(river, is_file):
 def test_means_in_a_file_are_those_in_the_study(tmp_path):
     rows = "".join(f"{month},{1000 * mean}\n" for month, mean in enumerate(MEANS, 1))
     (tmp_path / "means.csv").write_text(f"Month,Flow (l/s)\n{rows}")
-    flows = {"file": str(tmp_path / "means.csv")}, {"monthly_m3_s": MEANS}
-    of_file, of_study = (drawn(study_of(flow))["hydro.weir.flow"] for flow in flows)
-    assert of_file == pytest.approx(of_study)
+    series = pd.Series(MEANS, pd.RangeIndex(1, 13, name="month"))
+    flows = {"file": str(tmp_path / "means.csv")}, {"file": series}, {"monthly_m3_s": MEANS}
+    of_file, of_series, of_study = (drawn(study_of(flow))["hydro.weir.flow"] for flow in flows)
+    assert np.allclose(of_file, of_study) and np.allclose(of_series, of_study)
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,7 @@ _SERIES = r"(?:(?:\d+|x)_)?({})(?:_(?:00003|00000|00011|mean))?"
 # What stands in place of a value: ice, a failed gauge and so on, or a dry bed.
 _UNKNOWN, _DRY = "ice|eqp|ssn|bkw|dis|rat|mnt|fld|pr|pmp|tst", "dry|zfl"
 _ZONE_HOURS = {"A": -4, "E": -5, "C": -6, "M": -7, "P": -8, "AK": -9, "H": -10, "S": -11, "G": 10}
+_DATE = rf"{STAMP}|\d{{5}}"  # or a spreadsheet's serial day
 _GRDC_MISSING = r"-999([.,]0*)?"
 
 
@@ -39,14 +40,18 @@ def read_usgs(sheet: Sheet, notes: Notes) -> shared.Recognised:
                 raise InputError("it has no rows of data; download it for other dates")
             if sheet.text.count(b"Data provided for site") > 1:
                 raise InputError("it holds several gauges; download one by itself")
-            table = cut_table(sheet, sheet.head[:at], [row.cells], rows[0].line, notes, key, STAMP)
+            table = cut_table(sheet, sheet.head[:at], [row.cells], rows[0].line, notes, key, _DATE)
             return of_usgs(table, notes)
     return None
 
 
+def _name(header: str) -> str:
+    return header.lower().replace(" ", "_")
+
+
 def _time_field(headers: list[str]) -> int | None:
     """None unless these are the headers of a table from the USGS."""
-    names = [header.lower() for header in headers]
+    names = [_name(header) for header in headers]
     codes = _SERIES.format("|".join([*_DISCHARGE_UNITS, _LEVELS]))
     is_wide = "site_no" in names and any(re.fullmatch(codes, name) for name in names)
     if not is_wide and not {"parameter_code", "value", "unit_of_measure"} <= set(names):
@@ -57,7 +62,7 @@ def _time_field(headers: list[str]) -> int | None:
 def of_usgs(table: FileTable, notes: Notes) -> shared.Recognised:
     if (key := _time_field(table.headers)) is None:
         return None
-    fields = {header.lower(): k for k, header in enumerate(table.headers)}
+    fields = {_name(header): k for k, header in enumerate(table.headers)}
     for k in (fields[name] for name in ("site_no", "monitoring_location_id") if name in fields):
         if len(gauges := table.columns[k].unique()) > 1:
             raise InputError(f"it holds {len(gauges)} gauges; keep the rows of one")
@@ -140,7 +145,8 @@ def read_grdc(sheet: Sheet, notes: Notes) -> shared.Recognised:
         cells[2] = pc.if_else(matches(_GRDC_MISSING, mended), cells[2], mended)
     if not matches(".*,.*", cells[2]).any():  # then 120.000 is no thousands
         table = replace(table, separator="")
-    table = _from_1905(replace(table, columns=cells), 0, notes)
+    table = replace(table, headers=["date", *table.headers[1:]], columns=cells)
+    table = _from_1905(table, 0, notes)
     return table, Facts("GRDC", mark="start", columns=[Column(FLOW, (2,), "m3/s")])
 
 

@@ -66,6 +66,7 @@ _EXPORT = r"export\w*|feed ?in|fed in|(e|to) ?grid|surplus|sold|\w*einspeis\w+|i
 _OF_A_LOAD = r"import\w*|\w*consum\w+|\w*verbrauch|\w*bezug|e ?(user|solar|fr grid)"
 _POINTS = "e ?grid", "e ?avail", "e ?out ?inv", "p? ?ac"  # the first three are PVsyst's
 _PLANT_WEATHER = ("ghi_w_m2", "poa_w_m2", "wind_speed_m_s")
+_NO_VALUES = "record|id|flag|status|site no|scenario"
 _SUM_HINT = ", or sum several with HEADER+HEADER"
 
 
@@ -386,7 +387,7 @@ def _numeric(table: FileTable, fields: list[int]) -> list[int]:
     """The columns of values."""
     filled = {k: [c for c in table.sample(k) if c.lower() not in MISSING] for k in fields}
     numeric = [k for k in fields if mostly(NUMBER, filled[k]) and not is_money(filled[k])]
-    numeric = [k for k in numeric if not mentions("record|id|flag|status", words(table.label(k)))]
+    numeric = [k for k in numeric if not mentions(_NO_VALUES, words(table.label(k)))]
     if len(numeric) > 1 and not table.origins:  # a meter's number never changes
         numeric = [k for k in numeric if len(set(filled[k])) > 1]
     return numeric

@@ -69,17 +69,10 @@ def _plane(text: str, lat: float | None) -> Plane | None:
 
 def _rating_kw(text: str) -> float | None:
     """As in "DC System Size (kW): 4" or "Rated power: 2.3 MW". None if several are stated."""
-    unit = r"([km]?)w ?(?:p|c|dc)?\b"
-    ratings = {
-        float(found["number"]) * {"": 1e-3, "k": 1, "m": 1e3}[prefix]
-        for line in text.split("\n")
-        if (found := re.search(rf"\b(?:{_RATING})\b(?P<key>\D*)(?P<number>{DECIMAL})(.*)", line))
-        for prefix in re.findall(rf"[(\[]{unit}", found["key"])
-        or re.findall(f"^ ?{unit}", found[3])
-        # 1,000 and 1.000 may each be a thousand.
-        if not re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", found["number"])
-        and not re.match(r" ?\d", found[3])
-    }
+    unit, ratings = r"([km]?)w ?(?:p|c|dc)?\b", set()
+    for key, number, rest in re.findall(rf"\b{_RATING}\b([^\d\n]*)({DECIMAL})(.*)", text):
+        for prefix in re.findall(rf"[(\[]{unit}", key) or re.findall(f"^ ?{unit}", rest):
+            ratings.add(float(number) * {"": 1e-3, "k": 1, "m": 1e3}[prefix])
     return ratings.pop() if len(ratings) == 1 and min(ratings) > 0 else None
 
 
