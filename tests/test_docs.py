@@ -135,7 +135,8 @@ def test_every_link_leads_somewhere_and_the_index_lists_every_page():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/how-to/python.md", "docs/how-to/controller.md"]
+    "page",
+    ["README.md", *(f"docs/how-to/{name}.md" for name in ("python", "controller", "own-data"))],
 )
 def test_the_python_example_runs(tmp_path, monkeypatch, page):
     monkeypatch.chdir(tmp_path)
