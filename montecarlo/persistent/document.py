@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import zoneinfo
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from montecarlo.persistent import marginal, score
 from montecarlo.persistent.climates import BASES, Evidence
 from montecarlo.persistent.droughts import SPANS_H, Droughts
+from montecarlo.persistent.local_calendar import Holidays
 from montecarlo.persistent.marginal import HARMONICS
 from montecarlo.persistent.model import Kind, PersistentModel, Process
 from montecarlo.persistent.pv_output import SHAPES, ClearDay
@@ -163,10 +165,33 @@ def _process(name: str, table: DocumentTable) -> Process:
             clear_day=_clear_day(table.table("clear_day")) if kind is Kind.PV_OUTPUT else None,
             droughts=_droughts(table.table("droughts")) if "droughts" in table else None,
         )
+        if process.weekdays is not None:
+            process = _with_calendar(process, table, process.weekdays.shape[1])
     if (np.diff(process.quantiles) < 0).any():
         raise ValueError(f"{table.path}quantiles: no row may fall")
     if process.weekdays is not None and process.weekdays.shape[1] % marginal.DAY_PARTS:
         raise ValueError(f"{table.path}weekdays: each row must have a multiple of 24 numbers")
+    return process
+
+
+def _with_calendar(process: Process, table: DocumentTable, points: int) -> Process:
+    if "time_zone" in table:
+        zone = table.rest.pop("time_zone")
+        try:
+            zoneinfo.ZoneInfo(zone)
+        except (KeyError, OSError, TypeError, ValueError):
+            raise ValueError(
+                f"{table.path}time_zone: it must be a name such as Europe/Paris"
+            ) from None
+        process = dataclasses.replace(process, time_zone=zone)
+    if "holidays" in table:
+        with table.table("holidays") as days:
+            holidays = Holidays(
+                str(days.rest.pop("calendar", "")),
+                days.numbers("dates", (None,), 1e7, 1e8).astype(np.int64),
+                days.numbers("curve", (points,), 0, 1e6),
+            )
+        process = dataclasses.replace(process, holidays=holidays)
     return process
 
 

@@ -13,13 +13,14 @@ from statsmodels.stats.correlation_tools import corr_clipped
 from montecarlo.persistent import climates, marginal
 from montecarlo.persistent.climates import Evidence
 from montecarlo.persistent.drought_fit import fit_droughts
+from montecarlo.persistent.local_calendar import load_frame, on_the_clock
+from montecarlo.persistent.local_calendar_fit import fit_days, fit_time_zone, zone_of
 from montecarlo.persistent.marginal import HARMONICS
 from montecarlo.persistent.marginal_fit import (
     MIN_MONTH_DAYS,
     Levels,
     LongTerm,
     fit_quantiles,
-    fit_weekdays,
     long_term,
     with_record_energy,
 )
@@ -138,15 +139,17 @@ def fit_persistent(
     wind_height_m: float = 10.0,
     plane: Plane | None = None,
     references: Mapping[str, Series | Floats] | None = None,
+    time_zone: str | None = None,
 ) -> PersistentModel:
     """Fit wind_speed_m_s, ghi_w_m2, poa_w_m2, temp_air_c, plants' output, and loads.
 
     Output is pv_kw, wind_kw, pv.NAME.output or wind.NAME.output, and any other name is a load.
     dhi_w_m2 gives the diffuse share of ghi_w_m2. `references` correct the weather of those names
-    to the long term, and each is a long series or twelve monthly means.
+    to the long term, and each is a long series or twelve monthly means. `time_zone`, which is by
+    default the site's, suggests the loads' summer time and public holidays.
     """
     fits = {
-        name: _fit_quantity(name, values, site, plane, (references or {}).get(name))
+        name: _fit_quantity(name, values, site, plane, (references or {}).get(name), time_zone)
         for name, values in series.items()
         if name != "dhi_w_m2"
     }
@@ -172,6 +175,7 @@ def _fit_quantity(
     site: Site | None,
     plane: Plane | None,
     reference: Series | Floats | None,
+    local_zone: str | None,
 ) -> _Fitted:
     kind, step_minutes, values = Kind.of(name), series.step_minutes, series.values
     if step_minutes > 60:
@@ -199,13 +203,18 @@ def _fit_quantity(
     usual = None if reference is None else long_term(name, series, reference)
     notes[:0] = _notes(name, series, at.reference > 0, is_corrected=usual is not None)
     low, high = np.nanmin(values), np.nanmax(values)
-    mean, shift, weekdays = np.nanmean(values), 0.0, None
+    mean, shift, weekdays, time_zone, holidays = np.nanmean(values), 0.0, None, None, None
     if kind is Kind.LOAD:
         if np.mean(values < 0) > _NET_METER_SHARE:
             shift = _rounded(high - 2 * low)
         values = values + shift
-        weekdays = _rounded(fit_weekdays(series._replace(values=values)))
-        at = marginal.frame(series.stamps(), step_minutes, weekdays=weekdays)
+        local_zone = local_zone or (zone_of(site) if site else None)
+        time_zone = fit_time_zone(series._replace(values=values), local_zone)
+        stamps = on_the_clock(series.stamps(), time_zone)
+        weekdays, holidays = fit_days(stamps, values, step_minutes, local_zone)
+        weekdays = _rounded(weekdays)
+        holidays = holidays and dataclasses.replace(holidays, curve=_rounded(holidays.curve))
+        at = load_frame(series.stamps(), step_minutes, weekdays, time_zone, holidays)
     evidence = _evidence(series._replace(values=values), at.reference, kind)
     quantiles = _rounded(fit_quantiles(values, at, step_minutes, kind, evidence.season_weights))
     scores = marginal.to_scores(quantiles, at, values)
@@ -249,6 +258,8 @@ def _fit_quantity(
         weekdays=weekdays,
         evidence=evidence,
         clear_day=clear_day,
+        time_zone=time_zone,
+        holidays=holidays,
         droughts=droughts and _with_rounded_fields(droughts),
     )
     return _Fitted(process, series._replace(values=scores), notes)

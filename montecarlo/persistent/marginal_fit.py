@@ -217,13 +217,36 @@ def _shifted(quantiles: Floats, shifts: Floats) -> Floats:
     return np.array([[np.interp(SCORES + by, SCORES, row) for row in day] for day, by in rows])
 
 
-def fit_weekdays(series: Series) -> Floats:
+def by_day(stamps: NDArray[np.datetime64], values: Floats, minutes: int) -> pd.DataFrame:
+    """Means, with a row for every date and a column for every so many minutes of it."""
+    dates = stamps.astype("M8[D]")
+    means = pd.Series(values).groupby([dates, stamps.astype(int) % 1440 // minutes]).mean()
+    return means.unstack().asfreq("D").reindex(columns=range(1440 // minutes))
+
+
+def fit_holiday_curve(
+    stamps: NDArray[np.datetime64], values: Floats, is_holiday: NDArray[np.bool_], rest: Floats
+) -> Floats:
+    """That of the day of rest, unless the holidays differ from it by more than chance."""
+    usual, holidays = (
+        by_day(stamps, np.where(is_kept, np.abs(values), np.nan), 1440 // len(rest))
+        for is_kept in (~is_holiday, is_holiday)
+    )
+    # Against the surrounding weeks, since the monthly tables add the season.
+    levels = usual.mean(axis=1).rolling(35, center=True, min_periods=1).mean()
+    days = holidays.div(levels.where(levels > 0), axis=0).dropna(thresh=len(rest) // 2)
+    curve = days.mean().fillna(pd.Series(rest)).to_numpy()
+    if len(days) < 2:
+        return rest
+    by_chance = days.var().mean() / len(days) + _NEGLIGIBLE**2 / _ALIKE
+    return np.maximum(curve, _FLOOR) if np.mean((curve - rest) ** 2) > _ALIKE * by_chance else rest
+
+
+def fit_weekdays(stamps: NDArray[np.datetime64], values: Floats, step_minutes: int) -> Floats:
     """A curve for each weekday, Monday first, as a share of the mean load."""
-    minutes = next(m for m in (15, 20, 30, 60) if m % series.step_minutes == 0)
-    stamps = series.stamps()
-    load = pd.Series(np.abs(series.values))
-    days = load.groupby([stamps.astype("M8[D]"), stamps.astype(int) % 1440 // minutes]).mean()
-    days = days.unstack().reindex(columns=range(1440 // minutes))
+    minutes = next(m for m in (15, 20, 30, 60) if m % step_minutes == 0)
+    load = pd.Series(np.abs(values))
+    days = by_day(stamps, load.to_numpy(), minutes)
     of_day = weekday(days.index.to_numpy())
     # Against the surrounding week, so that the seasons do not pass for chance.
     anomalies = days - days.rolling(7, center=True, min_periods=1).mean()

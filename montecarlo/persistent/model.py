@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from montecarlo.persistent import droughts, marginal, score
 from montecarlo.persistent.climates import LONG_YEARS, RECORD, Climates, Evidence
 from montecarlo.persistent.droughts import Droughts, DroughtTables
+from montecarlo.persistent.local_calendar import Holidays, load_frame
 from montecarlo.persistent.pv_output import ClearDay
 from montecarlo.persistent.score import Refinement
 from montecarlo.series import Plane, Site, WindProfile, draw_all, resample
@@ -79,6 +80,8 @@ class Process:
     evidence: Evidence | None = None  # if None, no more than its record's length is known
     clear_day: ClearDay | None = None  # of a PV plant's output
     droughts: Droughts | None = None  # of sun or wind, from a record of years
+    time_zone: str | None = None  # whose summer time a load keeps
+    holidays: Holidays | None = None  # of a load
 
     @property
     def basis(self) -> str:
@@ -108,6 +111,10 @@ class Process:
         """Of a load."""
         assert self.weekdays is not None
         curve = self.weekdays.reshape(7, marginal.DAY_PARTS, -1).mean(axis=(0, 2))
+        if self.holidays:  # a curve for each month
+            curves = np.vstack([self.weekdays, self.holidays.curve])
+            by_month = self.holidays.day_shares() @ curves
+            curve = by_month.reshape(marginal.MONTHS, marginal.DAY_PARTS, -1).mean(axis=2)
         return float(np.mean(marginal.means(self.quantiles) * curve)) - self.shift
 
 
@@ -226,6 +233,12 @@ class Track(NamedTuple):
     droughts: DroughtTables | None
     climates: Climates | None = None
 
+    def _frame(self, stamps: NDArray[np.datetime64]) -> marginal.Frame:
+        load = self.process
+        if load.weekdays is None:
+            return marginal.frame(stamps, self.fine_minutes, self.daylight)
+        return load_frame(stamps, self.fine_minutes, load.weekdays, load.time_zone, load.holidays)
+
     def draw(self, streams: Streams, source: str, shocks: Floats, window: Window) -> Floats:
         if source not in streams.states:
             start = streams.bulk(source + " start").normals
@@ -237,7 +250,7 @@ class Track(NamedTuple):
             streams.states[source] = state, np.array([first, start()]), means, climates
         state, last, means, climates = streams.states[source]
         stamps = Timeline(window.start, window.days, self.fine_minutes).stamps()
-        at = marginal.frame(stamps, self.fine_minutes, self.daylight, self.process.weekdays)
+        at = self._frame(stamps)
         parts = self.process.step_minutes // self.fine_minutes
         shares = (share[parts // 2 :: parts] for share in at.shares())
         by_time = self.process.memory.volatility_by_time @ score.harmonics(*shares)
