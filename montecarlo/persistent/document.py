@@ -159,7 +159,9 @@ def _process(name: str, table: DocumentTable) -> Process:
             shift=table.number("shift", 0, _LARGEST if kind is Kind.LOAD else 0),
             ramp_exponent=table.number("ramp_exponent", 0, 1),
             memory=_memory(table.table("memory")),
-            quantiles=table.numbers("quantiles", shape, low, _LARGEST),
+            quantiles=table.numbers(
+                "quantiles", shape, -_LARGEST if kind.is_output else low, _LARGEST
+            ),
             weekdays=table.numbers("weekdays", (7, None), 0, 1e6) if kind is Kind.LOAD else None,
             evidence=_evidence(table.table("evidence")) if "evidence" in table else None,
             clear_day=_clear_day(table.table("clear_day")) if kind is Kind.PV_OUTPUT else None,

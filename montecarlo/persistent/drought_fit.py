@@ -43,7 +43,7 @@ def fit_droughts(series: Series, probe: Probe, memory: score.Memory) -> Droughts
     counts = np.isfinite(output[is_whole]).sum(axis=2)
     output, is_known = np.nansum(output[is_whole], axis=2) / counts.clip(1), counts > 0
     simulated = _Simulated(probe, _hourly_frame(series, probe.at, is_whole), memory)
-    mean = output[is_known].mean()
+    mean = output[is_known].mean() or 1.0
 
     def in_records(depths: Floats) -> Floats:
         """The statistics of many records, each year of which is taken from any of the copies."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.correlation_tools import corr_clipped
 
-from montecarlo.persistent import climates, marginal
+from montecarlo.persistent import climates, marginal, wind_output
 from montecarlo.persistent.climates import Evidence
 from montecarlo.persistent.drought_fit import fit_droughts
 from montecarlo.persistent.local_calendar import load_frame, on_the_clock
@@ -46,7 +46,8 @@ _NOTABLE_MISS = 0.1
 
 MIN_DAYS = 13  # of values: two weeks, less some gaps
 _DIGITS = 5
-_OUTAGE_DAYS = 4  # with no output at all, which weather seldom explains
+# With no output at all, which weather seldom explains.
+_OUTAGE_DAYS = {Kind.PV_OUTPUT: 4, Kind.WIND_OUTPUT: 7}
 _POOR_FIT = 3.0  # a mean square that is this many times off
 _NET_METER_SHARE = 0.002  # of its values below zero, beyond which a load is shifted
 # The mean square change over two steps, over that over one: 2 for a random walk, 4 for a line.
@@ -149,7 +150,11 @@ def fit_persistent(
     default the site's, suggests the loads' summer time and public holidays.
     """
     fits = {
-        name: _fit_quantity(name, values, site, plane, (references or {}).get(name), time_zone)
+        name: _fit_wind_output(name, values)
+        if Kind.of(name) is Kind.WIND_OUTPUT
+        else _fit_quantity(
+            name, Kind.of(name), values, site, plane, (references or {}).get(name), time_zone
+        )
         for name, values in series.items()
         if name != "dhi_w_m2"
     }
@@ -169,24 +174,46 @@ def fit_persistent(
     )
 
 
+def _fit_wind_output(name: str, series: Series) -> _Fitted:
+    notes: list[str] = []
+    values = _usable(name, Kind.WIND_OUTPUT, series, notes)
+    peak = np.nanmax(values)
+    speeds = wind_output.equivalent_wind_m_s(values / peak, series.step_minutes)
+    wind = _fit_quantity(name, Kind.WIND, series._replace(values=speeds))
+    quantiles = peak * wind_output.output_shares(wind.process.quantiles)
+    at = marginal.frame(series.stamps(), series.step_minutes)
+    process = dataclasses.replace(
+        wind.process,
+        record_mean=_rounded(np.nanmean(values)),
+        record_range=np.array([0.0, peak]),
+        quantiles=_rounded(with_record_energy(quantiles, values, at)),
+    )
+    return _Fitted(process, wind.scores, notes + wind.notes)
+
+
+def _usable(name: str, kind: Kind, series: Series, notes: list[str]) -> Floats:
+    """The values that a fit is made to."""
+    if (minutes := series.step_minutes) > 60:
+        raise FitError(f"{name} has steps of {minutes} minutes; give hourly or finer data")
+    if kind is Kind.SUN:  # whose index has a sharp top, and is nothing at night
+        return series.values
+    _check_length(name, series, np.ones(len(series.values), bool))
+    values = _without_spikes(name, series.values, notes)
+    return _generated(name, series._replace(values=values), notes) if kind.is_output else values
+
+
 def _fit_quantity(
     name: str,
+    kind: Kind,
     series: Series,
-    site: Site | None,
-    plane: Plane | None,
-    reference: Series | Floats | None,
-    local_zone: str | None,
+    site: Site | None = None,
+    plane: Plane | None = None,
+    reference: Series | Floats | None = None,
+    local_zone: str | None = None,
 ) -> _Fitted:
-    kind, step_minutes, values = Kind.of(name), series.step_minutes, series.values
-    if step_minutes > 60:
-        raise FitError(f"{name} has steps of {step_minutes} minutes; give hourly or finer data")
     notes: list[str] = []
+    step_minutes, values = series.step_minutes, _usable(name, kind, series, notes)
     daylight, clear_day = None, None
-    if kind is not Kind.SUN:  # whose index has a sharp top, and is nothing at night
-        _check_length(name, series, np.ones(len(values), bool))
-        values = _without_spikes(name, values, notes)
-    if kind.is_output:
-        values = _generated(name, series._replace(values=values), notes)
     if kind is Kind.PV_OUTPUT:
         clear_day = fit_clear_day(name, series._replace(values=values), site, notes)
         daylight = clear_day.daylight(step_minutes, series.offset_minutes)
@@ -198,6 +225,12 @@ def _fit_quantity(
         sky = sky_at(site, step_minutes, series.offset_minutes)
         daylight = marginal.Daylight.of(sky, reference_plane(name, site, plane))
     at = marginal.frame(series.stamps(), step_minutes, daylight)
+    if clear_day:  # an inverter that sleeps logs nothing
+        is_logged = (
+            pd.Series(values).groupby(series.stamps().astype("M8[D]")).transform("count") > 0
+        )
+        values = np.where(np.isnan(values) & (at.reference == 0) & is_logged, 0.0, values)
+        series = series._replace(values=values)
     if daylight:
         _check_length(name, series, at.reference > 0)
     usual = None if reference is None else long_term(name, series, reference)
@@ -218,7 +251,7 @@ def _fit_quantity(
     evidence = _evidence(series._replace(values=values), at.reference, kind)
     quantiles = _rounded(fit_quantiles(values, at, step_minutes, kind, evidence.season_weights))
     scores = marginal.to_scores(quantiles, at, values)
-    if kind.is_output:
+    if clear_day:
         quantiles = _rounded(with_record_energy(quantiles, values, at))
     probe = Probe(values, at, quantiles, step_minutes, kind)
     if usual:
@@ -250,7 +283,7 @@ def _fit_quantity(
         step_minutes,
         record_days=round(float(np.isfinite(values).sum()) * step_minutes / 1440, 1),
         record_mean=_rounded(mean),
-        record_range=np.array([0.0, high]) if kind.is_output else _rounded([low, high]),
+        record_range=np.array([0.0, high]) if clear_day else _rounded([low, high]),
         shift=shift,
         ramp_exponent=round(probe.ramp_exponent(values), 3),
         memory=_with_rounded_fields(memory),
@@ -321,7 +354,7 @@ def _generated(name: str, series: Series, notes: list[str]) -> Floats:
         )
     running = np.flatnonzero(np.r_[True, values != 0, True])
     days = (np.diff(running).max() - 1) * series.step_minutes / 1440
-    if days >= _OUTAGE_DAYS:
+    if days >= _OUTAGE_DAYS[Kind.of(name)]:
         notes.append(
             f"{name} is zero for {days:.0f} days in a row, which the fit takes as usual for that "
             "season. If that was a fault of the plant or the meter, leave those values blank."
@@ -371,7 +404,7 @@ def _notes(name: str, series: Series, possible: np.ndarray, *, is_corrected: boo
             f"{name} has sun while the sun is down, which the model leaves out. "
             "Check --lat, --lon, --utc-offset and --time-zone."
         )
-    if Kind.of(name) is Kind.WIND and series.step_minutes >= 10:
+    if Kind.of(name).weather is Kind.WIND and series.step_minutes >= 10:
         one, two = (np.nanmean((series.values[k:] - series.values[:-k]) ** 2) for k in (1, 2))
         if two > _SMOOTH_WIND * one:
             yield (

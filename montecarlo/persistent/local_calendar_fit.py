@@ -9,6 +9,7 @@ import functools
 import importlib.resources
 import re
 import warnings
+from collections.abc import Container
 from typing import NamedTuple
 
 import holidays as public_holidays
@@ -164,12 +165,16 @@ def _likeliest_calendar(
     return found[best], best, evidence
 
 
-def _kept(calendar: str, evidence: _Evidence, *, is_trusted: bool) -> set[dt.date]:
-    """A calendar's holidays, less those that the load works through, with the days it bridges."""
+def _kept(calendar: str, evidence: _Evidence, trusted_years: Container[int]) -> set[dt.date]:
+    """A calendar's holidays, less those that the load works through, with the days it bridges.
+
+    One that fell on none of the record's working days is kept if it came in a trusted year.
+    """
     kept: set[dt.date] = set()
     listed = _listed(calendar, HOLIDAY_YEARS)
     for dates in listed.values():
         seen = [evidence.of_rest[date] for date in sorted(dates) if date in evidence.of_rest]
+        is_trusted = any(date.year in trusted_years for date in dates)
         if sum(seen) > np.log((1 - _KEPT) / _KEPT) and (seen or is_trusted):
             kept |= dates
     for dates in listed.values():
@@ -213,7 +218,8 @@ def fit_days(
     if odds > 0:
         # Part of a year fits many countries alike, so it says nothing of their other holidays.
         is_whole = np.isfinite(values).sum() * step_minutes / 1440 >= _WHOLE_YEAR_DAYS
-        dates = _kept(calendar, evidence, is_trusted=is_whole or calendar[:2] == country)
+        years = set(hours.index.year) if is_whole else set()
+        dates = _kept(calendar, evidence, HOLIDAY_YEARS if calendar[:2] == country else years)
     if distances.max() > _CLEAR_REST:  # or any odd day would pass for a closure
         dates |= _closures(trials[0], dates)
     if not dates:

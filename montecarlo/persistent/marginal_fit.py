@@ -81,8 +81,6 @@ def _day(index: Floats, part: Floats, weights: Floats, kind: Kind) -> Floats:
         kind.weather is Kind.SUN
     ):  # its index has no curve to speak of, and dusk does not border on dawn
         return _pooled_quantiles(index, part, weights, 4 * DAY_PARTS)
-    if kind is Kind.WIND_OUTPUT:  # a curve would smear the hours at its rating
-        return _pooled_quantiles(index, part, weights, DAY_PARTS)
     # The mean curve is taken out first, or pooling would flatten it and widen the spread.
     parts = range(DAY_PARTS)
     times, of_values = np.unique(part, return_inverse=True)  # few, however long the record
@@ -136,7 +134,7 @@ def with_record_energy(quantiles: Floats, values: Floats, at: Frame) -> Floats:
     at, scores = _quadrature(Frame(*(array[used] for array in at)))
     drawn, factor = to_values(quantiles, at, scores), 1.0
     for _ in range(_ROUNDS):
-        factor *= wanted / max(np.minimum(factor * drawn, peak).mean(), wanted / 2)
+        factor *= wanted / max(np.clip(factor * drawn, 0, peak).mean(), wanted / 2)
     return factor * quantiles
 
 

@@ -100,7 +100,7 @@ class Probe:
     def values(self, scores: Floats, at: Frame) -> Floats:
         """What the model makes of scores of shape (steps, series)."""
         values = to_values(self.quantiles, at, scores)
-        return np.minimum(values, self._peak) if self._kind.is_output else values
+        return np.minimum(values, self._peak) if self._kind is Kind.PV_OUTPUT else values
 
     def output(self, values: Floats) -> Floats:
         """In proportion to what a usual plant makes of them."""

@@ -12,6 +12,7 @@ from montecarlo.model_file import format_model, parse_model
 from montecarlo.persistent.fitting import fit_persistent
 from montecarlo.persistent.pv_output import fit_clear_day
 from montecarlo.series import FitError, Series, Site
+from planning.workflows.backtest.measures import storage_need_kwh
 
 GREENSBORO = Site(36.1, -79.95, -5)
 
@@ -38,6 +39,10 @@ def array_kw(tilt=None, azimuth=None):
         tilt, azimuth, at.zenith, at.azimuth, at.dni, at.ghi, at.dhi
     )
     return np.minimum(on_plane.poa_global.fillna(0).to_numpy() / 100, 8.0)
+
+
+def turbine_kw(speed_m_s):
+    return 900 * np.clip((speed_m_s**3 - 27) / (11**3 - 27), 0, 1)
 
 
 def drawn(model, name, step_minutes=60, scenarios=100):
@@ -85,15 +90,22 @@ def test_a_meter_with_a_gap_an_outage_and_a_draw_by_night():
     assert ["5 days" in note or "6 days" in note for note in model.notes] == [True]
 
 
-def test_a_turbine_keeps_its_energy_and_its_hours_at_rest_and_at_its_rating():
+@pytest.mark.slow
+def test_a_turbine_keeps_its_energy_its_lulls_and_its_hours_at_rest_and_at_its_rating():
     speed_m_s = 1.4 * weather("703165TY.csv").wind_speed.to_numpy()
-    output_kw = 900 * np.clip((speed_m_s**3 - 27) / (11**3 - 27), 0, 1)
+    output_kw = turbine_kw(speed_m_s)
     model = parse_model(format_model(fit_persistent({"wind_kw": hourly(output_kw)})))
     years = drawn(model, "wind_kw", scenarios=300)
     assert years.mean() == pytest.approx(output_kw.mean(), rel=0.015)
     assert (years.min(), years.max()) == (0.0, 900.0)
     assert np.mean(years < 9) == pytest.approx(np.mean(output_kw < 9), abs=0.04)
     assert np.mean(years > 891) == pytest.approx(np.mean(output_kw > 891), abs=0.04)
+    from_wind = drawn(fit_persistent({"wind_speed_m_s": hourly(speed_m_s)}), "wind_speed_m_s")
+    needs_kwh = [
+        np.median([storage_need_kwh(year, output_kw.mean() / 3, 1.0) for year in each])
+        for each in (years[:100], turbine_kw(from_wind))
+    ]
+    assert needs_kwh[0] == pytest.approx(needs_kwh[1], rel=0.2)
 
 
 def test_what_is_no_plants_output_is_refused():
@@ -103,3 +115,9 @@ def test_what_is_no_plants_output_is_refused():
         fit_persistent({"wind_kw": hourly(np.zeros(8760))})
     with pytest.raises(FitError, match=r"pv_kw.*at night"):
         fit_persistent({"pv_kw": hourly(weather().wind_speed)}, site=GREENSBORO)
+
+
+def test_nights_that_an_inverter_leaves_blank_are_zero():
+    output_kw = array_kw(30, 180)[:1000]
+    model = fit_persistent({"pv_kw": hourly(np.where(output_kw > 0, output_kw, np.nan))})
+    assert model.processes["pv_kw"].record_mean == pytest.approx(output_kw.mean(), rel=0.03)

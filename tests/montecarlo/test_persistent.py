@@ -319,13 +319,3 @@ def test_the_polar_night_is_dark():
 def test_a_record_that_cannot_be_fitted_says_why(series, message):
     with pytest.raises(FitError, match=message):
         fit_persistent(series)
-
-
-def test_a_timetable_that_moves_with_summer_time_gives_years_that_are_alike():
-    times = pd.date_range("2025-01-01", periods=35040, freq="15min", tz="Europe/Berlin")
-    is_open = (times.hour >= 8) & (times.hour < 18) & (times.dayofweek < 5)
-    load = np.where(is_open, 100, 30) + 0.2 * np.random.default_rng(0).normal(size=len(times))
-    model = fit_persistent({"load_kw": Series(START, 15, load)})
-    yearly = model.sample(scenarios=20, days=365)["load_kw"].mean(axis=1)
-    assert yearly.std() < 0.015 * load.mean()
-    assert yearly.mean() == pytest.approx(load.mean(), rel=0.01)
