@@ -46,6 +46,7 @@ _NOTABLE_MISS = 0.1
 
 MIN_DAYS = 13  # of values: two weeks, less some gaps
 _DIGITS = 5
+_DIM = 0.1  # of its peak: a PV plant's clear-day output at dawn and dusk
 # With no output at all, which weather seldom explains.
 _OUTAGE_DAYS = {Kind.PV_OUTPUT: 4, Kind.WIND_OUTPUT: 7}
 _POOR_FIT = 3.0  # a mean square that is this many times off
@@ -229,7 +230,7 @@ def _fit_quantity(
         is_logged = (
             pd.Series(values).groupby(series.stamps().astype("M8[D]")).transform("count") > 0
         )
-        values = np.where(np.isnan(values) & (at.reference == 0) & is_logged, 0.0, values)
+        values = np.where(np.isnan(values) & (at.reference < _DIM) & is_logged, 0.0, values)
         series = series._replace(values=values)
     if daylight:
         _check_length(name, series, at.reference > 0)
