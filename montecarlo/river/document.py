@@ -15,6 +15,7 @@ _MOST_SHIFTS = 31
 
 
 def to_document(model: RiverModel) -> dict[str, Any]:
+    scales = {} if model.year_scales is None else {"year_scales": model.year_scales}
     return {
         "notes": list(model.notes),
         "basis": model.basis,
@@ -22,6 +23,7 @@ def to_document(model: RiverModel) -> dict[str, Any]:
         "year_correlation": model.year_correlation,
         "factor": model.factor._asdict(),
         "error": model.error._asdict(),
+        **scales,
         "shifts_days": model.shifts_days,
         "start": model.start.isoformat(),
         "step_minutes": model.step_minutes,
@@ -59,6 +61,7 @@ def from_document(document: dict[str, Any]) -> RiverModel:
             basis,
             int(top.number("record_days", 0, 1e6)),
             tuple(map(str, notes)),
+            top.numbers("year_scales", (2, None), 0, 1e10) if "year_scales" in top else None,
         )
     if not all(map(len, pieces_of(model.flows_m3_s.mean(axis=1), np.datetime64(start), shifts))):
         raise ValueError("flows_m3_s: each calendar month must be known throughout in some year")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from montecarlo.persistent.climates import MEANS, RECORD
+from montecarlo.river.calibration import ENOUGH_YEARS, calibrated
 from montecarlo.river.model import MEANS_YEARS, MONTH_CORRELATION, RiverModel, Spread
 from montecarlo.river.splices import MONTHS, pieces_of
 from montecarlo.series import FitError, Series
@@ -16,9 +17,12 @@ from montecarlo.timeline import MONTH_DAYS, Floats
 
 # What is usual of rivers, until a record says otherwise.
 USUAL_YEAR_SD, USUAL_MONTH_SD, USUAL_YEAR_CORRELATION = 0.3, 0.45, 0.2
-_SD_DOUBT, _CORRELATION_DOUBT = 0.5, 0.25  # between rivers: of the sd's logarithm, and of atanh
+# A record's flashiness says more: those two are about these multiples of it.
+_YEAR_SD_RATIO, _MONTH_SD_RATIO, _LEAST_FLASHINESS, _SEASON_DAYS = 0.55, 0.85, 0.35, 91
+_SD_DOUBT, _CORRELATION_DOUBT = 0.35, 0.3  # between rivers: of the sd's logarithm, and of atanh
 
 _LEAST_DAYS, _SURE_YEARS = 300, 10
+_MONTHS_UNSEEN = 0.25  # of their variance, in one year: more would widen the flow-duration curve
 _BRIDGED_DAYS, _MOST_BRIDGED_DAYS = 7, 65
 _SHIFTS, _MOST_PIECES = 15, 160
 _TRICKLE = 0.05  # of the mean flow, which is added before a logarithm
@@ -55,7 +59,7 @@ def fit_river(series: Series) -> RiverModel:
             f"{100 * -math.expm1(-1.645 * _yearly_sd(error)):.0f} % lower. A longer record, "
             "such as a nearby gauge's with flow.scale, would settle that."
         )
-    return RiverModel(
+    model = RiverModel(
         start.astype(dt.date),
         flows,
         shifts,
@@ -66,6 +70,7 @@ def fit_river(series: Series) -> RiverModel:
         known_days,
         tuple(notes),
     )
+    return calibrated(model)
 
 
 def from_monthly_means(means_m3_s: Sequence[float] | Floats) -> RiverModel:
@@ -162,7 +167,7 @@ def _bridged(flows: Floats, start: np.datetime64, shifts: Floats) -> tuple[Float
 
 
 def _logs(daily: Floats, start: np.datetime64) -> tuple[Floats, Floats]:
-    """Of each year's flow over the usual, and of each month's over its year's: (years, months).
+    """Each year's mean logarithm less the usual, and each month's less its year's.
 
     The years run from the record's first month. What is mostly unknown is NaN.
     """
@@ -172,12 +177,12 @@ def _logs(daily: Floats, start: np.datetime64) -> tuple[Floats, Floats]:
     known = np.isfinite(daily)
     days, sums = (
         np.bincount(cells[known], weights, rows * MONTHS).reshape(rows, MONTHS)
-        for weights in (None, daily[known] + _TRICKLE * np.nanmean(daily))
+        for weights in (None, np.log(daily[known] + _TRICKLE * np.nanmean(daily)))
     )
     usual = days * sums.sum(axis=0) / days.sum(axis=0)
     with np.errstate(invalid="ignore"):
-        years = np.log(sums.sum(axis=1) / usual.sum(axis=1))
-        months = np.log(sums / usual) - years[:, None]
+        years = (sums - usual).sum(axis=1) / days.sum(axis=1)
+        months = (sums - usual) / days - years[:, None]
     is_whole = days.sum(axis=1) >= _LEAST_DAYS
     return np.where(is_whole, years, np.nan), np.where(is_whole[:, None], months, np.nan)
 
@@ -186,26 +191,34 @@ def _variability(daily: Floats, start: np.datetime64, years: float) -> tuple[Spr
     """The factor, the error of the record's means, and the correlation of years."""
     year_logs, month_logs = _logs(daily, start)
     correlation = _year_correlation(year_logs)
-    year = _variance(year_logs, USUAL_YEAR_SD)
-    months = np.array([_variance(logs, USUAL_MONTH_SD) for logs in month_logs.T])
+    flashiness = max(_flashiness(daily), _LEAST_FLASHINESS)
+    year = _variance(year_logs, _YEAR_SD_RATIO * flashiness)
+    months = np.array([_variance(logs, _MONTH_SD_RATIO * flashiness) for logs in month_logs.T])
     years = max(years, 1.0)
     # Years that run together say less of the long term.
     lags = np.arange(1, round(years))
     worth = years / (1 + 2 * np.sum((1 - lags / years) * correlation**lags))
     error = _spread(year / worth, months / years)
-    return _spread(year / years * (1 + 1 / years), months / years), error, correlation
+    # A record's years vary less about their own mean than the river's do, and that mean is off.
+    unseen = year / years + year / worth * max(1 - years / ENOUGH_YEARS, 0)
+    return _spread(unseen, _MONTHS_UNSEEN * months / years**2), error, correlation
+
+
+def _flashiness(daily: Floats) -> float:
+    """The standard deviation of the flow's logarithm, about its mean over a season."""
+    level = np.log(daily[np.isfinite(daily)] + _TRICKLE * np.nanmean(daily))
+    around = np.pad(level, _SEASON_DAYS // 2, mode="wrap")
+    return float(np.std(level - np.convolve(around, np.ones(_SEASON_DAYS), "valid") / _SEASON_DAYS))
 
 
 def _variance(logs: Floats, usual_sd: float) -> float:
-    """Its median, given a normal sample and a lognormal prior."""
+    """Its mean, given a normal sample and a lognormal prior."""
     logs = logs[np.isfinite(logs)]
-    if len(logs) < 2:
-        return usual_sd**2
-    scores = np.linspace(-8, 4, 601)
+    squares = len(logs) * logs.var() if len(logs) else 0.0
+    scores = np.linspace(-12, 6, 601)
     variances = (usual_sd * np.exp(_SD_DOUBT * scores)) ** 2
-    surprise = scores**2 + (len(logs) - 1) * (np.log(variances) + logs.var(ddof=1) / variances)
-    chances = np.exp((surprise.min() - surprise) / 2).cumsum()
-    return float(variances[np.searchsorted(chances, chances[-1] / 2)])
+    surprise = scores**2 + max(len(logs) - 1, 0) * np.log(variances) + squares / variances
+    return float(np.average(variances, weights=np.exp((surprise.min() - surprise) / 2)))
 
 
 def _year_correlation(logs: Floats) -> float:

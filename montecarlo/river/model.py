@@ -50,6 +50,7 @@ class RiverModel:
     basis: str  # one of the BASES of climates
     record_days: int  # that were measured
     notes: tuple[str, ...] = ()  # what the fit had to assume
+    year_scales: Floats | None = None  # rising usable flows of a year, over the scale for each
 
     @property
     def names(self) -> list[str]:
@@ -108,6 +109,14 @@ class RiverModel:
         return splices(daily, start, self.shifts_days, self.year_correlation)
 
 
+class Months(NamedTuple):
+    """Of some scenarios, from the January of the year before their first: (scenarios, months)."""
+
+    firsts: NDArray[np.intp]  # the record's day on which each starts
+    factors: Floats
+    usable_m3_s: Floats  # of each year, before `year_scales`
+
+
 class RiverSampler(NamedTuple):
     model: RiverModel
     flows_m3_s: Floats  # no finer than the step that is drawn
@@ -126,9 +135,13 @@ class RiverSampler(NamedTuple):
         dates = np.datetime64(window.start) + np.arange(window.days)
         months = dates.astype("M8[M]")
         first_year = (dates[0] - window.elapsed_days).astype("M8[Y]") - streams.elapsed_years
-        numbers = (months - first_year).astype(np.intp) + 1
+        numbers = (months - first_year).astype(np.intp) + MONTHS
         days = (dates - months).astype(np.intp)
-        firsts, factors = self._months(streams, numbers[-1] + 2)
+        years, held = numbers[-1] // MONTHS, streams.states.get(self.stream_name)
+        if held is None or held.usable_m3_s.shape[1] < years + 2:
+            ahead = years - streams.elapsed_years - 1  # so that a long scenario is seldom redrawn
+            held = streams.states[self.stream_name] = self.months(streams, years + ahead)
+        firsts, factors, _ = held
 
         flows = self.flows_m3_s.take(firsts[:, numbers] + days, axis=0, mode="wrap")
         fading = np.flatnonzero(days < FADE_DAYS)
@@ -144,24 +157,24 @@ class RiverSampler(NamedTuple):
         steps = flows.reshape(len(flows), -1)
         return {FLOW: resample(steps, 1440 // flows.shape[-1], window.step_minutes)}
 
-    def _months(self, streams: Streams, count: int) -> tuple[NDArray[np.intp], Floats]:
-        """The first day in the record, and the factor, of at least so many months."""
-        drawn = streams.states.get(self.stream_name)
-        if drawn is None or drawn[0].shape[1] < count:
-            count += max(count - MONTHS * streams.elapsed_years, MONTHS)  # for later windows too
-            # Every year of a life reads on in the first year's numbers, so that droughts go on.
-            life = streams.fresh()
-            life.elapsed_years = 0
-            chances = life.bulk(f"{self.stream_name} pieces").uniforms(count)
-            normals = life.bulk(f"{self.stream_name} factor").normals(count, 2)
-            factor, months = self.model.factor, (np.arange(count) - 1) % MONTHS
-            firsts, scores = _walk(self.splices, chances, normals, self.model.year_correlation)
-            logs = factor.year * scores[..., 0] + factor.months[months] * scores[..., 1]
-            logs -= factor.variances[months] / 2
-            if self.is_in_climates:
-                logs += np.array([self._climate(k) for k in streams.scenarios])[:, months]
-            drawn = streams.states[self.stream_name] = firsts, np.exp(logs)
-        return drawn
+    def months(self, streams: Streams, years: int) -> Months:
+        """For so many calendar years of a life, and the year on each side."""
+        # Every year of a life reads on in the first year's numbers, so that droughts go on.
+        life, count = streams.fresh(), MONTHS * (years + 2)
+        life.elapsed_years = 0
+        chances = life.bulk(f"{self.stream_name} pieces").uniforms(count)
+        normals = life.bulk(f"{self.stream_name} factor").normals(count, 2)
+        model, table, months = self.model, self.splices, np.arange(count) % MONTHS
+        pieces, scores = _walk(table, chances, normals, model.year_correlation)
+        logs = model.factor.year * scores[..., 0] + model.factor.months[months] * scores[..., 1]
+        factors = np.exp(logs - model.factor.variances[months] / 2)
+        parts = table.usable_m3_s[months, pieces] * factors
+        usable = parts.reshape(len(parts), -1, MONTHS).mean(axis=-1)
+        if model.year_scales is not None:
+            factors *= np.interp(usable, *model.year_scales).repeat(MONTHS, axis=1)
+        if self.is_in_climates:
+            factors *= np.exp([self._climate(k) for k in streams.scenarios])[:, months]
+        return Months(table.firsts[months, pieces], factors, usable)
 
     def _climate(self, scenario: int) -> Floats:
         """Each month's error. Climates 2k and 2k + 1 are opposites, so a few are evenly spread."""
@@ -182,18 +195,17 @@ def _next_score(last: float, normal: float, correlation: float) -> float:
 def _walk(
     table: Splices, chances: Floats, normals: Floats, year_correlation: float
 ) -> tuple[NDArray[np.intp], Floats]:
-    """From a December on: each month's first day in the record; its year's score, and its own."""
-    firsts, scores = np.empty(chances.shape, np.intp), normals.copy()
+    """From a January on: each month's piece; and its year's score, and its own."""
+    pieces, scores = np.empty(chances.shape, np.intp), normals.copy()
     for k in range(len(chances)):
-        piece = int(chances[k, 0] * table.counts[-1])
-        firsts[k, 0] = table.firsts[-1, piece]
+        pieces[k, 0] = int(chances[k, 0] * table.counts[0])
         for t in range(1, chances.shape[1]):
-            month = (t - 1) % MONTHS
-            row, piece = table.chances[month, piece], 0
+            month = t % MONTHS
+            row, piece = table.chances[month, pieces[k, t - 1]], 0
             while row[piece] < chances[k, t]:
                 piece += 1
-            firsts[k, t] = table.firsts[month, piece]
+            pieces[k, t] = piece
             kept = 1.0 if month else year_correlation
             scores[k, t, 0] = _next_score(scores[k, t - 1, 0], normals[k, t, 0], kept)
             scores[k, t, 1] = _next_score(scores[k, t - 1, 1], normals[k, t, 1], MONTH_CORRELATION)
-    return firsts, scores
+    return pieces, scores

@@ -16,10 +16,10 @@ MONTHS = 12
 FADE_DAYS = 5  # over which a piece takes over from the one before
 PIECE_DAYS = MONTH_DAYS + FADE_DAYS + (MONTH_DAYS == 28)  # that must be known
 
-_SEASON_DAYS = 60
+_SEASON_DAYS, _FLOOD_PCT = 60, 80
 _TRICKLE = 0.02  # of the mean flow: differences far below it do not count
 # The differences at which a splice is e times less likely, in standard deviations of the pieces.
-_FLOW_WIDTH, _SEASON_WIDTH, _YEAR_WIDTH = 0.35, 0.7, 0.35
+_FLOW_WIDTH, _SEASON_WIDTH, _YEAR_WIDTH = 0.4, 0.8, 0.6
 _BALANCINGS, _HALVINGS, _MOST_PULL, _FARTHEST = 200, 10, 12.0, 40.0
 
 
@@ -28,6 +28,7 @@ class Splices(NamedTuple):
     # (months, pieces of the month before, pieces): cumulative. A month with fewer is padded with 1.
     chances: Floats
     counts: NDArray[np.intp]  # of each month's pieces
+    usable_m3_s: Floats  # (months, pieces): the mean flow, less the floods
 
 
 def pieces_of(daily: Floats, start: np.datetime64, shifts: Floats) -> list[NDArray[np.intp]]:
@@ -74,9 +75,13 @@ def splices(
 
     counts = np.array([len(firsts) for firsts in pieces])
     most = counts.max()
-    table = Splices(np.zeros((MONTHS, most), np.intp), np.ones((MONTHS, most, most)), counts)
+    shape, usable = (MONTHS, most), daily.clip(max=np.percentile(daily[daily > 0], _FLOOD_PCT))
+    table = Splices(np.zeros(shape, np.intp), np.ones((*shape, most)), counts, np.zeros(shape))
     for month, step in enumerate(steps):
         table.firsts[month, : counts[month]] = pieces[month]
+        table.usable_m3_s[month, : counts[month]] = _means(
+            usable, pieces[month], 0, MONTH_DAYS[month]
+        )[:, 0]
         table.chances[month, : len(step), : counts[month] - 1] = step.cumsum(axis=1)[:, :-1]
     return table
 
