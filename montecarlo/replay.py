@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from montecarlo.river import gaps as river_gaps
+from montecarlo.river.model import is_river
 from montecarlo.series import FitError, Series, resample
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Timeline, Window
@@ -103,6 +105,7 @@ class Days(NamedTuple):
     dates: NDArray[np.datetime64]
     values: Floats  # (days, steps of a day)
     filled: int
+    is_known: NDArray[np.bool_]  # of each day: whether half of it or more was measured
 
     @property
     def step_minutes(self) -> int:
@@ -112,7 +115,7 @@ class Days(NamedTuple):
 class _Track(NamedTuple):
     values: Floats  # (days, steps of a day)
     starts: NDArray[np.intp]  # the day on which each scenario begins, in turn
-    first_date: np.datetime64  # in the record, of the first scenario
+    first_dates: NDArray[np.datetime64]  # of those days
     period_days: int  # past the record's end, a scenario goes back by this many
     weekdays: NDArray[np.intp] | None  # of each day, counted from the study's first; None if free
 
@@ -149,16 +152,20 @@ class Replay(NamedTuple):
 
 
 def whole_days(series: Mapping[str, Series]) -> dict[str, Days]:
-    """Simultaneous series that share a year or more are cut to the days that they share."""
+    """Simultaneous series that share a year or more are cut to the days that they share.
+
+    A river is not: its record is mostly far longer, and its dry years would be lost.
+    """
     days = {name: _whole_days(name, values) for name, values in series.items()}
-    for nominal in {one.nominal for one in series.values()}:
-        group = [name for name in series if series[name].nominal == nominal]
+    nominals = {name: one.nominal for name, one in series.items() if not is_river(name)}
+    for nominal in set(nominals.values()):
+        group = [name for name in nominals if nominals[name] == nominal]
         first = max(days[name].dates[0] for name in group)
         last = min(days[name].dates[-1] for name in group)
         for name in group if last - first + 1 >= _YEAR_DAYS else ():
-            dates, values, filled = days[name]
+            dates, values, filled, is_known = days[name]
             shared = (first <= dates) & (dates <= last)
-            days[name] = Days(dates[shared], values[shared], filled)
+            days[name] = Days(dates[shared], values[shared], filled, is_known[shared])
     return days
 
 
@@ -184,14 +191,27 @@ def replay(
     tracks = {}
     for name, record in days.items():
         # What was recorded with such a load moves with it, so that they stay simultaneous.
-        by_weekday = any(
+        by_weekday = not is_river(name) and any(
             series[load].nominal == series[name].nominal
             and np.isin(days[load].dates, record.dates).any()
             for load in weekly
         )
         later_minutes = moved_minutes(series[name], timeline.step_minutes)
         tracks[name] = _track(name, record, later_minutes, timeline, by_weekday)
+    dated = [name for name in tracks if not series[name].nominal]
+    for name in filter(is_river, dated):
+        if np.datetime64(timeline.start) not in tracks[name].first_dates:
+            tracks[name] = _in_step(tracks[name], tracks[min(dated, key=is_river)])
     return Replay(tracks)
+
+
+def _in_step(river: _Track, lead: _Track) -> _Track:
+    """With its years turned, so that any which the lead has too fall in the same scenarios."""
+    ours, theirs = np.nonzero(river.first_dates[:, None] == lead.first_dates)
+    turn = (theirs - ours)[theirs.argmin()] if len(ours) else 0
+    return river._replace(
+        starts=np.roll(river.starts, turn), first_dates=np.roll(river.first_dates, turn)
+    )
 
 
 def _has_weekdays(load: Series) -> bool:
@@ -207,7 +227,13 @@ def moved_minutes(series: Series, step_minutes: int) -> int:
 
 def gap_notes(days: Mapping[str, Days]) -> Iterator[str]:
     for name, record in days.items():
-        if record.filled:
+        if record.filled and is_river(name):
+            yield (
+                f"{name}: {record.filled} missing steps are filled for the replay, from each side "
+                f"over {river_gaps.BRIDGED_DAYS} days or less, or else from the nearest year. A "
+                "year that is mostly missing is left out."
+            )
+        elif record.filled:
             yield (
                 f"{name}: {record.filled} missing steps are filled for the replay, by a straight "
                 f"line over {_BRIDGED_MINUTES // 60} hours or less, or else from the nearest day."
@@ -215,8 +241,8 @@ def gap_notes(days: Mapping[str, Days]) -> Iterator[str]:
 
 
 def step_notes(days: Mapping[str, Days], timeline: Timeline) -> Iterator[str]:
-    # A day is the usual step of a river's record, and no step for a study to be advised.
-    minutes = {name: one.step_minutes for name, one in days.items() if one.step_minutes < 1440}
+    # A river changes slowly, and a day, its usual step, is no step to advise for a study.
+    minutes = {name: one.step_minutes for name, one in days.items() if not is_river(name)}
     if held := [name for name in minutes if timeline.step_minutes % minutes[name]]:
         yield (
             f"{', '.join(held)}: the replay holds each of the record's values through its step, "
@@ -236,8 +262,12 @@ def _whole_days(name: str, series: Series) -> Days:
     # From the first such day to the last, less a 29 February that the source leaves out.
     kept = np.maximum.accumulate(mostly_known) & np.maximum.accumulate(mostly_known[::-1])[::-1]
     kept &= mostly_known | (_month_days(dates) != 229)
-    missing = int(np.isnan(values[kept]).sum())
-    return Days(dates[kept], _filled(values[kept], series.step_minutes), missing)
+    values = values[kept]
+    missing = int(np.isnan(values).sum())
+    if is_river(name):
+        values = river_gaps.bridged(values, river_gaps.BRIDGED_DAYS)
+        values = river_gaps.bridged(river_gaps.from_other_years(values), _YEAR_DAYS)
+    return Days(dates[kept], _filled(values, series.step_minutes), missing, mostly_known[kept])
 
 
 def _month_days(dates: NDArray[np.datetime64]) -> NDArray[np.intp]:
@@ -280,6 +310,9 @@ def _track(
     # The study's own dates come first, if the record has them.
     first = np.argmax(days.dates[starts] == np.datetime64(start))
     starts = np.roll(starts, -first)[: max(years, 1)]
+    if is_river(name):
+        known = days.is_known.take(starts[:, None] + np.arange(_YEAR_DAYS), mode="wrap").mean(1)
+        starts = starts[known >= known.max() / 2]
     leap_days = int(np.sum(month_days[-_YEAR_DAYS * years :] == 229))
     period_days = min(count, _YEAR_DAYS * years + leap_days) if years else count
     values = days.values
@@ -289,8 +322,4 @@ def _track(
         values = resample(values, days.step_minutes, timeline.step_minutes)
         values = np.roll(values, later_minutes // timeline.step_minutes)
     weekdays = (days.dates - np.datetime64(timeline.start)).astype(np.intp) % 7
-    track = _Track(
-        values, starts, days.dates[starts[0]], period_days, weekdays if by_weekday else None
-    )
-    first_row = track.rows(np.zeros(1, np.intp), np.zeros(1, np.intp)).item()
-    return track._replace(first_date=days.dates[first_row])
+    return _Track(values, starts, days.dates[starts], period_days, weekdays if by_weekday else None)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from montecarlo.persistent.climates import MEANS, RECORD
 from montecarlo.river.calibration import ENOUGH_YEARS, calibrated
+from montecarlo.river.gaps import BRIDGED_DAYS, bridged
 from montecarlo.river.model import MEANS_YEARS, MONTH_CORRELATION, RiverModel, Spread
 from montecarlo.river.splices import MONTHS, pieces_of
 from montecarlo.series import FitError, Series
@@ -23,7 +24,7 @@ _SD_DOUBT, _CORRELATION_DOUBT = 0.35, 0.3  # between rivers: of the sd's logarit
 
 _LEAST_DAYS, _SURE_YEARS = 300, 10
 _MONTHS_UNSEEN = 0.25  # of their variance, in one year: more would widen the flow-duration curve
-_BRIDGED_DAYS, _MOST_BRIDGED_DAYS = 7, 65
+_MOST_BRIDGED_DAYS = 65
 _SHIFTS, _MOST_PIECES = 15, 160
 _TRICKLE = 0.05  # of the mean flow, which is added before a logarithm
 _LAGS = np.abs(np.subtract.outer(np.arange(MONTHS), np.arange(MONTHS)))
@@ -50,7 +51,7 @@ def fit_river(series: Series) -> RiverModel:
     years = known_days / 365.25
     count = min(_SHIFTS, max(round(_MOST_PIECES / years) - 1 | 1, 1))
     shifts = np.round(np.linspace(-1, 1, count) * (count > 1) * (3 + 18 / math.sqrt(years)))
-    flows, notes = _bridged(flows, start, shifts)
+    flows, notes = _mended(flows, start, shifts)
     factor, error, correlation = _variability(flows.mean(axis=1), start, years)
     if round(years) < _SURE_YEARS:
         notes.append(
@@ -128,30 +129,16 @@ def _whole_years(series: Series) -> tuple[np.datetime64, Floats]:
     slots = (stamps - start).astype("m8[m]").astype(int) // minutes
     with np.errstate(invalid="ignore"):
         flows = np.bincount(slots, values, size) / np.bincount(slots, minlength=size)
-    return start, _interpolated(flows, 1440 // minutes - 1).reshape(-1, 1440 // minutes)
+    return start, bridged(flows.reshape(-1, 1440 // minutes), 1, wraps=True)
 
 
-def _interpolated(flows: Floats, most_steps: int) -> Floats:
-    """With each gap up to that long filled as a recession is, by a straight line in logarithms."""
-    known, gaps = np.flatnonzero(np.isfinite(flows)), np.flatnonzero(np.isnan(flows))
-    after = np.searchsorted(known, gaps)
-    left, right = known[after - 1], known[after % len(known)]
-    lengths = (right - left - 1) % len(flows)
-    along = (gaps - left) % len(flows) / (lengths + 1)
-    filled = flows.copy()
-    filled[gaps] = np.where(
-        lengths <= most_steps, flows[left] ** (1 - along) * flows[right] ** along, np.nan
-    )
-    return filled
-
-
-def _bridged(flows: Floats, start: np.datetime64, shifts: Floats) -> tuple[Floats, list[str]]:
+def _mended(flows: Floats, start: np.datetime64, shifts: Floats) -> tuple[Floats, list[str]]:
     """With short gaps filled; and longer ones too, if half of some month's pieces have one."""
     dates = start + np.arange(len(flows))
     months = dates.astype("M8[M]").astype(int) % MONTHS
     years = np.bincount(months, np.isfinite(flows).all(axis=1)) / MONTH_DAYS
-    for days in (_BRIDGED_DAYS, _MOST_BRIDGED_DAYS):
-        filled = _interpolated(flows.ravel(), days * flows.shape[1]).reshape(flows.shape)
+    for days in (BRIDGED_DAYS, _MOST_BRIDGED_DAYS):
+        filled = bridged(flows, days, wraps=True)
         counts = np.array([len(each) for each in pieces_of(filled.mean(axis=1), start, shifts)])
         if (counts > years * len(shifts) / 2).all():
             break

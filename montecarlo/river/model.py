@@ -28,6 +28,11 @@ MEANS_YEARS = 5  # twelve means are taken to be as sure as those of so long a re
 _AT_ONCE = 256  # scenarios, which share the work on the calendar
 
 
+def is_river(name: str) -> bool:
+    """Whether a series is of flow, by the quantity's name or a study's, hydro.NAME.flow."""
+    return name == FLOW or (name.startswith("hydro.") and name.endswith(".flow"))
+
+
 class Spread(NamedTuple):
     """Standard deviations of the logarithm of the flow."""
 

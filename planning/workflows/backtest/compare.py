@@ -10,14 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from montecarlo import replay
 from montecarlo.model_file import format_model
 from montecarlo.parallel import blocks
+from montecarlo.persistent.climates import MEANS
+from montecarlo.river.model import is_river
 from montecarlo.series import FitError, Series
 from montecarlo.timeline import Floats
 from planning.assets.files import Cache
-from planning.assets.loads.keys import LOAD_NAMES
+from planning.assets.registry import quantity_of
 from planning.errors import InputError
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
@@ -29,9 +32,10 @@ from planning.study.schema import Study
 from planning.study.validation import changed, validate
 from planning.study.variants import has_variants
 from planning.system import models
-from planning.system.input_files import read_inputs, tables_with_files
+from planning.system.input_files import Input, read_inputs, tables_with_files
 from planning.system.models import open_model
 from planning.workflows.backtest.measures import (
+    MEAN,
     MEAN_KW,
     Measure,
     Needs,
@@ -49,6 +53,7 @@ OTHER_YEARS_COLUMNS = [
 _OVERSIZE = 3.0  # a plant's mean output, over the steady load that its storage is to serve
 _LEAST_KNOWN = 0.9
 _YEAR_DAYS = 365
+_DRY_YEAR_IN, _DRY_TOLERANCE, _RECORDS = 10, 0.10, 1000
 
 DEFAULT_SCENARIOS = 100
 MISSES, NOT_TESTED = ("too high", "too low"), "not tested"
@@ -66,32 +71,63 @@ def check_other_years(
 
     `study` has the record's own dates, and `mean_kw` the mean output of the plants that it drives.
     """
-    weather = measured.scenario_sources.weather
-    record, count = weather and weather.record, measured.scenario_sources.replayed_years or 0
-    years = dict(_years(study, record, count)) if record and mean_kw else {}
-    if len(years) < LEAST_YEARS or not fits:
-        return pd.DataFrame(columns=OTHER_YEARS_COLUMNS)
-    firm_kw = {key: kw / _OVERSIZE for key, kw in mean_kw.items() if kw > 0}
-    real, rows = _needs(measured, list(years), firm_kw, workers), []
+    plants, rows = measured.system.inputs.plants, list[dict[str, Any]]()
+    for found in measured.scenario_sources.inputs:
+        firm_kw = {
+            key: kw / _OVERSIZE
+            for key, kw in mean_kw.items()
+            if kw > 0 and plants[key].needs[0] in found.names
+        }
+        if fits and firm_kw and (found.key == "weather" or found.is_river):
+            tried = _tried_years(study, measured, found, firm_kw, fits, workers, cache)
+            # The battery answers to all the records, and is tried on the first alone.
+            rows += [row for row in tried if row["subject"] != "battery" or not rows]
+    return pd.DataFrame(rows, columns=OTHER_YEARS_COLUMNS).sort_values(
+        OTHER_YEARS_COLUMNS[:2], ascending=False, kind="stable", ignore_index=True
+    )
+
+
+def _tried_years(
+    study: Study,
+    measured: Built,
+    found: Input,
+    firm_kw: dict[str, float],
+    fits: int,
+    workers: Workers,
+    cache: Cache,
+) -> Iterator[dict[str, Any]]:
+    """The rows of one table's record."""
+    first_dates = _first_dates(measured)[measured.system.inputs.plants[min(firm_kw)].needs[0]]
+    years = dict(_years(found.record, first_dates)) if found.record else {}
+    if len(years) < LEAST_YEARS:
+        return
+    real = _needs(measured, list(years), firm_kw, workers)
     scenarios, percent = range(study.scenarios), study.battery.sizing.scenario_percentile
     for place in np.unique(np.linspace(0, len(years) - 1, min(fits, len(years))).round()):
         number = list(years)[int(place)]
-        built = _fitted_to(study, years[number], cache)
+        built = _fitted_to(study, found.key, years[number], cache)
         fitted = _needs(built, list(scenarios), firm_kw, workers)
         plausible = _needs(
             built.in_climates(), list(scenarios[: len(scenarios) // 2 * 2]), firm_kw, workers
         )
-        rows += [
-            {"subject": subject, "measure": measure, "fitted_year": study.time.start.year + number}
+        yield from (
+            {"subject": subject, "measure": measure, "fitted_year": first_dates[number].item().year}
             | _judged_year(
                 real[subject, measure], int(place), sample, plausible[subject, measure], percent
             )
             for (subject, measure), sample in fitted.items()
             if real[subject, measure].any()
-        ]
-    return pd.DataFrame(rows, columns=OTHER_YEARS_COLUMNS).sort_values(
-        OTHER_YEARS_COLUMNS[:2], ascending=False, kind="stable", ignore_index=True
-    )
+        )
+
+
+def _first_dates(measured: Built) -> dict[str, NDArray[np.datetime64]]:
+    """Of each series that is replayed: where in its record each of its different years begins."""
+    return {
+        name: track.first_dates
+        for source, _ in measured.scenario_sources.feeds
+        if isinstance(source, replay.Replay)
+        for name, track in source.tracks.items()
+    }
 
 
 def summed_up(table: pd.DataFrame) -> pd.DataFrame:
@@ -105,11 +141,10 @@ def summed_up(table: pd.DataFrame) -> pd.DataFrame:
     return means.join(each.ratio.agg(least="min", median="median", most="max")).reset_index()
 
 
-def _years(study: Study, record: Record, count: int) -> Iterator[tuple[int, Record]]:
+def _years(record: Record, first_dates: NDArray[np.datetime64]) -> Iterator[tuple[int, Record]]:
     """Those that are nearly whole, by the number of the scenario that replays each."""
-    for number in range(count):
-        first = pd.Timestamp(study.time.start) + pd.DateOffset(years=number)
-        cut = {name: _year_of(one, first.to_datetime64()) for name, one in record.series.items()}
+    for number, first in enumerate(first_dates):
+        cut = {name: _year_of(one, first) for name, one in record.series.items()}
         known_days = (np.isfinite(s.values).sum() * s.step_minutes / 1440 for s in cut.values())
         if min(known_days) >= _LEAST_KNOWN * _YEAR_DAYS:
             yield number, dataclasses.replace(record, series=cut)
@@ -122,15 +157,19 @@ def _year_of(series: Series, first: np.datetime64) -> Series:
     return series._replace(start=start, values=series.values[begin:end])
 
 
-def _fitted_to(study: Study, year: Record, cache: Cache) -> Built:
+def _fitted_to(study: Study, key: str, year: Record, cache: Cache) -> Built:
     document = study.document()
-    for key in ("read", "reference", "file_wind_height_m"):
-        document.get("weather", {}).pop(key, None)
+    for name in ("read", "reference", "file_wind_height_m"):
+        _table(document, key).pop(name, None)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "year.json")
         path.write_text(format_model(models.fit(year, "persistent")[0]), encoding="utf-8")
-        changed = overrides.apply(document, {"weather.file": str(path)})
+        changed = overrides.apply(document, {f"{key}.file": str(path)})
         return build(validate(changed, study._origin), cache)
+
+
+def _table(document: dict[str, Any], key: str) -> dict[str, Any]:
+    return functools.reduce(lambda table, part: table.get(part, {}), key.split("."), document)
 
 
 def _needs(
@@ -214,7 +253,8 @@ def backtest(
     `fits` is how many single years of a long record are each fitted, and tried on the others.
     """
     workers = Workers(jobs, progress)
-    keys, cache = [key for key, _ in tables_with_files(study)], Cache()
+    cache = Cache()
+    keys = [key for key, _ in tables_with_files(study) if not _is_of_means(study, key, cache)]
     document = overrides.apply(study.document(), {f"{key}.model": "replay" for key in keys})
     document.get("weather", {}).pop("reference", None)
     as_measured = validate(document, study._origin)
@@ -234,24 +274,20 @@ def backtest(
         raise _no_record(study)
 
     rows = _simulate([(measured, years), (synthetic, scenarios)], workers)
-    drawn = {
-        name
-        for feed in measured.scenario_sources.feeds
-        if isinstance(feed.source, replay.Replay)
-        for name in feed.names
-    }
+    drawn = _first_dates(measured)
     # What comes from the study's own tables is the same on both sides, and tests nothing.
-    needs = {key: plant.needs[0] for key, plant in measured.system.inputs.plants.items()}
-    table = pd.DataFrame(
-        _judged(
-            subject,
-            measure,
-            *(np.array([row[subject, measure] for row in group]) for group in rows),
-        )
-        for subject, measure in rows[0][0]
-        if (subject, measure) in rows[1][0]
-        and (needs.get(subject, subject) in drawn or subject in ("battery", "units"))
-    )
+    plants = measured.system.inputs.plants
+    needs = {key: plant.needs[0] for key, plant in plants.items() if plant.needs}
+    judged = []
+    for subject, measure in rows[0][0]:
+        name = needs.get(subject, subject)
+        if (subject, measure) in rows[1][0] and (name in drawn or subject in ("battery", "units")):
+            theirs, ours = (np.array([row[subject, measure] for row in group]) for group in rows)
+            theirs = theirs[: len(drawn.get(name, theirs))]  # a shorter record only repeats
+            judged.append(_judged(subject, measure, theirs, ours))
+            if is_river(name) and measure in (MEAN, MEAN_KW) and len(theirs) >= _DRY_YEAR_IN:
+                judged.append(_judged_dry_year(subject, measure, theirs, ours))
+    table = pd.DataFrame(judged)
     warnings = [*study._origin.notices, *synthetic.notices, *measured.notices]
     if has_variants(study):
         warnings.append(
@@ -275,6 +311,14 @@ def backtest(
     return Backtest(table, time.days, time.step_minutes, years, scenarios, warnings, left_out)
 
 
+def _is_of_means(study: Study, key: str, cache: Cache) -> bool:
+    """Whether the table's file is of a river's monthly means, which cannot be replayed."""
+    return is_river(key) and any(
+        found.key == key and getattr(found.model, "basis", None) == MEANS
+        for found in read_inputs(study, cache)
+    )
+
+
 def _with_model(study: Study, path: str) -> Study:
     """With the stored model in place of each file whose quantities it holds."""
     names, document = set(open_model(Path(path))[0].names), study.document()
@@ -282,9 +326,7 @@ def _with_model(study: Study, path: str) -> Study:
     taken = [
         key
         for key in keys
-        if names.intersection(
-            WEATHER_NAMES if key == "weather" else (key, LOAD_NAMES[key.split(".")[0]])
-        )
+        if names.intersection(WEATHER_NAMES if key == "weather" else (key, quantity_of(key)))
     ]
     if not taken:
         raise InputError(
@@ -294,6 +336,8 @@ def _with_model(study: Study, path: str) -> Study:
     if "weather" in taken:
         document.get("weather", {}).pop("file_wind_height_m", None)
         document.get("weather", {}).pop("reference", None)
+    for key in filter(is_river, taken):
+        _table(document, key).pop("read", None)
     if taken == keys:
         document.pop("read", None)
     changes = {f"{key}.file": path for key in taken}
@@ -303,7 +347,7 @@ def _with_model(study: Study, path: str) -> Study:
 def _no_record(study: Study) -> InputError:
     return InputError(
         f"{study._origin.label}: a backtest needs a measured record that the study uses; give one "
-        "with --weather or --load, and any fitted model with --fitted"
+        "with --weather, --load or a plant's flow.file, and any fitted model with --fitted"
     )
 
 
@@ -316,7 +360,7 @@ def _record_times(study: Study, replayed: Study, cache: Cache) -> dict[str, Any]
             for ours, name in found.names.items()
             if found.record
         }
-        days = list(replay.whole_days(series).values()) if series else []
+        by_name = replay.whole_days(series)
     except (InputError, FitError) as error:
         hint = (
             "\nA backtest takes a fitted model with --fitted."
@@ -324,14 +368,17 @@ def _record_times(study: Study, replayed: Study, cache: Cache) -> dict[str, Any]
             else ""
         )
         raise InputError(f"{study._origin.label}: {error}{hint}") from None
-    if not days:
+    if not by_name:
         raise _no_record(study)
+    # A river lends its years to the dates of the others, and holds its values through any step.
+    timed = [record for name, record in by_name.items() if not is_river(name)]
+    days = timed or list(by_name.values())
     # The shortest leads, as the others can lend any dates; among equals a load, for its weekdays.
     dates = min(reversed(days), key=lambda record: len(record.dates)).dates
     short = [record.dates for record in days if len(record.dates) < _YEAR_DAYS]
     shared = functools.reduce(np.intersect1d, short, dates)
     dates = shared if len(shared) else dates
-    step_minutes = math.lcm(*(record.step_minutes for record in days))
+    step_minutes = math.lcm(*(record.step_minutes for record in timed))
     if study.time.step_minutes % step_minutes == 0:
         step_minutes = study.time.step_minutes
     return {
@@ -355,6 +402,16 @@ def _simulate(runs: list[tuple[Built, int]], workers: Workers) -> list[list[Row]
         workers.count(done=len(found[k]))
     rows = [row for k in sorted(found) for row in found[k]]
     return [rows[: counts[0]], rows[counts[0] :]]
+
+
+def _judged_dry_year(
+    subject: str, mean: Measure, measured: Floats, synthetic: Floats
+) -> dict[str, Any]:
+    """The band is that of synthetic records with as many years as the real one."""
+    records = np.random.default_rng(0).choice(synthetic, (_RECORDS, len(measured)))
+    measure = Measure(mean.label.replace("mean", "driest year in ten"), _DRY_TOLERANCE)
+    driest = (np.percentile(each, 100 / _DRY_YEAR_IN, axis=1) for each in (measured[None], records))
+    return _judged(subject, measure, *driest)
 
 
 def _judged(subject: str, measure: Measure, measured: Floats, synthetic: Floats) -> dict[str, Any]:

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from montecarlo.compiled import cached
+from montecarlo.river.model import is_river
 from montecarlo.timeline import Floats
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
 
 _WEATHER = ("wind_speed_m_s", "ghi_w_m2", "poa_w_m2", "temp_air_c")
 _FIRM_SHARE = 0.5  # of a plant's mean output
+_LEAST_FALL = 0.01  # of a river in a day, to count as a recession
 _UNSERVED_SHARE, _HALVINGS = 0.001, 24
 
 
@@ -30,6 +32,10 @@ RAMP_95, RAMP_99 = Measure("P95 ramp, kW", 0.10), Measure("P99 ramp, kW", 0.10)
 HOUR = Measure("autocorrelation, 1 h", 0.05, is_difference=True)
 DAY = Measure("autocorrelation, 24 h", 0.10, is_difference=True)
 LULL, DRAW = Measure("longest lull, h"), Measure("storage draw, kWh")
+_EXCEEDED = {pct: Measure(f"exceeded {pct} % of the time", 0.10) for pct in (10, 50, 90)}
+_LOWEST = {days: Measure(f"lowest {days}-day mean", 0.10) for days in (7, 30)}
+RECESSION = Measure("recession, % a day", 0.10)
+RESERVOIR = Measure("reservoir for half the mean, days")
 _OF_BATTERY = {
     "power_kw": Measure("power, kW", 0.10),
     "energy_kwh": Measure("event energy, kWh", 0.10),
@@ -47,11 +53,14 @@ Needs = dict[tuple[str, str], Floats]  # by subject and label; a value for each 
 def measure_block(simulation: Simulation, scenarios: Sequence[int]) -> list[Row]:
     """For each scenario, (subject, measure) -> value."""
     inputs, (series, of_battery, totals) = simulation.system.inputs, _run(simulation, scenarios)
-    found = []
+    found, step_h = [], inputs.timeline.step_h
     for k in range(len(scenarios)):
         row: Row = {}
         for subject, each in series.items():
-            measured = _measures(subject, each[k], inputs.timeline.step_h, subject in inputs.plants)
+            if is_river(subject):
+                measured = river_measures(each[k], step_h)
+            else:
+                measured = _measures(subject, each[k], step_h, subject in inputs.plants)
             row |= {(subject, measure): value for measure, value in measured.items()}
         row |= {("battery", measure): values[k] for measure, values in of_battery.items()}
         found.append(row | {("units", COST): totals["operating_cost"][k]})
@@ -79,6 +88,7 @@ def _run(
     def keep(dispatch: Dispatch) -> None:
         drawn = dispatch.drawn
         weather = {name: drawn.weather[name] for name in _WEATHER if name in drawn.weather}
+        weather |= {name: flows for name, flows in drawn.weather.items() if is_river(name)}
         for subject, values in (weather | drawn.plants_kw | drawn.loads_kw).items():
             parts[subject].append(values)
 
@@ -101,7 +111,24 @@ def _measures(subject: str, series: Floats, step_h: float, is_plant: bool) -> di
     found = {MEAN_KW: float(series.mean()), RAMP_95: p95, RAMP_99: p99}
     if not is_plant:
         return found | memory
+    if subject.startswith("hydro."):  # its ramps are those of a record by the day
+        del found[RAMP_95], found[RAMP_99]
     return found | {LULL: longest_lull_h(series, step_h), DRAW: storage_draw_kwh(series, step_h)}
+
+
+def river_measures(flows_m3_s: Floats, step_h: float) -> dict[Measure, float]:
+    """All are of its daily means. The reservoir is in days of the mean flow."""
+    daily = flows_m3_s.reshape(-1, round(24 / step_h)).mean(axis=1)
+    mean, total = float(daily.mean()), np.append(0, daily.cumsum())
+    found = {MEAN: mean}
+    found |= {measure: float(np.percentile(daily, 100 - pct)) for pct, measure in _EXCEEDED.items()}
+    for days, measure in _LOWEST.items():
+        if days <= len(daily):
+            found[measure] = float((total[days:] - total[:-days]).min()) / days
+    is_falling = daily[1:] < (1 - _LEAST_FALL) * daily[:-1]
+    falls = 1 - daily[1:][is_falling] / daily[:-1][is_falling]
+    found[RECESSION] = 100 * float(np.median(falls)) if len(falls) else 0.0
+    return found | {RESERVOIR: float(_drawn_down(daily).max()) / mean if mean else 0.0}
 
 
 def autocorrelation(series: Floats, steps: float) -> float:
@@ -112,8 +139,13 @@ def autocorrelation(series: Floats, steps: float) -> float:
 
 def storage_draw_kwh(power_kw: Floats, step_h: float) -> float:
     """The 95th percentile of how far a store is drawn down, to hold half the mean output."""
-    short_kwh = np.cumsum(_FIRM_SHARE * power_kw.mean() - power_kw) * step_h
-    return float(np.percentile(short_kwh - np.minimum.accumulate(short_kwh.clip(max=0)), 95))
+    return float(np.percentile(_drawn_down(power_kw), 95)) * step_h
+
+
+def _drawn_down(supply: Floats) -> Floats:
+    """What a store lacks after each step, if it holds the supply up to half its mean."""
+    short = np.cumsum(_FIRM_SHARE * supply.mean() - supply)
+    return short - np.minimum.accumulate(short.clip(max=0))
 
 
 def longest_lull_h(power_kw: Floats, step_h: float) -> float:
