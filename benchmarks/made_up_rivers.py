@@ -1,7 +1,7 @@
 """Rivers from a rainfall-runoff model, which has nothing in common with the model that is fitted.
 
-Storms fall on a snowpack and a soil that evaporation empties. The wetter the soil, the more runs off,
-into a quick and a slow linear reservoir. Wet and dry years follow an autoregression.
+Storms fall on a snowpack and a soil that evaporation empties. The wetter the soil, the more runs
+off, into a quick and a slow linear reservoir. Wet and dry years follow an autoregression.
 """
 
 from typing import NamedTuple

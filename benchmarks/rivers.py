@@ -1,8 +1,9 @@
 """Synthetic rivers against their records: a run-of-river plant's energy, and what sizes storage.
 
-    python -m benchmarks.rivers FOLDER     # each CSV file in it has a date, and a daily flow in m3/s
+    python -m benchmarks.rivers FOLDER     # each CSV file in it has dates, and daily flows in m3/s
     python -m benchmarks.rivers            # rivers from a rainfall-runoff model
     python -m benchmarks.rivers FOLDER --years 1
+    python -m benchmarks.rivers FOLDER --means
 
 A record is cut into spans of 30 years, or is one span if shorter. Each is fitted, and compared with
 itself and with the rest of the record. With --years, spans are that long, and the rest is the test.
@@ -94,7 +95,7 @@ def energy_errors(runs: Floats, real: Floats, fitted: Floats) -> dict[str, float
         errors.append(
             [
                 ours.mean() / theirs.mean(),
-                np.divide(*(np.percentile(e, 10) for e in (ours, theirs))),
+                np.percentile(ours, 10) / np.percentile(theirs, 10),
             ]
         )
     worst = (max(column, key=abs) for column in 100 * (np.array(errors).T - 1))
@@ -118,8 +119,8 @@ def against_spans(name: str, flows: pd.Series) -> Iterator[dict[str, object]]:
         runs = synthetic(fitted_to(span), len(real), RUNS)
         row = {"river": name, "from": span.index.year[0]} | energy_errors(runs, real, real)
         if len(others := years_of(rest)):
-            for label, ours in (("rest", runs), ("record v rest", real)):
-                row |= {f"{label}: {k}": v for k, v in energy_errors(ours, others, real).items()}
+            for label, each in (("rest", runs), ("record v rest", real)):
+                row |= {f"{label}: {k}": v for k, v in energy_errors(each, others, real).items()}
         ours, theirs = (storage_measures(each, real.mean()) for each in (runs, real[None]))
         yield row | {key: ours[key] / theirs[key] if theirs[key] else np.nan for key in ours}
 

@@ -1,8 +1,8 @@
 """Quantile mapping of whole synthetic years, so that a long record's dry years are kept.
 
 Splicing smooths the distribution of the years. Each synthetic year is therefore scaled by a little,
-according to its wetness, until a turbine's yearly flow has the record's mean and low percentiles. The
-driest two in a hundred are left as they are, since the record says little of those.
+according to its wetness, until a turbine's yearly flow has the record's mean and low percentiles.
+The driest two in a hundred are left as they are, since the record says little of those.
 """
 
 import dataclasses
@@ -44,7 +44,7 @@ def calibrated(model: RiverModel) -> RiverModel:
     knots = np.percentile(usable, [_TAIL_PCT, *_DRY_PCT, _REST_PCT])
 
     def misses(lifts: Floats) -> Floats:
-        """In logarithms: a row for each dry percentile and for the mean, and a column for each plant."""
+        """In logarithms: (the dry percentiles and then the mean, plants)."""
         lifted = years * np.exp(np.interp(usable, knots, lifts), dtype=np.float32)[:, None]
         found = [(lifted - r).clip(0, d).mean(axis=1) for d, r in plants]
         theirs, ours = (

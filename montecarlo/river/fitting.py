@@ -22,7 +22,7 @@ USUAL_YEAR_SD, USUAL_MONTH_SD, USUAL_YEAR_CORRELATION = 0.3, 0.45, 0.2
 _YEAR_SD_RATIO, _MONTH_SD_RATIO, _LEAST_FLASHINESS, _SEASON_DAYS = 0.55, 0.85, 0.35, 91
 _SD_DOUBT, _CORRELATION_DOUBT = 0.35, 0.3  # between rivers: of the sd's logarithm, and of atanh
 
-_LEAST_DAYS, _SURE_YEARS = 300, 10
+_LEAST_DAYS, _LEAST_SPAN_DAYS, _SURE_YEARS = 300, 355, 10
 _MONTHS_UNSEEN = 0.25  # of their variance, in one year: more would widen the flow-duration curve
 _MOST_BRIDGED_DAYS = 65
 _SHIFTS, _MOST_PIECES = 15, 160
@@ -40,8 +40,8 @@ def fit_river(series: Series) -> RiverModel:
     if (series.values < 0).any():
         raise FitError("the flow is negative at times; mend those values, or leave them empty")
     start, flows = _whole_years(series)
-    known_days = int(np.isfinite(flows).all(axis=1).sum())
-    if known_days < _LEAST_DAYS:
+    known = np.flatnonzero(np.isfinite(flows).all(axis=1))
+    if (known_days := len(known)) < _LEAST_DAYS or known[-1] < _LEAST_SPAN_DAYS:
         raise FitError(
             f"the flow is known on {known_days} days, and a river's model needs every season; give "
             "a year or more of daily or finer values, or twelve means as flow.monthly_m3_s"

@@ -26,7 +26,7 @@ _BALANCINGS, _HALVINGS, _MOST_PULL, _FARTHEST = 200, 10, 12.0, 40.0
 class Splices(NamedTuple):
     firsts: NDArray[np.intp]  # (months, pieces): the record's day on which each piece starts
     # (months, pieces of the month before, pieces): cumulative. A month with fewer is padded with 1.
-    chances: Floats
+    chances: NDArray[np.float32]
     counts: NDArray[np.intp]  # of each month's pieces
     usable_m3_s: Floats  # (months, pieces): the mean flow, less the floods
 
@@ -76,7 +76,9 @@ def splices(
     counts = np.array([len(firsts) for firsts in pieces])
     most = counts.max()
     shape, usable = (MONTHS, most), daily.clip(max=np.percentile(daily[daily > 0], _FLOOD_PCT))
-    table = Splices(np.zeros(shape, np.intp), np.ones((*shape, most)), counts, np.zeros(shape))
+    table = Splices(
+        np.zeros(shape, np.intp), np.ones((*shape, most), np.float32), counts, np.zeros(shape)
+    )
     for month, step in enumerate(steps):
         table.firsts[month, : counts[month]] = pieces[month]
         table.usable_m3_s[month, : counts[month]] = _means(

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 
 _BACKTEST_FORMAT_VERSION = 1
-_RIVER_YEARS, _EXCEEDED_PCT = 300, (1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95)
+_RIVER_YEARS, _EXCEEDED_PCT = 5000, (1, 10, 20, 30, 50, 70, 80, 90, 95)
 
 app = typer.Typer()
 
@@ -89,14 +89,16 @@ def _show_river(model: "RiverModel") -> None:
         f"{model.record_days / 365.25:.1f} years of record" if model.record_days else model.basis
     )
     say(f"A river's model, from {source}. Its mean flow is {figure(model.mean_m3_s)} m3/s.")
-    flows = model.sample(scenarios=_RIVER_YEARS, days=365, step_minutes=model.step_minutes)
-    (years,) = flows.values()
-    table = new_table("month", "mean, m3/s", "exceeded, % of the time", "flow, m3/s")
-    exceeded = np.percentile(years, 100 - np.array(_EXCEEDED_PCT))
-    rows = calendar.month_abbr[1:], model.monthly_m3_s, _EXCEEDED_PCT, exceeded
-    for month, mean, percent, flow in zip(*rows, strict=True):
-        table.add_row(month, figure(mean), str(percent), figure(flow))
-    show(table)
+    (years,) = model.sample(scenarios=_RIVER_YEARS, days=365, step_minutes=1440).values()
+    months = new_table("month", "mean, m3/s")
+    for month, mean in zip(calendar.month_abbr[1:], model.monthly_m3_s, strict=True):
+        months.add_row(month, figure(mean))
+    show(months)
+    durations = new_table("exceeded, % of days", "flow, m3/s")
+    flows = np.percentile(years, 100 - np.array(_EXCEEDED_PCT))
+    for percent, flow in zip(_EXCEEDED_PCT, flows, strict=True):
+        durations.add_row(str(percent), figure(flow))
+    show(durations)
     dry, wet = np.percentile(years.mean(axis=1), [10, 90])
     say(
         f"One year in ten has a mean below {figure(dry)} m3/s, and one above {figure(wet)}. A "
