@@ -24,7 +24,7 @@ from montecarlo.river.model import FLOW, RiverModel
 from montecarlo.series import Series
 from montecarlo.timeline import MONTH_DAYS, Floats
 
-SPAN_YEARS, RUNS, MADE_UP_YEARS, CLIMATES = 30, 100, 150, 40
+SPAN_YEARS, RUNS, MADE_UP_YEARS, CLIMATES = 30, 200, 150, 40
 EXCEEDED_PCT = 10, 30, 50, 80  # the design flows
 LEAST_SHARE = 0.2  # of the design flow, below which the turbine stops
 RESIDUAL_PCT = 95

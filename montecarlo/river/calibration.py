@@ -7,6 +7,7 @@ The driest two in a hundred are left as they are, since the record says little o
 
 import dataclasses
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,21 @@ from montecarlo.timeline import Floats, Window
 _TAIL_PCT, _DRY_PCT, _REST_PCT = 2, (10, 25), 50
 # The lengths of record at which its percentiles start to count, and count fully.
 _SOME_YEARS, ENOUGH_YEARS = 10, 20
-_DESIGN_PCT, _RESIDUAL_PCT = (90, 75, 55, 30), 10  # percentiles of the flow
-_YEARS, _STRATUM, _ROUNDS, _MOST_LIFT = 2500, 8, 4, 0.4
+_DESIGN_PCT, _RESIDUAL_PCT = (90, 75, 55, 30), 7  # percentiles of the flow
+_YEARS, _STRATUM, _ROUNDS, _MOST_LIFT = 2500, 8, 6, 0.4
+_LEAST_SHARE = 0.25  # of the design flow
 _NUDGE, _LEAST_SLOPE = 0.05, 0.5
-_LEAST_DAYS, _TRICKLE = 345, 0.02
+_LEAST_DAYS, _LEAST_USED, _TRICKLE = 345, 0.1, 0.05
+
+
+class _Turbine(NamedTuple):
+    design_m3_s: float
+    residual_m3_s: float = 0.0
+    least_m3_s: float = 0.0
+
+    def takes(self, flows_m3_s: Floats) -> Floats:
+        left = flows_m3_s - self.residual_m3_s
+        return np.minimum(left, self.design_m3_s) * (left >= self.least_m3_s)
 
 
 def calibrated(model: RiverModel) -> RiverModel:
@@ -29,11 +41,17 @@ def calibrated(model: RiverModel) -> RiverModel:
     if weight <= 0:
         return model
     designs = np.nanpercentile(np.where(real > 0, real, np.nan), _DESIGN_PCT)
-    plants = list(
-        itertools.product(designs.tolist(), (0.0, float(np.nanpercentile(real, _RESIDUAL_PCT))))
-    )
-    wanted = np.array([np.nanmean((real - r).clip(0, d), axis=1) for d, r in plants])
-    trickles = _TRICKLE * wanted.mean(axis=1) + 1e-12
+    residual = float(np.nanpercentile(real, _RESIDUAL_PCT))
+    plants = [
+        plant
+        for design in designs.tolist()
+        for plant in (_Turbine(design), _Turbine(design, residual, _LEAST_SHARE * design))
+    ]
+    wanted = np.array([np.nanmean(plant.takes(real), axis=1) for plant in plants])
+    # A residual flow that leaves next to nothing, as in a steady canal, is no plant's.
+    is_built = wanted.mean(axis=1) > _LEAST_USED * wanted[::2].mean(axis=1).repeat(2)
+    plants, wanted = list(itertools.compress(plants, is_built)), wanted[is_built]
+    trickles = _TRICKLE * wanted.mean(axis=1)
 
     # Years that are evenly spread in wetness stand for many more.
     sampler = model.sampler(1440, "calibration")
@@ -46,7 +64,7 @@ def calibrated(model: RiverModel) -> RiverModel:
     def misses(lifts: Floats) -> Floats:
         """In logarithms: (the dry percentiles and then the mean, plants)."""
         lifted = years * np.exp(np.interp(usable, knots, lifts), dtype=np.float32)[:, None]
-        found = [(lifted - r).clip(0, d).mean(axis=1) for d, r in plants]
+        found = [plant.takes(lifted).mean(axis=1) for plant in plants]
         theirs, ours = (
             np.vstack([np.percentile(x, _DRY_PCT, axis=1), np.mean(x, axis=1)]) + trickles
             for x in (wanted, found)

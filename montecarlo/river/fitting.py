@@ -31,7 +31,7 @@ _LAGS = np.abs(np.subtract.outer(np.arange(MONTHS), np.arange(MONTHS)))
 _MONTHS_IN_YEAR = float(np.mean(MONTH_CORRELATION**_LAGS))  # their mean's share of their variance
 
 # The made-up days between monthly means: storms into two linear reservoirs.
-_MADE_UP_YEARS, _STORMS_A_DAY = 30, 0.15
+_MADE_UP_YEARS, _STORMS_A_DAY, _LEAST_YEAR_SD = 30, 0.15, 0.1
 _RECESSION_DAYS, _RESERVOIR_SHARES = np.array([2.5, 40.0]), np.array([0.4, 0.6])
 
 
@@ -89,14 +89,17 @@ def from_monthly_means(means_m3_s: Sequence[float] | Floats) -> RiverModel:
     daily *= np.divide(means, found, out=np.zeros(MONTHS), where=found > 0)[months]
 
     # The storms make some of the usual spread, and the factor the rest.
-    year_logs, month_logs = _logs(daily, start)
-    factor = _spread(USUAL_YEAR_SD**2 - year_logs.var(), USUAL_MONTH_SD**2 - month_logs.var(axis=0))
+    own = _spread(0, USUAL_MONTH_SD**2 - _logs(daily, start)[1].var(axis=0)).months
+    weighted = own * means * MONTH_DAYS / (means @ MONTH_DAYS)
+    totals = np.bincount((dates.astype("M8[Y]") - dates[0].astype("M8[Y]")).astype(int), daily)
+    so_far = np.log(totals).var() + weighted @ MONTH_CORRELATION**_LAGS @ weighted
+    factor = Spread(math.sqrt(max(USUAL_YEAR_SD**2 - so_far, _LEAST_YEAR_SD**2)), own)
     error = _spread(
         USUAL_YEAR_SD**2 / MEANS_YEARS, np.full(MONTHS, USUAL_MONTH_SD**2 / MEANS_YEARS)
     )
     note = (
         "The river is made from its monthly means. Its floods and recessions are assumed, and so "
-        f"is a yearly flow that varies by {100 * USUAL_YEAR_SD:.0f} %. A flashy stream gives less "
+        f"is a yearly flow that varies by {100 * math.sqrt(so_far + factor.year**2):.0f} %. A flashy stream gives less "
         "energy than this; before you buy, give a daily record as flow.file."
     )
     flows, shifts = daily[:, None], np.zeros(1)

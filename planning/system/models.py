@@ -209,7 +209,7 @@ def _fit_river(record: Record, kind: str, notes: list[Notice]) -> RiverModel:
 
 def remembered_fit(record: Record, reference: Reference | None) -> tuple[Model, list[Notice]]:
     """The persistent model, which is kept on disk for the next run on the same record."""
-    if list(record.series) == [FLOW]:  # a river is fitted as fast as it is read back
+    if list(record.series) == [FLOW]:  # a river is fitted in half a second
         return fit(record, "persistent")
     notes = [*map(str, _of_reading(record, reference))]
     used = record.series, record.site, record.plane, record.wind_height_m, record.wind_profile

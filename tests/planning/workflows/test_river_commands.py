@@ -75,7 +75,7 @@ def test_a_backtest_judges_the_river_and_tries_single_years_on_the_others(river)
 def test_a_longer_record_of_a_river_narrows_the_record_interval(river):
     def width(flow):
         result = gridsizer.run(study_of(flow), scenarios=64, jobs=1)
-        low, high = result.variants[0].record_uncertainty.interval("unserved_kwh")
-        return high - low
+        found = result.summary["distributions"]["unserved_kwh"]["mean"]
+        return found["record_high"] - found["record_low"]
 
     assert width({"file": FLOWS["2003":"2003"]}) > 1.5 * width({"file": river}) > 0
