@@ -99,8 +99,9 @@ def from_monthly_means(means_m3_s: Sequence[float] | Floats) -> RiverModel:
     )
     note = (
         "The river is made from its monthly means. Its floods and recessions are assumed, and so "
-        f"is a yearly flow that varies by {100 * math.sqrt(so_far + factor.year**2):.0f} %. A flashy stream gives less "
-        "energy than this; before you buy, give a daily record as flow.file."
+        f"is a yearly flow that varies by {100 * math.sqrt(so_far + factor.year**2):.0f} %. A "
+        "flashy stream gives less energy than this; before you buy, give a daily record as "
+        "flow.file."
     )
     flows, shifts = daily[:, None], np.zeros(1)
     return RiverModel(
