@@ -1,8 +1,8 @@
 """Quantile mapping of whole synthetic years, so that a long record's dry years are kept.
 
-Splicing smooths the distribution of the years. Each synthetic year is therefore scaled by a little,
-according to its wetness, until a turbine's yearly flow has the record's mean and low percentiles.
-The driest two in a hundred are left as they are, since the record says little of those.
+Splicing smooths the distribution of the years. Each synthetic year's low and high flows are
+therefore scaled a little, by its wetness, until turbines of all sizes have the record's mean and
+low percentiles. The driest two years in a hundred are left alone: the record says little of those.
 """
 
 import dataclasses
@@ -11,17 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from montecarlo.river.model import FLOW, RiverModel
+from montecarlo.river.model import FLOW, RiverModel, YearScales, high_share
 from montecarlo.streams import Streams
 from montecarlo.timeline import Floats, Window
 
 _TAIL_PCT, _DRY_PCT, _REST_PCT = 2, (10, 25), 50
 # The lengths of record at which its percentiles start to count, and count fully.
 _SOME_YEARS, ENOUGH_YEARS = 10, 20
-_DESIGN_PCT, _RESIDUAL_PCT = (90, 75, 55, 30), 7  # percentiles of the flow
-_YEARS, _STRATUM, _ROUNDS, _MOST_LIFT = 2500, 8, 6, 0.4
+_DESIGN_PCT, _RESIDUAL_PCT = (90, 75, 55, 35, 15), 7  # percentiles of the flow
+_YEARS, _STRATUM, _ROUNDS = 2500, 8, 6
 _LEAST_SHARE = 0.25  # of the design flow
-_NUDGE, _LEAST_SLOPE = 0.05, 0.5
+_TOLERANCES = np.array([0.05, 0.1, 0.015])  # of the two dry percentiles, and of the mean
+_USUAL_LIFT, _NUDGE = 0.25, 0.1  # in logarithms
 _LEAST_DAYS, _LEAST_USED, _TRICKLE = 345, 0.1, 0.05
 
 
@@ -61,25 +62,37 @@ def calibrated(model: RiverModel) -> RiverModel:
     years, usable = years.astype(np.float32), usable[chosen]
     knots = np.percentile(usable, [_TAIL_PCT, *_DRY_PCT, _REST_PCT])
 
-    def misses(lifts: Floats) -> Floats:
-        """In logarithms: (the dry percentiles and then the mean, plants)."""
-        lifted = years * np.exp(np.interp(usable, knots, lifts), dtype=np.float32)[:, None]
-        found = [plant.takes(lifted).mean(axis=1) for plant in plants]
-        theirs, ours = (
-            np.vstack([np.percentile(x, _DRY_PCT, axis=1), np.mean(x, axis=1)]) + trickles
-            for x in (wanted, found)
-        )
-        return np.log(theirs / ours)
+    middle_m3_s = float(np.median(real[real > 0]))
+    highs = years * high_share(years, middle_m3_s)
 
-    # Newton's steps, to where the plant that is most over and that most under miss by the same.
-    lifts, rows = np.zeros(len(knots)), np.arange(len(knots) - 1)
-    slopes = (misses(lifts) - misses(lifts + _NUDGE)).clip(_LEAST_SLOPE * _NUDGE) / _NUDGE
+    def scales(lifts: Floats) -> Floats:
+        return np.exp(np.pad(lifts.reshape(2, -1), ((0, 0), (1, 0))))
+
+    def figures(yearly: Floats) -> Floats:
+        found = np.vstack([np.percentile(yearly, _DRY_PCT, axis=1), yearly.mean(axis=1)])
+        return (np.log(found + trickles) / _TOLERANCES[:, None]).ravel()
+
+    def misses(lifts: Floats) -> Floats:
+        low, high = (np.interp(usable, knots, s).astype(np.float32)[:, None] for s in scales(lifts))
+        lifted = low * years + (high - low) * highs
+        found = np.array([plant.takes(lifted).mean(axis=1) for plant in plants])
+        return np.append(figures(found) - figures(wanted), lifts / _USUAL_LIFT)
+
+    # Gauss-Newton on the misses' fourth powers, so that the worst plant counts most.
+    lifts = np.zeros(2 * (len(knots) - 1))
+    missed = misses(lifts)
+    slopes = np.transpose([misses(step) - missed for step in _NUDGE * np.eye(len(lifts))]) / _NUDGE
+    tried = [(missed, lifts)]
     for _ in range(_ROUNDS):
+        weights = np.hypot(missed, 0.3)
+        step = np.linalg.lstsq(weights[:, None] * slopes, -weights * missed, rcond=None)[0]
+        lifts = lifts + step / 2
         missed = misses(lifts)
-        ends = rows, np.array([missed.argmin(axis=1), missed.argmax(axis=1)])
-        lifts[1:] += missed[ends].sum(axis=0) / slopes[ends].sum(axis=0)
-        lifts = lifts.clip(-_MOST_LIFT, _MOST_LIFT)
-    return dataclasses.replace(model, year_scales=np.array([knots, np.exp(weight * lifts)]))
+        tried.append((missed, lifts))
+    _, lifts = min(tried, key=lambda trial: np.sum(trial[0] ** 4))
+    return dataclasses.replace(
+        model, year_scales=YearScales(knots, *scales(weight * lifts), middle_m3_s)
+    )
 
 
 def _calendar_years(model: RiverModel) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from montecarlo.persistent.climates import MEANS, RECORD
 from montecarlo.persistent.document import DocumentTable
-from montecarlo.river.model import RiverModel, Spread
+from montecarlo.river.model import RiverModel, Spread, YearScales
 from montecarlo.river.splices import MONTHS, pieces_of
 
 _UNKNOWN = -1.0  # a flow; JSON has no NaN
@@ -15,7 +15,7 @@ _MOST_SHIFTS = 31
 
 
 def to_document(model: RiverModel) -> dict[str, Any]:
-    scales = {} if model.year_scales is None else {"year_scales": model.year_scales}
+    scales = {"year_scales": model.year_scales._asdict()} if model.year_scales else {}
     return {
         "notes": list(model.notes),
         "basis": model.basis,
@@ -61,11 +61,22 @@ def from_document(document: dict[str, Any]) -> RiverModel:
             basis,
             int(top.number("record_days", 0, 1e6)),
             tuple(map(str, notes)),
-            top.numbers("year_scales", (2, None), 0, 1e10) if "year_scales" in top else None,
+            _year_scales(top.table("year_scales")) if "year_scales" in top else None,
         )
     if not all(map(len, pieces_of(model.flows_m3_s.mean(axis=1), np.datetime64(start), shifts))):
         raise ValueError("flows_m3_s: each calendar month must be known throughout in some year")
     return model
+
+
+def _year_scales(table: DocumentTable) -> YearScales:
+    with table:
+        usable = table.numbers("usable_m3_s", (None,), 0, 1e10)
+        if (np.diff(usable) < 0).any():
+            raise ValueError(f"{table.path}usable_m3_s: it must not fall")
+        of_low, of_high = (
+            table.numbers(key, usable.shape, 0, 100) for key in ("of_low", "of_high")
+        )
+        return YearScales(usable, of_low, of_high, table.number("middle_m3_s", 1e-12, 1e9))
 
 
 def _spread(table: DocumentTable) -> Spread:

@@ -44,6 +44,19 @@ class Spread(NamedTuple):
         return self.year**2 + self.months**2
 
 
+class YearScales(NamedTuple):
+    """What a synthetic year's flows are multiplied by, as a function of its usable flow."""
+
+    usable_m3_s: Floats  # rising
+    of_low: Floats
+    of_high: Floats
+    middle_m3_s: float  # the flow that is half low and half high
+
+
+def high_share(flows_m3_s: Floats, middle_m3_s: float) -> Floats:
+    return flows_m3_s / (flows_m3_s + middle_m3_s)
+
+
 @dataclass(frozen=True)
 class RiverModel:
     start: dt.date  # of `flows_m3_s`
@@ -55,7 +68,7 @@ class RiverModel:
     basis: str  # one of the BASES of climates
     record_days: int  # that were measured
     notes: tuple[str, ...] = ()  # what the fit had to assume
-    year_scales: Floats | None = None  # rising usable flows of a year, over the scale for each
+    year_scales: YearScales | None = None  # only of a long record
 
     @property
     def names(self) -> list[str]:
@@ -118,7 +131,7 @@ class Months(NamedTuple):
     """Of some scenarios, from the January of the year before their first: (scenarios, months)."""
 
     firsts: NDArray[np.intp]  # the record's day on which each starts
-    factors: Floats
+    factors: Floats  # of low flows and of high ones, along a first axis
     usable_m3_s: Floats  # of each year, before `year_scales`
 
 
@@ -157,8 +170,12 @@ class RiverSampler(NamedTuple):
 
         # A straight line from the middle of one month to that of the next.
         along = (days + 0.5) / ((months + 1).astype("M8[D]") - months).astype(np.intp) - 0.5
-        own, other = factors[:, numbers], factors[:, numbers + np.where(along < 0, -1, 1)]
-        flows *= (own + np.abs(along) * (other - own))[..., None]
+        own, other = factors[..., numbers], factors[..., numbers + np.where(along < 0, -1, 1)]
+        factor, of_high = (own + np.abs(along) * (other - own))[..., None]
+        if scales := self.model.year_scales:
+            daily = flows.mean(axis=-1, keepdims=True)
+            factor += high_share(daily, scales.middle_m3_s) * (of_high - factor)
+        flows *= factor
         steps = flows.reshape(len(flows), -1)
         return {FLOW: resample(steps, 1440 // flows.shape[-1], window.step_minutes)}
 
@@ -175,8 +192,10 @@ class RiverSampler(NamedTuple):
         factors = np.exp(logs - model.factor.variances[months] / 2)
         parts = table.usable_m3_s[months, pieces] * factors
         usable = parts.reshape(len(parts), -1, MONTHS).mean(axis=-1)
-        if model.year_scales is not None:
-            factors *= np.interp(usable, *model.year_scales).repeat(MONTHS, axis=1)
+        factors = np.array([factors, factors])
+        if scales := model.year_scales:
+            for each, by_usable in zip(factors, (scales.of_low, scales.of_high), strict=True):
+                each *= np.interp(usable, scales.usable_m3_s, by_usable).repeat(MONTHS, axis=1)
         if self.is_in_climates:
             factors *= np.exp([self._climate(k) for k in streams.scenarios])[:, months]
         return Months(table.firsts[months, pieces], factors, usable)

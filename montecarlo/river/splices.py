@@ -19,7 +19,7 @@ PIECE_DAYS = MONTH_DAYS + FADE_DAYS + (MONTH_DAYS == 28)  # that must be known
 _SEASON_DAYS, _FLOOD_PCT = 60, 80
 _TRICKLE = 0.02  # of the mean flow: differences far below it do not count
 # The differences at which a splice is e times less likely, in standard deviations of the pieces.
-_FLOW_WIDTH, _SEASON_WIDTH, _YEAR_WIDTH = 0.4, 0.8, 0.6
+_FLOW_WIDTH, _SEASON_WIDTH, _YEAR_WIDTH = 0.4, 0.5, 0.6
 _BALANCINGS, _HALVINGS, _MOST_PULL, _FARTHEST = 200, 10, 12.0, 40.0
 
 
