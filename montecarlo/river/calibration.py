@@ -39,7 +39,7 @@ class _Turbine(NamedTuple):
 def calibrated(model: RiverModel) -> RiverModel:
     real = _calendar_years(model)
     weight = min((len(real) - _SOME_YEARS) / (ENOUGH_YEARS - _SOME_YEARS), 1.0)
-    if weight <= 0:
+    if weight <= 0 or not (real > 0).any():
         return model
     designs = np.nanpercentile(np.where(real > 0, real, np.nan), _DESIGN_PCT)
     residual = float(np.nanpercentile(real, _RESIDUAL_PCT))
@@ -90,17 +90,15 @@ def calibrated(model: RiverModel) -> RiverModel:
         missed = misses(lifts)
         tried.append((missed, lifts))
     _, lifts = min(tried, key=lambda trial: np.sum(trial[0] ** 4))
-    return dataclasses.replace(
-        model, year_scales=YearScales(knots, *scales(weight * lifts), middle_m3_s)
-    )
+    of_low, of_high = scales(weight * lifts)
+    return dataclasses.replace(model, year_scales=YearScales(knots, of_low, of_high, middle_m3_s))
 
 
 def _calendar_years(model: RiverModel) -> Floats:
     """The daily flows of those that are nearly whole: (years, 366)."""
-    dates = np.datetime64(model.start) + np.arange(len(model.flows_m3_s))
+    daily = model.flows_m3_s.mean(axis=1)
+    dates = np.datetime64(model.start) + np.arange(len(daily))
     years = dates.astype("M8[Y]")
     table = np.full(((years[-1] - years[0]).astype(int) + 1, 366), np.nan)
-    table[(years - years[0]).astype(int), (dates - years).astype(int)] = model.flows_m3_s.mean(
-        axis=1
-    )
+    table[(years - years[0]).astype(int), (dates - years).astype(int)] = daily
     return table[np.isfinite(table).sum(axis=1) >= _LEAST_DAYS]

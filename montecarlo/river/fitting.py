@@ -25,7 +25,7 @@ _SD_DOUBT, _CORRELATION_DOUBT = 0.35, 0.3  # between rivers: of the sd's logarit
 _LEAST_DAYS, _LEAST_SPAN_DAYS, _SURE_YEARS = 300, 355, 10
 _MONTHS_UNSEEN = 0.25  # of their variance, in one year: more would widen the flow-duration curve
 _MOST_BRIDGED_DAYS = 65
-_SHIFTS, _MOST_PIECES = 15, 160
+_SHIFT_DAYS, _SHIFTS, _MOST_PIECES = 21, 15, 160  # the farthest shift is that of one year
 _TRICKLE = 0.05  # of the mean flow, which is added before a logarithm
 _LAGS = np.abs(np.subtract.outer(np.arange(MONTHS), np.arange(MONTHS)))
 _MONTHS_IN_YEAR = float(np.mean(MONTH_CORRELATION**_LAGS))  # their mean's share of their variance
@@ -50,7 +50,7 @@ def fit_river(series: Series) -> RiverModel:
         raise FitError("the flow is 0 throughout; check the column that is read")
     years = known_days / 365.25
     count = min(_SHIFTS, max(round(_MOST_PIECES / years) - 1 | 1, 1))
-    shifts = np.round(np.linspace(-1, 1, count) * (count > 1) * (3 + 18 / math.sqrt(years)))
+    shifts = np.round(np.linspace(-1, 1, count) * (count > 1) * _SHIFT_DAYS / math.sqrt(years))
     flows, notes = _mended(flows, start, shifts)
     factor, error, correlation = _variability(flows.mean(axis=1), start, years)
     if round(years) < _SURE_YEARS:
