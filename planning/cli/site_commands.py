@@ -71,13 +71,16 @@ def show_model(model: "Model") -> None:
         return
     table = new_table("persistent model", "days", "step, min", "mean", "from", "day types")
     for name, process in model.processes.items():
+        days = [] if process.weekdays is None else day_types(process.weekdays)
+        days += ["holidays"] if process.holidays else []
+        days += [f"summer time as in {process.time_zone}"] if process.time_zone else []
         table.add_row(
             name,
             figure(process.record_days),
             str(process.step_minutes),
             figure(process.record_mean),
             process.basis,
-            "" if process.weekdays is None else ", ".join(day_types(process.weekdays)),
+            ", ".join(days),
         )
     show(table)
 

@@ -51,8 +51,8 @@ def year_of_life(sampler, elapsed_years, scenarios):
 
 @pytest.mark.parametrize("name", ["flashy", "intermittent", "monsoon", "snowmelt", "below a dam"])
 def test_synthetic_years_keep_the_energy_seasons_durations_and_recessions(name):
-    real, ours = years_of(record(name)), sampled(fitted(name), 3000)
-    errors = energy_errors(ours, real, real)
+    real, ours = years_of(record(name)), sampled(fitted(name), 10_000)
+    errors, ours = energy_errors(ours, real, real), ours[:3000]
     assert abs(errors["mean"]) < 3
     assert abs(errors["1 in 10"]) < 10
     slack = 0.02 * real.mean()
