@@ -141,21 +141,17 @@ def fit_persistent(
     wind_height_m: float = 10.0,
     plane: Plane | None = None,
     references: Mapping[str, Series | Floats] | None = None,
-    time_zone: str | None = None,
 ) -> PersistentModel:
     """Fit wind_speed_m_s, ghi_w_m2, poa_w_m2, temp_air_c, plants' output, and loads.
 
     Output is pv_kw, wind_kw, pv.NAME.output or wind.NAME.output, and any other name is a load.
     dhi_w_m2 gives the diffuse share of ghi_w_m2. `references` correct the weather of those names
-    to the long term, and each is a long series or twelve monthly means. `time_zone`, which is by
-    default the site's, suggests the loads' summer time and public holidays.
+    to the long term, and each is a long series or twelve monthly means.
     """
     fits = {
         name: _fit_wind_output(name, values)
         if Kind.of(name) is Kind.WIND_OUTPUT
-        else _fit_quantity(
-            name, Kind.of(name), values, site, plane, (references or {}).get(name), time_zone
-        )
+        else _fit_quantity(name, Kind.of(name), values, site, plane, (references or {}).get(name))
         for name, values in series.items()
         if name != "dhi_w_m2"
     }
@@ -210,7 +206,6 @@ def _fit_quantity(
     site: Site | None = None,
     plane: Plane | None = None,
     reference: Series | Floats | None = None,
-    local_zone: str | None = None,
 ) -> _Fitted:
     notes: list[str] = []
     step_minutes, values = series.step_minutes, _usable(name, kind, series, notes)
@@ -242,7 +237,7 @@ def _fit_quantity(
         if np.mean(values < 0) > _NET_METER_SHARE:
             shift = _rounded(high - 2 * low)
         values = values + shift
-        local_zone = local_zone or (zone_of(site) if site else None)
+        local_zone = zone_of(site) if site else None
         time_zone = fit_time_zone(series._replace(values=values), local_zone)
         stamps = on_the_clock(series.stamps(), time_zone)
         weekdays, holidays = fit_days(stamps, values, step_minutes, local_zone)
