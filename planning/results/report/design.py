@@ -37,7 +37,9 @@ def decision(result: StoredResult) -> Iterator[Table]:
     facts, currency, years = result.summary["design"], result.study.currency, arrivals(result.study)
     rows = [
         [
-            asset + "'s reserve" * key.endswith("reserve_pct"),
+            asset
+            + "'s reserve" * key.endswith("reserve_pct")
+            + "'s reservoir" * key.endswith("_m3"),
             str(years.get(asset, 1)),
             f"{size:g} of them"
             if key.endswith(".count")

@@ -14,6 +14,7 @@ from planning.workflows.design.resizing import (
     counted_and_sized,
     is_useless,
     searched_stores,
+    turbines_and_reservoirs,
     with_sizes,
 )
 from planning.workflows.design.size_grid import Grid
@@ -27,6 +28,7 @@ class Purchases:
     def __init__(self, study: Study, axes: dict[str, list[float]]) -> None:
         self._study, self._axes, self._stores = study, axes, searched_stores(axes)
         self._pairs = list(counted_and_sized(axes).values())
+        self._dams = turbines_and_reservoirs(axes)
 
     def _left_out(self, points: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
         """Each searched store, and the points that do not buy it."""
@@ -46,6 +48,8 @@ class Purchases:
         for axes in self._pairs:
             is_none = (self._sizes(points, axes) == 0).any(axis=0)
             points[np.flatnonzero(is_none)[:, None], axes] = 0
+        for turbine, reservoir in self._dams:
+            points[self._sizes(points, [turbine])[0] == 0, reservoir] = 0
         return points
 
     @functools.cached_property
@@ -58,11 +62,19 @@ class Purchases:
     def _extra(self) -> list[Floats]:
         """Each size adds its own cost, whatever the others are, so a table for each will do."""
         least = {key: sizes[0] for key, sizes in self._axes.items()}
-        return [
-            np.array([_spent(with_sizes(self._study, least | {key: size})) for size in sizes])
-            - self._least[None]
+        # A reservoir is built only with a turbine.
+        keys = [*self._axes]
+        beside = {keys[r]: {keys[t]: self._axes[keys[t]][-1]} for t, r in self._dams}
+        tables = (
+            np.array(
+                [
+                    _spent(with_sizes(self._study, least | beside.get(key, {}) | {key: size}))
+                    for size in sizes
+                ]
+            )
             for key, sizes in self._axes.items()
-        ]
+        )
+        return [table - table[0] for table in tables]
 
     @functools.cached_property
     def _joint(self) -> list[Floats]:

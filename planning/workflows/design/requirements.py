@@ -56,6 +56,8 @@ def checked(study: Study) -> Design:
             raise refuse(f"design.sizes.{key}: {asset}.count is 0; raise it, or search it too")
         if not study.value_of(f"{asset}.enabled"):
             raise refuse(f"design.sizes.{key}: {asset} is not enabled; enable it, or remove this")
+        if key.endswith(".max_kw") and isinstance(study.value_of(key), list | dict):
+            raise refuse(f"design.sizes.{key}: the study gives it by the hour; give one number")
         if is_site(key) and (fault := _siting_fault(study)):
             raise refuse(f"design.sizes.{key}: {fault}")
         if not (is_site(key) or study.value_of(f"{asset}.capital")):
@@ -102,7 +104,9 @@ def _siting_fault(study: Study) -> str | None:
 def unpriced(study: Study, design: Design) -> Iterator[Notice]:
     for key, sizes in design.sizes.axes():
         capital = f"{asset_of(key)}.capital"
-        price = "cost_per_kwh" if key.endswith("_kwh") else "cost_per_kw"
+        price = {"kwh": "cost_per_kwh", "m3": "cost_per_m3"}.get(
+            key.rpartition("_")[2], "cost_per_kw"
+        )
         if len(sizes) == 1 or not is_size(key):
             continue
         if key.endswith(".charge_power_kw") and study.value_of(capital).cost_per_charge_kw:

@@ -27,7 +27,7 @@ _SCALED = {
 
 def is_size(key: str) -> bool:
     """Of something that is bought, unlike a setting such as the reserve or a bus."""
-    return key.endswith(("_kw", "_kwh", ".count"))
+    return key.endswith(("_kw", "_kwh", ".count", ".reservoir_m3"))
 
 
 def is_site(key: str) -> bool:
@@ -52,6 +52,16 @@ def counted_and_sized(keys: Collection[str]) -> dict[str, list[int]]:
         if key.endswith(".count")
     }
     return {asset: axes for asset, axes in places.items() if len(axes) > 1}
+
+
+def turbines_and_reservoirs(keys: Collection[str]) -> list[tuple[int, int]]:
+    """The places of both, for each hydro plant that has both searched."""
+    places = {key: axis for axis, key in enumerate(keys)}
+    return [
+        (places[turbine], axis)
+        for key, axis in places.items()
+        if key.endswith(".reservoir_m3") and (turbine := f"{asset_of(key)}.max_kw") in places
+    ]
 
 
 def _part_keys(study: Study, store: str, name: str) -> list[str]:
@@ -89,6 +99,9 @@ def as_bought(study: Study, sizes: Mapping[str, float]) -> dict[str, float]:
         keys = [[*sizes][axis] for axis in axes]
         if not all(sizes[key] for key in keys):
             bought |= {key: 0 * sizes[key] for key in keys}
+    for turbine, reservoir in turbines_and_reservoirs(sizes):
+        if not [*sizes.values()][turbine]:
+            bought[[*sizes][reservoir]] = 0.0
     return bought
 
 

@@ -135,7 +135,8 @@ def _kinds(candidates: Candidates) -> Iterator[tuple[dict[str, bool], Grid]]:
     assets: dict[str, dict[str, list[int]]] = collections.defaultdict(dict)
     for axis, key in enumerate(candidates.axes):
         if is_size(key):
-            assets[key.partition(".")[0]].setdefault(key.rpartition(".")[0], []).append(axis)
+            technology = "reservoir" if key.endswith(".reservoir_m3") else key.partition(".")[0]
+            assets[technology].setdefault(key.rpartition(".")[0], []).append(axis)
     sizes, whole = list(candidates.axes.values()), candidates.grid(candidates.targets)
     for choice in itertools.product((True, False), repeat=len(assets)):
         has, grid = dict(zip(assets, choice, strict=True)), whole

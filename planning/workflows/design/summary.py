@@ -134,6 +134,17 @@ def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
         what = KINDS[kind].noun
         name = name if KINDS[kind].role == "unit" else what if name == kind else f"{what} ({name})"
         table = study.value_of(key)
+        reservoir_m3 = by_unit.pop("m3", None)
+        if not by_unit:  # its turbine is there already
+            words = f"a reservoir of {reservoir_m3:,g} m3" if reservoir_m3 else "no reservoir"
+            bought[table.from_year or 1].append(f"{words} for {name}")
+            continue
+        if reservoir_m3 is not None and by_unit["kw"]:
+            name += (
+                f" with a reservoir of {reservoir_m3:,g} m3"
+                if reservoir_m3
+                else " with no reservoir"
+            )
         count = sizes.get(f"{key}.count", getattr(table, "count", 1))
         if f"{key}.count" in sizes:
             rating = "max_kw" if KINDS[kind].role == "unit" else "rated_kw"
