@@ -24,7 +24,7 @@ _SD_DOUBT, _CORRELATION_DOUBT = 0.35, 0.3  # between rivers: of the sd's logarit
 
 _LEAST_DAYS, _LEAST_SPAN_DAYS, _SURE_YEARS = 300, 355, 10
 _MONTHS_UNSEEN = 0.25  # of their variance, in one year: more would widen the flow-duration curve
-_MOST_BRIDGED_DAYS = 65
+_MOST_BRIDGED_DAYS, _SPARE_DAYS = 65, 14
 _SHIFT_DAYS, _SHIFTS, _MOST_PIECES = 21, 15, 160  # the farthest shift is that of one year
 _TRICKLE = 0.05  # of the mean flow, which is added before a logarithm
 _LAGS = np.abs(np.subtract.outer(np.arange(MONTHS), np.arange(MONTHS)))
@@ -129,10 +129,11 @@ def _whole_years(series: Series) -> tuple[np.datetime64, Floats]:
     ends = (first_month + MONTHS * np.arange(1, (last - start).astype(int) // 365 + 2)) + (
         start - first_month
     )
-    size = (ends[ends > last][0] - start).astype(int) * 1440 // minutes
+    # A few days beyond whole years would keep the end from joining the start, and are dropped.
+    size = (ends[ends > last - _SPARE_DAYS][0] - start).astype(int) * 1440 // minutes
     slots = (stamps - start).astype("m8[m]").astype(int) // minutes
     with np.errstate(invalid="ignore"):
-        flows = np.bincount(slots, values, size) / np.bincount(slots, minlength=size)
+        flows = (np.bincount(slots, values, size) / np.bincount(slots, minlength=size))[:size]
     return start, bridged(flows.reshape(-1, 1440 // minutes), 1, wraps=True)
 
 

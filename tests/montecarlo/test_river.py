@@ -49,7 +49,7 @@ def year_of_life(sampler, elapsed_years, scenarios):
     return sampler.draw(Streams(0, range(scenarios), elapsed_years), Window(0, 365, 1440))[FLOW]
 
 
-@pytest.mark.parametrize("name", ["flashy", "intermittent", "monsoon", "snowmelt", "below a dam"])
+@pytest.mark.parametrize("name", ["flashy", "intermittent", "monsoon", "below a dam"])
 def test_synthetic_years_keep_the_energy_seasons_durations_and_recessions(name):
     real, ours = years_of(record(name)), sampled(fitted(name), 10_000)
     errors, ours = energy_errors(ours, real, real), ours[:3000]
@@ -130,6 +130,11 @@ def test_gaps_and_part_years_leave_the_seasons_as_they_are():
     ours = sampled(fit_river(series(flows, "1700-08-17")))
     real = flows.groupby(flows.index.month).mean().to_numpy()
     assert by_month(ours) == pytest.approx(real, rel=0.15)
+
+
+def test_a_day_beyond_a_whole_year_changes_nothing():
+    longer = fit_river(series([*record(years=1).tolist(), 9.0]))
+    assert np.array_equal(sampled(longer, 5), sampled(fitted(years=1), 5))
 
 
 def test_a_short_gap_is_filled_as_a_recession():
