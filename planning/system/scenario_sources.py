@@ -87,7 +87,7 @@ class ScenarioSources(NamedTuple):
     @property
     def replayed_years(self) -> int | None:
         sources = (feed.source for feed in self.feeds)
-        return max((s.years for s in sources if isinstance(s, replay.Replay)), default=None)
+        return next((source.years for source in sources if isinstance(source, replay.Replay)), None)
 
 
 def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> ScenarioSources:
@@ -124,8 +124,7 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
     notices += [guess] if guess and clock_key not in by_key else []
 
     # Tables that name the same model draw from it once, and so move together.
-    # A river is replayed by itself, or a year of load would cut it to that year.
-    groups: dict[tuple[int, bool], list[Input]] = {}
+    groups: dict[int, list[Input]] = {}
     own_feeds, own = [], own_tables(study, cache)
     for found in given:
         names = {ours: name for ours, name in found.names.items() if ours in drawn}
@@ -135,8 +134,7 @@ def scenario_sources(study: Study, timeline: Timeline, cache: Cache) -> Scenario
                 _own_feed(found._replace(names=names), labels, timeline, notices, cache)
             )
         elif names:
-            group = groups.setdefault((id(found.model), found.is_river), [])
-            group.append(found._replace(names=names))
+            groups.setdefault(id(found.model), []).append(found._replace(names=names))
     feeds = [_feed(study, group, timeline, notices) for group in groups.values()]
     feeds += [*own_feeds, *(feed for _, feed in shaped.values())]
     tables = assumed_models.gbm_weather(study.weather, study.time.seasons)
@@ -289,7 +287,7 @@ def _feed(study: Study, group: list[Input], timeline: Timeline, notices: list[No
     try:
         days = replay.whole_days(series)
         notices.extend(warning("gaps_filled", key, text) for text in replay.gap_notes(days))
-        for text in () if group[0].is_river else replay.step_notes(days, timeline):
+        for text in replay.step_notes(days, timeline):
             notices.append(assumption("values_held", "time.step_minutes", text))
         weekdays_matter = any(tie.goes_by_weekday for _, _, tie in study.enabled("tie"))
         source = replay.replay(series, days, timeline, loads, weekdays_matter=weekdays_matter)

@@ -36,6 +36,7 @@ def drawn(study, count=3):
     return window
 
 
+@pytest.mark.slow
 def test_the_study_follows_the_table_and_is_stored_with_it(tmp_path):
     result = gridsizer.run(study_of(table(load_kw=LOADS_KW)), jobs=1, out=tmp_path / "out")
     time = result.study.time
