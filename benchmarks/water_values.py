@@ -3,7 +3,7 @@
     python -m benchmarks.water_values
 
 Each site is `hydro-village` with some keys changed. A cost is that of a year's running, with lost
-load and any change in what is stored. Equipment has no price, so no controller weighs its wear.
+load. Equipment has no price, so no controller weighs its wear.
 """
 
 from typing import Any
@@ -19,7 +19,12 @@ PLAIN |= {"baseline.enabled": False, "scenarios": SCENARIOS}
 PLAIN |= {"battery.capital.cost_per_kwh": 0, "unit.diesel.capital": None}
 NO_DIESEL = {"unit.diesel.enabled": False, "hydro.weir.min_flow_pct": 0}
 SMOOTH = NO_DIESEL | {"unit.smooth.max_kw": 80, "unit.smooth.cost_per_kwh": 0.35}
-SEASONAL = {"hydro.weir.reservoir_m3": 500_000, "load.village.daily_kwh": 1200}
+# With a stated level, water that four scenarios happen to draw down is paid for.
+SEASONAL = {
+    "hydro.weir.initial_level_pct": 50,
+    "hydro.weir.reservoir_m3": 500_000,
+    "load.village.daily_kwh": 1200,
+}
 TIE = {"max_import_kw": 100, "price_per_kwh": [0.08] * 17 + [0.3] * 5 + [0.08] * 2}
 LARGE = {"battery.energy_kwh": 300, "battery.power_kw": 60, "pv.field.rated_kw": 150}
 SITES: dict[str, dict[str, Any]] = {

@@ -103,10 +103,13 @@ def stored_energy_cost(totals: Totals) -> Floats:
     system, imports = totals.system, totals.system.rows_of("tie")[::2]
     supply_kwh = totals.of("kwh", "unit", "tie")
     supply_cost = totals.of("operating_cost", "unit") + totals.assets["tariff_cost"][imports].sum(0)
-    change_kwh = totals.of("stored_change_kwh", "hydro", *columns.STORES)
+    change_kwh = totals.of("stored_change_kwh", *columns.STORES)
     price = _mean_price(supply_cost, supply_kwh, change_kwh, _cheapest_price(system))
-    stores = [*system.electric_stores, *system.reservoirs]
-    drawn_kwh = _net_draw(totals, stores, supply_kwh, columns.spilled_kwh(totals))
+    drawn_kwh = _net_draw(totals, system.electric_stores, supply_kwh, columns.spilled_kwh(totals))
+    # A steady level comes back on average. A stated one does not, and no surplus refills it.
+    stated = [p.key for p in system.river_plants if p.reservoir and p.reservoir.is_start_stated]
+    reservoirs = [reservoir for reservoir in system.reservoirs if reservoir.key in stated]
+    drawn_kwh += _net_draw(totals, reservoirs, supply_kwh, np.zeros(len(supply_kwh)))
     return (price * drawn_kwh + _of_heat(totals, price)).round(9) + 0.0
 
 

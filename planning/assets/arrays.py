@@ -60,6 +60,7 @@ class Reservoir(NamedTuple):
     full_kwh: float
     start_kwh: float
     is_start_stated: bool
+    is_spun_up: bool = False  # with neither, the start is a first guess
 
 
 @dataclass(frozen=True)

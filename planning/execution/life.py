@@ -47,7 +47,8 @@ class Conditions(NamedTuple):
     prices: dict[str, Floats]
     capacities: dict[str, Floats]  # of the stores that fade
     histories: Mapping[str, History] = {}  # by a tie's key: last year's peaks and credit
-    water_kwh: Mapping[str, Floats] = {}  # by a reservoir's key, and by lane: what last year left
+    # By a reservoir's key, and by lane: what last year left. None if the years do not follow on.
+    water_kwh: Mapping[str, Floats] | None = None
 
 
 class SimulatedYear(NamedTuple):
@@ -95,7 +96,7 @@ class Life:
         for year in self.simulated_years:
             kind = id(self.stage(year)), *(trend.expected[year - 1] for trend in trends)
             if kind not in made:
-                made[kind] = self._operator(year).planned()
+                made[kind] = self.in_year(year).planned().operator
             plans[year] = made[kind]
         return dataclasses.replace(self, plans=plans)
 
@@ -169,9 +170,11 @@ class Life:
         assessor = Assessor(self.stage(year).assessment, system, count)
         readers, histories = [assessor.read, *readers], conditions.histories
         ledger = Ledger(system, scenarios, readers, is_traced=is_traced, histories=histories)
-        for key, kwh in conditions.water_kwh.items():
+        for key, kwh in (conditions.water_kwh or {}).items():
             ledger.water_starts_kwh[system.hydro_place(key)] = kwh
         dataclasses.replace(operator, system=system).operate(ledger)
+        if conditions.water_kwh is not None:  # next year meets what this one gained or drew
+            ledger.totals.assets["stored_change_kwh"][system.rows_of("hydro")] = 0.0
         surprise = np.ones((system.rows.end, WIDTH))
         for kind, name in PRICE_OF_KIND.items():
             expected = self.trends.prices[name].expected[year - 1]

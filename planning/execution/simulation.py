@@ -9,6 +9,7 @@ import numpy as np
 
 from montecarlo.timeline import Floats
 from planning.assessment.assessor import Assessment, Assessor
+from planning.execution import spin_up
 from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
@@ -54,7 +55,7 @@ class Simulation(NamedTuple):
 
     @property
     def needs_planning(self) -> bool:
-        return self.operator.needs_planning
+        return self.operator.needs_planning or spin_up.is_needed(self.operator)
 
     def run(
         self, scenarios: Sequence[int], readers: Sequence[Reader] = (), *, is_traced: bool = False
@@ -66,7 +67,7 @@ class Simulation(NamedTuple):
         return Simulated(assessor.columns(ledger), ledger)
 
     def planned(self) -> "Simulation":
-        return self._replace(operator=self.operator.planned())
+        return self._replace(operator=spin_up.spun_up(self.operator.planned()))
 
     def in_climates(self) -> "Simulation":
         """Any plan is kept, since it was made for the climate that was fitted."""

@@ -22,7 +22,6 @@ from planning.notices import Notice, no_effect, warning
 from planning.study.schema import Study
 from planning.system import fixed_schedule
 from planning.system.arrays import System
-from planning.system.reservoirs import at_steady_levels
 from planning.system.scenario_inputs import ScenarioInputs
 from planning.system.scenario_sources import YEAR_H, ScenarioSources, scenario_sources
 
@@ -74,7 +73,7 @@ def assemble(study: Study, cache: Cache) -> Assembled:
         flexible_loads=built("flexible_load"),
         heat_pumps=built("heat_pump"),
     )
-    system, wiring = at_steady_levels(system), None
+    wiring = None
     if study.network and study.network.enabled:
         mean_kw = {
             name: float(np.mean(inputs.loads[key].mean_kw))

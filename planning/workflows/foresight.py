@@ -10,6 +10,7 @@ from montecarlo.timeline import Floats, years_of
 from planning.assessment import annual
 from planning.assets.files import Cache
 from planning.errors import InputError
+from planning.execution import spin_up
 from planning.execution.build import Built, build
 from planning.execution.workers import Workers
 from planning.operation import registry, support
@@ -47,11 +48,15 @@ def _compared(
 ) -> dict[str, Any] | None:
     stores = {key: store for key, store in study.stores().items() if store.enabled}
     keys = [*stores, *(key for key, _, _ in study.enabled("heat_store"))]
-    has_reservoir = any(plant.reservoir_m3 for _, _, plant in study.enabled("hydro"))
-    if study.battery.is_being_sized or not (keys or has_reservoir):
+    removed: dict[str, Any] = {f"{key}.enabled": False for key in keys}
+    # A reservoir is the store that is judged only where there is no other.
+    removed = removed or {
+        f"{k}.reservoir_m3": 0 for k, _, p in study.enabled("hydro") if p.reservoir_m3
+    }
+    if study.battery.is_being_sized or not removed:
         raise InputError("it needs stores with a size; give battery.power_kw and energy_kwh.")
     document = _plain_year(study)
-    without = overrides.apply(document, {f"{key}.enabled": False for key in keys})
+    without = overrides.apply(document, removed)
     if kind := support.strategy_of(study).without_battery:
         without["strategy"] = {"kind": kind}
     perfect, is_bound = _with_foresight(study, document, cache, may_learn=is_asked)
@@ -105,6 +110,8 @@ def _with_foresight(
             validate(document | {"strategy": study.strategy.reserve()}, study._origin), cache
         )
         simulation = built.simulation.first_year
+        if spin_up.is_needed(simulation.operator):  # so that both start from the same levels
+            simulation = simulation.planned()
         if operator := simulation.operator.with_foresight():
             knowing = simulation._replace(operator=operator)
             return built._replace(simulation=knowing, digest=f"foresight-{built.digest}"), False

@@ -89,6 +89,8 @@ class Hydro(Staged, Connection, Asset):
     def _check_intake(self) -> Self:
         if self.reservoir_m3 is None:
             self.refuse_changed(("initial_level_pct",), "there is no reservoir_m3")
+            if self.capital and (self.capital.cost_per_m3 or self.capital.maintenance_per_m3_year):
+                raise ValueError("capital has a price per m3, but there is no reservoir_m3; add it")
         if not self.has_intake:
             return self
         given = next(key for key in ("flow", *_OF_AN_INTAKE) if getattr(self, key) is not None)

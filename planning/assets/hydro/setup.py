@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -91,7 +91,8 @@ def _source(key: str, hydro: Hydro, context: Context) -> Source:
     inflow, least_kw = context.inputs.plants[key], _least_kw(hydro)
     assert isinstance(inflow, Inflow)
     full_kwh, start_pct = hydro.reservoir_m3 * inflow.kwh_per_m3, hydro.initial_level_pct
-    reservoir = Reservoir(full_kwh, (start_pct or 0.0) / 100 * full_kwh, start_pct is not None)
+    share = 0.5 if start_pct is None else start_pct / 100
+    reservoir = Reservoir(full_kwh, share * full_kwh, is_start_stated=start_pct is not None)
     return dataclasses.replace(source, min_kw=least_kw, must_run=not least_kw, reservoir=reservoir)
 
 
@@ -114,11 +115,21 @@ def _warnings(context: Context) -> Iterator[Notice]:
     """A river that is out of all proportion to its turbine is most likely in another unit."""
     inputs = {found.key: found for found in context.sources.inputs}
     for key, _, hydro in context.study.enabled("hydro"):
-        if not (river := hydro.flow):
+        if not hydro.has_intake:
             continue
-        inflow, found = context.inputs.plants[key], inputs.get(f"{key}.flow")
+        inflow, river, found = context.inputs.plants[key], hydro.flow, inputs.get(f"{key}.flow")
         assert isinstance(inflow, Inflow)
-        mean_m3_s = river.scale * (_mean_m3_s(found) if found else np.mean(river.monthly_m3_s))
+        written: Any = river.monthly_m3_s if river else inflow.river
+        mean_m3_s = inflow.scale * (_mean_m3_s(found) if found else float(np.mean(written)))
+        if (residual_m3_s := inflow.residual_m3_s.min()) > mean_m3_s:
+            yield warning(
+                "residual_flow_above_mean",
+                f"{key}.residual_flow_m3_s",
+                f"{key}.residual_flow_m3_s is {residual_m3_s:g}, and the river's mean flow only "
+                f"{mean_m3_s:.3g} m3/s, so the plant gets little water or none. Check its unit.",
+            )
+        if not river:
+            continue
         turbine_m3_s = hydro.max_kw / inflow.kw_per_m3_s
         if _USUAL_RATIOS[0] <= (ratio := mean_m3_s / turbine_m3_s) <= _USUAL_RATIOS[1]:
             continue
@@ -159,6 +170,7 @@ KINDS = [
         rating_kw=_rating_kw,
         warnings=_warnings,
         sizes=HydroSizes,
+        displaces={"file": ("monthly_m3_s",), "monthly_m3_s": ("file", "read", "model")},
         plant=_inflow,
     ),
 ]

@@ -111,7 +111,7 @@ def _open_sources(
             water.limit_to_budget(state.running[i], new_kwh, step_h)
         elif unit.has_river:
             inflow_kw = load(available_kw, microgrid.rows.units + i)
-            water.limit_to_river(unit, state.running[i], inflow_kw, step_h)
+            water.limit_to_river(unit, state.running[i], inflow_kw, microgrid.settings)
 
 
 @inline

@@ -153,15 +153,19 @@ def switch(source: Records, on: Mask) -> None:
 
 
 @inline
-def release(state: State, i: int, kw: Lanes) -> None:
-    """Below half its least flow, a turbine stops if the stores can stand in for it."""
-    unit, status = state.fleet[i], across(state.running[i])
+def release(state: State, i: int, kw: Lanes) -> Lanes:
+    """Returns the part that the turbine does not give, which is negative if it gives more.
+
+    Asked for less than its least flow, it runs only if that wastes no stored water, and the stores
+    could not well stand in for it. One that is stopped still starts if load would be lost.
+    """
+    unit, status, block = state.fleet[i], across(state.running[i]), across(state.block[0])
     status.ceiling_kw = min(max(kw, status.floor_kw), status.ceiling_kw)
     if not unit.must_run:
-        is_spared = (max(kw, status.overflow_kw) < 0.5 * unit.min_kw) & (
-            kw < across(state.block[0]).can_give_kw
-        )
-        switch(state.running[i], (kw > LEAST_UNSERVED_KW) & ~is_spared)
+        is_wasted = unit.min_kw - max(kw + block.can_take_kw, status.overflow_kw) > EPSILON_KW
+        is_spared = (max(kw, status.overflow_kw) < 0.5 * unit.min_kw) & (kw < block.can_give_kw)
+        switch(state.running[i], (kw > LEAST_UNSERVED_KW) & ~is_wasted & ~is_spared)
+    return kw - where(status.can_on, status.ceiling_kw, 0.0)
 
 
 @inline

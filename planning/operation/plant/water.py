@@ -7,6 +7,7 @@ A plant on the run of a river is one with a reservoir of no size.
 
 from montecarlo.compiled import inline
 from planning.operation.plant.fleet import EPSILON_KW
+from planning.operation.plant.layout import Settings
 from powerflow.lanes import Lanes, Records, across, where
 
 _SPARE_H = 168.0  # stored water counts as spare as though it had to last this long
@@ -21,12 +22,13 @@ def limit_to_budget(state: Records, new_kwh: float, step_h: float) -> None:
 
 
 @inline
-def limit_to_river(unit: Records, state: Records, inflow_kw: Lanes, step_h: float) -> None:
-    status, most_kw = across(state), inflow_kw + across(state).water_kwh / step_h
-    status.inflow_kw, status.overflow_kw = (
-        inflow_kw,
-        max(most_kw - unit.reservoir_kwh / step_h, 0.0),
-    )
+def limit_to_river(unit: Records, state: Records, inflow_kw: Lanes, settings: Settings) -> None:
+    """All that it could give counts as spinning reserve, so it must be able to hold that."""
+    status, step_h = across(state), settings.step_h
+    status.inflow_kw = inflow_kw
+    status.overflow_kw = max(inflow_kw + (status.water_kwh - unit.reservoir_kwh) / step_h, 0.0)
+    held_h = max(step_h, settings.reserve_h) if settings.has_reserve else step_h
+    most_kw = inflow_kw + status.water_kwh / held_h
     _limit(state, most_kw)
     if not unit.must_run:  # its turbine has a least flow
         is_dry = most_kw < unit.min_kw - EPSILON_KW

@@ -76,7 +76,7 @@ def check_other_years(
         firm_kw = {
             key: kw / _OVERSIZE
             for key, kw in mean_kw.items()
-            if kw > 0 and plants[key].needs[0] in found.names
+            if kw > 0 and any(name in found.names for name in plants[key].needs[:1])
         }
         if fits and firm_kw and (found.key == "weather" or found.is_river):
             tried = _tried_years(study, measured, found, firm_kw, fits, workers, cache)

@@ -1,6 +1,5 @@
 """Asking a Python controller for its orders before each step of each scenario."""
 
-import collections
 import copy
 import dataclasses
 import math
@@ -41,7 +40,8 @@ def _give_orders(
         is_ordered, within_kw = kw == kw, min(max(kw, status.floor_kw), status.ceiling_kw)
         if state.fleet[i].is_fuelled or not state.fleet[i].must_run:
             can_on, can_off, ceiling_kw = status.can_on, status.can_off, status.ceiling_kw
-            orders.switch(state.running[i], kw > 0.0)
+            is_enough = (kw >= state.fleet[i].min_kw) | state.fleet[i].is_fuelled
+            orders.switch(state.running[i], (kw > 0.0) & is_enough)
             status.can_on = where(is_ordered, status.can_on, can_on)
             status.can_off = where(is_ordered, status.can_off, can_off)
             status.floor_kw = where(
@@ -117,7 +117,8 @@ class PythonControl(PlantOperator):
         stores, step_h = (system.battery, *system.stores), system.timeline.step_h
         capacities_kwh = np.array([s.energy_kwh * system.capacity(s)[:count] for s in stores])
         ties = [system.row[tie.key] for tie in system.ties]
-        reservoirs = [system.row[reservoir.key] - rows.units for reservoir in system.reservoirs]
+        plants = system.sources_of("hydro")
+        has_reservoir = np.reshape([bool(plant.reservoir) for plant in plants], (-1, 1))
         supplying = [*range(rows.renewables, rows.ties), *ties]
         totals_kw = [dispatch.available_kw(*k) for k in (["load"], ["renewable"], ["heat_load"])]
 
@@ -148,9 +149,8 @@ class PythonControl(PlantOperator):
                 ),
                 by_name(names[rows.units - rows.renewables :], last_kw, *SOURCES),
             )
-            water_kwh = state.running["water_kwh"][reservoirs, :count]
-            levels = by_name([r.name for r in system.reservoirs], water_kwh)
-            levels = [collections.defaultdict(float, level) for level in levels]
+            water_kwh = state.running["water_kwh"][rows.hydro - rows.units : first_tie, :count]
+            levels = by_name([p.name for p in plants], water_kwh * has_reservoir, "hydro")
             at = dispatch.window.span.start + t
             prices = {name: 0.0 for name, kind in self.left_out.items() if kind == "tie"}
             # Rounded, so that a rule can compare a price with the one in the study.

@@ -10,7 +10,7 @@ from planning.operation.plant import orders, water
 from planning.operation.plant.fleet import BOILERS
 from planning.operation.plant.layout import Microgrid, State
 from planning.operation.plant.time_loop import PlantArrays, give_orders, run_steps
-from powerflow.lanes import Floats, Lanes, across, load, spread, store, where
+from powerflow.lanes import Lanes, across, load, spread, store, where
 
 
 class Scheduled(NamedTuple):
@@ -30,7 +30,7 @@ def _give_orders(
     aim_kw = _aim_stores(controller.plan, microgrid, state, t)
     # What the stores hold beyond the plan lets a unit that had to run above its plan stop.
     spare_kw = aim_kw - block.clipped_kw - total_kw(planned_kw, rows.battery, rows.heat_stores)
-    _set_sources(microgrid, state, planned_kw, spare_kw)
+    _set_sources(controller.plan, microgrid, state, t, spare_kw)
     block.has_orders = block.has_set_points = block.is_scheduled = True
 
 
@@ -53,15 +53,23 @@ def _aim_stores(plan: Flows, microgrid: Microgrid, state: State, t: int) -> Lane
 
 
 @inline
-def _set_sources(microgrid: Microgrid, state: State, planned_kw: Floats, spare_kw: Lanes) -> None:
-    rows = microgrid.rows
+def _set_sources(plan: Flows, microgrid: Microgrid, state: State, t: int, spare_kw: Lanes) -> None:
+    rows, planned_kw, passed_on_kw = microgrid.rows, plan.kw[t], spread(0.0)
+    bought_kw = total_kw(planned_kw, rows.units, rows.hydro)
+    bought_kw += max(total_kw(planned_kw, rows.ties, rows.battery), 0.0)
     for i in range(rows.battery - rows.units):
         source, status, kw = (
             state.fleet[i],
             across(state.running[i]),
             load(planned_kw, rows.units + i),
         )
-        if source.is_fuelled or not source.must_run:
+        if source.reservoir_kwh > 0.0 and not source.must_run:
+            # Water that the least flow has held back takes the place of other supply.
+            above_kwh = status.water_kwh - load(plan.water_kwh[t], rows.units + i - rows.hydro)
+            to_level_kw = status.inflow_kw + above_kwh / microgrid.settings.step_h
+            kw = max(kw, min(to_level_kw, kw + bought_kw)) + passed_on_kw
+            passed_on_kw = orders.release(state, i, kw)
+        elif source.is_fuelled:
             is_spared = (kw < spare_kw) & (source.min_kw > 0.0)
             orders.switch(state.running[i], (kw > LEAST_UNSERVED_KW) & ~is_spared)
             spare_kw -= where(is_spared, kw, 0.0)

@@ -130,20 +130,23 @@ def _event(
         battery=battery,
         fixed_kw={},
     )
-    reservoirs = [system.row[reservoir.key] for reservoir in system.reservoirs]
-    available_kw[:, reservoirs] = [reservoir.discharge_kw for reservoir in system.reservoirs]
+    inflows_kw = {key: kw[steps] for key, kw in plan.inflows_kw.items()}
     feeders_kw = demand_kw - opened_kw
     problem = Problem(
-        islanded, MINUTE_H, available_kw, feeders_kw, plan.cop[steps], is_cyclic=False
+        islanded,
+        MINUTE_H,
+        available_kw,
+        feeders_kw,
+        plan.cop[steps],
+        is_cyclic=False,
+        inflows_kw=inflows_kw,
     )
     live_min = _live_from_min(problem, fault)
     for source in system.sources:
         is_off = is_island & (elapsed < (fault.clearing_min if source.black_start else live_min))
         available_kw[is_off, system.row[source.key]] = 0.0
     problem = dataclasses.replace(problem, discharge_cost_per_kwh=_reserve_price(problem))
-    connected = solve_with_shedding(problem)
-    connected.available_kw[:, reservoirs] = connected.kw[:, reservoirs]  # the rest stays stored
-    return Event(minutes, steps, connected, opened_kw)
+    return Event(minutes, steps, solve_with_shedding(problem), opened_kw)
 
 
 def _source(
@@ -154,9 +157,9 @@ def _source(
     if mean_kw is None and source.budget:
         # What the plan would have used meanwhile, or the mean of its water if that is more.
         mean_kw = max(planned_kw.mean(), source.budget.kwh.sum() / (24 * plan.system.timeline.days))
-    elif mean_kw is None and source.reservoir:
-        stored_kwh = planned.water_kwh[source.key][steps[0]]
-        mean_kw = plan.available_kw[steps, row].mean() + stored_kwh / (len(steps) * MINUTE_H)
+    if water := source.reservoir:
+        start_kwh = min(planned.water_kwh[source.key][steps[0]], water.full_kwh)
+        water = water._replace(start_kwh=start_kwh, is_start_stated=True)
     return dataclasses.replace(
         source.at(steps),
         must_run=False,
@@ -164,7 +167,7 @@ def _source(
         ramp_down_kw_per_min=np.inf,  # a breaker is quicker than any ramp
         initial_kw=0.0 if is_island else float(planned_kw[0]),
         budget=None if mean_kw is None else _water(mean_kw, len(steps)),
-        reservoir=None,
+        reservoir=water,
     )
 
 
@@ -184,10 +187,16 @@ def _live_from_min(problem: Problem, fault: Fault) -> float:
     firsts = [
         np.flatnonzero(problem.available_kw[fault.clearing_min :, system.row[source.key]])[:1]
         for source in system.sources
-        if source.black_start and (source.budget is None or source.budget.kwh.any())
+        if source.black_start and _has_water(problem, source)
     ]
     first_min = np.concatenate([[np.inf], *firsts]).min()
     return fault.clearing_min + first_min + fault.black_start_min
+
+
+def _has_water(problem: Problem, source: Source) -> bool:
+    if source.reservoir and not (source.reservoir.start_kwh or problem.inflows_kw[source.key][0]):
+        return False
+    return source.budget is None or bool(source.budget.kwh.any())
 
 
 def _reserve_price(problem: Problem) -> float:

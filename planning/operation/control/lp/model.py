@@ -41,7 +41,6 @@ class LinearModel(Formulation):
         self._outputs: list[tuple[int, Columns, float]] = []  # row, columns and sign
         self._shed: list[Columns] = []
         self._stored: dict[str, Columns] = {}  # by a store's key
-        self._water: dict[str, Columns] = {}  # by a hydro plant's key
         self._missed: dict[int, Columns] = {}  # by a flexible load's row
 
         for source in system.sources:
@@ -70,8 +69,6 @@ class LinearModel(Formulation):
     def _add_source(self, source: Source) -> None:
         problem, row = self.problem, self.problem.system.row[source.key]
         high_kw, fixed_kw = problem.available_kw[:, row], problem.system.fixed_kw.get(source.key)
-        if source.reservoir:
-            high_kw = np.full(self.steps, source.rated_kw, float)
         low_kw = np.minimum(source.min_kw * source.must_run, high_kw)
         if fixed_kw is not None:  # which is priced as it stands, whatever its ramps and its water
             low_kw = high_kw = fixed_kw * (high_kw > 0)
@@ -89,7 +86,7 @@ class LinearModel(Formulation):
         if fixed_kw is None:
             self._add_ramps(source, kw, low_kw, high_kw)
             self._add_budget(source, kw)
-            self._add_reservoir(source, kw, problem.available_kw[:, row])
+            self._add_reservoir(source, kw)
 
     def _add_tie(self, tie: Tie, bill: BillModel | None) -> None:
         row, available_kw = self.problem.system.row[tie.key], self.problem.available_kw
@@ -126,18 +123,29 @@ class LinearModel(Formulation):
             terms = [(budget.period, kw, self.step_h), *((np.arange(count), *g) for g in gives)]
             self.program.sums(terms, 0.0 if budget.may_spill else budget.kwh, budget.kwh, count)
 
-    def _add_reservoir(self, source: Source, kw: Columns, inflow_kw: Floats) -> None:
+    def _add_reservoir(self, source: Source, kw: Columns) -> None:
         if not (water := source.reservoir):
             return
         low, high = np.zeros(self.steps + 1), np.full(self.steps + 1, water.full_kwh)
         if water.is_start_stated:
             low[0] = high[0] = water.start_kwh
-        self._water[source.key] = stored = self.program.columns(self.steps + 1, low, high)
+        stored = self.program.columns(self.steps + 1, low, high)
         # stored after <= stored before + (inflow - output) x the step, and the rest is spilled
         terms = [(stored[1:], 1.0), (stored[:-1], -1.0), (kw, self.step_h)]
-        self.rows(terms, high=inflow_kw * self.step_h)
-        # stored at the end >= that at the start
-        self.program.rows([(stored[-1:], 1.0), (stored[:1], -1.0)], 0.0, np.inf, 1)
+        self.rows(terms, high=self.problem.inflows_kw[source.key] * self.step_h)
+        if self.problem.is_cyclic:
+            # stored at the end >= that at the start
+            self.program.rows([(stored[-1:], 1.0), (stored[:1], -1.0)], 0.0, np.inf, 1)
+
+    def _levels_kwh(self, source: Source, kw: Floats) -> Floats:
+        """The LP may spill at will. These are the highest that its output allows, as it repeats."""
+        water = source.reservoir
+        assert water
+        gains_kwh = (self.problem.inflows_kw[source.key] - kw) * self.step_h
+        gained_kwh = np.append(0.0, gains_kwh.cumsum())
+        since_full_kwh = water.full_kwh + gained_kwh - np.maximum.accumulate(gained_kwh)
+        start_kwh = water.start_kwh if water.is_start_stated else since_full_kwh[-1]
+        return np.minimum(start_kwh + gained_kwh, since_full_kwh).clip(0)
 
     def _add_shedding(self) -> None:
         feeders = self.problem.system.feeders
@@ -212,8 +220,13 @@ class LinearModel(Formulation):
         kw, system = np.zeros(problem.available_kw.shape), problem.system
         for row, columns, sign in self._outputs:
             kw[:, row] += sign * found[columns]
+        water_kwh = {
+            s.key: self._levels_kwh(s, kw[:, system.row[s.key]])
+            for s in system.sources
+            if s.reservoir
+        }
         # A flexible load's demand is when the plan puts it. The plant says what overflows.
-        rows = [*system.rows_of("flexible_load"), *(system.row[key] for key in self._water)]
+        rows = [*system.rows_of("flexible_load"), *(system.row[key] for key in water_kwh)]
         problem.available_kw[:, rows] = kw[:, rows]
         for row, missed in self._missed.items():
             kw[:, row] -= found[missed]
@@ -229,4 +242,4 @@ class LinearModel(Formulation):
             sum((found[columns] for columns in self._shed), np.zeros(self.steps)),
             found[self.gives["", OVER]] if ("", OVER) in self.gives else None,
             sheds_any_load=ANY_LOAD in self._may_give,
-        )._replace(is_proven=is_proven, water_kwh={key: found[c] for key, c in self._water.items()})
+        )._replace(is_proven=is_proven, water_kwh=water_kwh)

@@ -179,6 +179,8 @@ class OptimalDispatch(PlantOperator):
             span, plan = dispatch.window.span, Flows(*(a[: dispatch.window.steps] for a in space))
             for k, schedule in enumerate(schedules):
                 schedule.at(span).write(plan, slice(k, k + 1))
+                for key, kwh in schedule.water_kwh.items():
+                    plan.water_kwh[:, system.hydro_place(key), k] = kwh[1:][span]
             meter.add(plan, span)
             if "battery" in system.fixed_kw and not span.start:
                 _allow_for_rounding(plant.state.bank.stores[0])
@@ -201,8 +203,12 @@ class OptimalDispatch(PlantOperator):
                 cop[window.span, j] = pump.cop_in({n: v[k] for n, v in sample.weather.items()})
             for row, kw in availability(system, window, sample):
                 available_kw[window.span, row] = kw[k] if np.ndim(kw) == 2 else kw
+        inflows_kw = {r.key: available_kw[:, system.row[r.key]].copy() for r in system.reservoirs}
+        for reservoir in system.reservoirs:
+            available_kw[:, system.row[reservoir.key]] = reservoir.discharge_kw
         feeders_kw = np.transpose([available_kw[:, f.row] * f.share for f in system.feeders])
-        settings = {"must_take": self.must_take, "is_gentle": self.is_gentle}
+        settings: dict[str, Any] = {"must_take": self.must_take, "is_gentle": self.is_gentle}
+        settings["inflows_kw"] = inflows_kw
         return Problem(system, system.timeline.step_h, available_kw, feeders_kw, cop, **settings)
 
     def _solved(self, problem: Problem, scenario: int) -> Schedule:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ class Problem:
     is_cyclic: bool = True  # the battery ends as it began
     is_gentle: bool = False  # of the optima, take that with the battery's lowest peak power
     discharge_cost_per_kwh: float = 0.0
+    # By a reservoir's key. Its row of `available_kw` is its turbine's.
+    inflows_kw: Mapping[str, Floats] = field(default_factory=dict)
 
     @property
     def load_kw(self) -> Floats:

@@ -192,12 +192,14 @@ def _look_up(
 def _order_stores(tables: Tables, decider: Decider, state: State) -> None:
     """The plant shares out one group's power. With more, each store takes its part of its own's."""
     block, aim_kw, electric = across(state.block[0]), spread(0.0), 0
+    passed_on_kw = spread(0.0)  # from a turbine that cannot give what it is asked, to the next
     for g in range(len(decider.groups)):
         if decider.groups[g].of_heat:
             block.tank_aim_kw = across(decider.standing[g]).aim_kw
         elif decider.groups[g].place >= 0:
             standing = across(decider.standing[g])
-            orders.release(state, decider.groups[g].place, standing.passed_kw + standing.aim_kw)
+            wanted_kw = standing.passed_kw + standing.aim_kw + passed_on_kw
+            passed_on_kw = orders.release(state, decider.groups[g].place, wanted_kw)
         else:
             aim_kw, electric = aim_kw + across(decider.standing[g]).aim_kw, electric + 1
     orders.aim_stores(state, aim_kw, aim_kw)

@@ -293,7 +293,7 @@ def _give_orders(
 def _draw_on_reservoirs(microgrid: Microgrid, state: State) -> None:
     """Stored water serves what wind, PV and overflow leave of the load, before any other supply."""
     rows, block, stored_kw = microgrid.rows, across(state.block[0]), spread(0.0)
-    left_kw = block.load_kw + block.losses_kw - block.renewable_kw
+    left_kw, passed_on_kw = block.load_kw + block.losses_kw - block.renewable_kw, spread(0.0)
     for i in range(rows.hydro - rows.units, rows.ties - rows.units):
         left_kw -= water.free_kw(state.running[i])
         stored_kw += _ceilings_kw(state, i, i + 1) - water.free_kw(state.running[i])
@@ -301,7 +301,8 @@ def _draw_on_reservoirs(microgrid: Microgrid, state: State) -> None:
         if state.fleet[i].reservoir_kwh > 0.0:
             free_kw, most_kw = water.free_kw(state.running[i]), _ceilings_kw(state, i, i + 1)
             share = min(max(left_kw, 0.0) / max(stored_kw, ZERO_KW), 1.0)
-            orders.release(state, i, free_kw + share * (most_kw - free_kw))
+            wanted_kw = free_kw + share * (most_kw - free_kw)
+            passed_on_kw = orders.release(state, i, wanted_kw + passed_on_kw)
 
 
 @inline

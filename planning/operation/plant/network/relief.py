@@ -260,7 +260,7 @@ def _move(microgrid: Microgrid, state: State, relief: Relief, kw: Floats, k: int
             if span.low[k] < span.high[k]:
                 state.reactive[mover.control].q[k] = value / base_kva
             continue
-        if rows.units <= mover.row < rows.hydro and value > EPSILON_KW:
+        if rows.units <= mover.row < rows.ties and value > EPSILON_KW:
             status = state.running[mover.row - rows.units]
             if not status.on[k]:
                 status.on[k] = span.is_started[k] = True
@@ -287,7 +287,7 @@ def _put_back(microgrid: Microgrid, state: State, relief: Relief, kw: Floats, wa
         mover, span = relief.movers[m], across(relief.ranges[m])
         if mover.control < 0:
             store(kw, mover.row, where(wanted, span.before, load(kw, mover.row)))
-            if rows.units <= mover.row < rows.hydro:
+            if rows.units <= mover.row < rows.ties:
                 across(state.running[mover.row - rows.units]).on &= ~(wanted & span.is_started)
     reactive.begin(microgrid, state, wanted)
     newton.restart(microgrid.grid, state.flow, wanted)

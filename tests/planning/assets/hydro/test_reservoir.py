@@ -229,6 +229,7 @@ def test_the_lp_costs_what_pypsa_does(seed):
         (POND | {"budget_kwh": 5, "budget_period": "day"}, "budget_kwh"),
         (POND | {"flow": {"monthly_m3_s": [1] * 12}}, "flow_m3_s"),
         ({"flow": {}}, "monthly_m3_s"),
+        ({"flow_m3_s": 1, "capital": {"cost_per_m3": 9}}, "reservoir_m3"),
     ],
 )
 def test_keys_that_do_not_go_together_are_refused(plant, named):
@@ -239,3 +240,110 @@ def test_keys_that_do_not_go_together_are_refused(plant, named):
 def test_a_plan_of_two_days_refuses_a_reservoir():
     with pytest.raises(InputError, match=r"hydro\.weir\.reservoir_m3.*strategy\.lookahead"):
         run("commitment", POND, DIESEL | EVENING | {"strategy.lookahead": "perfect"})
+
+
+def test_a_year_that_opens_dry_starts_with_the_water_that_the_controller_would_have_kept():
+    seasons = {"wet": [4, 5, 6, 7, 8, 9], "dry": [10, 11, 12, 1, 2, 3]}
+    plant = {"flow_m3_s": {"wet": 0.2, "dry": 0}, "reservoir_m3": 500_000}
+    keys = {"unit.diesel": {"max_kw": 20, "cost_per_kwh": 0.3}, "load.town.demand_kw": 30}
+    row = run(
+        "predictive", plant, keys | {"time.days": 365, "time.seasons": seasons}
+    ).scenarios.iloc[0]
+    assert row.unserved_kwh < 1 and abs(row.reservoir_change_m3) < 5000
+
+
+def test_a_rule_that_exports_only_overflow_starts_full():
+    grid = {
+        "max_import_kw": 99,
+        "max_export_kw": 50,
+        "price_per_kwh": 0.1,
+        "export_price_per_kwh": 0.05,
+    }
+    keys = {"tie.grid": grid, "load.town.demand_kw": 30, "time.days": 10}
+    row = run("load_following", {"flow_m3_s": 0.1, "reservoir_m3": 500_000}, keys).scenarios.iloc[0]
+    assert row.export_kwh == pytest.approx(240 * 6)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_stored_water_is_not_dumped_to_keep_a_turbine_at_its_least_flow(kind):
+    """The night's 2 kW are imported, and the water serves the day's 30."""
+    plant = {"flow_m3_s": 0.03, "reservoir_m3": 6000, "min_flow_pct": 50}
+    keys = {"tie.grid": {"max_import_kw": 99, "price_per_kwh": 0.2}, "time.days": 10}
+    row = run(kind, plant, keys | {"load.town.demand_kw": [2] * 16 + [30] * 8}).scenarios.iloc[0]
+    assert row.dumped_kwh == 0
+    if kind != "lp":  # whose plan knows of no least flow, and spends some water on the night
+        assert row.import_kwh == pytest.approx(10 * 32, abs=130)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_two_turbines_take_turns_at_a_load_that_is_too_small_for_both(kind):
+    plant = {"flow_m3_s": 0.03, "reservoir_m3": 5000, "min_flow_pct": 50, "initial_level_pct": 50}
+    keys = DIESEL | {"hydro.other": PLANT | plant, "load.town.demand_kw": 20, "time.days": 10}
+    row = run(kind, plant, keys).scenarios.iloc[0]
+    assert row.dumped_kwh == 0 and row.unit_kwh < 0.05 * row.load_kwh
+
+
+@pytest.mark.parametrize(
+    ("growth_pct", "cost"), [(0, 3 * 3650 * 24 * 0.3), (1e-6, 1.5 * 3650 * 24 * 0.3)]
+)
+def test_a_stated_first_fill_is_paid_for_unless_the_years_follow_on(growth_pct, cost):
+    plant = {"flow_m3_s": 0, "reservoir_m3": 3600, "initial_level_pct": 100}
+    keys = DIESEL | {"load.town": {"demand_kw": 10, "growth_pct_per_year": growth_pct}}
+    keys |= {"economics": {"years": 3, "discount_rate_pct": 0}}
+    assert run("load_following", plant, keys).scenarios.running_cost[0] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("plant", "time", "shed_kwh"),
+    [
+        ({"flow_m3_s": 0.05, "reservoir_m3": 6000, "cost_per_kwh": 0.2}, "18:00", 0),
+        (
+            {"flow_m3_s": [0] * 3 + [0.2] * 21, "reservoir_m3": 1, "initial_level_pct": 0},
+            "00:00",
+            90,
+        ),
+        (
+            {"flow_m3_s": 0, "reservoir_m3": 6000, "initial_level_pct": 0, "fault_kw": 30},
+            "00:00",
+            180,
+        ),
+    ],
+)
+def test_a_fault_has_all_the_water_that_is_there_and_none_that_is_yet_to_come(
+    plant, time, shed_kwh
+):
+    keys = {"tie.grid": {"max_import_kw": 99, "price_per_kwh": 0.1}}
+    keys |= {"load.town": {"demand_kw": 30, "shed_cost_per_kwh": 2}}
+    keys["fault"] = {"time": f"2025-01-01 {time}", "duration_min": 360, "clearing_min": 0}
+    assert run("lp", plant, keys).scenarios.fault_shed_kwh[0] == pytest.approx(shed_kwh, abs=1e-6)
+
+
+@pytest.mark.parametrize("step_minutes", [1, 60])
+def test_a_pond_that_lasts_two_minutes_is_no_spinning_reserve(step_minutes):
+    plant = {"flow_m3_s": 20 / KW_PER_M3_S, "reservoir_m3": 5, "initial_level_pct": 100}
+    keys = DIESEL | {"load.town.demand_kw": 20, "unit.diesel.cost_per_h": 5}
+    keys |= {"strategy.reserve_kw": 15, "time.step_minutes": step_minutes}
+    assert run("commitment", plant, keys).scenarios.unit_hours[0] == pytest.approx(24)
+
+
+def test_the_share_of_perfect_foresight_is_that_of_the_reservoirs_saving():
+    plant = {"flow_m3_s": 5 / KW_PER_M3_S, "reservoir_m3": 2000}
+    grid = {"max_import_kw": 99, "price_per_kwh": [0.1] * 18 + [0.4] * 4 + [0.1] * 2}
+    keys = {"tie.grid": grid, "load.town.demand_kw": 30, "time.days": 10}
+    facts = run("predictive", plant, keys, foresight=True).summary["foresight"]
+    assert facts["perfect_foresight_saving"] == pytest.approx(10 * (90 - 60))
+    assert facts["share_pct"]["value"] > 98
+
+
+def test_a_residual_flow_above_the_river_gets_a_warning():
+    result = run("load_following", POND | {"residual_flow_m3_s": 20}, DIESEL | EVENING)
+    assert "residual_flow_above_mean" in [notice.code for notice in result.warnings]
+
+
+def test_relief_starts_a_turbine_at_its_least_flow():
+    plant = {"max_kw": 2000, "flow_m3_s": 6, "reservoir_m3": 1e5, "min_flow_pct": 75}
+    plant |= {"cost_per_kwh": 0.2, "bus": 11, "initial_level_pct": 100}
+    keys = {"network": {"case": "case33bw", "enforce_limits": True, "min_voltage_pu": 0.95}}
+    keys |= {"tie.grid": {"max_import_kw": 5000, "price_per_kwh": 0.1, "bus": 0}}
+    kw = run("commitment", plant, keys | {"load.town.demand_kw": 2800}, trace=0).traces[0].weir_kw
+    assert kw.min() >= 1500 - 1e-6

@@ -67,7 +67,6 @@ def river_file(tmp_path, factor):
         tmp_path / "gauge.csv", index=False
     )
     return {
-        "hydro.weir.flow.monthly_m3_s": None,
         "hydro.weir.flow.file": str(tmp_path / "gauge.csv"),
     }
 
