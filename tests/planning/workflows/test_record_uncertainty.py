@@ -18,7 +18,7 @@ SITE = {
     "time": {"step_minutes": 60},
     "strategy": {"kind": "load_following"},
     "weather": {"file": "model.json"},
-    "wind": {"mill": {"rated_kw": 100, "hub_height_m": 10}},
+    "wind": {"mill": {"rated_kw": 100, "hub_height_m": 10, "availability_pct": 100}},
     "battery": {"power_kw": 100, "energy_kwh": 600, "round_trip_efficiency": 1},
 }
 
