@@ -52,7 +52,8 @@ def cost(kind: str, keys: dict[str, Any]) -> float:
 if __name__ == "__main__":
     print("| site | default | best rule | the LP's optimum |\n| --- | --- | --- | --- |")
     for name, keys in SITES.items():
-        default, bound = cost("predictive", keys), cost("lp", keys)
-        rule = min(cost(kind, keys) for kind in RULES)
-        shares = (f"{100 * (other / default - 1):+.1f} %" for other in (rule, bound))
-        print(f"| {name} | {default:,.0f} |", " | ".join(shares), "|", flush=True)
+        default, others = cost("predictive", keys), [min(cost(kind, keys) for kind in RULES)]
+        if "hydro.weir.initial_level_pct" not in keys:  # to which the LP would have to come back
+            others.append(cost("lp", keys))
+        shares = [f"{100 * (other / default - 1):+.1f} %" for other in others]
+        print(f"| {name} | {default:,.0f} |", " | ".join([*shares, ""][:2]), "|", flush=True)
