@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -58,10 +59,17 @@ def _table(wind: Wind) -> tuple[Sequence[float], Sequence[float], float] | None:
 
 
 def _altitude_m(study: Study, site: Site | None) -> float | None:
-    """A file that states none has 0."""
-    if study.site.altitude_m is not None:
+    if study.site.altitude_m is not None or site is None:
         return study.site.altitude_m
-    return site.altitude_m if site and site.altitude_m else None
+    # A file that states none has 0.
+    return site.altitude_m or _mapped_altitude_m(site.latitude_deg, site.longitude_deg)
+
+
+@functools.cache
+def _mapped_altitude_m(latitude_deg: float, longitude_deg: float) -> float:
+    from pvlib.location import lookup_altitude  # which takes a second to import
+
+    return float(lookup_altitude(latitude_deg, longitude_deg))
 
 
 def in_site_air(study: Study) -> bool:
@@ -101,11 +109,14 @@ def _warnings(context: Context) -> Iterator[Notice]:
     for key, wind in modelled.items():
         yield from _about_curve(key, wind)
         yield from _about_losses(key, wind)
-    if modelled and in_site_air(study) and _altitude_m(study, origins.site) is None:
+    is_given = study.site.altitude_m is not None or (origins.site and origins.site.altitude_m)
+    if modelled and in_site_air(study) and not is_given:
+        mapped_m = _altitude_m(study, origins.site)
+        where = "sea level" if mapped_m is None else f"{mapped_m:,.0f} m, from a coarse map"
         yield assumption(
-            "sea_level",
+            "altitude_assumed",
             "site.altitude_m",
-            "The turbines are taken to stand at sea level. Air is about a tenth thinner for each "
+            f"The turbines are taken to stand at {where}. Air is about a tenth thinner for each "
             "1,000 m of site.altitude_m.",
         )
     if study.site.altitude_m is not None and not in_site_air(study):

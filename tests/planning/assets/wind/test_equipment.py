@@ -63,6 +63,13 @@ def test_thin_air_lowers_the_output_but_not_the_rating_or_the_cut_out(output_kw)
     assert kw[::8] == pytest.approx([thin_kw, 100, 0], 5e-4)
 
 
+def test_a_position_alone_gives_the_altitude(output_kw):
+    denver = {"latitude_deg": 39.74, "longitude_deg": -104.99}
+    assert output_kw(MILL, site=denver) == pytest.approx(
+        output_kw(MILL, site={"altitude_m": 1609}), 0.01
+    )
+
+
 def test_cold_air_raises_the_output_unless_the_density_is_given(output_kw):
     air_c = [-20] * 12 + [30] * 12
     cold_kw, hot_kw = output_kw(MILL | GROSS | {"cut_in_m_s": 0}, air_c=air_c)[::12]
