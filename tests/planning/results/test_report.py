@@ -150,7 +150,7 @@ def test_a_record_is_shown_beside_its_model(cli, tmp_path, sand_point, write_stu
         wind={"mill": {"rated_kw": 20, "hub_height_m": 30}},
     )
     assert cli("run", study, "--out", "out")[0] == 0
-    measured, synthetic = (trace["y"] for trace in figures(tmp_path / "out")[-1]["data"][:2])
+    measured, synthetic = (trace["y"] for trace in figures(tmp_path / "out")[-2]["data"][:2])
     speeds = pd.read_csv(sand_point, skiprows=1)["Wspd (m/s)"]
     assert sum(measured) / 24 == pytest.approx(speeds.mean(), rel=1e-3)
     assert synthetic == pytest.approx(measured, rel=0.1)
