@@ -16,8 +16,7 @@ _OF_THE_MODEL = (
     *("turbine", "hub_height_m", *SPEEDS, *CURVE, "shear_exponent", "speed_factor"),
     "air_density_kg_per_m3",
 )
-# NREL's System Advisor Model loses 3.58 % to the turbine's downtime, and 0.5 % to the plant's.
-_USUAL_AVAILABILITY_PCT = 96.0
+_USUAL_AVAILABILITY_PCT = 97.0  # that of a maker's usual warranty
 _LONG_ROW_WAKE_PCT = 5.0
 
 

@@ -31,8 +31,8 @@ def output_kw(simulate):
 
 
 def test_by_default_it_loses_downtime_and_a_row_loses_wakes_too(output_kw):
-    assert output_kw(MILL) == pytest.approx(0.96 * AT_8_KW)
-    assert output_kw(MILL | {"count": 5}) == pytest.approx(5 * 0.96 * 0.96 * AT_8_KW)
+    assert output_kw(MILL) == pytest.approx(0.97 * AT_8_KW)
+    assert output_kw(MILL | {"count": 5}) == pytest.approx(5 * 0.96 * 0.97 * AT_8_KW)
     assert output_kw(MILL | GROSS | {"count": 5, "wake_loss_pct": 0}) == pytest.approx(5 * AT_8_KW)
 
 
@@ -163,7 +163,7 @@ def test_only_a_stored_study_of_version_1_keeps_its_bare_curve(write_study):
     filled |= {"cut_in_m_s": 2.5, "rated_m_s": 10.0, "cut_out_m_s": 20.0}
     winds = load_study(write_study(wind={"stored": MILL | filled, "written": MILL})).wind
     found = [(wind.availability_pct, wind.air_density_kg_per_m3) for wind in winds.values()]
-    assert found == [(100, 1.225), (96, None)]
+    assert found == [(100, 1.225), (97, None)]
 
 
 def test_the_command_lists_them(cli):
