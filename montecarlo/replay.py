@@ -266,7 +266,13 @@ def _whole_days(name: str, series: Series) -> Days:
     missing = int(np.isnan(values).sum())
     if is_river(name):
         values = river_gaps.bridged(values, river_gaps.BRIDGED_DAYS)
-        values = river_gaps.bridged(river_gaps.from_other_years(values), _YEAR_DAYS)
+        values = river_gaps.from_other_years(values)
+        values = river_gaps.bridged(values, river_gaps.MOST_BRIDGED_DAYS)
+        if len(unknown := np.flatnonzero(np.isnan(values).all(axis=1))):
+            raise FitError(
+                f"{name}: no year has values for the weeks from {dates[kept][unknown[0]]}; give "
+                "a record of every season, with 0 where the river is dry"
+            )
     return Days(dates[kept], _filled(values, series.step_minutes), missing, mostly_known[kept])
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from montecarlo.persistent.climates import MEANS, RECORD
 from montecarlo.river.calibration import ENOUGH_YEARS, calibrated
-from montecarlo.river.gaps import BRIDGED_DAYS, bridged
+from montecarlo.river.gaps import BRIDGED_DAYS, MOST_BRIDGED_DAYS, bridged
 from montecarlo.river.model import MEANS_YEARS, MONTH_CORRELATION, RiverModel, Spread
 from montecarlo.river.splices import MONTHS, pieces_of
 from montecarlo.series import FitError, Series
@@ -24,7 +24,7 @@ _SD_DOUBT, _CORRELATION_DOUBT = 0.35, 0.3  # between rivers: of the sd's logarit
 
 _LEAST_DAYS, _LEAST_SPAN_DAYS, _SURE_YEARS = 300, 355, 10
 _MONTHS_UNSEEN = 0.25  # of their variance, in one year: more would widen the flow-duration curve
-_MOST_BRIDGED_DAYS, _SPARE_DAYS = 65, 14
+_SPARE_DAYS = 14
 _SHIFT_DAYS, _SHIFTS, _MOST_PIECES = 21, 15, 160  # the farthest shift is that of one year
 _TRICKLE = 0.05  # of the mean flow, which is added before a logarithm
 _LAGS = np.abs(np.subtract.outer(np.arange(MONTHS), np.arange(MONTHS)))
@@ -142,7 +142,7 @@ def _mended(flows: Floats, start: np.datetime64, shifts: Floats) -> tuple[Floats
     dates = start + np.arange(len(flows))
     months = dates.astype("M8[M]").astype(int) % MONTHS
     years = np.bincount(months, np.isfinite(flows).all(axis=1)) / MONTH_DAYS
-    for days in (BRIDGED_DAYS, _MOST_BRIDGED_DAYS):
+    for days in (BRIDGED_DAYS, MOST_BRIDGED_DAYS):
         filled = bridged(flows, days, wraps=True)
         counts = np.array([len(each) for each in pieces_of(filled.mean(axis=1), start, shifts)])
         if (counts > years * len(shifts) / 2).all():

@@ -5,6 +5,7 @@ import numpy as np
 from montecarlo.timeline import Floats
 
 BRIDGED_DAYS = 7
+MOST_BRIDGED_DAYS = 65  # where no other year can stand in
 
 
 def bridged(flows: Floats, most_days: float, *, wraps: bool = False) -> Floats:

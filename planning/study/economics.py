@@ -45,6 +45,7 @@ class Baseline(Section):
 
 class Economics(Section):
     years: Annotated[int, Field(ge=1, le=MAX_YEARS)] = 25
+    every_year: bool = False
     discount_rate_pct: Annotated[float, Field(ge=-20, le=100)] = 5.0
     lost_load_cost_per_kwh: NonNegative = 0.0
     fixed_cost: NonNegative = 0.0

@@ -43,6 +43,7 @@ def changing_keys(study: Study) -> list[str]:
     """Those that make one year differ from another."""
     keys = [key for key, value in _yearly_rates(study) if value]
     keys += [f"{key}.from_year" for key, year in arrivals(study).items() if year > 1]
+    keys += ["economics.every_year"] * bool(study.economics and study.economics.every_year)
     return keys + [f"{key}.ageing.fade" for key in fading(study)]
 
 
@@ -95,7 +96,7 @@ def unchanging(study: Study) -> dict[str, Any]:
         table = document
         for part in path:
             table = table[part]
-        if name == "fade":
+        if name in ("fade", "every_year"):
             table[name] = False
         else:
             del table[name]

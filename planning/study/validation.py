@@ -122,6 +122,9 @@ def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:
         return describe_fault(key, detail) + _misspelt_asset(path, document)
     if kind in ("dict_type", "model_type") and "read" in path[::2]:
         return f"{key}: this must be a table; write it as {{ KEY = VALUE }}"
+    if kind == "model_type" and path[0] in KINDS and len(path) > 2:
+        inside = 'file = "NAME.csv"' if path[-1] in ("flow", "output") else "KEY = VALUE"
+        return f"{key}: this must be a table; write it as {{ {inside} }}"
     if kind in ("dict_type", "model_type"):
         in_assets = path[0] in KINDS
         heading = f"{path[0]}.NAME] with a name of your choice" if in_assets else f"{key}]"

@@ -172,6 +172,7 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
     """Every record for the persistent model goes into one fit, which joins them by its copula."""
     inputs: list[Input] = []
     together: list[Input] = []
+    kinds: dict[int, tuple[str, str]] = {}  # by a plant's record: its first table, and its model
     clock = site_clock(study, cache)
     for key, table in _tables_to_read(study):
         with _blaming(key):
@@ -179,6 +180,13 @@ def read_inputs(study: Study, cache: Cache) -> list[Input]:
             kind = _model_asked(study, key, table) or "persistent"
             if found.record and found.rated_kw:  # only now is it on the site's clock
                 once(cache, ("checked", id(found.record)), partial(_check_output, found))
+            if found.record and not (found.is_load or key == "weather"):
+                first, first_kind = kinds.setdefault(id(found.record), (key, kind))
+                if kind != first_kind:
+                    raise InputError(
+                        f"{first} has the same file, and the two would not move together; set "
+                        f"{key}.model to {first_kind}, as that has it"
+                    )
             if found.own:
                 inputs.append(found)
                 continue
@@ -268,6 +276,11 @@ def _read(study: Study, key: str, table: FromFile, hours: float | None, cache: C
     record = read_at(options.wind_height)
     if len(record.wind_heights_m) > 1 and options.wind_height is None:
         record = _at_the_hubs(study, record, read_at)
+    if quantity and role_of(key) not in LOAD_NAMES:
+        # Plants on one file share its series, whatever keys it took for each to read it alike.
+        start, step_minutes, values, *_ = record.series[quantity]
+        same = quantity, *paths, start, step_minutes, hash(values.tobytes())
+        record = cache.setdefault(same, record)
     return _rated(_of_record(key, record, notes), table)
 
 

@@ -72,17 +72,22 @@ def check_labels(tables: Mapping[str, OwnScenarios]) -> None:
             )
 
 
-def unstated_times(study: Study, tables: Mapping[str, OwnScenarios]) -> dict[str, Any]:
-    """The keys of [time] that the study leaves out, as its tables of scenarios have them."""
+def unstated_keys(study: Study, tables: Mapping[str, OwnScenarios]) -> dict[str, Any]:
+    """The dotted keys of time that the study leaves out, as its tables of scenarios have them."""
     each = [one for own in tables.values() for one in own.read().values()]
     time = study.time
     start = time.start if time.states("start") else max(one.start for one in each)
-    days = min(one.values.shape[1] - min(_days_of(start, one), default=0) for one in each)
-    if study.economics and days >= 2 * _YEAR_DAYS:  # they are the years of the project's life
-        days = _YEAR_DAYS
-    step_minutes = min(one.step_minutes for one in each)
-    times = {"start": start, "days": days, "step_minutes": min(step_minutes, 60)}
-    return {name: value for name, value in times.items() if not time.states(name)}
+    spans = [one.values.shape[1] - min(_days_of(start, one), default=0) for one in each]
+    times: dict[str, Any] = {"start": start, "days": min(spans)}
+    # A river's days are no step to run a microgrid at.
+    if steps := [one.step_minutes for one in each if one.step_minutes < 1440]:
+        times["step_minutes"] = min(*steps, 60)
+    found = {}
+    if study.economics and max(spans) >= 2 * _YEAR_DAYS:  # they are the years of the project's life
+        times["days"] = min(*spans, _YEAR_DAYS)
+        if time.days < 2 * _YEAR_DAYS and not study.economics.states("every_year"):
+            found["economics.every_year"] = True
+    return found | {f"time.{name}": value for name, value in times.items() if not time.states(name)}
 
 
 def _days_of(start: dt.date, one: Scenarios) -> list[int]:

@@ -72,8 +72,8 @@ def following_scenarios(study: Study, cache: Cache) -> Study:
         tables = own_tables(first, cache)
     except InputError as error:
         raise InputError(f"{first._origin.label}: {error}") from None
-    times = own_scenarios.unstated_times(study, tables) if tables else {}
-    return changed(study, {f"time.{k}": value for k, value in times.items()}) if times else study
+    keys = own_scenarios.unstated_keys(study, tables) if tables else {}
+    return changed(study, keys) if keys else study
 
 
 def following_tariffs(study: Study, cache: Cache, *, is_step_stated: bool) -> Study:

@@ -71,6 +71,11 @@ class Wind(Counted, Renewable):
             self.refuse_changed((*SPEEDS, *CURVE), "turbine gives the power curve")
             named = library.turbines()[self.turbine]
             self.with_defaults(rated_kw=named.rated_kw, hub_height_m=named.hub_height_m)
+            if self.hub_height_m and self.hub_height_m <= named.rotor_m / 2:
+                raise ValueError(
+                    f"hub_height_m is {self.hub_height_m:g}, and the rotor of {named.name} is "
+                    f"{named.rotor_m:g} m across; raise it, or remove it for a usual tower"
+                )
         needed = ("rated_kw",) if self.output else ("rated_kw", "hub_height_m")
         if lacking := " and ".join(key for key in needed if getattr(self, key) is None):
             other = (

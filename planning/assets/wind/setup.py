@@ -196,7 +196,10 @@ KINDS = [
         warnings=_warnings,
         rating_kw=lambda wind, _: wind.total_kw,
         sizes=WindSizes,
-        displaces={"turbine": ("rated_kw", *SPEEDS, *CURVE), "curve_kw": ("turbine",)},
+        displaces={
+            "turbine": ("rated_kw", "hub_height_m", *SPEEDS, *CURVE),
+            "curve_kw": ("turbine",),
+        },
         weather=("wind_speed_m_s", AIR),
         plant=_turbine,
     ),

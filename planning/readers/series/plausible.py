@@ -172,6 +172,8 @@ def _stuck(name: str, series: Series, site: Site | None) -> Iterator[Notice]:
     is_dark_for_weeks = name.endswith("w_m2") and (not site or abs(site.latitude_deg) > 60)
     if name in ("heat_kw", "wind_kw") or is_dark_for_weeks:
         lengths = np.where(series.values[starts] == 0, 0, lengths)
+    if name == "wind_kw":  # a turbine may well stay at its rating for days
+        lengths = np.where(series.values[starts] == np.nanmax(series.values), 0, lengths)
     longest = lengths.argmax()
     is_steady_load = name in POWER_NAMES and np.nanmin(series.values) == np.nanmax(series.values)
     is_long = lengths[longest] * series.step_minutes > _STUCK_DAYS * 1440 and lengths[longest] > 12

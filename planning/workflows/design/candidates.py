@@ -149,7 +149,8 @@ class Candidates:
         try:
             built = build(self.study_at(point), self._cache)
             built = built.in_climates() if self._is_in_climates else built
-            return built if self._is_of_every_year else built.on_key_years()
+            is_whole = self._is_of_every_year or self._study.value_of("economics.every_year")
+            return built if is_whole else built.on_key_years()
         except InputError as error:
             sizes = ", ".join(f"{key} = {size:.12g}" for key, size in self.sizes(point).items())
             raise InputError(f"{error}\nThis was at {sizes}; see [design.sizes].") from None

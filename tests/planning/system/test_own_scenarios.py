@@ -126,3 +126,22 @@ def test_a_mismatch_is_named(load, keys, message):
 
 def test_a_lone_scenario_is_run_as_it_is():
     assert prepare(study_of(LOADS[:48])).own_scenarios == 1
+
+
+@pytest.mark.slow
+def test_the_years_of_a_table_are_those_of_the_project_though_nothing_grows():
+    times = pd.date_range("2025-01-01", "2027-12-31 23:00", freq="h")
+    load = table(LABELS[:1], times, load_kw=10 * (times.year - 2024) + times.hour % 2)
+    keys = {"economics.years": 3, "unit.diesel.capital.cost_per_kw": 500}
+    years = gridsizer.run(study_of(load, **keys), jobs=1).tables["years"]
+    assert (years.load_kwh / 8760).tolist() == pytest.approx([10.5, 20.5, 30.5])
+    keys["design"] = {"max_unserved_pct": 0, "sizes.unit.diesel.max_kw": [15, 25, 35, 45]}
+    found = gridsizer.design(study_of(load, **keys), jobs=1).summary["design"]
+    assert found["sizes"] == {"unit.diesel.max_kw": 35}
+
+
+def test_a_table_of_days_leaves_the_step_alone():
+    flow = table(LABELS, TIMES[::24], flow_m3_s=[[5, 6], [3, 4], [1, 2]])
+    plant = {"max_kw": 200, "head_m": 10, "flow": {"file": flow}}
+    study = gridsizer.Study({"load.town.demand_kw": 9, "hydro.weir": plant})
+    assert prepare(study).study.time.step_minutes == 15

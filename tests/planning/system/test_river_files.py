@@ -77,3 +77,22 @@ def test_means_in_a_file_are_those_in_the_study(tmp_path):
 def test_a_model_that_cannot_hold_the_river_is_refused(flow):
     with pytest.raises(InputError, match=r"remove hydro\.weir\.flow\.model"):
         assemble(study_of(flow), {})
+
+
+def test_plants_on_one_file_share_the_river_however_each_reads_it(river):
+    other = PLANT | {"flow": {"file": river, "read": {"unit": {"flow_m3_s": "m3/s"}}}}
+    flows = drawn(study_of({"file": river}, **{"hydro.mill": other}))
+    assert np.array_equal(flows["hydro.weir.flow"], flows["hydro.mill.flow"])
+    with pytest.raises(InputError, match=r"hydro\.\w+\.flow\.model"):
+        drawn(study_of({"file": river, "model": "replay"}, **{"hydro.mill": other}))
+
+
+def test_a_replay_refuses_a_season_that_no_year_has(tmp_path):
+    FLOWS.mask(DAYS.month.isin([7, 8, 9])).rename("flow_m3_s").to_csv(tmp_path / "river.csv")
+    with pytest.raises(InputError, match=r"river\.csv.*2001-07-01"):
+        drawn(study_of({"file": str(tmp_path / "river.csv"), "model": "replay"}))
+
+
+def test_a_path_in_place_of_a_table_is_told_how_to_be_written(river):
+    with pytest.raises(InputError, match=r'hydro\.weir\.flow.*\{ file = "'):
+        study_of(river)

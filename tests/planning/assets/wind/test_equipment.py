@@ -170,3 +170,11 @@ def test_the_command_lists_them(cli):
     status, out, _ = cli("turbines", "bergey")
     assert status == 0 and "BergeyExcel15" in out and "Vestas" not in out
     assert cli("turbines", "nonesuch")[0]
+
+
+def test_another_turbine_stands_on_its_own_tower():
+    site = {"load.town.demand_kw": 9, "wind.mill": {"turbine": "NPS 100C-24", "hub_height_m": 29}}
+    study = gridsizer.Study(site)
+    assert study.replace({"wind.mill.turbine": "E-82/2000"}).wind["mill"].hub_height_m == 98
+    with pytest.raises(InputError, match=r"wind\.mill: hub_height_m"):
+        study.replace({"wind.mill": {"turbine": "E-82/2000", "hub_height_m": 29}})
