@@ -170,7 +170,7 @@ def _key(head: list[HeadRow]) -> tuple[int, str]:
             cells = [_cell(row, k) for row in rows]
             if mostly(pattern, cells) and not (pattern == STAMP and mostly(NUMBER, cells)):
                 return k, pattern
-    raise InputError("it has no rows of numbers; check that it is a table of weather or load")
+    raise InputError("it has no rows of numbers; check that it is a table of measured values")
 
 
 def _first_data_row(head: list[HeadRow], key: int, pattern: str) -> int:
