@@ -8,6 +8,7 @@ from typing import Any
 
 from planning.assets.registry import KINDS, role_of
 from planning.assets.units.keys import keep_datasheet_rating
+from planning.assets.wind.keys import drop_usual_tower
 from planning.errors import InputError
 from planning.study import weather
 from planning.study.toml_text import parse_toml
@@ -50,6 +51,8 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             table.pop(key, None)
         if path[0] == "weather" and path[-1] in ("monthly_kwh_m2_day", "monthly_c"):
             _inside(changed, "weather").pop("copula", None)
+        if path[0] == "wind" and path[2:] == ("turbine",):
+            drop_usual_tower(table)
         if role_of(path[0]) == "unit" and path[2:] == ("max_kw",):
             beside = {other[-1] for other, _ in leaves(changes) if other[:2] == path[:2]}
             keep_datasheet_rating(table, beside)

@@ -29,7 +29,7 @@ _READ_AS = "heat_kw"  # the one quantity that may have any value, and any daily 
 _REWORDED = {
     rf"--column {_READ_AS}=(.*?)(?=: no such|$)": r'column = "\1"',
     rf", or give --unit {_READ_AS}=UNIT| kW\b": "",
-    "weather or load": "times and prices",
+    "measured values": "times and prices",
     _READ_AS: "the price",
 }
 _DIVISORS = {"per_kwh": 1, "cents_per_kwh": 100, "per_mwh": 1000}

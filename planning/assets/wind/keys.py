@@ -1,7 +1,8 @@
 """The study keys of a wind turbine."""
 
+import contextlib
 import itertools
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -23,6 +24,13 @@ _LONG_ROW_WAKE_PCT = 5.0
 def usual_wake_loss_pct(count: int) -> float:
     """Of a row, four rotor diameters apart, in wind from all round: benchmarks/wake_losses.py."""
     return _LONG_ROW_WAKE_PCT * (1 - 1 / max(count, 1))
+
+
+def drop_usual_tower(table: dict[str, Any]) -> None:
+    """Before its turbine is changed. A stored study states the old one's usual height."""
+    with contextlib.suppress(ValueError):  # of a name that is not known, or of none
+        if table.get("hub_height_m") == library.find(str(table.get("turbine", ""))).hub_height_m:
+            table.pop("hub_height_m", None)
 
 
 class Wind(Counted, Renewable):

@@ -197,7 +197,7 @@ KINDS = [
         rating_kw=lambda wind, _: wind.total_kw,
         sizes=WindSizes,
         displaces={
-            "turbine": ("rated_kw", "hub_height_m", *SPEEDS, *CURVE),
+            "turbine": ("rated_kw", *SPEEDS, *CURVE),
             "curve_kw": ("turbine",),
         },
         weather=("wind_speed_m_s", AIR),

@@ -135,6 +135,12 @@ def test_the_years_of_a_table_are_those_of_the_project_though_nothing_grows():
     keys = {"economics.years": 3, "unit.diesel.capital.cost_per_kw": 500}
     years = gridsizer.run(study_of(load, **keys), jobs=1).tables["years"]
     assert (years.load_kwh / 8760).tolist() == pytest.approx([10.5, 20.5, 30.5])
+    priced = keys | {
+        "baseline.set": {"unit.diesel.cost_per_kwh": 0.4},
+        "economics.discount_rate_pct": 0,
+    }
+    saving = gridsizer.run(study_of(load, **priced), jobs=1).scenarios.net_present_value[0]
+    assert saving == pytest.approx(0.1 * 8760 * (10.5 + 20.5 + 30.5))
     keys["design"] = {"max_unserved_pct": 0, "sizes.unit.diesel.max_kw": [15, 25, 35, 45]}
     found = gridsizer.design(study_of(load, **keys), jobs=1).summary["design"]
     assert found["sizes"] == {"unit.diesel.max_kw": 35}
