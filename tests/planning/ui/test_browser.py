@@ -101,12 +101,15 @@ def test_two_files_become_a_recommended_system_and_a_report(server, tabs, sand_p
     press(page, "Create, and edit it first")
 
     page.get_by_role("button", name="General").click()
-    enter(page, "Scenarios", "24")  # only to keep the test short
+    enter(page, "Scenarios", "24")  # this and the years, only to keep the test short
+    page.get_by_role("button", name="Economics").click()
+    enter(page, "Years", "2")
     press(page, "Find what to buy")
     finished(page)
     expect(page.locator(".lead")).to_contain_text("Buy ")
     result = gridsizer.load_result(server.folder / "my-site" / "results" / "design")
     assert result.summary["scenarios"] == 24 and result.summary["design"]["sizes"]
+    assert result.study.economics.years == 2
     assert download(page, "Download the report") == (result.path / "report.html").read_bytes()
     assert "scenarios" in pd.ExcelFile(io.BytesIO(download(page, "Workbook"))).sheet_names
     assert len(pd.read_csv(io.BytesIO(download(page, "Distributions")))) == len(
