@@ -15,11 +15,11 @@ from planning.study.schema import Study
 
 
 @functools.cache
-def _meanings_of(table: type) -> dict[str, str]:
-    """From the meanings.toml beside its class, if there is one."""
+def texts_beside(table: type, file: str) -> dict[str, Any]:
+    """What the meanings.toml or labels.toml beside its class, if there is one, says of its keys."""
     if not issubclass(table, Section):
         return {}
-    path = Path(inspect.getfile(table)).with_name("meanings.toml")
+    path = Path(inspect.getfile(table)).with_name(file)
     return tomllib.loads(path.read_text("utf-8")).get(table.__name__, {}) if path.is_file() else {}
 
 
@@ -43,7 +43,7 @@ class _ForToml(GenerateJsonSchema):
 
     def model_schema(self, schema: Any) -> Any:
         found, table = super().model_schema(schema), schema["cls"]
-        meanings = collections.ChainMap(*map(_meanings_of, table.__mro__))
+        meanings = collections.ChainMap(*(texts_beside(t, "meanings.toml") for t in table.__mro__))
         found.pop("description", None)
         for key, field in found["properties"].items():
             field["description"] = field.get("description") or meanings[key]
