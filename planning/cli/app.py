@@ -186,6 +186,7 @@ def _work_on(loaded: "Study", command: str, running: RunFlags) -> None:
     from planning.workflows.commands import COMMANDS
 
     options = {name: value for name, value in running._asdict().items() if value is not None}
+    del options["verbose"]
     is_new = not (running.out or running.resume or running.overwrite)
     for out in [running.out] if running.out else _default_folders(loaded.name, running):
         try:
@@ -197,7 +198,7 @@ def _work_on(loaded: "Study", command: str, running: RunFlags) -> None:
                 raise
     from planning.cli.result_display import show_result
 
-    show_result(result)
+    show_result(result, verbose=running.verbose, foresight=running.foresight)
     display.say(f"Results are in {out}. Open {out / 'report.html'}")
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import textwrap
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -32,6 +33,14 @@ def say(text: str) -> None:
     _console().print(text, soft_wrap=True)
 
 
+def tell(text: str, *, stderr: bool = False) -> None:
+    """Prose, which on a terminal breaks between words."""
+    console = _console(stderr=stderr)
+    if console.is_terminal:
+        text = textwrap.fill(text, console.width, break_long_words=False, break_on_hyphens=False)
+    console.print(text, soft_wrap=True)
+
+
 def complain(kind: str, text: str) -> None:
     for line in text.split("\n"):
         _console(stderr=True).print(f"{kind}: {line}", soft_wrap=True)
@@ -50,7 +59,8 @@ def show_notes() -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        complain("warning", warning)
+        for line in warning.split("\n"):
+            tell(f"warning: {line}", stderr=True)
 
 
 def show(*tables: Table) -> None:

@@ -149,6 +149,9 @@ class RunFlags(NamedTuple):
         bool, typer.Option("--trusted-network", help="Allow a remote scheduler that has no TLS.")
     ] = False
     overwrite: OverwriteOption = False
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print every table, detail and assumption.")
+    ] = False
 
 
 class StudyFlags(NamedTuple):

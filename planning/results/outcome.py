@@ -7,15 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from montecarlo.estimates import Estimate, proportion, scenarios_for_interval
+from montecarlo.estimates import Estimate, scenarios_for_interval
 from montecarlo.timeline import Floats
-from planning.assessment.annual import by_year
 from planning.execution.build import Built
 from planning.notices import Notice, warning
-from planning.operation.support import strategy_of
-from planning.results import accounts, phrasing, statistics
+from planning.results import accounts, statistics
+from planning.results.answers import of_operation, of_sizing
+from planning.results.phrasing import Answer
 from planning.results.record_uncertainty import RecordInterval, RecordUncertainty
-from planning.results.simulated_size import SimulatedSize, meets_target
+from planning.results.sample import Sample
+from planning.results.simulated_size import SimulatedSize
 from planning.study.variants import Expanded
 
 
@@ -62,51 +63,25 @@ class Outcome:
         return statistics.distributions(self.scenarios)
 
     @property
-    def sentence(self) -> str:
-        study = self.variant.study
-        if study.battery.is_sized_by_rule:
-            compared = self.compared.comparison if self.compared else ""
-            return (
-                phrasing.published_sentence(self.sizes, study)
-                + self.uncertainty_sentence
-                + compared
-            )
-        means = {column: found["mean"] for column, found in self.distributions.items()}
-        if self.size:
-            return (
-                self.size.sentence
-                + self.uncertainty_sentence
-                + phrasing.money_sentence(means, study)
-            )
-        operation = phrasing.cost_sentence(means, study, strategy_of(study), self.co2_left_out)
-        operation += self._target_sentence
-        return (
-            operation
-            + phrasing.money_sentence(means, study)
-            + self.returns_sentence
-            + self.foresight_sentence
-            + self.uncertainty_sentence
-        )
+    def _sample_facts(self) -> dict[str, Any]:
+        count, sources = len(self.rows), self.built.scenario_sources
+        if not self.built.is_random:
+            given = min((table.count for table in sources.tables), default=sources.replayed_years)
+            count = min(count, given or 1)
+        return {"is_random": self.built.is_random, "distinct_scenarios": count}
 
-    @property
-    def _target_sentence(self) -> str:
-        study = self.variant.study
-        if not study.battery.has_target:
-            return ""
-        within = meets_target(
-            by_year(self.rows, "unserved_pct"), study.battery.sizing.max_unserved_pct
-        )
-        share = phrasing.said(proportion(int(within.sum(axis=0).min()), len(within)), " %")
-        return f" In {share} of the scenarios, {phrasing.target(study)}."
+    @functools.cached_property
+    def sample(self) -> Sample:
+        return Sample.of(self.variant.study, self._sample_facts)
+
+    @functools.cached_property
+    def answer(self) -> Answer:
+        is_sized = self.size or self.variant.study.battery.is_sized_by_rule
+        return (of_sizing if is_sized else of_operation).answer(self)
 
     @property
     def answer_uncertainty(self) -> RecordUncertainty | None:
         return self.size.uncertainty if self.size else self.uncertainty
-
-    @property
-    def uncertainty_sentence(self) -> str:
-        uncertainty = self.answer_uncertainty
-        return uncertainty.sentence(self.headline, self.variant.study) if uncertainty else ""
 
     def answer_interval(self, column: str, percent: float | None) -> dict[str, float]:
         """The record interval of a size or of the headline. Empty if there is none."""
@@ -131,30 +106,6 @@ class Outcome:
         }
 
     @property
-    def foresight_sentence(self) -> str:
-        if not (facts := self.foresight):
-            return ""
-        said, money = "", phrasing.in_money(self.variant.study)
-        if excess := facts["excess_pct"]:
-            pct = f"{'at most ' * facts['is_bound']}{max(excess['value'], 0):.1f} %"
-            said = f" Running it costs {pct} more than with perfect foresight."
-        if "share_pct" in facts:
-            said += (
-                f" The controller earns {min(facts['share_pct']['value'], 100):.0f} % of the "
-                f"{phrasing.figure(facts['perfect_foresight_saving'])}{money} that storage would "
-                "save with it."
-            )
-        return said
-
-    @property
-    def returns_sentence(self) -> str:
-        if "net_present_value" not in self.returns:
-            return ""
-        table = self.tables["returns"].set_index("measure")
-        levels = {name: (row.p50, row.p90) for name, row in table.iterrows()}
-        return phrasing.returns_sentence(levels, self.variant.study, bool(self.built.baseline))
-
-    @property
     def headline(self) -> statistics.Headline:
         return statistics.Headline.of(self.scenarios, self.percent)
 
@@ -175,7 +126,10 @@ class Outcome:
     def troubles(self) -> Iterator[Notice]:
         operator, rows = self.built.simulation.operator, self.scenarios
         yield from statistics.troubles(
-            rows, self.variant.study, has_foresight=operator.has_foresight
+            rows,
+            self.variant.study,
+            has_foresight=operator.has_foresight,
+            varies=self.sample.varies,
         )
         yield from operator.warnings(rows)
         yield from accounts.co2_notices(self.co2_left_out)
@@ -193,8 +147,9 @@ class Outcome:
         return {
             "steps": timeline.steps,
             "step_minutes": timeline.step_minutes,
+            **self._sample_facts,
             "answer": {
-                "sentence": self.sentence,
+                **self.answer._asdict(),
                 "scenario_percentile": self.percent,
                 **{
                     name: size._asdict() | self.answer_interval(name, self.percent)

@@ -3,13 +3,69 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from montecarlo.estimates import Estimate
-    from planning.operation.strategy import Strategy
     from planning.study.schema import Study
+
+_NOISE, _NEGLIGIBLE = 1e-9, 1e-3
+
+
+class Answer(NamedTuple):
+    sentence: str  # the decision, and all that could change it, in one or two sentences
+    details: list[str]
+
+
+def decision(first: str, assurances: Iterable[str], caveats: Iterable[str]) -> str:
+    """A sentence, and a second of these clauses. Those that are empty are left out."""
+    good, bad = (
+        ", and ".join(words for words in clauses if words) for clauses in (assurances, caveats)
+    )
+    second = f"{good}, but {bad}" if good and bad else good or (bad and f"but {bad}")
+    return " ".join(sentence(words) for words in (first, second) if words)
+
+
+def sentence(*words: str) -> str:
+    text = " ".join(filter(None, words))
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{exact(count)} {noun}{'s' * (count != 1)}"
+
+
+def rounded(value: float, *ends: float | None) -> str:
+    """To what is known, given the ends of its intervals: three digits, or two if those are wide."""
+    if abs(value) < _NEGLIGIBLE:
+        return f"under {_NEGLIGIBLE:g}" if value > _NOISE else "0"
+    doubt = max((abs(end - value) for end in ends if end is not None), default=0.0)
+    second_digit = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
+    return exact(float(f"{value:.{2 if doubt >= second_digit / 2 else 3}g}"))
+
+
+def about(value: float, *ends: float | None) -> str:
+    """Rounded, and said to be so."""
+    text = rounded(value, *ends)
+    is_exact = text == exact(value) and all(end in (None, value) for end in ends)
+    return text if is_exact or abs(value) < _NEGLIGIBLE else f"about {text}"
+
+
+def exact(value: float) -> str:
+    """Of a size or a limit: every digit, and no exponent."""
+    return f"{float(f'{value:.12g}'):,.9f}".rstrip("0").rstrip(".")
+
+
+def percent(value: float) -> str:
+    """Rounded down, so that a share that misses its target never seems to meet it."""
+    is_short = abs(value - round(value, 1)) < _NOISE
+    places = 1 if is_short or value > 99 or value < 1 else 0
+    return f"{math.floor(value * 10**places + _NOISE) / 10**places:g} %"
 
 
 def decimals(estimate: Estimate) -> int:
@@ -38,7 +94,7 @@ def figure(value: Any) -> str:
         return ""
     if abs(value) >= 99.95 or abs(value - round(value)) < 1e-7:
         return f"{round(value):,}"
-    return f"{value:#.3g}"
+    return f"{value:.{2 - math.floor(math.log10(abs(float(f'{value:.3g}'))))}f}"
 
 
 def number(estimate: Estimate, places: int | None = None) -> str:
@@ -54,29 +110,8 @@ def interval(estimate: Estimate, places: int | None = None) -> str:
     return f"{low} or more" if low else f"{high} or less" if high else "unknown"
 
 
-def sample(study: Study) -> str:
-    """The scenarios that a size is for."""
-    days, count = study.time.days, study.scenarios
-    span = "year" if days in (365, 366) else f"{days}-day period"
-    percent = study.battery.sizing.scenario_percentile
-    return f"{percent:g} % of {count:,} simulated {span}{'s' * (count != 1)}"
-
-
 def target(study: Study, verb: str = "is") -> str:
-    return f"at most {study.battery.sizing.max_unserved_pct:g} % of the load {verb} unserved"
-
-
-def published_sentence(sizes: dict[str, Estimate], study: Study) -> str:
-    rule = study.battery.sizing
-    power = sizes["power_kw"]
-    if not power.value:
-        return f"No battery is needed in {sample(study)}."
-    return (
-        f"In {sample(study)}, a battery of {number(power)} kW (95 % interval: {interval(power)}) "
-        f"is enough for {rule.step_percentile:g} % of the steps that use it: "
-        f"{number(sizes['capacity_ah'], 0)} Ah, or {number(sizes['blocks'], 0)} blocks, with "
-        f"events of {number(sizes['energy_kwh'])} kWh."
-    )
+    return f"at most {exact(study.battery.sizing.max_unserved_pct)} % of the load {verb} unserved"
 
 
 def said(estimate: Estimate, unit: str = "", places: int | None = None) -> str:
@@ -90,65 +125,3 @@ def said(estimate: Estimate, unit: str = "", places: int | None = None) -> str:
 
 def in_money(study: Study) -> str:
     return f" {study.currency}" if study.currency else ""
-
-
-def money_sentence(means: dict[str, Estimate], study: Study) -> str:
-    if not study.economics:
-        return ""
-    years, levelised = study.economics.years, means["levelised_cost_per_kwh"]
-    owner = means.get("owner_present_cost")
-    return (
-        f" Over {years} year{'s' * (years > 1)} its net present cost is "
-        f"{said(means['net_present_cost'], in_money(study))}"
-        + (f", and a kWh served costs {number(levelised)}." if levelised.value is not None else ".")
-        + (f" After incentives and tax, the present cost is {number(owner)}." if owner else "")
-    )
-
-
-def returns_sentence(
-    levels: dict[str, tuple[float, float]], study: Study, has_baseline: bool
-) -> str:
-    """`levels` are each measure's P50 and P90."""
-
-    def measure(name: str, unit: str, none: str) -> str:
-        usual, cautious = (f"{figure(v)}{unit}" if figure(v) else none for v in levels[name])
-        return usual + f" (P90: {cautious})" * (usual != cautious)
-
-    if has_baseline and not any(levels["net_present_value"]):
-        return " It costs the same as the baseline."
-    return (
-        f" Against {'the baseline' if has_baseline else 'having no project'}, its net present "
-        f"value is {measure('net_present_value', in_money(study), 'unknown')}, its IRR "
-        f"{measure('irr_pct', ' %', 'none')} and its payback "
-        f"{measure('payback_years', ' years', 'never')}."
-    )
-
-
-def cost_sentence(
-    means: dict[str, Estimate], study: Study, strategy: Strategy, co2_left_out: list[str]
-) -> str:
-    def mean(column: str) -> str:
-        return said(means[column], in_money(study) if "cost" in column else "")
-
-    days = f"{study.time.days} day{'s' * (study.time.days > 1)}"
-    on_average = (
-        f"On average over {study.scenarios:,} scenarios of" if study.scenarios > 1 else "In"
-    )
-    text = f"{on_average} {days}, operation costs {mean('operating_cost')}"
-    if not co2_left_out:
-        text += f" and emits {mean('co2_kg')} kg of CO2."
-    elif means["co2_kg"].value:
-        text += f" and emits {mean('co2_kg')} kg of CO2, without that of {some_of(co2_left_out)}."
-    else:
-        text += f". Its CO2 is unknown, with no factor for {some_of(co2_left_out)}."
-    if "outage_h" in means and means["unserved_kwh"].value:
-        text += f" Some load is off for {mean('outage_h')} h,"
-        text += f" and {mean('unserved_kwh')} kWh is unserved."
-    elif not means["unserved_kwh"].value:
-        lacks_heat = "heat_unserved_kwh" in means and means["heat_unserved_kwh"].value
-        text += (
-            f" The electric load is served, but {mean('heat_unserved_kwh')} kWh of heat is not."
-            if lacks_heat
-            else " All the load is served."
-        )
-    return text + strategy.remark(study, mean, means.keys())

@@ -12,8 +12,7 @@ from montecarlo.estimates import Estimate
 from montecarlo.timeline import Floats
 from planning.assessment.standby_sizing import COLUMNS, StandbyRule, frontier_prefix
 from planning.execution.build import Built
-from planning.results import phrasing, statistics
-from planning.results.phrasing import figure
+from planning.results import statistics
 from planning.results.record_uncertainty import RecordUncertainty
 from planning.study.schema import Study
 
@@ -39,13 +38,14 @@ def meets_target(unserved_pct: Floats | float, target_pct: float) -> np.ndarray:
     return np.less_equal(unserved_pct, target_pct + 1e-9)  # for rounding
 
 
-def covering_size(values: Floats, percent: float) -> Floats:
-    """Along the first axis: the least that a fresh value stays within with at least this chance.
+def covering_rank(count: int, percent: float) -> int:
+    """Of n values, the k-th is exceeded with a chance of 1 - k / (n + 1)."""
+    return min(math.ceil(round(percent / 100 * (count + 1), 9)), count)
 
-    Of n values, the k-th is exceeded with a chance of 1 - k / (n + 1).
-    """
-    rank = min(math.ceil(round(percent / 100 * (len(values) + 1), 9)), len(values))
-    return np.sort(values, axis=0)[rank - 1]
+
+def covering_size(values: Floats, percent: float) -> Floats:
+    """Along the first axis: the least that a fresh value stays within with at least this chance."""
+    return np.sort(values, axis=0)[covering_rank(len(values), percent) - 1]
 
 
 class Frontiers(NamedTuple):
@@ -219,7 +219,12 @@ class SimulatedSize:
             RELIABILITY: pd.DataFrame(rows, columns=names),
         }
 
-    def _shortfall(self, column: str) -> float:
+    @property
+    def exceeds_standby(self) -> bool:
+        """Whether a battery that is kept only on standby could be much smaller."""
+        return max(self._scales) > _NOTABLE_SCALE
+
+    def shortfall(self, column: str) -> float:
         return float(covering_size(self.standby_rows[column].to_numpy(), self._percent))
 
     def facts(self) -> dict[str, Any]:
@@ -232,65 +237,5 @@ class SimulatedSize:
             "simulated": self.size._asdict(),
             "held_pct": self.held_pct,
             "on_standby": self.standby_size and self.standby_size._asdict(),
-            **{name: self._shortfall(name) for name in ("least_unserved_pct", "energy_short_kwh")},
+            **{name: self.shortfall(name) for name in ("least_unserved_pct", "energy_short_kwh")},
         }
-
-    @property
-    def sentence(self) -> str:
-        target, sample = phrasing.target(self.study), phrasing.sample(self.study)
-        power_kw, energy_kwh = map(figure, self.size)
-        if self.verdict == "not needed":
-            return f"No battery is needed: with none, {target} in {sample}."
-        if self.verdict == "energy short":
-            return (
-                "No battery can meet the target, because energy is short. For "
-                f"{phrasing.target(self.study, 'to be')} in {sample}, the supply must give "
-                f"{figure(self._shortfall('energy_short_kwh'))} kWh more: even if every surplus is "
-                f"stored, {figure(self._shortfall('least_unserved_pct'))} % of the load is "
-                "unserved. Add generation. The other figures are those of the system with no "
-                "battery."
-            )
-        if self.verdict == "not found" and not self.standby_size:
-            return (
-                f"No battery was found with which {target} in {sample}. At any size, it is empty "
-                "before the other plant can charge it. Raise battery.initial_charge_pct, or lower "
-                "battery.self_discharge_pct_per_day. The other figures are those of the system "
-                "with no battery."
-            )
-        if self.verdict == "not found":
-            return (
-                f"No battery was found with which {target} in {sample}. The last that was tried, "
-                f"{energy_kwh} kWh and {power_kw} kW, does that in {figure(self.held_pct)} %, and "
-                "the other figures are its own. Look at why load is shed, in the worst day's chart."
-            )
-        energy, power = (
-            phrasing.said(
-                self.sizes[name], unit, phrasing.decimals(self.sizes[name]._replace(low=None))
-            )
-            for name, unit in (("energy_kwh", " kWh"), ("power_kw", " kW"))
-        )
-        said = (
-            f"With a battery of {energy} and {power}, {target} in {sample}. That is "
-            f"{figure(self.sizes['capacity_ah'].value)} Ah, or {self.sizes['blocks'].value:,} "
-            "blocks."
-        )
-        if self.standby_size and max(self._scales) > _NOTABLE_SCALE:
-            standby_kw, standby_kwh = map(figure, self.standby_size)
-            said += (
-                f" Kept only on standby{', and with no fade' * self.study.battery.fades}, about "
-                f"{standby_kwh} kWh and {standby_kw} kW would do."
-            )
-        return said
-
-    @property
-    def comparison(self) -> str:
-        """To follow the published rule's answer."""
-        lead = " Sized by simulation, with its state of charge,"
-        where = f"{phrasing.target(self.study)} in {phrasing.sample(self.study)}"
-        if self.verdict == "found":
-            power_kw, energy_kwh = map(figure, self.size)
-            return f"{lead} it takes {energy_kwh} kWh and {power_kw} kW, with which {where}."
-        if self.is_found:
-            return f"{lead} none is needed: with none, {where}."
-        why = ", because energy is short" * (self.verdict == "energy short")
-        return f"{lead} there is none with which {where}{why}."

@@ -15,6 +15,7 @@ from planning.assessment import adequacy
 from planning.notices import Notice, assumption, warning
 from planning.operation.plant.operator import ENFORCING_KEY
 from planning.results import columns
+from planning.results.phrasing import figure
 from planning.study.schema import Study
 
 PERCENTILES = (5, 50, 90, 95, 99)
@@ -143,15 +144,22 @@ def network_and_heat(means: pd.DataFrame) -> list[str]:
     return [c for c in _OF_NETWORK_AND_HEAT if has.get(c) or (c in means and means[c].any())]
 
 
-def troubles(scenarios: pd.DataFrame, study: Study, *, has_foresight: bool) -> Iterator[Notice]:
-    """A trouble's code is its column."""
+def is_only_counted(trouble_key: str, study: Study) -> bool:
+    """Whether the study chose to let the network break its limits."""
     network = study.network
-    only_counts = bool(network and network.states("enforce_limits") and not network.enforce_limits)
+    is_allowed = bool(network and network.states("enforce_limits") and not network.enforce_limits)
+    return is_allowed and trouble_key == ENFORCING_KEY
+
+
+def troubles(
+    scenarios: pd.DataFrame, study: Study, *, has_foresight: bool, varies: bool
+) -> Iterator[Notice]:
+    """A trouble's code is its column."""
     for column, (key, text, _) in columns.troubles().items():
         if column in scenarios and (usual := scenarios[column].mean()) > 0:
-            amount = f"{usual:,.0f}" if usual >= 100 else f"{usual:.3g}"
-            said = "In an average scenario, " + text.format(amount)
-            if key == ENFORCING_KEY and only_counts:
+            said = "In an average scenario, " * varies + text.format(figure(usual))
+            said = said[0].upper() + said[1:]
+            if is_only_counted(key, study):
                 yield assumption(column, key, f"{said} The study only counts such steps.")
             else:
                 yield warning(column, key, said)

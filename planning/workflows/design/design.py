@@ -25,17 +25,14 @@ from planning.workflows.design.resizing import for_targets, resized, surviving
 from planning.workflows.design.search import Found
 from planning.workflows.design.size_grid import Point
 from planning.workflows.design.summary import (
-    about_binding,
     about_bounds,
-    about_lost_load,
     about_terms,
     doubts,
     holds,
-    sentence,
     system_in_words,
-    violations,
 )
 from planning.workflows.design.targets import strain_of, worst_year
+from planning.workflows.design.wording import Wording, about_binding, about_finalists
 from planning.workflows.job import AnyStudy, Asked, Job, Options, started
 from planning.workflows.preparing import Prepared, prepare
 from planning.workflows.run import simulate
@@ -69,7 +66,7 @@ class DesignResult(Result):
     @property
     def summary(self) -> dict[str, Any]:
         found = super().summary
-        found["answer"]["sentence"] = self._facts["sentence"]
+        found["answer"] |= {key: self._facts[key] for key in ("sentence", "details")}
         return found | {"design": self._facts}
 
     def _studies(self, home: Path) -> Iterator[tuple[str, str]]:
@@ -128,24 +125,19 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     words = system_in_words(sizes, chosen)
     strain = strain_of(candidates.targets, _rows(check))
     year = worst_year(strain)[1] if strain.shape[1] > 1 else None
-    lost_load = about_lost_load(goal, _rows(check))
     uncertainty = check._outcomes[0].uncertainty
     of_design = uncertainty and DesignUncertainty(candidates, _rows(check), uncertainty)
     intervals, cautious = (
         (of_design.intervals(), of_design.cautious(found)) if of_design else ({}, None)
     )
+    worded = Wording(goal, check._outcomes[0], words, figures, intervals, found, checks, year)
     facts = {
-        "sentence": sentence(
-            goal, check.study, words, figures, found.meets, checks, not distinct, year
-        )
-        + check._outcomes[0].returns_sentence
-        + check._outcomes[0].uncertainty_sentence
-        + record_uncertainty.sentence(intervals, cautious, chosen)
-        + lost_load
-        + violations(goal, check.scenarios)
-        + check._outcomes[0].foresight_sentence
-        + summary.about_finalists(candidates, found, finalists)
-        + about_binding(standings, chosen, found.meets),
+        "sentence": worded.decision(is_on_bound=bool(bounds)),
+        "details": worded.details(
+            record_uncertainty.sentence(intervals, cautious, chosen).strip(),
+            about_finalists(candidates, found, finalists),
+            *about_binding(standings, chosen, found.meets),
+        ),
         "found": found.meets,
         "holds": holds(goal, figures, not distinct),
         "checks": checks,
@@ -167,7 +159,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         *doubts(found, checks, not distinct),
         *bounds.values(),
     ]
-    if lost_load and ignores_lost_load(study, goal):
+    if worded.lost_load and ignores_lost_load(study, goal):
         check.notices.append(
             warning(
                 "lost_load_is_free",

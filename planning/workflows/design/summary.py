@@ -1,4 +1,4 @@
-"""The summary of a design: its tables, its answer in words, and its warnings."""
+"""The summary of a design: its tables, its system in words, and its warnings."""
 
 import collections
 from collections.abc import Iterator, Mapping
@@ -13,17 +13,14 @@ from planning.assessment.annual import by_year
 from planning.assessment.money import OWNER_COST
 from planning.assets.registry import KINDS
 from planning.notices import Notice, assumption, warning
-from planning.results.columns import troubles
-from planning.results.phrasing import figure, in_money, number, said
+from planning.results.phrasing import exact, listed
 from planning.study.design import Design
 from planning.study.schema import Study
-from planning.workflows.design.binding import Standing
 from planning.workflows.design.candidates import Candidates, fair, owner_costs, trial_of
-from planning.workflows.design.finalists import Finalists
 from planning.workflows.design.resizing import is_site
 from planning.workflows.design.search import FIRST_SCENARIOS, Found
 from planning.workflows.design.size_grid import Point
-from planning.workflows.design.targets import Target, simulated, strain_of, targets_of, worst_year
+from planning.workflows.design.targets import simulated, strain_of, targets_of, worst_year
 
 _FRONT_POINTS, _FRONT_SCENARIOS = 10, 48
 
@@ -115,10 +112,10 @@ def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
         name = "a battery" if key == "battery" else f"a store ({key.partition('.')[2]})"
         parts = [part for part in store.parts(key) if part.power_kw or part.energy_kwh]
         for part in parts:
-            what = f"{name}{' addition' * (part.key != key)} of {part.power_kw:,g} kW"
+            what = f"{name}{' addition' * (part.key != key)} of {exact(part.power_kw)} kW"
             if f"{part.key}.charge_power_kw" in sizes:
-                what += f" out / {part.charge_power_kw:,g} kW in"
-            what += f" / {part.energy_kwh:,g} kWh"
+                what += f" out / {exact(part.charge_power_kw)} kW in"
+            what += f" / {exact(part.energy_kwh)} kWh"
             if f"{part.key}.bus" in sizes:
                 what += f" at bus {store.bus}"
             if reserve_pct := sizes.get(f"{part.key}.reserve_pct"):
@@ -136,12 +133,12 @@ def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
         table = study.value_of(key)
         reservoir_m3 = by_unit.pop("m3", None)
         if not by_unit:  # its turbine is there already
-            words = f"a reservoir of {reservoir_m3:,g} m3" if reservoir_m3 else "no reservoir"
+            words = f"a reservoir of {exact(reservoir_m3)} m3" if reservoir_m3 else "no reservoir"
             bought[table.from_year or 1].append(f"{words} for {name}")
             continue
         if reservoir_m3 is not None and by_unit["kw"]:
             name += (
-                f" with a reservoir of {reservoir_m3:,g} m3"
+                f" with a reservoir of {exact(reservoir_m3)} m3"
                 if reservoir_m3
                 else " with no reservoir"
             )
@@ -151,28 +148,15 @@ def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
             by_unit = {"kw": sizes.get(f"{key}.{rating}", getattr(table, rating))}
         if count and all(by_unit.values()):
             amount = " / ".join(
-                f"{size:,g} {unit.replace('w', 'W')}" for unit, size in by_unit.items()
+                f"{exact(size)} {unit.replace('w', 'W')}" for unit, size in by_unit.items()
             )
             times = f"{count:g} x " * (count > 1 or f"{key}.count" in sizes)
             bought[table.from_year or 1].append(f"{times}{amount} of {name}")
         else:
             bought[1].append(f"no {name}")
     return "; ".join(
-        f"in year {year}, " * (year > 1) + _listed(parts) for year, parts in sorted(bought.items())
+        f"in year {year}, " * (year > 1) + listed(parts) for year, parts in sorted(bought.items())
     )
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-def _asked(target: Target, study: Study) -> str:
-    load = "the power or the heat" if any(study.enabled("heat_load")) else "the load"
-    return target.words.format(limit=_exact(target.limit), load=load)
-
-
-def _exact(limit: float) -> str:
-    return f"{limit:,.12g}"
 
 
 def holds(design: Design, figures: Mapping[str, Estimate], is_random: bool) -> str:
@@ -183,95 +167,6 @@ def holds(design: Design, figures: Mapping[str, Estimate], is_random: bool) -> s
     low, high = (low, high) if is_random else (value, value)
     wanted = design.in_years_pct - 1e-9
     return "yes" if low >= wanted else "within error" if high >= wanted else "no"
-
-
-def sentence(
-    design: Design,
-    study: Study,
-    chosen: str,
-    figures: Mapping[str, Estimate],
-    meets: bool,
-    checks: int,
-    is_fresh: bool,
-    worst_year: int | None,
-) -> str:
-    """`worst_year` is None if all years are alike."""
-    span = "year" if study.time.days in (365, 366) else f"{study.time.days}-day period"
-    span = "scenario" if worst_year else span
-    years = f"{study.scenarios:,} {'fresh ' * is_fresh}{span}{'s' * (study.scenarios > 1)}"
-    text = f"Buy {chosen}."
-    if not meets:
-        none = (
-            "No winner held up on fresh scenarios"
-            if checks > 1
-            else "No candidate meets the target in the search"
-        )
-        text = f"{none}. The closest is {chosen}."
-    cost = said(figures["net_present_cost"], in_money(study))
-    life = study.economics.years if study.economics else 1
-    text += f" Its net present cost over {life} year{'s' * (life > 1)} is {cost}"
-    if OWNER_COST in figures:
-        text += f". After incentives and tax it is {said(figures[OWNER_COST])}"
-    if design.objective == "cvar":
-        text += f", or {said(figures['cvar_cost'])} in the dearest {100 - design.cvar_pct:g} %"
-    if targets := simulated(targets_of(design)):
-        within = figures["within_target_pct"]
-        share = said(within, " %") if is_fresh else f"{number(within, 0)} %"
-        when = f", in year {worst_year}, which is the worst," if worst_year else ""
-        asked = _listed([_asked(target, study) for target in targets])
-        text += f". In {share} of {years}{when} {asked}; the target is {design.in_years_pct:g} %"
-    return text + "."
-
-
-def about_finalists(candidates: Candidates, found: Found, finalists: Finalists | None) -> str:
-    """Only if pricing them on every year changed the choice."""
-    if not (finalists and finalists.overturned):
-        return ""
-    sizes = candidates.sizes(finalists.overturned)
-    study, why = candidates.study_at(finalists.overturned), "misses the target in another year"
-    if finalists.overturned not in found.missed:
-        why = f"costs {figure(finalists.overturned_excess)}{in_money(study)} more"
-    return (
-        f" Pricing the finalists on every year changed the {'order' if found.meets else 'outcome'}:"
-        f" the key years favoured {system_in_words(sizes, study)}, which {why}."
-    )
-
-
-def about_binding(standings: list[Standing], study: Study, meets: bool) -> str:
-    """Each target that binds, from the dearest down."""
-    binding = [(each.target, each.relaxed) for each in standings if each.relaxed]
-    if standings and not binding:
-        outcome = "save anything" if meets else "be enough"
-        return f" Among the sizes tried, relaxing one target alone would not {outcome}."
-    text = ""
-    for target, relaxed in sorted(binding, key=lambda pair: -(pair[1].saving.value or 0)):
-        gain = f"save about {number(relaxed.saving)}{in_money(study)}"
-        text += (
-            f" The target {target.key} binds: relaxing it from {_exact(target.limit)} to "
-            f"{_exact(relaxed.limit)} would {gain if meets else 'allow a design'}."
-        )
-    return text
-
-
-def about_lost_load(design: Design, rows: pd.DataFrame) -> str:
-    """With no limit on it, the cheapest system may be one that sheds much of the load."""
-    unserved_pct = by_year(rows, "unserved_pct").mean(axis=0).max()
-    if unserved_pct < 1e-6 or any(target.is_reliability for target in targets_of(design)):
-        return ""
-    lost = f"{figure(unserved_pct)} % of the load"
-    return f" The system leaves {lost} unserved, which no target limits."
-
-
-def violations(design: Design, scenarios: pd.DataFrame) -> str:
-    """What the target leaves out, and the chosen system breaks all the same."""
-    broken = [
-        trouble.verdict
-        for name, trouble in troubles().items()
-        if trouble.verdict and np.any(scenarios.get(name, 0) > 0)
-        if design.max_violation_h is None or not name.endswith("_steps")
-        if design.max_reserve_short_pct is None or name != "reserve_short_kwh"
-    ]
-    return f" But it {' and '.join(broken)}: see the warnings." if broken else ""
 
 
 def doubts(found: Found, checks: int, is_fresh: bool) -> Iterator[Notice]:

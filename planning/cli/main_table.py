@@ -1,0 +1,147 @@
+"""The one table that goes with an answer. It fits 80 columns."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from rich.table import Table
+
+from montecarlo.estimates import Estimate
+from planning.assessment.money import OWNER_COST
+from planning.cli.display import new_table
+from planning.results import accounts, statistics
+from planning.results.columns import label_of
+from planning.results.outcome import Outcome
+from planning.results.phrasing import decimals, figure, interval, number, rounded
+from planning.results.result import Result
+
+_OF_MONEY = (
+    "capital_cost", "net_present_cost", OWNER_COST, "levelised_cost_per_kwh", "net_present_value",
+    "irr_pct", "payback_years",
+)  # fmt: skip
+_OF_OPERATION = (
+    "operating_cost", "unserved_pct", "outage_h", "heat_unserved_kwh", "violation_h",
+    "renewable_pct", "co2_kg",
+)  # fmt: skip
+_OF_VARIANTS = (
+    "net_present_cost", "operating_cost", "unserved_pct", "outage_h", "heat_unserved_kwh",
+    "violation_h", "co2_kg", "renewable_pct",
+)  # fmt: skip
+_MEDIANS = "net_present_value", "irr_pct", "payback_years"  # a scenario may never pay back
+_MOST_COLUMNS, _MOST_ROWS, _HEADING_LETTERS = 4, 20, 13
+_FEWEST_FOR_NINE_IN_TEN = 10
+
+
+def main_table(result: Result) -> Table:
+    first, *others = result._outcomes
+    if others:
+        return _variants_table(result)
+    has_size = first.sizes and first.sizes["power_kw"].value
+    return _size_table(first) if has_size else _figures_table(first)
+
+
+def label(column: str, currency: str | None = None) -> str:
+    text = label_of(column, currency).replace("₂", "2")  # which Windows' code pages lack
+    return text.removesuffix(", currency").replace("currency/", "per ")
+
+
+def narrow_table(first: str, headings: Sequence[str]) -> Table:
+    wrapped = (textwrap.fill(text, _HEADING_LETTERS, break_long_words=False) for text in headings)
+    return new_table(first, *wrapped)
+
+
+def _size_table(outcome: Outcome) -> Table:
+    sample, rows = outcome.sample, {}
+    order = ("energy_kwh", "power_kw") if outcome.size else ("power_kw", "energy_kwh")
+    for column in (*order, "capacity_ah", "blocks"):
+        size = outcome.sizes[column]
+        places = 0 if column == "blocks" else decimals(size._replace(low=None))
+        cells = {"size": number(size, places)}
+        if sample.has_intervals:
+            cells["95 % interval"] = interval(size, places)
+        if ends := outcome.answer_interval(column, outcome.percent):
+            cells["90 % record interval"] = interval(Estimate(None, *ends.values()), places)
+        rows["event " * (column == "energy_kwh" and not outcome.size) + label(column)] = cells
+    table = new_table("battery", *(cells := pd.DataFrame(rows).T.fillna("")))
+    for name, row in cells.iterrows():
+        table.add_row(name, *row)
+    return table
+
+
+def _figures_table(outcome: Outcome) -> Table:
+    sample, study, rows = outcome.sample, outcome.variant.study, outcome.scenarios
+    is_many = sample.is_random and sample.count >= _FEWEST_FOR_NINE_IN_TEN
+    side = "in 9 of 10 scenarios" if is_many else f"worst of {sample.count:,}"
+    table = new_table("", *(("average", side) if sample.varies else ("result",)))
+    risks = [c for c in statistics.risk_columns() if c != "unserved_kwh"]
+    for column in (*_OF_MONEY, *risks, *_OF_OPERATION):
+        if column not in rows or not _is_worth_a_row(outcome, column):
+            continue
+        more_is_better = accounts.RETURNS.get(column, column == "renewable_pct")
+        usual, *ends = outcome.distributions[column]["mean"]
+        ends = [*ends, *outcome.record_interval(column).values()] * sample.has_intervals
+        name = label(column, study.currency)
+        if column in _MEDIANS:
+            usual = _level(rows[column], 0.5, more_is_better)
+            name += " (median)" * sample.varies
+        cautious = _level(rows[column], 0.9 if is_many else 1, more_is_better)
+        cells = [_cell(column, value, *ends) for value in (usual, cautious)]
+        if is_many and cautious and math.isfinite(cautious) and rows[column].nunique() > 1:
+            cells[1] = f"at {'least' if more_is_better else 'most'} {cells[1]}"
+        table.add_row(name, *cells[: 1 + sample.varies])
+    days = study.time.days
+    span = "one year" if days in (365, 366) else "one day" if days == 1 else f"{days:,} days"
+    table.caption, table.caption_justify = f"  Operation is that of {span}.", "left"
+    return table
+
+
+def _is_worth_a_row(outcome: Outcome, column: str) -> bool:
+    if column == "co2_kg" and outcome.co2_left_out:
+        return False
+    if column in _MEDIANS:
+        return bool(outcome.scenarios.net_present_value.any())
+    return column == "unserved_pct" or bool(outcome.scenarios[column].any())
+
+
+def _level(values: pd.Series, share: float, more_is_better: bool) -> float:
+    """What this share of the scenarios reach or better. One with no value counts as the worst."""
+    sign = -1 if more_is_better else 1
+    ranked = np.sort(sign * values.to_numpy(float))
+    return sign * float(ranked[math.ceil(share * len(ranked) - 1e-9) - 1])
+
+
+def _cell(column: str, value: float | None, *ends: float | None) -> str:
+    if value is None or not math.isfinite(value):
+        return "never" if column == "payback_years" else "none"
+    text = rounded(value, *ends)
+    is_nearly_all = column == "renewable_pct" and text == "100" and value < 100 - 1e-6
+    return "over 99" if is_nearly_all else text
+
+
+def _variants_table(result: Result) -> Table:
+    """Sizes, and the means that tell the variants apart. The best ranked come first."""
+    means, study = result.variants.set_index("variant"), result.study
+    outcomes = {outcome.variant.name: outcome for outcome in result._outcomes}
+    sizes = ["power_kw", "energy_kwh"] * any(outcome.sizes for outcome in outcomes.values())
+    risks = [c for c in statistics.risk_columns() if c != "unserved_kwh"]
+    others = [c for c in (*risks, *_OF_VARIANTS) if c in means and means[c].any()]
+    others.sort(key=lambda column: means[column].round(9).nunique() == 1)
+    wanted = dict.fromkeys([*filter(means.__contains__, study.rank_by), *sizes, *others])
+    shown = [*wanted][:_MOST_COLUMNS]
+    table = narrow_table("variant", [label(column, study.currency) for column in shown])
+    for name, row in means[:_MOST_ROWS].iterrows():
+        outcome, cells = outcomes[name], {column: figure(row[column]) for column in shown}
+        if "co2_kg" in cells:
+            cells["co2_kg"] = accounts.co2_cell(row["co2_kg"], outcome.co2_left_out)
+        if outcome.size and not outcome.size.is_found:
+            cells |= {column: "none found" for column in sizes if column in cells}
+        table.add_row(name, *cells.values())
+    notes = []
+    if any(outcome.sample.varies for outcome in outcomes.values()):
+        notes.append(f"{'But for sizes, f' if sizes else 'F'}igures are averages.")
+    if len(means) > _MOST_ROWS:
+        notes.append(f"{len(means) - _MOST_ROWS:,} more are in variants.csv.")
+    table.caption, table.caption_justify = "\n".join(f"  {n}" for n in notes) or None, "left"
+    return table
