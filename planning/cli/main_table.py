@@ -72,8 +72,8 @@ def _size_table(outcome: Outcome) -> Table:
 
 def _figures_table(outcome: Outcome) -> Table:
     sample, study, rows = outcome.sample, outcome.variant.study, outcome.scenarios
-    is_many = sample.is_random and sample.count >= _FEWEST_FOR_NINE_IN_TEN
-    side = "in 9 of 10 scenarios" if is_many else f"worst of {sample.count:,}"
+    is_many = sample.is_random and sample.distinct >= _FEWEST_FOR_NINE_IN_TEN
+    side = "in 9 of 10 scenarios" if is_many else f"worst of {sample.distinct:,}"
     table = new_table("", *(("average", side) if sample.varies else ("result",)))
     risks = [c for c in statistics.risk_columns() if c != "unserved_kwh"]
     for column in (*_OF_MONEY, *risks, *_OF_OPERATION):

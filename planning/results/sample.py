@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Sample(NamedTuple):
     """Scenarios that are drawn at random, those of a record or a table, or just one."""
 
-    count: int  # of those that can differ
+    distinct: int  # how many can differ
     is_random: bool
     span: str  # of one, as in "year"
 
@@ -31,7 +31,7 @@ class Sample(NamedTuple):
 
     @property
     def varies(self) -> bool:
-        return self.count > 1
+        return self.distinct > 1
 
     @property
     def has_intervals(self) -> bool:
@@ -43,7 +43,7 @@ class Sample(NamedTuple):
         """As in "400 simulated years"."""
         if not self.varies:
             return f"the {'one ' * self.is_random}{self.span} simulated"
-        return f"{'the ' * (not self.is_random)}{self.count:,} {self._plural}"
+        return f"{'the ' * (not self.is_random)}{self.distinct:,} {self._plural}"
 
     @property
     def _plural(self) -> str:
@@ -56,7 +56,7 @@ class Sample(NamedTuple):
         if percent in (0, 100):
             return f"in {'each' if percent else 'none'} of {self.all}"
         if not self.is_random:
-            return f"in {math.floor(percent * self.count / 100 + 1e-9):,} of {self.all}"
+            return f"in {math.floor(percent * self.distinct / 100 + 1e-9):,} of {self.all}"
         return f"in {phrasing.percent(percent)} of {self.all if is_counted else self._plural}"
 
     def said(self, estimate: Estimate, unit: str = "", places: int | None = None) -> str:

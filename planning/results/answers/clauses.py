@@ -1,6 +1,7 @@
 """What any answer may say of money, of doubt and of broken limits.
 
-A clause is for the decision: it is rounded, and empty if there is nothing to say. Details are whole sentences.
+A clause is for the decision: it is rounded, and empty if there is nothing to say.
+Details are whole sentences.
 """
 
 from __future__ import annotations

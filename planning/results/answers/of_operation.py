@@ -97,7 +97,7 @@ def _operation_details(outcome: Outcome) -> Iterator[str]:
         return sample.said(_mean(outcome, column), in_money(study) if "cost" in column else unit)
 
     days = counted(study.time.days, "day")
-    over = f"On average over {sample.count:,} scenarios of" if sample.varies else "In"
+    over = f"On average over {sample.distinct:,} scenarios of" if sample.varies else "In"
     text = f"{over} {days}, operation costs {mean('operating_cost')}"
     if left_out and not _mean(outcome, "co2_kg").value:
         yield f"{text}."

@@ -31,7 +31,7 @@ def _doubts(outcome: Outcome) -> list[str]:
     is_unbounded = sample.has_intervals and outcome.sizes["power_kw"].high is None
     return [
         clauses.short_record(outcome),
-        f"{sample.count:,} scenarios are too few to be sure" * is_unbounded,
+        f"{sample.distinct:,} scenarios are too few to be sure" * is_unbounded,
         clauses.lone_draw(outcome),
     ]
 
@@ -39,8 +39,8 @@ def _doubts(outcome: Outcome) -> list[str]:
 def _target(sample: Sample, size: SimulatedSize, verb: str = "is", is_counted: bool = False) -> str:
     percent = size.study.battery.sizing.scenario_percentile
     if not sample.is_random:  # then it is a count of years, and no promise for others
-        needed = covering_rank(sample.count, percent)
-        percent = size.held_pct if size.is_found else 100 * needed / sample.count
+        needed = covering_rank(sample.distinct, percent)
+        percent = size.held_pct if size.is_found else 100 * needed / sample.distinct
     where = sample.share(percent, is_counted=is_counted)
     return f"{phrasing.target(size.study, verb)} {where}".rstrip()
 

@@ -155,7 +155,7 @@ class Wording:
         if sample.has_intervals:
             share = sample.said(self.figures["within_target_pct"], " %")
             yield sentence(
-                f"in {share} of {sample.count:,} fresh {sample.span}s,",
+                f"in {share} of {sample.distinct:,} fresh {sample.span}s,",
                 when,
                 f"{self._asked}; the target is {goal.in_years_pct:g} %",
             )

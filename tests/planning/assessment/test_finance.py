@@ -92,7 +92,7 @@ def test_returns_against_the_study_with_nothing_bought(run):
     assert row.payback_years == pytest.approx(6.25)
     owed = 50_000 + npf.pv(0.07, 8, 8000)
     assert row.discounted_payback_years == pytest.approx(8 + owed / (8000 / 1.07**9))
-    assert "Against the baseline" in result.summary["answer"]["sentence"]
+    assert "Against the baseline" in " ".join(result.summary["answer"]["details"])
 
 
 def test_a_baseline_may_be_given_or_left_out(run):
@@ -151,6 +151,8 @@ def test_p90_is_what_nine_in_ten_scenarios_reach(run, tmp_path):
 
 
 def test_a_system_that_is_its_own_baseline_is_given_no_rate_of_return(run):
-    sentence = run({"baseline.set": {"unit.chp.max_kw": 10}})[2].summary["answer"]["sentence"]
+    sentence = " ".join(
+        run({"baseline.set": {"unit.chp.max_kw": 10}})[2].summary["answer"]["details"]
+    )
     assert "costs the same as the baseline" in sentence
     assert "IRR" not in sentence

@@ -187,7 +187,7 @@ def test_a_design_serves_the_heat(under, kind):
     )
     assert found.recommended.unit["chp"].max_kw == 10
     found = under(kind, gridsizer.design, design={"max_unserved_pct": 90, "sizes": sizes}, **tables)
-    assert "But it leaves some heat unserved" in found.summary["answer"]["sentence"]
+    assert "it leaves some heat unserved" in found.summary["answer"]["sentence"]
 
 
 @pytest.mark.parametrize("kind", FAMILIES)

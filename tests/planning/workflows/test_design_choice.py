@@ -153,7 +153,7 @@ def test_finalists_are_priced_on_every_year_and_a_change_of_order_is_said(fading
     facts, finalists = result.summary["design"], result.tables["finalists"]
     assert picks_against_sweeps.name_of(facts["sizes"], SIZES) == costs.idxmin()
     assert finalists.every_year_cost[0] == pytest.approx(costs.min())
-    assert facts["search"]["order_changed"] and "changed the order" in facts["sentence"]
+    assert facts["search"]["order_changed"] and "changed the order" in " ".join(facts["details"])
 
 
 def test_a_relaxed_limit_holds_on_every_year_and_so_gives_its_saving():

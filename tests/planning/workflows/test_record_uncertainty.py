@@ -67,7 +67,7 @@ def test_a_runs_record_interval_is_that_of_the_models_climates(files, write_stud
     ends = [headline["record_low"], facts["ten_years_low"], headline["value"]]
     ends += [facts["ten_years_high"], headline["record_high"]]
     assert ends[0] >= 0 and ends == sorted(set(ends)) and facts["larger_error"] == "record"
-    sentence = result.summary["answer"]["sentence"]
+    sentence = " ".join(result.summary["answer"]["details"])
     assert "larger error" in sentence and "from 1 year of record" in sentence
     assert facts["scenarios"] <= 400 / 2
     assert result.variants.unserved_kwh_record_high[0] == headline["record_high"]
@@ -115,7 +115,7 @@ def test_a_design_gives_its_uncertainty_and_a_system_for_an_unfavourable_climate
     within, cautious = facts["check"]["within_target_pct"], facts["cautious"]["sizes"]
     assert within["record_low"] < 75 < within["value"] <= within["record_high"]
     assert facts["check"]["unserved_pct"]["record_high"] > 0.5
-    assert "at its unfavourable end, buy a battery" in facts["sentence"]
+    assert "at its unfavourable end, buy a battery" in " ".join(facts["details"])
 
     model = montecarlo.load_model(tmp_path / "model.json")
 

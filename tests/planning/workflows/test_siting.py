@@ -48,7 +48,7 @@ def test_the_report_draws_the_network_before_and_after(write_study, tmp_path):
 def test_a_sweep_shows_the_network_columns(cli, write_study, tmp_path):
     battery = {"power_kw": 2500, "energy_kwh": 100}
     path = write_study(**FEEDER, battery=battery, sweep={"battery.bus": [1, 7]})
-    status, out, _ = cli("run", path, "--jobs", 1, "--out", "out")
+    status, out, _ = cli("run", path, "--jobs", 1, "--out", "out", "--verbose")
     assert status == 0 and "violation" in out and "lowest" in out
     assert "The network, by variant." in (tmp_path / "out/report.html").read_text("utf-8")
 

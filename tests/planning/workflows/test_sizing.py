@@ -149,7 +149,7 @@ def test_a_strategy_that_never_meets_the_target_gets_no_size():
 def test_a_battery_that_starts_empty_at_night_gets_no_size_and_the_key_to_change():
     result = run(NIGHTS, {"battery.initial_charge_pct": 0})
     assert result.summary["sizing"]["verdict"] == "not found" and result.recommended is None
-    assert "battery.initial_charge_pct" in result.summary["answer"]["sentence"]
+    assert "battery.initial_charge_pct" in " ".join(result.summary["answer"]["details"])
 
 
 def test_a_battery_with_no_window_of_charge_cannot_be_sized():
@@ -197,7 +197,7 @@ def test_its_files_open_and_run(stored):
     assert opened.recommended.battery.power_kw == result.variants.power_kw[0]
     again = gridsizer.run(folder / "recommended.toml", jobs=1)
     assert again.scenarios.unserved_pct.tolist() == result.scenarios.unserved_pct.tolist()
-    assert "of the scenarios, at most 0.1 %" in again.summary["answer"]["sentence"]
+    assert "of the scenarios, at most 0.1 %" in " ".join(again.summary["answer"]["details"])
     pd.testing.assert_frame_equal(gridsizer.run(folder, jobs=1).variants, result.variants)
 
 

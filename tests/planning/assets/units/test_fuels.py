@@ -62,7 +62,7 @@ def test_a_curved_datasheet_is_followed_and_scales_with_the_rating(run):
 def test_a_unit_with_no_co2_factor_is_not_said_to_emit_nothing(run):
     result = run({"max_kw": 20, "cost_per_kwh": 0.3})
     assert result.summary["co2_left_out"] == ["unit.d"]
-    assert "emits 0" not in result.summary["answer"]["sentence"]
+    assert "emits 0" not in " ".join(result.summary["answer"]["details"])
     assert any(note.key == "unit.d.co2_kg_per_kwh" for note in result.assumptions)
     assert np.isnan(result.tables["assets"].set_index("asset").co2_kg["d"])
     assert not run({"max_kw": 20, "cost_per_kwh": 0.3, "co2_kg_per_kwh": 0}).summary["co2_left_out"]

@@ -49,7 +49,7 @@ def test_the_battery_shifts_load_only_below_the_peak_price():
 
 def test_a_copy_runs_writes_its_schedules_and_reruns(cli, tmp_path):
     assert cli("init", "mhs-islanding", "mine")[0] == 0
-    status, out, _ = cli("run", "mine", "--out", "out", "--jobs", 1)
+    status, out, _ = cli("run", "mine", "--out", "out", "--jobs", 1, "--verbose")
     assert status == 0 and "23,382.18" in out
     for name, rows in (("schedule", 288), ("fault", 30)):
         assert set(pd.read_csv(tmp_path / f"out/{name}.csv").variant.value_counts()) == {rows}

@@ -29,7 +29,7 @@ def test_it_shaves_a_known_peak_as_far_as_its_energy_allows(run):
     facts = result.summary["foresight"]
     assert facts["perfect_foresight_saving"] == pytest.approx(60 * 20)
     assert facts["share_pct"]["value"] == pytest.approx(100, abs=0.2)
-    assert "earns 100 % of the 1,200" in result.summary["answer"]["sentence"]
+    assert "earns 100 % of the 1,200" in " ".join(result.summary["answer"]["details"])
 
 
 def test_a_faded_battery_shaves_less(run):
