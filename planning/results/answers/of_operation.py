@@ -91,7 +91,8 @@ def _within_target(outcome: Outcome) -> Estimate:
 
 
 def _operation_details(outcome: Outcome) -> Iterator[str]:
-    study, sample, left_out = outcome.variant.study, outcome.sample, outcome.co2_left_out
+    study, sample = outcome.variant.study, outcome.sample
+    left_out = [key.partition(".")[2] for key in outcome.co2_left_out]
 
     def mean(column: str, unit: str = "") -> str:
         return sample.said(_mean(outcome, column), in_money(study) if "cost" in column else unit)

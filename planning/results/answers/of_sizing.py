@@ -92,11 +92,10 @@ def _not_found(sample: Sample, size: SimulatedSize) -> Answer:
         )
     if not size.standby_size:
         return Answer(
-            f"{first} At any size it is empty before the other plant can charge it, so start it "
-            "fuller or lower its self-discharge.",
-            ["Raise battery.initial_charge_pct, or lower battery.self_discharge_pct_per_day.",
-             with_none],
-        )  # fmt: skip
+            f"{first} At any size it is empty before the other plant can charge it, so raise its "
+            "initial charge or lower its self-discharge.",
+            [with_none],
+        )
     held = f"does that only {sample.share(size.held_pct)}" if size.held_pct else "falls short"
     return Answer(
         f"{first} The last that was tried, {_energy_and_power(size)}, {held}.",

@@ -90,9 +90,7 @@ class Wording:
 
     @property
     def _asked(self) -> str:
-        has_heat = any(self.check.variant.study.enabled("heat_load"))
-        load = "the power or the heat" if has_heat else "the load"
-        return listed([t.words.format(limit=exact(t.limit), load=load) for t in self._targets])
+        return listed([_in_words(target, self.check.variant.study) for target in self._targets])
 
     @property
     def _met(self) -> str:
@@ -165,6 +163,11 @@ class Wording:
             yield sentence(when, f"it misses the demand that {self._asked}")
 
 
+def _in_words(target: Target, study: Study) -> str:
+    load = "the power or the heat" if any(study.enabled("heat_load")) else "the load"
+    return target.words.format(limit=exact(target.limit), load=load)
+
+
 def about_finalists(candidates: Candidates, found: Found, finalists: Finalists | None) -> str:
     """Only if pricing them on every year changed the choice."""
     if not (finalists and finalists.overturned):
@@ -188,6 +191,6 @@ def about_binding(standings: list[Standing], study: Study, meets: bool) -> Itera
     for target, relaxed in sorted(binding, key=lambda pair: -(pair[1].saving.value or 0)):
         gain = f"save about {number(relaxed.saving)}{in_money(study)}"
         yield (
-            f"The target {target.key} binds: relaxing it from {exact(target.limit)} to "
+            f"The target that {_in_words(target, study)} binds: relaxing it to "
             f"{exact(relaxed.limit)} would {gain if meets else 'allow a design'}."
         )

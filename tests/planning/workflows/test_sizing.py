@@ -149,7 +149,7 @@ def test_a_strategy_that_never_meets_the_target_gets_no_size():
 def test_a_battery_that_starts_empty_at_night_gets_no_size_and_the_key_to_change():
     result = run(NIGHTS, {"battery.initial_charge_pct": 0})
     assert result.summary["sizing"]["verdict"] == "not found" and result.recommended is None
-    assert "battery.initial_charge_pct" in " ".join(result.summary["answer"]["details"])
+    assert "raise its initial charge" in result.summary["answer"]["sentence"]
 
 
 def test_a_battery_with_no_window_of_charge_cannot_be_sized():

@@ -306,7 +306,7 @@ def test_a_credit_on_demand_is_billed_and_not_sought(run, kind):
 
 def test_a_tie_with_no_co2_factor_is_not_said_to_emit_nothing(run):
     unknown, known = (run({"price_per_kwh": 1, "co2_kg_per_kwh": kg}) for kg in (0, 0.5))
-    assert "CO2 is unknown, with no factor for tie.grid" in " ".join(
+    assert "CO2 is unknown, with no factor for grid" in " ".join(
         unknown.summary["answer"]["details"]
     )
     assert "emits 37,200 kg" in " ".join(known.summary["answer"]["details"])
