@@ -18,7 +18,8 @@ from planning.study.paths import anchored, as_files, encodable, memory_files
 from planning.study.schema import Origin, Study
 from planning.study.toml_text import parse_toml, plain
 from planning.study.validation import validate
-from planning.study.variants import expand
+from planning.study.variants import each_variant
+from planning.study.variants_file import with_rows
 
 MAX_EXTENDS = 100
 
@@ -73,9 +74,13 @@ def load_study(
     document = changing.apply(document, anchored(stated, Path()))
     if kept := memory_files(document):
         origin = _KeepingOrigin.model_validate(dict(origin) | {"kept": kept})
-    study = validate(document, origin)
+    document, origin = with_rows(
+        document, origin.model_copy(update={"notices": notices}), _any_file
+    )
+    study, notices = validate(document, origin), origin.notices
     study._origin = origin.model_copy(update={"notices": [*notices, *_shadowed(study, changes)]})
-    expand(study)
+    for _ in each_variant(study):  # which checks it
+        pass
     return study
 
 

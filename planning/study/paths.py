@@ -20,7 +20,7 @@ _OF_PVLIB = "pvlib:"  # before the name of a weather record that comes with pvli
 
 def is_path(key: str) -> bool:
     """Of a dotted key. Only a value that is no table can be one, so an asset may be named so."""
-    return key.rpartition(".")[2] in ("file", "tariff", "reference")
+    return key.rpartition(".")[2] in ("file", "tariff", "reference", "variants_file")
 
 
 def with_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:
@@ -149,6 +149,9 @@ def _net_file(net: Any, key: str) -> MemoryFile:
 def _table_file(table: Any, key: str) -> MemoryFile:
     from planning.readers.pandas_objects import as_parquet  # pandas is slow to import
 
+    if key == "variants_file":
+        rows = table.to_csv(index=table.index.name is not None)
+        return text.keep_in_memory("DataFrame", "csv", rows.encode())
     if key.endswith("tariff") or "network" in key.split(".")[-2:-1]:
         wanted = "the path of a URDB rate" if key.endswith("tariff") else "a net, or its path"
         raise ValueError(f"{key}: a table is not valid here; give {wanted}")

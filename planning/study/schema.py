@@ -91,6 +91,7 @@ class Origin(Section):
     sha256: dict[str, str] = Field(default_factory=dict)
     format_version: int = FORMAT_VERSION  # that it is written in, as changes to it are taken to be
     notices: list[InstanceOf[Notice]] = Field(default_factory=list)
+    sheet_rows: dict[str, str] = Field(default_factory=dict)  # each variant's label, by its name
     controller: Any = None  # that was given from Python, for the strategy of kind custom
 
 
@@ -122,6 +123,7 @@ class Study(_SiteAndAssets):
     design: Design | None = None
     sensitivity: Sensitivity | None = None
     variant: list[Variant] = Field(default_factory=list)
+    variants_file: Annotated[str, Field(min_length=1)] | None = None
     rank_by: list[str] = Field(default_factory=list)
     sweep: dict[str, Any] = Field(default_factory=dict)
 

@@ -1,6 +1,7 @@
 """The studies made from one: its variants and sweep, and those that sizing by simulation runs."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,10 @@ from planning.study.paths import with_paths
 from planning.study.schema import Study, Variant
 from planning.study.validation import changed, validate
 
-_SHARED = ("format_version", "name", "scenarios", "seed", "variant", "sweep", "rank_by", "currency")
+_SHARED = (
+    *("format_version", "name", "scenarios", "seed", "variant", "variants_file", "sweep"),
+    *("rank_by", "currency"),
+)
 
 _NEEDING_A_SIZE = "economics", "baseline", "survival", "variance_reduction", "schedule", "design"
 
@@ -33,8 +37,14 @@ def has_variants(study: Study) -> bool:
 
 def expand(study: Study) -> list[Expanded]:
     """Every variant at every point of the sweep; the study itself if it has neither."""
+    return list(each_variant(study))
+
+
+def each_variant(study: Study) -> Iterator[Expanded]:
+    """As `expand`, one at a time. The sweep's last key changes fastest."""
     if not has_variants(study):
-        return [Expanded(study.name, study, {}, {})]
+        yield Expanded(study.name, study, {}, {})
+        return
     label = study._origin.label
     axes = {".".join(path): values for path, values in overrides.leaves(study.sweep)}
     for key, values in axes.items():
@@ -43,22 +53,24 @@ def expand(study: Study) -> list[Expanded]:
 
     base = {k: v for k, v in study.document().items() if k not in ("variant", "sweep")}
     variants: list[Variant | None] = [*study.variant] or [None]
-    expanded: dict[str, Expanded] = {}
+    names: set[str] = set()
     choices = [zip(values, _shown(key, values), strict=True) for key, values in axes.items()]
     for variant, point in itertools.product(variants, itertools.product(*choices)):
         swept = {key: value for key, (value, _) in zip(axes, point, strict=True)}
         shown = {key: value for key, (_, value) in zip(axes, point, strict=True)}
         words = [f"{key}={value}" for key, value in shown.items()]
         name = ", ".join([variant.name, *words] if variant else words)
-        if name in expanded:
+        if name in names:
             raise InputError(f"{label}: variant {name}: it occurs twice; rename or remove one")
-        origin = study._origin.model_copy(update={"label": f"{label}, variant {name}"})
+        names.add(name)
+        row = variant and study._origin.sheet_rows.get(variant.name)
+        place = ", ".join([row, *words]) if row else f"{label}, variant {name}"
+        origin = study._origin.model_copy(update={"label": place})
         changes = variant.set if variant else {}
         _check_keys([".".join(path) for path, _ in overrides.leaves(changes)], swept, origin.label)
         document = overrides.apply(overrides.apply(base, changes), swept)
         published = variant.published if variant else {}
-        expanded[name] = Expanded(name, validate(document, origin), shown, published)
-    return list(expanded.values())
+        yield Expanded(name, validate(document, origin), shown, published)
 
 
 def _shown(key: str, values: list[Any]) -> list[Any]:

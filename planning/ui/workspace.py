@@ -15,6 +15,7 @@ from planning.study.paths import paths_in, pvlib_data
 from planning.study.schema import Study
 from planning.study.validation import validate
 from planning.study.variants import expand
+from planning.study.variants_file import with_rows
 from planning.system.models import expanded
 from planning.workflows.preparing import study_schema, supported
 
@@ -92,7 +93,7 @@ class Workspace(NamedTuple):
 
     def load(self, path: Path, text: str) -> Study:
         """The study with this text at this path, once all its files are known to be inside."""
-        document, origin = read_document(path, text, self._permit)
+        document, origin = with_rows(*read_document(path, text, self._permit), self._permit)
         return self.confined(supported(validate(document, origin)))
 
     def confined(self, study: Study) -> Study:

@@ -8,7 +8,7 @@ from planning.study.design import Design
 from planning.study.schema import Study
 from planning.study.validation import changed
 from planning.workflows.baseline import default_changes, study_of
-from planning.workflows.design.candidates import Candidates
+from planning.workflows.design.candidates import Candidates, Earlier
 from planning.workflows.design.resizing import resized
 from planning.workflows.design.screening import screen
 from planning.workflows.design.search import Effort
@@ -22,7 +22,14 @@ _EFFORT = Effort(spread_per_axis=4, most_per_axis=16)
 class BaselineUnits:
     """The cheapest sizes of the searched units that keep the default baseline as reliable."""
 
-    def __init__(self, prepared: Prepared, goal: Design, workers: Workers, cache: Cache) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        goal: Design,
+        workers: Workers,
+        cache: Cache,
+        earlier: Earlier | None = None,
+    ) -> None:
         study, (_, built) = prepared.study, prepared.variants[0]
         self._changes: dict[str, Any] = {}
         self._tables: dict[str, dict[str, Any]] = {}
@@ -40,7 +47,7 @@ class BaselineUnits:
         limits |= {"in_years_pct": goal.in_years_pct} if limits else {}
         other = study_of(study, changes)
         own_goal = Design.model_validate(limits | {"sizes": {"unit": units}})
-        candidates = Candidates(other, own_goal, workers, cache)
+        candidates = Candidates(other, own_goal, workers, cache, earlier)
         found = screen(candidates, candidates.grid([]), candidates.targets, _SCENARIOS, _EFFORT)
         tables = resized(other, candidates.sizes(found.best)).document()["unit"]
         self._changes, self._tables = changes, {name: tables[name] for name in units}

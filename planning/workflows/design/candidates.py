@@ -3,7 +3,8 @@
 import copy
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,8 @@ from planning.workflows.design.resizing import as_bought, for_targets, resized
 from planning.workflows.design.search import FIRST_SCENARIOS, Aim, Trial, Wanted
 from planning.workflows.design.size_grid import Grid, Point
 from planning.workflows.design.targets import Target, simulated, strain_of, targets_of
+
+Sizes: TypeAlias = Mapping[str, float]  # by dotted key
 
 _TELLING_FAILURES = 10
 _MOST_JUDGED = 64  # scenarios of a search whose finalists meet the targets on every year too
@@ -49,8 +52,43 @@ def _fewest_scenarios(study: Study) -> int:
     return math.ceil(_TELLING_FAILURES * 365 / study.time.days / min(filter(None, rates)))
 
 
+def candidate_built(study: Study, sizes: Sizes, cache: Cache, *, is_of_every_year: bool) -> Built:
+    try:
+        built = build(resized(study, sizes), cache)
+    except InputError as error:
+        at = ", ".join(f"{key} = {size:.12g}" for key, size in sizes.items())
+        raise InputError(f"{error}\nThis was at {at}; see [design.sizes].") from None
+    is_whole = is_of_every_year or study.value_of("economics.every_year")
+    return built if is_whole else built.on_key_years()
+
+
+class Shared(Protocol):
+    """Simulations that other designs have too, at other prices."""
+
+    def builts(self, sizes: Sequence[Sizes], *, is_of_every_year: bool) -> list[Built]: ...
+
+    def priced(self, sizes: Sizes, rows: pd.DataFrame) -> pd.DataFrame: ...
+
+
+class Earlier(Protocol):
+    """What designs of like studies have found."""
+
+    @property
+    def starts(self) -> Sequence[Sizes]:
+        """The sizes that did well in them, the likeliest first."""
+
+    def shared(self, study: Study) -> Shared | None: ...
+
+
 class Candidates:
-    def __init__(self, study: Study, design: Design, workers: Workers, cache: Cache) -> None:
+    def __init__(
+        self,
+        study: Study,
+        design: Design,
+        workers: Workers,
+        cache: Cache,
+        earlier: Earlier | None = None,
+    ) -> None:
         self.design, self._workers, self._cache = design, workers, cache
         self._study = for_targets(study, design)
         self.axes, self.targets = dict(design.sizes.axes()), targets_of(design)
@@ -60,6 +98,17 @@ class Candidates:
         self.aim = Aim(self.objective, share, study.scenarios, _fewest_scenarios(study))
         self._purchases = Purchases(self._study, self.axes)
         self._is_in_climates, self._is_of_every_year = False, False
+        self._shared = earlier.shared(self._study) if earlier else None
+        self._starts = earlier.starts if earlier else ()
+
+    @property
+    def starts(self) -> list[Point]:
+        """The nearest to the sizes that did well in like studies."""
+        return [
+            tuple(int(np.abs(np.array(axis) - sizes[key]).argmin()) for key, axis in axes.items())
+            for sizes in self._starts
+            if sizes.keys() == (axes := self.axes).keys()
+        ]
 
     def _afresh(self) -> "Candidates":
         others = copy.copy(self)
@@ -69,7 +118,7 @@ class Candidates:
     def in_climates(self, share: float, most_scenarios: int) -> "Candidates":
         """A fresh set, whose scenarios are spread over the climates that the record allows."""
         others = self._afresh()
-        others._is_in_climates = True
+        others._is_in_climates, others._shared = True, None
         others.aim = Aim(self.objective, share, min(most_scenarios, self.aim.scenarios))
         return others
 
@@ -142,18 +191,19 @@ class Candidates:
 
     def _rows(self, wanted: Wanted) -> list[pd.DataFrame]:
         new = [point for point in wanted if point not in self._builts]
-        self._builts |= zip(new, self._workers.ready([self._build(p) for p in new]), strict=True)
-        return self._workers.rows([(self._builts[point], wanted[point]) for point in wanted])
+        self._builts |= zip(new, self._ready([*map(self.sizes, new)]), strict=True)
+        rows = self._workers.rows([(self._builts[point], wanted[point]) for point in wanted])
+        return [*map(self._shared.priced, map(self.sizes, wanted), rows)] if self._shared else rows
 
-    def _build(self, point: Point) -> Built:
-        try:
-            built = build(self.study_at(point), self._cache)
-            built = built.in_climates() if self._is_in_climates else built
-            is_whole = self._is_of_every_year or self._study.value_of("economics.every_year")
-            return built if is_whole else built.on_key_years()
-        except InputError as error:
-            sizes = ", ".join(f"{key} = {size:.12g}" for key, size in self.sizes(point).items())
-            raise InputError(f"{error}\nThis was at {sizes}; see [design.sizes].") from None
+    def _ready(self, sizes: list[Sizes]) -> list[Built]:
+        is_whole = self._is_of_every_year
+        if self._shared:
+            return self._shared.builts(sizes, is_of_every_year=is_whole)
+        builts = [
+            candidate_built(self._study, each, self._cache, is_of_every_year=is_whole)
+            for each in sizes
+        ]
+        return self._workers.ready([b.in_climates() if self._is_in_climates else b for b in builts])
 
 
 def trial_of(targets: Sequence[Target], rows: pd.DataFrame) -> Trial:

@@ -1,6 +1,6 @@
 """A whole design: search, check the winner on fresh scenarios, and write it out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -17,7 +17,7 @@ from planning.study.schema import Study
 from planning.study.validation import changed, validate
 from planning.workflows.design import binding, record_uncertainty, screening, summary
 from planning.workflows.design.baseline_units import BaselineUnits
-from planning.workflows.design.candidates import Candidates
+from planning.workflows.design.candidates import Candidates, Earlier
 from planning.workflows.design.finalists import Finalists, decide
 from planning.workflows.design.record_uncertainty import DesignUncertainty
 from planning.workflows.design.requirements import checked, ignores_lost_load, implied, unpriced
@@ -91,8 +91,14 @@ def design(study: AnyStudy, **options: Unpack[Options]) -> DesignResult:
 
 def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     study, distinct = prepared.study, prepared.distinct_scenarios
-    candidates = Candidates(study, goal, job.workers, job.cache)
-    found, finalists, check, checks = _checked_winner(candidates, goal, prepared, job)
+    results: list[Result] = []
+
+    def checked_rows(chosen: Study) -> pd.DataFrame:
+        results.append(simulate(prepare(chosen, job.cache), job.asked, job))
+        return _rows(results[-1])
+
+    candidates, found, finalists = checked_winner(goal, prepared, job, checked_rows)
+    check, checks = results[-1], len(results)
     sizes, chosen = candidates.sizes(found.best), check.study
     tables = {"reliability-front": summary.front(candidates, found.best)}
     tables["candidates"] = summary.candidates_table(candidates, found)
@@ -176,19 +182,24 @@ def _rows(result: Result) -> pd.DataFrame:
     return result._outcomes[0].rows
 
 
-def _checked_winner(
-    candidates: Candidates, goal: Design, prepared: Prepared, job: Job
-) -> tuple[Found, Finalists | None, Result, int]:
-    """The winner, its finalists, its check, and how many checks that took.
+def checked_winner(
+    goal: Design,
+    prepared: Prepared,
+    job: Job,
+    checked_rows: Callable[[Study], pd.DataFrame],
+    earlier: Earlier | None = None,
+) -> tuple[Candidates, Found, Finalists | None]:
+    """The winner is the last that `checked_rows` was asked to run, on fresh scenarios.
 
     One that passed the search by chance fails its check. It is struck out, and the search then
     allows half the misses.
     """
     study, is_random, has_passed = prepared.study, not prepared.distinct_scenarios, False
+    candidates = Candidates(study, goal, job.workers, job.cache, earlier)
     if goal.min_survival:
         hours = study.survival.hours if study.survival else []
         study = surviving(study, {*hours, goal.min_survival.hours})
-    baseline = BaselineUnits(prepared, goal, job.workers, job.cache)
+    baseline = BaselineUnits(prepared, goal, job.workers, job.cache, earlier)
     failed: set[Point] = set()
     missed: set[Point] = set()
     for checks in range(1, _MOST_CHECKS + 1):
@@ -197,8 +208,7 @@ def _checked_winner(
         missed |= found.missed
         chosen = baseline.written_into(resized(study, candidates.sizes(found.best)))
         chosen = changed(chosen, {"seed": (study.seed + checks) % 2**63})
-        check = simulate(prepare(chosen, job.cache), job.asked, job)
-        figures = summary.figures(candidates, _rows(check))
+        figures = summary.figures(candidates, checked_rows(chosen))
         fails, has_passed = (
             holds(goal, figures, is_random) == "no",
             has_passed or found.meets,
@@ -207,7 +217,7 @@ def _checked_winner(
             break
         failed.add(found.best)
         candidates.aim = aim._replace(share=(1 + aim.share) / 2)
-    return found._replace(meets=has_passed and not fails, missed=missed), finalists, check, checks
+    return candidates, found._replace(meets=has_passed and not fails, missed=missed), finalists
 
 
 def _by_published_rule(chosen: Study, goal: Design, job: Job) -> Result:

@@ -24,6 +24,9 @@ _CHOOSING = Effort(spread_per_axis=0, most_per_axis=0)
 
 
 _EFFORT = Effort(spread_per_axis=6, most_per_axis=150, whole_grid=64)
+_NEAR = Effort(spread_per_axis=0, most_per_axis=40)
+_REACH, _MOST_MOVES = 2, 6  # of a box round a start, in steps of the grid
+_CLOSE = 0.05  # of the cost
 _WHOLE_GRID_OF_FEW = 128  # where no candidate will need more than its first scenarios
 
 
@@ -91,7 +94,7 @@ def best_of_kinds(candidates: Candidates, found: Found) -> Iterator[tuple[dict[s
     for has, grid in _kinds(candidates):
         if grid.among([found.best]):
             yield has, found
-        else:
+        elif grid.among(candidates.frames):
             yield (
                 has,
                 screen(candidates, grid, candidates.targets, _SCENARIOS, _CHOOSING, found.missed),
@@ -165,10 +168,54 @@ def _narrowed(
     return grid.narrowed(spans, allows)
 
 
+def _near_starts(candidates: Candidates, grid: Grid, failed: Collection[Point]) -> Found | None:
+    """A short search, round what did well in like studies. None if it leads far, or to nothing."""
+    aim = candidates.aim
+    if not (starts := [point for start in candidates.starts for point in grid.among([start])]):
+        return None
+    first = range(min(FIRST_SCENARIOS, aim.scenarios))
+    trials = candidates.evaluate(dict.fromkeys(starts, first))
+    found = _walk(candidates, grid, starts[0], failed)
+    if found is None:
+        return None
+    # Another kind of system, or another bus, may have come close, and be a leap away.
+    for start in starts:
+        best = trial_of(candidates.targets, candidates.frames[found.best])
+        is_close = aim.excess(trials[start], best) < _CLOSE * abs(aim.objective(best.costs))
+        is_far = np.abs(np.subtract(start, found.best)).max() > _REACH
+        if is_far and is_close and aim.verdict(trials[start]) is not False:
+            _walk(candidates, grid, start, failed)
+            found = search(grid, aim, candidates.evaluate, _CHOOSING, [*candidates.frames], failed)
+            found = _walk(candidates, grid, found.best, failed) or found
+    return found._replace(is_cut_short=False)
+
+
+def _walk(
+    candidates: Candidates, grid: Grid, centre: Point, failed: Collection[Point]
+) -> Found | None:
+    """Search a box, and move it until its best is clear of its sides."""
+    for _ in range(_MOST_MOVES):
+        spans = [
+            range(len(axis)) if is_site(key) else range(k - _REACH, k + _REACH + 1)
+            for (key, axis), k in zip(candidates.axes.items(), centre, strict=True)
+        ]
+        box = grid.narrowed(spans)
+        known = box.among([centre, *candidates.frames])
+        found = search(box, candidates.aim, candidates.evaluate, _NEAR, known, failed)
+        if found.meets and all(p in candidates.frames for p in grid.neighbours(found.best)):
+            return found
+        if found.best == centre:
+            return None
+        centre = found.best
+    return None
+
+
 def choose(candidates: Candidates, failed: Collection[Point] = ()) -> Found:
     """`failed` are known to miss the targets, whatever the search's scenarios say."""
     grid, aim = candidates.grid(candidates.targets), candidates.aim
-    is_first, effort = not candidates.frames, _EFFORT
+    if candidates.starts and (near := _near_starts(candidates, grid, failed)):
+        return near
+    is_first, effort = not candidates.frames or bool(candidates.starts), _EFFORT
     if aim.scenarios <= FIRST_SCENARIOS:
         effort = effort._replace(whole_grid=_WHOLE_GRID_OF_FEW)
     found = search(grid, aim, candidates.evaluate, effort, list(candidates.frames), failed)

@@ -49,7 +49,7 @@ class Body(NamedTuple):
     widths: Ints  # the fields in each row, less any blanks beyond the columns
 
 
-def split(text: bytes) -> Sheet:
+def split(text: bytes, separator: str | None = None) -> Sheet:
     refuse_rows(text.count(b"\n"))
     text = text.replace(b"\0", b"")  # as a logger leaves after a power cut
     text = text if text.isascii() else _in_plain_characters(text)
@@ -57,7 +57,7 @@ def split(text: bytes) -> Sheet:
         raise InputError("this is not text; save the table as CSV, .xlsx or Parquet")
     if mostly(r'"([^"]|"")*"[;,]*', _fullest(text)):  # a spreadsheet took each line for a cell
         text = re.sub(rb'(?m)^"(.*)"[;,]*$', rb"\1", text).replace(b'""', b'"')
-    separator = _separator(text)
+    separator = separator or _separator(text)
     if separator == " ":
         text, separator = _spaces_to_tabs(text), "\t"
     return Sheet(text, separator, _head(text, separator))
