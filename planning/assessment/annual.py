@@ -58,6 +58,38 @@ def kept_entries(years: Sequence[Mapping[str, Floats]], pattern: str = KEPT) -> 
     }
 
 
+def energies_by_year(years: Sequence[Mapping[str, Floats]], system: System) -> dict[str, Floats]:
+    """The entries of each source's energy. `system` is that of the last year."""
+    plants = [plant.key for plant in system.sources_of("renewable", "hydro")]
+    others = [each.key for each in (*system.sources_of("unit"), *system.ties)]
+    names = [energy_entry(key, is_available=False) for key in (*plants, *others)]
+    names += [energy_entry(key, is_available=True) for key in plants]
+    each = (year_entries(name, stacked_years(years, name)) for name in names)
+    return {entry: values for found in each for entry, values in found.items()}
+
+
+def has_every_year(rows: Mapping[str, Any]) -> bool:
+    """Whether each year was simulated, and not one that stands for all."""
+    return f"{YEAR_PREFIX}1:load_kwh" in rows
+
+
+def energy_entry(key: str, *, is_available: bool) -> str:
+    """Of a source: what it gave, or with what was curtailed or spilled too."""
+    return f"{columns.ASSET_PREFIX}{'available' if is_available else 'energy'}_kwh:{key}"
+
+
+def available_entries(totals: Totals, count: int) -> dict[str, Floats]:
+    """Of each renewable and hydro plant. One with a water budget had that much."""
+    found = {}
+    for plant in totals.system.sources_of("renewable", "hydro"):
+        given_kwh, cut_kwh = (
+            totals.assets[name][totals.system.row[plant.key], :count] for name in ("kwh", "cut_kwh")
+        )
+        kwh = given_kwh.clip(plant.budget.kwh.sum()) if plant.budget else given_kwh + cut_kwh
+        found[energy_entry(plant.key, is_available=True)] = kwh
+    return found
+
+
 def by_year(rows: Mapping[str, Any], column: str) -> Floats:
     """Of shape (scenarios, years). Where all years are alike, there is one."""
     entries = (f"{YEAR_PREFIX}{year}:{column}" for year in itertools.count(1))

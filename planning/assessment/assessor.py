@@ -77,6 +77,7 @@ class Assessor:
         """The ledger's and the assessment's, by scenario."""
         years = years_of(ledger.system.timeline)
         found = _by_name([sizer.finish() for sizer in self._sizers]) | ledger.columns()
+        found |= annual.available_entries(ledger.totals, len(ledger.scenarios))
         if rule := self._standby:
             step_h, energies = (
                 ledger.system.timeline.step_h,

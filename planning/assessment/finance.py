@@ -14,7 +14,7 @@ from planning.operation.ledger.columns import Column
 
 # The present value is tried at these, to find where it falls through zero.
 _RATES = np.expm1(np.linspace(np.log(0.05), np.log(1001), 800))
-_HALVINGS = 45
+_PIECES, _HALVINGS = 8, 45  # those rates are tried in pieces, to save memory
 
 
 def internal_rate(cash: Floats, discount_rate: float = 0.0) -> Floats:
@@ -26,14 +26,15 @@ def internal_rate(cash: Floats, discount_rate: float = 0.0) -> Floats:
     """
     years, rates = np.arange(cash.shape[1]), np.union1d(_RATES, discount_rate)
     first = cash[np.arange(len(cash)), (cash != 0).argmax(axis=1)]
-    gains = np.column_stack([(cash * (1 + rate) ** -years).sum(axis=1) > 0 for rate in rates])
+    discounts = np.array_split((1 + rates) ** -years[:, None], _PIECES, axis=1)
+    gains = np.hstack([cash @ piece > 0 for piece in discounts])
     own, places = np.searchsorted(rates, discount_rate), np.arange(len(rates) - 1)
     falls = gains[:, :-1] & ~gains[:, 1:] & ((places >= own) == gains[:, own, None])
     nearest = np.where(falls, np.abs(places - own), len(rates)).argmin(axis=1)
     is_found, low, high = (first < 0) & falls.any(axis=1), rates[nearest], rates[nearest + 1]
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        gains = (cash * (1 + middle[:, None]) ** -years).sum(axis=1) > 0
+        gains = (cash * np.vander(1 / (1 + middle), len(years), increasing=True)).sum(axis=1) > 0
         low, high = np.where(gains, middle, low), np.where(gains, high, middle)
     return np.where(is_found, (low + high) / 2, np.nan)
 
@@ -66,6 +67,7 @@ COLUMNS = (
     Column("equity_irr_pct", "IRR of the equity", "The IRR of that."),
     Column("min_debt_cover", "least debt cover", "The lowest debt service coverage ratio (DSCR) of "
            "any year: revenue and savings in running and maintenance, less tax, over the payment."),
+    Column("mean_debt_cover", "mean debt cover", "The mean of that ratio over the loan's years."),
 )
 # fmt: on
 
@@ -167,6 +169,7 @@ def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | Non
             "equity_net_present_value": (present + borrowing * discounts).sum(axis=1),
             "equity_irr_pct": 100 * internal_rate(cash + borrowing, project.discount_rate),
             "min_debt_cover": np.fmin.reduce(cover, axis=1),
+            "mean_debt_cover": cover[:, 1 : terms.debt.years + 1].mean(axis=1),
         }
     return Finances(columns, lines)
 

@@ -146,6 +146,7 @@ class Life:
         amounts = stacked_annual(years) | {"maintenance_price": prices["maintenance"]}
         bills = {name: v for name, v in each[0].items() if name.startswith(BILL_PREFIX)}
         found = over_life(each) | bills | money.columns(self.project, amounts)
+        found |= annual.energies_by_year(each, ledger.system)
         return Simulated(found | kept_entries(each) | annual.entries(amounts), first_ledger)
 
     def run_year(

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.timeline import Floats, Timeline, years_of
-from planning.assessment import annual, finance, money, pricing
+from planning.assessment import annual, money
 from planning.assessment.annual import YEAR_PREFIX
 from planning.assessment.standby_sizing import FRONTIER_PREFIX
 from planning.assets.tariffs.bill import BILL_PREFIX
 from planning.notices import Notice, assumption, no_effect, warning
 from planning.operation.ledger.columns import ASSET_PREFIX, FUEL_VOLUMES, OF_ASSETS
+from planning.results.books import Books
 from planning.results.phrasing import figure, some_of
 from planning.study.economics import Economics
 from planning.study.schema import Study, without_co2_factor
@@ -34,20 +35,6 @@ CHARGES = {
     "minimum_cost": "up to the minimum",
 }
 
-# Whether more is better, for each measure of returns.csv.
-RETURNS = {
-    "net_present_cost": False,
-    money.OWNER_COST: False,
-    "levelised_cost_per_kwh": False,
-    "break_even_price_per_kwh": False,
-    "net_present_value": True,
-    "irr_pct": True,
-    "payback_years": False,
-    "discounted_payback_years": False,
-    "equity_net_present_value": True,
-    "equity_irr_pct": True,
-    "min_debt_cover": True,
-}
 _WITH_SPREAD = "unserved_pct", "outage_h", "renewable_pct", "co2_kg"
 _CASH_WITH_SPREAD = "total_cost", "net_cash_flow", "cumulative_cash_flow", "debt_cover"
 _SERVES_LESS_PCT = 1.0
@@ -138,6 +125,7 @@ class Lifetime(NamedTuple):
     columns: dict[str, Floats]  # by scenario
     tables: dict[str, pd.DataFrame]
     notices: list[Notice]
+    books: Books | None = None
 
 
 def lifetime(
@@ -148,19 +136,17 @@ def lifetime(
 ) -> Lifetime:
     if not (study.economics and (amounts := annual.of_rows(rows))):
         return Lifetime({}, {}, [])
-    project, other = pricing.project_of(study, study.economics), None
-    if baseline and (economics := baseline[0].economics):
-        other = money.costs(pricing.project_of(baseline[0], economics), annual.of_rows(baseline[1]))
-    terms, costs = pricing.terms_of(study.economics), money.costs(project, amounts)
-    columns, lines = finance.finances(project, terms, costs, other)
+    books = Books.of(study, baseline and baseline[0])
+    of_baseline = annual.of_rows(baseline[1]) if baseline else {}
+    found, lines = books.finances(amounts, of_baseline, np.arange(len(rows)))
+    columns = {name: values for name, values in found.items() if name not in rows}
     tables = {
-        "years": _years(rows, project.years, years_of(timeline)),
+        "years": _years(rows, books.years, years_of(timeline)),
         "cash-flow": _cash_flow(lines),
-        "returns": _returns(rows.assign(**columns)),
     }
-    notices = [*_without_effect(study.economics, project, lines)]
+    notices = [*_without_effect(study.economics, books.project, lines)]
     notices += _about_baseline(rows, baseline[1]) if baseline else ()
-    return Lifetime(columns, tables, notices)
+    return Lifetime(columns, tables, notices, books)
 
 
 def _without_effect(
@@ -198,24 +184,13 @@ def _years(rows: pd.DataFrame, years: int, simulated_years: float) -> pd.DataFra
 
 def _cash_flow(lines: dict[str, Floats]) -> pd.DataFrame:
     table: dict[str, Any] = {"year": np.arange(lines["total_cost"].shape[1])}
-    table |= {name: values.mean(axis=0) for name, values in lines.items()}
-    for name in filter(lines.__contains__, _CASH_WITH_SPREAD):
-        table |= _spread(name, lines[name], (10, 90))
-    return pd.DataFrame(table)
+    return pd.DataFrame(table | {name: values.mean(axis=0) for name, values in lines.items()})
 
 
-def _returns(rows: pd.DataFrame) -> pd.DataFrame:
-    """P90 is a lender's: 90 % of the scenarios do at least as well.
-
-    A scenario with no value, as one that never pays back, counts as the worst.
-    """
-    found = []
-    for name in filter(rows.__contains__, RETURNS):
-        values, sign = rows[name], -1 if RETURNS[name] else 1
-        ranked = np.sort(sign * values.to_numpy(float))  # the best first, and NaN last
-        levels = sign * ranked[np.ceil(np.array([0.5, 0.9]) * len(ranked) - 1e-9).astype(int) - 1]
-        found.append((name, values.mean(), *levels, 100 * values.notna().mean()))
-    return pd.DataFrame(found, columns=["measure", "mean", "p50", "p90", "with_value_pct"])
+def cash_bands(lines: dict[str, Floats]) -> dict[str, Floats]:
+    """Further columns of the cash flow."""
+    names = filter(lines.__contains__, _CASH_WITH_SPREAD)
+    return {k: band for name in names for k, band in _spread(name, lines[name], (10, 90)).items()}
 
 
 def _about_baseline(rows: pd.DataFrame, baseline: pd.DataFrame) -> Iterator[Notice]:

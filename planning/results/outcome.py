@@ -33,6 +33,7 @@ class Outcome:
     uncertainty: RecordUncertainty | None = None
     size: SimulatedSize | None = None  # which its study and its rows then have
     compared: SimulatedSize | None = None  # beside the published rule's size
+    in_climates: RecordUncertainty | None = None  # of `built`; a size's `uncertainty` is on standby
 
     @functools.cached_property
     def scenarios(self) -> pd.DataFrame:
@@ -111,14 +112,16 @@ class Outcome:
 
     def rows_by_digest(self) -> dict[str, pd.DataFrame]:
         """All that was run for it, which a checkpoint keeps."""
-        built, uncertainty = self.built, self.uncertainty
-        drawn = self.size.standby if self.size else built  # in other climates too
-        found = {drawn.digest: self.size.standby_rows} if self.size else {}
-        found |= {built.digest: self.rows} | (
-            {drawn.climates_digest: uncertainty.rows} if uncertainty else {}
-        )
-        if uncertainty and drawn.baseline:
-            found[drawn.baseline[1].climates_digest] = uncertainty.baseline_rows
+        built, found = self.built, {}
+        if self.size:
+            found[self.size.standby.digest] = self.size.standby_rows
+        if self.size and self.uncertainty:
+            found[self.size.standby.climates_digest] = self.uncertainty.rows
+        found[built.digest] = self.rows
+        if self.in_climates:
+            found[built.climates_digest] = self.in_climates.rows
+        if self.in_climates and built.baseline:
+            found.setdefault(built.baseline[1].climates_digest, self.in_climates.baseline_rows)
         if built.baseline:
             found[built.baseline[1].digest] = self.baseline_rows
         return found

@@ -54,6 +54,10 @@ class RecordUncertainty:
             return RecordInterval(*(max(end + shift, 0.0) for end in found))
         return found
 
+    @property
+    def climates(self) -> int:
+        return len(self.plausible) // climates.SHARING
+
     @functools.cached_property
     def narrowing(self) -> float:
         """The share of the interval's width that ten years of record would leave."""
@@ -86,7 +90,7 @@ class RecordUncertainty:
         narrowed = self.interval(*headline, self.narrowing) or (None, None)
         return {
             "source": self.source,
-            "climates": len(self.plausible) // climates.SHARING,
+            "climates": self.climates,
             "scenarios": len(self.plausible),
             "larger_error": self.larger_error(headline),
             **dict(zip(("ten_years_low", "ten_years_high"), narrowed, strict=True)),

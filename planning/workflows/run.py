@@ -15,7 +15,7 @@ from planning.execution.build import Built
 from planning.execution.cluster.client import Cluster
 from planning.execution.workers import Workers
 from planning.notices import Notice, no_effect, warning
-from planning.results import accounts, statistics
+from planning.results import accounts, exceedance, statistics
 from planning.results.accounts import lifetime
 from planning.results.outcome import Outcome
 from planning.results.record_uncertainty import RecordUncertainty
@@ -146,11 +146,13 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         life = lifetime(variant.study, built.system.timeline, frame, baseline)
         others |= life.tables
         outcome = Outcome(variant, built, frame, traces, others, life.columns, baseline_rows)
+        in_climates = record_uncertainty(variant.study, built, outcome.scenarios, workers)
+        others |= exceedance.tables(variant.study, built, (frame, baseline_rows), life, in_climates)
+        outcome = dataclasses.replace(outcome, tables=others, in_climates=in_climates)
         if size:
             outcome = dataclasses.replace(outcome, size=size, uncertainty=size.standby_uncertainty)
         else:
-            uncertainty = record_uncertainty(variant.study, built, outcome.scenarios, workers)
-            outcome = dataclasses.replace(outcome, uncertainty=uncertainty)
+            outcome = dataclasses.replace(outcome, uncertainty=in_climates)
         if variant.study.battery.is_sized_by_rule and job.command == "run":
             compared = sizing.beside_published(variant.study, workers, job.cache)
             outcome = dataclasses.replace(outcome, compared=compared)

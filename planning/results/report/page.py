@@ -5,7 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from planning.results.report import assumptions, comparisons, design, distributions, operation
+from planning.results.report import (
+    assumptions,
+    comparisons,
+    design,
+    distributions,
+    exceedance,
+    operation,
+)
 from planning.results.report.money import (
     baseline_table,
     bill_section,
@@ -98,6 +105,11 @@ def _details(result: StoredResult) -> Iterator[Section]:
         found = [*_results(result, name, studies[name])]
         money = [*_money(result, name, studies[name])]
         bill = [*_bill(result, name, studies[name])]
+        lender = [
+            part
+            for table in _tables_of(result, "exceedance", name)
+            for part in exceedance.section(table, studies[name])
+        ]
         in_year_1 = " in year 1" * bool(changing_keys(studies[name]))
         running = [
             operation.fault_chart(table, studies[name])
@@ -107,9 +119,10 @@ def _details(result: StoredResult) -> Iterator[Section]:
         for values in _tables_of(result, "storage-values", name):
             running += operation.storage_value_charts(values, studies[name].currency)
         if "variants" in result.summary:
-            yield Section(name, [*money, *bill, *found, *running])
+            yield Section(name, [*money, *lender, *bill, *found, *running])
         else:
             yield Section("Over the project's life", money)
+            yield Section("For a lender", lender)
             yield Section("The bill" + in_year_1, bill)
             yield Section("Results", found)
             yield Section("Operation" + in_year_1, running)
