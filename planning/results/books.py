@@ -18,7 +18,9 @@ class Books(NamedTuple):
     @classmethod
     def of(cls, study: Study, baseline: Study | None) -> "Books":
         assert study.economics
-        other = baseline and baseline.economics and pricing.project_of(baseline, baseline.economics)
+        other = None
+        if baseline and baseline.economics:
+            other = pricing.project_of(baseline, baseline.economics)
         return cls(
             pricing.project_of(study, study.economics), other, pricing.terms_of(study.economics)
         )

@@ -86,7 +86,7 @@ class Lives:
         return np.broadcast_to(found.clip(0) if values.min() >= 0 else found, (len(found), years))
 
     def _errors_of_replay(self, values: Floats) -> Floats:
-        """By replayed year: their mean square is the squared standard error of the record's mean."""
+        """By replayed year. Their root mean square is the standard error of the record's mean."""
         _, yearly = exceedance.lasting_and_yearly(values, self._draws)
         scenario, year = np.indices(values.shape)
         cells = (scenario + year) % self._replayed, year
