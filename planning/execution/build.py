@@ -57,6 +57,12 @@ class Built(NamedTuple):
         has_random_trends |= bool(self.baseline and self.baseline[1].is_random)
         return self.is_drawn or has_random_trends or bool(fault and fault.start_min is None)
 
+    @property
+    def years_differ(self) -> bool:
+        """Whether a scenario would meet other weather, loads or failures in another year."""
+        fault, is_replayed = self.system.fault, (self.scenario_sources.replayed_years or 1) > 1
+        return self.is_drawn or is_replayed or bool(fault and fault.start_min is None)
+
     def on_key_years(self) -> "Built":
         """Quicker, for a search: of a life, only some years are simulated."""
         if not isinstance(self.simulation, Life):

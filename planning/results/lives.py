@@ -43,7 +43,9 @@ class Lives:
 
         self.has_inputs = bool(self._draws.size)
         self.has_every_year = annual.has_every_year(rows)
-        self.has_weather = replayed > 1 or any(map(_has_chance_in_a_year, _systems(built)))
+        self.has_weather = built.years_differ or bool(
+            built.baseline and built.baseline[1].years_differ
+        )
         self.can_split = exceedance.can_split(self._draws)
         # A scenario of the user's own is a whole life, as it is when every year is simulated.
         is_mixed = self.has_weather and self.can_split and not (self.has_every_year or own)
@@ -95,12 +97,3 @@ class Lives:
         np.add.at(counts, cells, 1)
         seen = min(self._replayed, self.sample)
         return sums / counts.clip(1) * np.sqrt(self._replayed) / seen
-
-
-def _systems(built: Built) -> list[Built]:
-    return [built, *(built.baseline[1:] if built.baseline else ())]
-
-
-def _has_chance_in_a_year(built: Built) -> bool:
-    fault = built.system.fault
-    return built.is_drawn or bool(fault and fault.start_min is None)

@@ -12,13 +12,15 @@ from planning.execution.build import Built, build
 from planning.notices import warning
 from planning.operation import support
 from planning.study import overrides
+from planning.study.life import changing_keys
 from planning.study.schema import Study
 from planning.study.strategy import Strategy
-from planning.study.validation import validate
+from planning.study.validation import changed, validate
 from planning.system.arrays import System
 
 _SUPPLY = "renewable", "hydro", "unit", "tie"
 _LEFT_OUT = "baseline", "design", "survival", "sensitivity"
+_EVERY_YEAR = {"economics.every_year": True}
 # Both systems meet the same scenarios, and are counted in the same money.
 _SHARED = (
     *("format_version", "scenarios", "seed", "currency", "variant", "sweep", "time"),
@@ -115,6 +117,21 @@ def study_of(study: Study, changes: dict[str, Any]) -> Study:
     return validate(overrides.apply(document, changes), origin)
 
 
+def _paired(study: Study, built: Built, other: Study, cache: Cache) -> Built:
+    """If one of the two meets new weather in each year, so does the other.
+
+    Otherwise the chance of a single year would count against the NPV for the whole life.
+    """
+    baseline = build(other, cache)
+    is_life, is_other_life = (bool(changing_keys(each)) for each in (study, other))
+    if is_life and not is_other_life and baseline.years_differ:
+        other = changed(other, _EVERY_YEAR)
+        baseline = build(other, cache)
+    elif is_other_life and not is_life and (built.years_differ or baseline.years_differ):
+        built = build(changed(study, _EVERY_YEAR), cache)
+    return built._replace(baseline=(other, baseline))
+
+
 def with_baseline(study: Study, built: Built, cache: Cache) -> Built:
     """A default baseline that cannot be run is left out with a warning."""
     table = study.baseline
@@ -124,8 +141,7 @@ def with_baseline(study: Study, built: Built, cache: Cache) -> Built:
     try:
         changes = given or default_changes(study, built)
         if changes:
-            other = study_of(study, changes)
-            return built._replace(baseline=(other, build(other, cache)))
+            return _paired(study, built, study_of(study, changes), cache)
         fault = "nothing has a price to buy it, or in some year nothing else supplies the load"
     except InputError as error:
         if given:

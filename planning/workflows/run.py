@@ -204,7 +204,7 @@ def _with_sizes(
             uncertainty = record_uncertainty(study, standby, size.columns, job.workers)
             size = dataclasses.replace(size, standby_uncertainty=uncertainty)
             variant = variant._replace(study=size.study)
-            built = with_baseline(size.study, built, job.cache)
+            (built,) = job.workers.ready([with_baseline(size.study, built, job.cache)])
         variants.append((variant, built))
         sizes.append(size)
     return Prepared(prepared.study, variants), sizes

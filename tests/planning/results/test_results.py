@@ -31,6 +31,7 @@ def test_a_run_writes_its_files_and_states_the_answer(cli, tmp_path):
         "report.html",
         "report.json",
         "assets.csv",
+        "exceedance.csv",
         "checkpoint.log",
     }
     assert set(os.listdir(folder)) == names
