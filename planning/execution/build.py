@@ -61,7 +61,10 @@ class Built(NamedTuple):
     def years_differ(self) -> bool:
         """Whether a scenario would meet other weather, loads or failures in another year."""
         fault, is_replayed = self.system.fault, (self.scenario_sources.replayed_years or 1) > 1
-        return self.is_drawn or is_replayed or bool(fault and fault.start_min is None)
+        has_failures = bool(
+            self.whole_system.inputs.failures or (fault and fault.start_min is None)
+        )
+        return self.scenario_sources.is_random or is_replayed or has_failures
 
     def on_key_years(self) -> "Built":
         """Quicker, for a search: of a life, only some years are simulated."""

@@ -9,10 +9,10 @@ from planning.assets.files import Cache
 from planning.assets.registry import PRICED_BY_KW, role_of
 from planning.errors import InputError
 from planning.execution.build import Built, build
+from planning.execution.life import Life
 from planning.notices import warning
 from planning.operation import support
 from planning.study import overrides
-from planning.study.life import changing_keys
 from planning.study.schema import Study
 from planning.study.strategy import Strategy
 from planning.study.validation import changed, validate
@@ -123,7 +123,7 @@ def _paired(study: Study, built: Built, other: Study, cache: Cache) -> Built:
     Otherwise the chance of a single year would count against the NPV for the whole life.
     """
     baseline = build(other, cache)
-    is_life, is_other_life = (bool(changing_keys(each)) for each in (study, other))
+    is_life, is_other_life = (isinstance(each.simulation, Life) for each in (built, baseline))
     if is_life and not is_other_life and baseline.years_differ:
         other = changed(other, _EVERY_YEAR)
         baseline = build(other, cache)
