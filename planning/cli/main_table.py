@@ -11,7 +11,7 @@ from rich.table import Table
 from montecarlo.estimates import Estimate
 from planning.assessment.money import OWNER_COST
 from planning.cli.display import new_table
-from planning.results import accounts, statistics
+from planning.results import accounts, exceedance, statistics
 from planning.results.columns import label_of
 from planning.results.outcome import Outcome
 from planning.results.phrasing import decimals, figure, interval, number, rounded
@@ -79,7 +79,7 @@ def _figures_table(outcome: Outcome) -> Table:
     for column in (*_OF_MONEY, *risks, *_OF_OPERATION):
         if column not in rows or not _is_worth_a_row(outcome, column):
             continue
-        more_is_better = accounts.RETURNS.get(column, column == "renewable_pct")
+        more_is_better = exceedance.RETURNS.get(column, column == "renewable_pct")
         usual, *ends = outcome.distributions[column]["mean"]
         ends = [*ends, *outcome.record_interval(column).values()] * sample.has_intervals
         name = label(column, study.currency)
