@@ -227,11 +227,22 @@ def _resumable(out: Path, overwrites: bool) -> Iterator[None]:
 
 
 @app.command()
-def report(directory: ResultArgument) -> None:
-    """Write a stored result's report.html again."""
-    from planning.results.report import page
+def report(
+    directory: ResultArgument,
+    firm: Annotated[str | None, option("NAME", "Who prepared it.")] = None,
+    client: Annotated[str | None, option("NAME", "Who it is for.")] = None,
+    logo: Annotated[str | None, option("FILE", "A PNG, JPEG or SVG picture.")] = None,
+) -> None:
+    """Write a stored result's report.html again. It keeps the names and logo; "" removes one."""
+    from planning.results.report import letterhead, page
 
-    _add_files(directory, ("html",), page.write)
+    flags = {"firm": firm, "client": client, "logo": logo}
+    given = {key: text for key, text in flags.items() if text is not None}
+
+    def write(stored: Any, stage: Path) -> None:
+        page.write(stored, stage, letterhead.change(stored, given, stage) if given else None)
+
+    _add_files(directory, ("html",), write)
     display.say(f"Wrote {directory / 'report.html'}")
 
 

@@ -17,6 +17,7 @@ from planning.assessment.standby_sizing import FRONTIER_PREFIX
 from planning.assets.tariffs.bill import BILL_PREFIX
 from planning.notices import Notice, assumption, no_effect, warning
 from planning.operation.ledger.columns import ASSET_PREFIX, FUEL_VOLUMES, OF_ASSETS
+from planning.results import cost_components
 from planning.results.books import Books
 from planning.results.phrasing import figure, some_of
 from planning.study.economics import Economics
@@ -143,6 +144,7 @@ def lifetime(
     tables = {
         "years": _years(rows, books.years, years_of(timeline)),
         "cash-flow": _cash_flow(lines),
+        cost_components.TABLE: cost_components.table(books.project, amounts),
     }
     notices = [*_without_effect(study.economics, books.project, lines)]
     notices += _about_baseline(rows, baseline[1]) if baseline else ()

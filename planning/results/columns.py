@@ -138,14 +138,23 @@ def unit_of(column: str, currency: str | None) -> str:
 def words_and_unit(key: str, currency: str | None) -> tuple[str, str]:
     """Of a study's key, as in ("min charge", "%")."""
     stem, unit = _split(key, currency)
-    return stem.replace("_", " "), unit.replace("currency/", "per ").replace("currency", "")
+    return stem.replace("_", " "), _without_placeholder(unit, currency)
+
+
+def _without_placeholder(unit: str, currency: str | None) -> str:
+    return unit if currency else unit.replace("currency/", "per ").replace("currency", "")
 
 
 def label_of(column: str, currency: str | None) -> str:
-    """As in "unserved, kWh"."""
+    """As in "unserved, kWh". Money has no unit if there is no currency."""
+    return ", ".join(filter(None, words_of(column, currency)))
+
+
+def words_of(column: str, currency: str | None) -> tuple[str, str]:
+    """Its label's words and unit."""
     stem, unit = _split(column, currency)
     words = by_name()[column].label if column in by_name() else ""
     words = words or _WORDS.get(stem) or stem.replace("_", " ")
     if "." in stem:  # a size that was searched, as in unit.diesel.max_kw
         words = stem.split(".")[-2] + _OF_SIZES.get(stem.rpartition(".")[2], "")
-    return f"{words}, {unit}" if unit else words
+    return words, _without_placeholder(unit, currency)

@@ -24,6 +24,7 @@ from planning.assets.registry import quantity_of, role_of
 from planning.assets.wind.setup import in_site_air
 from planning.errors import InputError, WriteError, writing
 from planning.execution.build import Built
+from planning.readers.logo import read_logo
 from planning.study import overrides
 from planning.study.paths import relative, with_paths
 from planning.study.schema import Study
@@ -37,11 +38,12 @@ _LOCK, _PARTIAL = ".lock", ".partial-"
 _LOCKED = "it is open in another program, such as Excel, or is read-only"
 _RESULT_NAME = re.compile(
     r"summary\.json|checkpoint\.log|report\.(html|json)|results\.xlsx"
+    r"|report-logo\.(png|jpg|svg)"
     r"|(study|(variant-\d+\.)?recommended|closest)\.toml"
     r"|(variant-\d+\.)?(network|(weather|(load|river|output)-\d+)-model)\.json"
     r"|(scenarios|variants|assets|distributions|schedule|fault|front|events(-\d+)?|survival|sensitivity"
     r"|years|(baseline-)?bills|cash-flow|returns|candidates|reliability-front|comparison|targets|kinds"
-    r"|finalists|exceedance"
+    r"|finalists|exceedance|costs"
     r"|storage-values|sizing-(curve|reliability)|(variant-\d+\.)?trace-\d+)\.(csv|parquet)"
 )
 
@@ -271,6 +273,8 @@ def _staging(parent: Path) -> Iterator[Path]:
 def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[tuple[str, str]]:
     """A model that all variants share takes its record's place. Other paths start at `folder`."""
     document = with_paths(_filled_in(study), lambda path: relative(path, folder))
+    if study.report and study.report.logo:  # of which the result keeps a copy
+        document["report"]["logo"] = read_logo(study.report.logo).stored_name
     each = [
         {found.key: found.model for found in built.scenario_sources.inputs} for built in variants
     ]

@@ -19,6 +19,7 @@ from planning.results import export as exporting
 from planning.results import folder, statistics
 from planning.results.outcome import Outcome
 from planning.results.report import page
+from planning.results.report.letterhead import Letterhead
 from planning.results.report.notebook import Shown
 from planning.results.report.parts import Report
 from planning.results.sample_dispatch import sample_dispatch
@@ -221,6 +222,9 @@ class Result(Shown):
         for kept in memory_files(self.study.document()):
             with writing(stage / kept.stored_name) as path:
                 path.write_bytes(kept.data)
+        if logo := Letterhead.of(self.study).logo:
+            with writing(stage / logo.stored_name) as path:
+                path.write_bytes(logo.data)
         texts = dict(self._studies(home))
         for prefix, outcome in self._numbered():
             if outcome.traces and outcome.built.wiring:

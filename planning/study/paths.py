@@ -20,7 +20,7 @@ _OF_PVLIB = "pvlib:"  # before the name of a weather record that comes with pvli
 
 def is_path(key: str) -> bool:
     """Of a dotted key. Only a value that is no table can be one, so an asset may be named so."""
-    return key.rpartition(".")[2] in ("file", "tariff", "reference", "variants_file")
+    return key.rpartition(".")[2] in ("file", "tariff", "reference", "variants_file", "logo")
 
 
 def with_paths(value: Any, change: Callable[[str], str], key: str = "") -> Any:

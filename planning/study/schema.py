@@ -84,6 +84,12 @@ class Variant(Section):
     published: dict[str, Signed] = Field(default_factory=dict)
 
 
+class ReportSettings(Section):
+    firm: Annotated[str, Field(max_length=200)] = ""
+    client: Annotated[str, Field(max_length=200)] = ""
+    logo: Annotated[str, Field(min_length=1)] | None = None
+
+
 class Origin(Section):
     """Where a study came from: for messages and the record of inputs."""
 
@@ -122,6 +128,7 @@ class Study(_SiteAndAssets):
     survival: Survival | None = None
     design: Design | None = None
     sensitivity: Sensitivity | None = None
+    report: ReportSettings | None = None
     variant: list[Variant] = Field(default_factory=list)
     variants_file: Annotated[str, Field(min_length=1)] | None = None
     rank_by: list[str] = Field(default_factory=list)
@@ -188,7 +195,7 @@ class Study(_SiteAndAssets):
         return document
 
     def essence(self) -> dict[str, Any]:
-        """The document without its count of scenarios or its files' paths, which change no row."""
+        """The document without what changes no row: its scenarios, its report and its paths."""
 
         def pathless(value: Any, key: str = "") -> Any:
             if isinstance(value, dict):
@@ -198,7 +205,7 @@ class Study(_SiteAndAssets):
             return [pathless(item) for item in value] if isinstance(value, list) else value
 
         document = self.complete_document()
-        return pathless({k: v for k, v in document.items() if k != "scenarios"})
+        return pathless({k: v for k, v in document.items() if k not in ("scenarios", "report")})
 
     @property
     def has_network(self) -> bool:

@@ -70,7 +70,7 @@ def _path_of(key: Any, above: tuple[str, ...]) -> tuple[str, ...]:
 
 def _check_text(text: str, path: tuple[str, ...]) -> None:
     if found := _CONTROL.search(text):
-        is_path = path[-1] in ("file", "tariff", "extends")
+        is_path = path[-1] in ("file", "tariff", "extends", "logo")
         remedy = "write paths with / in place of \\" if is_path else "remove it"
         shown = f"'{printable(text[:60])}' has the control character {printable(found[0])}"
         raise _fault(path, f"{shown}; {remedy}")

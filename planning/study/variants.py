@@ -18,7 +18,7 @@ from planning.study.validation import changed, validate
 
 _SHARED = (
     *("format_version", "name", "scenarios", "seed", "variant", "variants_file", "sweep"),
-    *("rank_by", "currency"),
+    *("rank_by", "currency", "report"),
 )
 
 _NEEDING_A_SIZE = "economics", "baseline", "survival", "variance_reduction", "schedule", "design"

@@ -14,7 +14,7 @@ from planning.execution.build import build
 from planning.results import export, folder
 from planning.results.report import page
 from planning.results.report.operation import dispatch_chart
-from planning.results.report.parts import Chart, Report, Section, Table
+from planning.results.report.parts import Chart, Report, Section, Table, template
 from planning.results.result import load_result
 from planning.results.sample_dispatch import drawn_steps, spell_of
 from planning.results.stored import StoredResult, write_csv
@@ -24,7 +24,7 @@ from planning.ui.runs import Run
 from planning.ui.widgets import boxed, button, card, notice, row, stack
 from planning.ui.workspace import Workspace
 
-_DISPATCH = "Any scenario"
+_DECISION, _DISPATCH = "The decision", "Any scenario"
 
 
 class DispatchView:
@@ -112,6 +112,7 @@ async def show(workspace: Workspace, run: Run) -> None:
 
 
 def _show(workspace: Workspace, result: StoredResult, report: Report) -> None:
+    ui.add_css(template("first_page.css").render())
     with card():
         for paragraph in report.lead:
             with ui.element("div").classes("lead"):
@@ -136,8 +137,8 @@ def _show(workspace: Workspace, result: StoredResult, report: Report) -> None:
             ui.label(report.about).classes("muted")
     sections = {section.title: section for section in report.sections}
     with ui.element("div").classes("with-menu"):
-        titles = [*sections]
-        titles.insert(-2, _DISPATCH)  # before the warnings and the inputs
+        titles = [_DECISION, *sections]
+        titles.insert(titles.index("Assumptions"), _DISPATCH)
         widgets.tabs(titles, titles[0], lambda title: pick(title)).props("vertical")
         panel = card()
 
@@ -146,6 +147,8 @@ def _show(workspace: Workspace, result: StoredResult, report: Report) -> None:
             widgets.heading(title, 2)
             if title == _DISPATCH:
                 DispatchView(workspace, result)
+            elif title == _DECISION:
+                ui.html(report.first_page, sanitize=False)  # its template has escaped all names
             else:
                 _show_section(sections[title])
 

@@ -19,7 +19,7 @@ from planning.study.validation import changed, validate
 from planning.system.arrays import System
 
 _SUPPLY = "renewable", "hydro", "unit", "tie"
-_LEFT_OUT = "baseline", "design", "survival", "sensitivity"
+_LEFT_OUT = "baseline", "design", "survival", "sensitivity", "report"
 _EVERY_YEAR = {"economics.every_year": True}
 # Both systems meet the same scenarios, and are counted in the same money.
 _SHARED = (

@@ -15,6 +15,7 @@ from planning.execution.build import Built, build
 from planning.execution.checkpoint import Identity
 from planning.notices import Notice, assumption, warning
 from planning.operation import registry, support
+from planning.readers.logo import read_logo
 from planning.study import loading, reference
 from planning.study.schema import Study
 from planning.study.validation import changed
@@ -202,6 +203,8 @@ def _about_sources(study: Study, built: Built) -> Iterator[Notice]:
 
 def prepare(study: Study, cache: Cache | None = None) -> Prepared:
     cache = {} if cache is None else cache
+    if study.report and study.report.logo:
+        read_logo(study.report.logo, f"{study._origin.label}: report.logo")
     is_step_stated = study.time.states("step_minutes")
     study = following_scenarios(study, cache)
     study = following_tariffs(study, cache, is_step_stated=is_step_stated)

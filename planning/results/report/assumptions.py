@@ -8,24 +8,32 @@ from typing import Any
 from planning.assets.registry import KINDS
 from planning.operation import registry
 from planning.results.report.parts import Table
+from planning.results.report.subject import Subject
+from planning.results.report.words import asset_title, in_a_sentence, value_in_words
 from planning.results.simulated_size import SPARE_ENERGY
 from planning.study import overrides
+from planning.study.labels import label_of
 from planning.study.life import changing_keys
 from planning.study.paths import is_path
 from planning.study.schema import Study
 
 _MOST_TABLES = 80
-_UNSHOWN = {"format_version", "name", "description", "variant", "scenarios", "seed"}
+_UNSHOWN = {"format_version", "name", "description", "variant", "scenarios", "seed", "report"}
+_NOT_FOR_CLIENT = _UNSHOWN | {
+    *("currency", "variance_reduction", "read", "rank_by", "sweep", "sensitivity", "schedule"),
+    *("baseline", "design", "uncertain"),  # which have sections of their own
+}
 
 
-def method(study: Study, record: dict[str, Any] | None) -> Iterator[str]:
-    if record:
+def method(subject: Subject) -> Iterator[str]:
+    study = subject.given
+    if record := subject.summary.get("record"):
         yield (
             "A 95 % interval covers sampling error. A record interval covers the uncertainty of "
             f"the weather record, from {record['climates']} other plausible climates. "
             "Neither covers errors in the other inputs, or a change of climate."
         )
-    elif study.scenarios > 1:
+    elif subject.sample.has_intervals:
         yield (
             "Intervals are 95 %, and cover sampling error only. Errors in the inputs can move "
             "the answer much further."
@@ -52,14 +60,53 @@ def method(study: Study, record: dict[str, Any] | None) -> Iterator[str]:
         )
     if study.economics:
         yield (
-            f"Costs are real, over {study.economics.years} years at "
-            f"{study.economics.discount_rate_pct:g} %. "
+            f"Costs are in today's money, over {study.economics.years} years, and are discounted "
+            f"at {study.economics.discount_rate_pct:g} % a year. "
         ) + (
             "Each scenario is a whole life, with every year simulated. Energies and hours are "
             "those of its mean year."
             if changing_keys(study)
             else "Each scenario is priced as though it came every year."
         )
+
+
+def in_words(subject: Subject) -> Table:
+    """What the system's study gives beyond the defaults: a row for each asset or topic."""
+    study, rows = subject.study, []
+    stated = study.model_dump(exclude_defaults=True, exclude_none=True, exclude=_NOT_FOR_CLIENT)
+    tables = {key: stated.get(key, {}) for key in stated if key not in KINDS and key != "battery"}
+    tables |= {"battery": stated.get("battery", {})} if study.battery.enabled else {}
+    for key, name, _ in study.enabled(*KINDS):
+        tables[key] = stated.get(key.partition(".")[0], {}).get(name, {})
+    for key, table in list(tables.items())[:_MOST_TABLES]:
+        is_asset = "." in key or key == "battery"
+        title = asset_title(study, key) if is_asset else label_of(study, key).text
+        if settings := "; ".join(_settings(study, key, table)):
+            rows.append((title, settings[0].upper() + settings[1:]))
+    of_first = ", in the variant of the first page" * ("variants" in subject.result.summary)
+    return Table(f"The study's main inputs{of_first}.", ["of", "inputs"], rows, 2)
+
+
+def _settings(study: Study, key: str, table: dict[str, Any]) -> Iterator[str]:
+    owners = len(label_of(study, key).text.split(", "))
+    for path, value in _leaves(table):
+        if not (is_path(path[-1]) or "read" in path or value in ({}, [])):
+            text, unit = label_of(study, ".".join((key, *path)))
+            words, *names = text.split(", ")
+            within = ", ".join(names[owners - 1 :])
+            name = in_a_sentence(words) + f" ({within})" * bool(within)
+            yield f"{name}: {value_in_words(value, unit)}"
+
+
+def _leaves(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Tables in a list go by their numbers."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value, 1))
+    if not isinstance(value, dict):
+        yield path, value
+        return
+    for key, inner in value.items():
+        yield from _leaves(inner, (*path, str(key)))
 
 
 def inputs(study: Study) -> Iterator[Table]:

@@ -30,6 +30,15 @@ from planning.results.report.parts import (
     rule,
     write_page,
 )
+from planning.results.report.subject import Subject
+from planning.results.report.words import (
+    asset_title,
+    input_title,
+    percentile,
+    shortened,
+    variant_title,
+)
+from planning.results.sample import Sample
 from planning.results.sample_dispatch import PERCENTILES
 from planning.results.stored import StoredResult
 from planning.study.schema import Study
@@ -38,26 +47,49 @@ _OF_VARIANTS = (
     "power_kw", "capacity_ah", "energy_kwh", "net_present_cost", "operating_cost", "co2_kg",
     "outage_h", "unserved_kwh", "diesel_on_h", "import_kwh",
 )  # fmt: skip
-_MOST_COLUMNS, _MOST_ROWS, _MOST_BARS = 6, 200, 30
+_MOST_COLUMNS, _MOST_ROWS, _MOST_BARS, _TITLE_LETTERS = 6, 200, 30, 90
 
 
 def frame_table(caption: str, frame: pd.DataFrame, currency: str | None, texts: int = 1) -> Table:
     if len(frame) > _MOST_ROWS:
-        caption += f" The first {_MOST_ROWS} of {len(frame):,}; the CSV files have all."
+        caption += f" The first {_MOST_ROWS} of {len(frame):,}."
     rows = [list(map(figure, row)) for row in frame[:_MOST_ROWS].itertuples(index=False)]
     return Table(caption, [label_of(column, currency) for column in frame], rows, texts)
 
 
-def variants(result: StoredResult) -> Iterator[Table | Chart]:
-    table, study = result.variants, result.study
+def _compared(first: Subject) -> tuple[pd.DataFrame, str]:
+    """Each variant's main results, and a caption."""
+    result, study = first.result, first.result.study
+    table = result.variants
     wanted = dict.fromkeys([*study.rank_by, *with_those_of_controllers(_OF_VARIANTS)])
     shown = [column for column in wanted if column in table and table[column].any()][:_MOST_COLUMNS]
-    caption = (
-        "Means" + "; sizes are at the covering percentile" * ("power_kw" in table) + "."
-        if study.scenarios > 1
-        else "Totals over the period."
+    caption = "Totals over the period."
+    if first.sample.varies:
+        share = first.sample.share(first.study.battery.sizing.scenario_percentile)
+        caption = "Means" + f"; each battery is enough {share}" * ("power_kw" in table) + "."
+    if "co2_kg" in shown:
+        left_out = [result.summaries[name].get("co2_left_out", []) for name in table.variant]
+        table = table.assign(co2_kg=list(map(accounts.co2_cell, table.co2_kg, left_out)))
+    titles = [variant_title(study, name) for name in table.variant]
+    return table[shown].assign(variant=titles)[
+        ["variant", *shown]
+    ], caption + " The best is first." * bool(study.rank_by)
+
+
+def leading(first: Subject, count: int) -> Table:
+    """For the first page."""
+    table, caption = _compared(first)
+    caption += f" Later pages have the other {len(table) - count:,}." * (len(table) > count)
+    table = table.assign(variant=[shortened(title, _TITLE_LETTERS) for title in table.variant])
+    return frame_table(caption, table.iloc[:count, : _MOST_COLUMNS - 1], first.study.currency)
+
+
+def variants(first: Subject) -> Iterator[Table | Chart]:
+    result, (compared, caption) = first.result, _compared(first)
+    table, study, shown = result.variants, result.study, [*compared][1:]
+    has_intervals = (
+        any(part["is_random"] for part in result.summaries.values()) and study.scenarios > 1
     )
-    caption += " The best is first." * bool(study.rank_by)
     # The first's measure, for the variants that have it.
     statistic, column = result.summaries[table.variant[0]]["answer"]["headline"]["name"].split()
     if study.rank_by and shown and shown[0] == study.rank_by[0]:
@@ -80,21 +112,20 @@ def variants(result: StoredResult) -> Iterator[Table | Chart]:
         "x": numbers(value),
         "name": "",
     }
-    bars |= {"marker": {"color": BLUE}, "error_x": error_bars(value, low, high)}
+    bars |= {"marker": {"color": BLUE}}
+    bars |= {"error_x": error_bars(value, low, high)} if has_intervals else {}
     if value.any():
         yield chart(
             f"{'Each variant' if len(names) == len(table) else f'The first {len(names)} variants'}"
-            + ", with 95 % intervals" * (study.scenarios > 1)
+            + ", with 95 % intervals" * has_intervals
             + ".",
             [bars],
             axis(label_of(column, study.currency)),
-            categories(names, "variant"),
-            height=80 + 22 * max(len(names), 3),
+            categories([variant_title(study, name) for name in names], "variant"),
+            height=60 + 26 * max(len(names), 3),
         )
-    if "co2_kg" in shown:
-        left_out = [result.summaries[name].get("co2_left_out", []) for name in table.variant]
-        table = table.assign(co2_kg=list(map(accounts.co2_cell, table.co2_kg, left_out)))
-    yield frame_table(caption, table[["variant", *shown]], study.currency)
+    yield frame_table(caption, compared, study.currency)
+    table = table.assign(variant=compared.variant)
     columns = statistics.network_and_heat(table)
     for topic, is_heat in (("The network", False), ("Heat", True)):
         if group := [column for column in columns if ("heat" in column) == is_heat]:
@@ -103,6 +134,7 @@ def variants(result: StoredResult) -> Iterator[Table | Chart]:
 
 def published(result: StoredResult) -> Iterator[Table | Chart]:
     table, currency, rows = result.variants, result.study.currency, []
+    table = table.assign(variant=[variant_title(result.study, name) for name in table.variant])
     given = [name.removeprefix("published_") for name in table if name.startswith("published_")]
     for _, row in table.iterrows():
         for column in given:
@@ -150,9 +182,10 @@ def co2_front(table: pd.DataFrame, currency: str | None) -> Chart:
     )
 
 
-def sensitivity(table: pd.DataFrame, currency: str | None) -> Chart:
+def sensitivity(table: pd.DataFrame, study: Study, sample: Sample) -> Chart:
     first, table = table.iloc[0], table[:_MOST_BARS]
     statistic, column = first.result.split()
+    which = statistic if statistic == "mean" else percentile(float(statistic[1:]))
     traces = [
         {"type": "bar", "orientation": "h", "y": list(range(len(table))), "base": float(first.base)}
         | {
@@ -163,26 +196,29 @@ def sensitivity(table: pd.DataFrame, currency: str | None) -> Chart:
         for side, colour in (("lower", BLUE), ("higher", ORANGE))
     ]
     return chart(
-        f"What moves the answer: each input changed in turn, on the same {first.scenarios} "
-        "scenarios.",
+        "What moves the answer: each input changed in turn"
+        + f", on the same {first.scenarios} scenarios" * sample.varies
+        + ".",
         traces,
-        axis(f"{statistic.replace('p', 'P')} {label_of(column, currency)}"),
-        categories(table.input.tolist(), "input"),
+        axis(label_of(column, study.currency) + f" ({which})" * sample.has_intervals),
+        categories([input_title(study, name) for name in table.input], "input"),
         shapes=[rule("x", float(first.base), "as given", BLACK, "solid")],
         height=100 + 26 * max(len(table), 3),
     )
 
 
-def records(series: list[dict[str, Any]]) -> Iterator[Chart]:
+def records(series: list[dict[str, Any]], study: Study) -> Iterator[Chart]:
     for record in series:
         label, minutes = label_of(record["quantity"], None), record["step_minutes"]
         hours = ((np.arange(1440 // minutes) + 0.5) * minutes / 60).tolist()
         quantity, _, unit = label.rpartition(", ")
         views = [
             ("day", hours, "hour of the day", f"mean, {unit}"),
-            ("levels", PERCENTILES, "percentile", f"level, {unit}"),
-            ("ramps", PERCENTILES, "percentile", f"change in {minutes} min, {unit}"),
+            ("levels", PERCENTILES, "% of the time below", f"level, {unit}"),
+            ("ramps", PERCENTILES, "% of the time below", f"change in {minutes} min, {unit}"),
         ]
+        key = ".".join(record["table"].split(".")[:2])
+        source = "Weather" if key == "weather" else asset_title(study, key)
         traces, axes = [], {}
         for k, (view, x, x_title, y_title) in enumerate(views, 1):
             place: dict[str, Any] = {"xaxis": f"x{k}", "yaxis": f"y{k}", "showlegend": k == 1}
@@ -194,11 +230,11 @@ def records(series: list[dict[str, Any]]) -> Iterator[Chart]:
             )
             axes[f"yaxis{k}"] = axis(y_title, anchor=f"x{k}")
         yield chart(
-            f"{record['table']}, {quantity}: the mean day, the levels and the ramps.",
+            f"{source}, {quantity}: the mean day, the levels and the ramps.",
             traces,
             axes.pop("xaxis1"),
             axes.pop("yaxis1"),
-            height=250,
+            height=210,
             **axes,
         )
 

@@ -1,6 +1,5 @@
 """A design in the report: what to buy, what each target costs, and the other ways to meet them."""
 
-import collections
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from planning.assessment.money import OWNER_COST
-from planning.results.columns import label_of, unit_of
-from planning.results.phrasing import figure
+from planning.results.columns import label_of
+from planning.results.phrasing import exact, figure, rounded
 from planning.results.report.comparisons import frame_table
 from planning.results.report.parts import (
     BLACK,
@@ -24,8 +23,9 @@ from planning.results.report.parts import (
     numbers,
     plain,
 )
+from planning.results.report.subject import Subject
+from planning.results.report.words import heading, sizes_in_words, target_title
 from planning.results.stored import StoredResult
-from planning.study.life import arrivals
 
 _OF_SYSTEMS = (
     "system", "power_kw", "energy_kwh", "capital_cost", "net_present_cost", OWNER_COST,
@@ -33,44 +33,30 @@ _OF_SYSTEMS = (
 )  # fmt: skip
 
 
-def decision(result: StoredResult) -> Iterator[Table]:
-    facts, currency, years = result.summary["design"], result.study.currency, arrivals(result.study)
-    rows = [
-        [
-            asset
-            + "'s reserve" * key.endswith("reserve_pct")
-            + "'s reservoir" * key.endswith("_m3"),
-            str(years.get(asset, 1)),
-            f"{size:g} of them"
-            if key.endswith(".count")
-            else f"{figure(size)} {unit_of(key, None)}",
-        ]
-        for key, size in facts["sizes"].items()
-        if size and (asset := key.rpartition(".")[0])
-    ]
-    if rows:
-        caption = "The sizes to buy." if facts["found"] else "The sizes that come closest."
-        yield Table(caption, ["asset", "from year", "size"], sorted(rows, key=lambda r: int(r[1])))
-    yield frame_table(
-        "Checked on scenarios that the search did not see."
-        if facts["is_fresh"]
-        else "Nothing is random, so these are the search's own scenarios.",
-        # By those names, the sizes would be labelled as the sizing rule's.
-        result.tables["comparison"]
-        .filter(_OF_SYSTEMS)
-        .rename(columns={key: f"battery.{key}" for key in ("power_kw", "energy_kwh")}),
-        currency,
-    )
+def decision(subject: Subject) -> Iterator[Table]:
+    result, facts, study = subject.result, subject.design, subject.study
+    table = result.tables["comparison"].filter(_OF_SYSTEMS)
+    if len(table) > 1:  # alone, the first page says it all
+        yield frame_table(
+            "Checked on scenarios that the search did not see."
+            if facts["is_fresh"]
+            else "Beside the battery of the published rule.",
+            # By those names, the sizes would be labelled as the sizing rule's.
+            table.rename(columns={key: f"battery.{key}" for key in ("power_kw", "energy_kwh")}),
+            study.currency,
+        )
     if "targets" in result.tables:
-        yield _targets(result.tables["targets"], currency)
+        yield _targets(result.tables["targets"], subject)
 
 
-def alternatives(result: StoredResult) -> Iterator[Table | Chart]:
-    if "finalists" in result.tables:
+def alternatives(subject: Subject) -> Iterator[Table | Chart]:
+    result = subject.result
+    if len(result.tables.get("finalists", ())) > 1:
         yield _finalists(result.tables["finalists"], result)
     if "kinds" in result.tables:
         yield _kinds(result.tables["kinds"], result)
-    yield from _front(result)
+    if len(result.tables["reliability-front"]) > 1:
+        yield from _front(subject)
 
 
 def _unlike_the_check(
@@ -88,10 +74,13 @@ def _unlike_the_check(
     return sources and f" These figures differ from the answer's, since they come from {sources}."
 
 
+def _on_the_same(table: pd.DataFrame) -> str:
+    return f", on the same {table.scenarios[0]} scenarios" * int(table.scenarios[0] > 1)
+
+
 def _finalists(table: pd.DataFrame, result: StoredResult) -> Table:
     facts, count = result.summary["design"], table.scenarios.min()
-    sizes = [_sizes_in_words(each) for each in table[[*facts["sizes"]]].to_dict("records")]
-    words = {"sizes": [each or "nothing" for each in sizes], "fate": table.fate}
+    words = {"sizes": _sizes(table, result), "outcome": table.fate}
     measure = "means" if facts["goal"]["objective"] == "mean" else "those of the dearest scenarios"
     outcome = "That changed" if facts["search"]["order_changed"] else "That did not change"
     return frame_table(
@@ -103,36 +92,37 @@ def _finalists(table: pd.DataFrame, result: StoredResult) -> Table:
     )
 
 
-def _targets(table: pd.DataFrame, currency: str | None) -> Table:
-    rows = [
-        [
-            row.target,
-            *map(figure, (row.limit, row.level, row.worst_year)),
-            "yes" if row.binds else "no",
-            *map(figure, (row.relaxed_limit, row.saving)),
-        ]
-        for row in table.itertuples()
-    ]
-    headings = ["target", "limit", "reached", "worst year", "binds", "relaxed to"]
+def _targets(table: pd.DataFrame, subject: Subject) -> Table:
+    study, goal = subject.study, subject.design["goal"]
+    shown = {
+        "target": [heading(*target_title(study, goal, key)) for key in table.target],
+        "asked": map(exact, table.limit),
+        "reached": map(figure, table.level),
+    }
+    if subject.design["worst_year"]:
+        shown["worst year"] = map(figure, table.worst_year)
+    shown["rules out a cheaper system"] = np.where(table.binds, "yes", "no")
     caption = (
-        "Each target in the worst year of the check, and the present cost that relaxing it would "
-        "save on the search's scenarios."
+        f"Each target, and what is reached {subject.sample.share(goal['in_years_pct'])}".strip()
     )
-    return Table(caption, [*headings, f"saving, {currency or 'currency'}"], rows)
+    if table.binds.any():
+        shown["if relaxed to"] = map(figure, table.relaxed_limit)
+    if table.saving.notna().any():
+        savings = [rounded(saving) if figure(saving) else "" for saving in table.saving]
+        shown[heading("present cost saved", study.currency)] = savings
+    return Table(f"{caption}.", [*shown], [*zip(*shown.values(), strict=True)])
 
 
 def _kinds(table: pd.DataFrame, result: StoredResult) -> Table:
     figures = ["capital_cost", "net_present_cost", OWNER_COST, "unserved_pct", "renewable_pct"]
-    keys = list(result.summary["design"]["sizes"])
-    # The sizes share a cell, so that any number of them leaves the table within the page.
     words = {
         "kind": table.kind,
-        "sizes": [_sizes_in_words(sizes) for sizes in table[keys].to_dict("records")],
+        "sizes": _sizes(table, result),
         "meets_the_targets": np.where(table.meets, "yes", "no"),
     }
     return frame_table(
-        "The best design of each kind that a short search found, or else its most reliable, on the "
-        f"same {table.scenarios[0]} scenarios. Shares are those of the worst year."
+        "The best design of each kind that a short search found, or else its most reliable"
+        f"{_on_the_same(table)}. Shares are those of the worst year."
         + _unlike_the_check(result, table.scenarios[0]),
         pd.DataFrame(words).join(table.filter(figures)),
         result.study.currency,
@@ -140,35 +130,21 @@ def _kinds(table: pd.DataFrame, result: StoredResult) -> Table:
     )
 
 
-def _sizes_in_words(sizes: dict[str, float]) -> str:
-    """As in "battery 250 kW, 1,000 kWh; roof 750 kW"."""
-    by_asset = collections.defaultdict(list)
-    for key, size in sizes.items():
-        asset, _, unit = label_of(key, None).rpartition(", ")
-        if key.endswith(".bus"):
-            if (store := key.split(".")[-2]) in by_asset:
-                by_asset[store].append(f"at bus\N{NO-BREAK SPACE}{size:.0f}")
-        elif size and key.endswith(".count"):
-            by_asset[key.split(".")[-2]].append(f"{size:g}\N{NO-BREAK SPACE}of them")
-        elif size:
-            by_asset[asset].append(f"{figure(size)}\N{NO-BREAK SPACE}{unit}")
-    return "; ".join(f"{asset} {', '.join(parts)}" for asset, parts in by_asset.items())
+def _sizes(table: pd.DataFrame, result: StoredResult) -> list[str]:
+    """They share a cell, so that any number of them leaves the table within the page."""
+    rows = table[[*result.summary["design"]["sizes"]]].to_dict("records")
+    return [sizes_in_words(result.study, sizes) or "nothing" for sizes in rows]
 
 
-def _front(result: StoredResult) -> Iterator[Table | Chart]:
+def _front(subject: Subject) -> Iterator[Table | Chart]:
+    result = subject.result
     facts, currency = result.summary["design"], result.study.currency
     goal = facts["goal"]
     is_hours = goal["max_unserved_pct"] is None and goal["max_outage_h"] is not None
     column = "outage_h" if is_hours else "unserved_pct"
-    front, keys, limit = (
-        result.tables["reliability-front"],
-        list(facts["sizes"]),
-        goal[f"max_{column}"],
-    )
-    notes = [
-        "<br>".join(plain(f"{key} = {point[key]:g}") for key in keys)
-        for _, point in front.iterrows()
-    ]
+    front, limit = result.tables["reliability-front"], goal[f"max_{column}"]
+    sizes = _sizes(front, result)
+    notes = [plain(each).replace("; ", "<br>") for each in sizes]
     # Losses span decades, and may be none at all.
     floor = min([*front[column][front[column] > 0], limit or np.inf, 1.0]) / 3
     losses, chosen = front[column].clip(lower=floor), front.chosen == 1
@@ -202,24 +178,25 @@ def _front(result: StoredResult) -> Iterator[Table | Chart]:
         if limit is not None
         else []
     )
-    zero = f" Zero is drawn at {floor:.2g}." * bool((front[column] == 0).any())
+    share = subject.sample.share(goal["in_years_pct"])
+    zero = f" Zero is drawn at {exact(float(f'{floor:.2g}'))}." * bool((front[column] == 0).any())
     yield chart(
-        "What reliability costs: candidates that no other beats in both, on the same "
-        f"{front.scenarios[0]} scenarios. Costs are after any incentives and tax.{zero}",
+        "What reliability costs: candidates that no other beats in both"
+        f"{_on_the_same(front)}. Costs are after any incentives and tax.{zero}",
         [curve, *target, star],
         axis(
-            f"{label_of(column, currency)}, at P{goal['in_years_pct']:g} of the scenarios",
+            label_of(column, currency) + f", at most {share}" * bool(share),
             type="log",
             minorloglabels="complete",
             dtick="D2" if losses.max() < 300 * floor else 1,
         ),
-        axis(f"present cost without lost load, {currency or 'currency'}"),
-        height=340,
+        axis(heading("present cost without lost load", currency)),
+        height=300,
     )
     search = facts["search"]
     caption = (
-        f"The same candidates. In all, {search['candidates']} were tried, on "
-        f"{search['scenarios']:,} scenarios."
+        f"The same candidates. In all, {search['candidates']} were tried."
         + _unlike_the_check(result, front.scenarios[0], is_on_key_years=True)
     )
-    yield frame_table(caption, front[[*keys, "paid_cost", "unserved_pct", "outage_h"]], currency, 0)
+    figures = front[["paid_cost", "unserved_pct", "outage_h"]]
+    yield frame_table(caption, pd.DataFrame({"sizes": sizes}).join(figures), currency)

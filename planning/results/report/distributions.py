@@ -8,7 +8,8 @@ import pandas as pd
 
 from montecarlo.estimates import Estimate
 from planning.results import phrasing
-from planning.results.columns import label_of, with_those_of_controllers
+from planning.results.columns import label_of, with_those_of_controllers, words_of
+from planning.results.cost_components import OF_OWNING
 from planning.results.phrasing import figure
 from planning.results.report.parts import (
     BLACK,
@@ -27,6 +28,9 @@ from planning.results.report.parts import (
     numbers,
     rule,
 )
+from planning.results.report.subject import Subject
+from planning.results.report.words import asset_title, heading, in_a_sentence, percentile
+from planning.results.sample import Sample
 from planning.results.statistics import Headline
 
 _KEY_COLUMNS = (
@@ -39,20 +43,28 @@ _KEY_COLUMNS = (
     "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts", "river_m3", "turbined_m3",
     "battery_life_years",
 )  # fmt: skip
+_PRESENT_VALUES = (*OF_OWNING, "running_cost", "lost_load_cost")
+_OF_BATTERY = "power_kw", "capacity_ah", "energy_kwh", "least_power_kw"
 _ALWAYS = ("outage_h", "unserved_kwh")  # for which zero is news
 _FEWEST = 5  # scenarios, for a chart
 
 
-def key_figures(summary: dict[str, Any], rows: pd.DataFrame, currency: str | None) -> Table:
+def key_figures(subject: Subject, rows: pd.DataFrame) -> Table:
+    summary, study, sample = subject.summary, subject.study, subject.sample
     found = summary["distributions"]
     listed = filter(found.__contains__, with_those_of_controllers(_KEY_COLUMNS))
     shown = [c for c in listed if (rows[c].abs().max() > 1e-6 or c in _ALWAYS)]
-    labels = {column: label_of(column, currency) for column in shown}
+    labels = {column: _label(column, subject) for column in shown}
     if "co2_kg" in labels and (left_out := summary.get("co2_left_out")):
-        labels["co2_kg"] += f", without {', '.join(left_out)}"
-    if len(rows) == 1:
+        titles = [in_a_sentence(asset_title(study, key)) for key in left_out]
+        labels["co2_kg"] += f", without {phrasing.some_of(titles)}"
+    period = f"Energies, hours and operating costs are those {_of_period(subject)}."
+    if not sample.varies:
         cells = [[labels[c], figure(rows[c].iloc[0])] for c in shown]
-        return Table("Totals over the period.", ["result", "value"], cells)
+        return Table(period, ["result", "value"], cells)
+    if not sample.has_intervals:
+        cells = [[labels[c], *map(figure, rows[c].agg(["mean", "min", "max"]))] for c in shown]
+        return Table(f"Over {sample.all}. {period}", ["result", "mean", "least", "most"], cells)
     cells, has_record = [], "record" in summary
     for column in shown:
         mean, ends = _mean_of(found[column]["mean"])
@@ -67,8 +79,20 @@ def key_figures(summary: dict[str, Any], rows: pd.DataFrame, currency: str | Non
             mean_cells.append("" if is_fixed or ends.low is None else phrasing.interval(ends))
         cells.append([labels[column], *mean_cells, *others])
     intervals = ["its 95 % interval", *["90 % record interval"] * has_record]
-    headings = ["result", "mean", *intervals, "P5", "median", "P95"]
-    return Table(f"Over {len(rows):,} scenarios. P95 is exceeded in 5 % of them.", headings, cells)
+    headings = ["result", "mean", *intervals, "5 % are below", "median", "5 % are above"]
+    return Table(f"Over {len(rows):,} scenarios. {period}", headings, cells)
+
+
+def _of_period(subject: Subject) -> str:
+    return f"of {subject.period.removeprefix('in ')}"
+
+
+def _label(column: str, subject: Subject) -> str:
+    """Out of its topic, a column's own label may say too little."""
+    words, unit = words_of(column, subject.study.currency)
+    if column in _PRESENT_VALUES:
+        words += " (present value)"
+    return heading(f"battery {words}" if column in _OF_BATTERY else words, unit)
 
 
 def _mean_of(facts: dict[str, Any]) -> tuple[Estimate, Estimate]:
@@ -86,7 +110,7 @@ def distribution_charts(
         return
     values, label = rows[column].dropna().to_numpy(float), label_of(column, currency)
     marks = [
-        rule("x", float(at), f"P{pct:g}: {figure(at)}", colour, dash)
+        rule("x", float(at), f"{pct:g} % are below {figure(at)}", colour, dash)
         for pct, colour, dash in ((50, GREY, "dot"), (percent, RED, "dash"), (99, BLACK, "dashdot"))
         if (at := np.percentile(values, pct)) is not None
     ]
@@ -108,7 +132,7 @@ def distribution_charts(
     yield _cumulative("The share of scenarios at or below each value.", values, label, marks)
     if "unserved_pct" in rows and rows.unserved_pct.nunique() > 1 and column != "unserved_kwh":
         at = float(np.percentile(rows.unserved_pct, percent))
-        mark = rule("x", at, f"P{percent:g}: {figure(at)}", RED)
+        mark = rule("x", at, f"{percent:g} % are below {figure(at)}", RED)
         yield _cumulative(
             "The same for unserved energy.", rows.unserved_pct, "unserved, % of load", [mark]
         )
@@ -127,7 +151,7 @@ def _cumulative(caption: str, values: Any, label: str, marks: list[dict[str, Any
         axis("scenarios, %", range=[0, 102]),
         shapes=marks,
         showlegend=True,
-        height=260,
+        height=230,
     )
 
 
@@ -136,20 +160,21 @@ def _convergence(rows: pd.DataFrame, headline: Headline, currency: str | None) -
     value, low, high = np.array([headline.estimate(rows[:n]) for n in counts], float).T
     known = np.isfinite(low + high)
     traces = band(counts[known].tolist(), low[known], high[known]) if known.any() else []
-    name = f"P{headline.percent:g}" if headline.percent else "mean"
+    name = percentile(headline.percent) if headline.percent else "mean"
     return chart(
         "The estimate as scenarios are added. The band is sampling error only.",
         [*traces, line(counts.tolist(), value, name, BLUE)],
         axis("scenarios", type="log", dtick="D2", minorloglabels="complete"),
         axis(label_of(headline.column, currency)),
-        height=260,
+        height=230,
         showlegend=True,
     )
 
 
-def survival_chart(table: pd.DataFrame) -> Chart:
+def survival_chart(table: pd.DataFrame, sample: Sample) -> Chart:
     hours = table.duration_h.tolist()
-    traces = band(hours, table.low, table.high) if table.low.notna().all() else []
+    has_band = sample.has_intervals and table.low.notna().all()
+    traces = band(hours, table.low, table.high) if has_band else []
     curve = line(hours, table.survives_pct, "survived", GREEN) | {"mode": "lines+markers"}
     return chart(
         "The chance that the essential loads are served through an outage, over all starting "
@@ -157,11 +182,13 @@ def survival_chart(table: pd.DataFrame) -> Chart:
         [*traces, curve],
         axis("length of the outage, h", rangemode="tozero"),
         axis("survived, %", range=[0, 105]),
-        height=260,
+        height=230,
     )
 
 
-def sizing_curve(table: pd.DataFrame, facts: dict[str, Any], percent: float) -> Iterator[Chart]:
+def sizing_curve(
+    table: pd.DataFrame, facts: dict[str, Any], percent: float, sample: Sample
+) -> Iterator[Chart]:
     if len(table) < 2:
         return
     traces = [line(numbers(table.power_kw), table.energy_kwh, "just meets the target", BLUE)]
@@ -171,7 +198,9 @@ def sizing_curve(table: pd.DataFrame, facts: dict[str, Any], percent: float) -> 
         traces.append(point | {"mode": "markers", "name": "the answer"})
     yield chart(
         f"Power against energy. Any battery above the line leaves at most "
-        f"{facts['max_unserved_pct']:g} % of the load unserved in {percent:g} % of the scenarios.",
+        f"{phrasing.exact(facts['max_unserved_pct'])} % of the load unserved"
+        + f" {sample.share(percent)}".rstrip()
+        + ".",
         traces,
         axis("power, kW"),
         axis("energy, kWh"),
@@ -179,13 +208,17 @@ def sizing_curve(table: pd.DataFrame, facts: dict[str, Any], percent: float) -> 
     )
 
 
-def reliability_curve(table: pd.DataFrame, percent: float) -> Iterator[Chart | Table]:
+def reliability_curve(
+    table: pd.DataFrame, percent: float, sample: Sample
+) -> Iterator[Chart | Table]:
     if not table.energy_kwh.any():
         return
+    if not sample.has_intervals:
+        table = table[table.scenario_percentile == percent]
     by_share, targets = table.groupby("scenario_percentile"), table.max_unserved_pct.unique()
-    places, labels = range(len(targets)), [f"{pct:g}" for pct in targets]
+    places, labels = range(len(targets)), [*map(phrasing.exact, targets)]
     traces = [
-        line(places, rows.energy_kwh, f"in {share:g} % of scenarios", *style)
+        line(places, rows.energy_kwh, f"in {share:g} % of scenarios" * sample.has_intervals, *style)
         | {"mode": "lines+markers"}
         for k, (share, rows) in enumerate(by_share)
         for style in [
@@ -197,13 +230,14 @@ def reliability_curve(table: pd.DataFrame, percent: float) -> Iterator[Chart | T
         traces,
         axis("unserved at most, % of load", tickvals=[*places], ticktext=labels),
         axis("energy, kWh", rangemode="tozero"),
-        showlegend=True,
+        showlegend=sample.has_intervals,
     )
     cells = table.assign(size=list(map(_cell, table.energy_kwh, table.power_kw)))
     rows = [[f"{pct:g} %", *group["size"]] for pct, group in cells.groupby("max_unserved_pct")]
+    sizes = [f"in {share:g} % of scenarios" for share, _ in by_share]
     yield Table(
-        "The same, as kWh / kW, by the share of scenarios. Only the answer itself was run in full.",
-        ["unserved at most", *(f"in {share:g} %" for share, _ in by_share)],
+        "The same, as kWh / kW. Only the answer itself was run in full.",
+        ["unserved at most", *(sizes if sample.has_intervals else ["battery"])],
         rows,
     )
 

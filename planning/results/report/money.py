@@ -8,7 +8,8 @@ import pandas as pd
 from planning.assessment.money import OPERATING
 from planning.results.accounts import CHARGES, by_charge, co2_cell
 from planning.results.columns import label_of
-from planning.results.phrasing import figure
+from planning.results.phrasing import figure, rounded
+from planning.results.report.first_page.purchases import shopping
 from planning.results.report.parts import (
     BLACK,
     BLUE,
@@ -27,7 +28,18 @@ from planning.results.report.parts import (
     numbers,
     rule,
 )
+from planning.results.report.subject import Subject
+from planning.results.report.words import baseline_supply, component_title, heading
+from planning.results.sample import Sample
+from planning.study.schema import Study
 
+_OF_COMPONENTS = {
+    "capital_cost": "purchase",
+    "replacement_cost": "replacements",
+    "maintenance_cost": "maintenance",
+    "running_cost": "running",
+    "salvage_value": "salvage",
+}
 _COLOURS = BLUE, GREEN, ORANGE, RED, GREY, PURPLE
 _MOST_MONTHS = 24
 
@@ -59,11 +71,11 @@ def bill_section(
 ) -> Iterator[Table | Chart]:
     """`before` is the baseline's."""
     tables = ({} if before is None else {"before": before}) | {"after": after}
-    money, totals = currency or "currency", by_charge(after, before)
+    totals = by_charge(after, before)
     year = " of year 1" * is_of_a_life
     against = ", before (the baseline) and after" * (before is not None)
     rows = [[charge, *map(figure, row)] for charge, row in totals.iterrows()]
-    yield Table(f"The mean bill{year}{against}, in {money}.", ["charge", *totals], rows)
+    yield Table(f"The mean bill{year}{against}{_in(currency)}.", ["charge", *totals], rows)
     months = {
         name: table.groupby("month").sum(numeric_only=True)[:_MOST_MONTHS]
         for name, table in tables.items()
@@ -88,61 +100,90 @@ def bill_section(
         f"The bill of each month{year}, by charge{against}.",
         bars,
         axis("month", type=kind, tickangle=-90, tickfont={"size": 10}),
-        axis(f"charge, {money}"),
+        axis(heading("charge", currency)),
         barmode="relative",
-        height=380,
+        height=330,
     )
-    columns = {"peak_kw": "peak {}, kW", "total_cost": f"bill {{}}, {money}"}
+    columns = {"peak_kw": ("peak", "kW"), "total_cost": ("bill", currency)}
     shown = {
-        heading.format(name): table[column]
-        for column, heading in columns.items()
+        heading(words + f" {name}" * (before is not None), unit): table[column]
+        for column, (words, unit) in columns.items()
         for name, table in months.items()
     }
     rows = [[month, *map(figure, row)] for month, row in pd.DataFrame(shown).iterrows()]
-    yield Table("Means by month. bills.csv has every charge.", ["month", *shown], rows)
+    yield Table("The mean peak and bill of each month.", ["month", *shown], rows)
 
 
-def returns_table(table: pd.DataFrame, scenarios: int, currency: str | None) -> Table:
+def _in(currency: str | None) -> str:
+    return f", in {currency}" if currency else ""
+
+
+def purchases_table(subject: Subject) -> Iterator[Table]:
+    """Only if the first page has had to shorten it."""
+    whole = shopping(subject, is_whole=True).lines
+    if whole != shopping(subject).lines:
+        caption = f"What to buy, in full{_in(subject.study.currency)}."
+        yield Table(
+            caption, ["item", "quantity", "unit price", "price"], [line[:4] for line in whole]
+        )
+
+
+def components_table(table: pd.DataFrame, study: Study) -> Table:
+    amounts = table.filter(_OF_COMPONENTS).rename(columns=_OF_COMPONENTS).round()
+    amounts = amounts.assign(salvage=-amounts.salvage).loc[:, amounts.any()]
+    amounts["total"] = amounts.sum(axis=1)
+    rows = [
+        [component_title(study, key), *(figure(amount) if amount else "" for amount in row)]
+        for key, row in zip(table.component, amounts.to_numpy(), strict=True)
+        if row.any()
+    ]
+    rows.append(["Net present cost", *map(figure, amounts.sum())])
+    caption = f"The cost of each component, as present values{_in(study.currency)}."
+    return Table(caption, ["component", *amounts], rows)
+
+
+def returns_table(table: pd.DataFrame, sample: Sample, currency: str | None) -> Table:
     def cell(value: float, measure: str) -> str:
-        return figure(value) or ("never" if "payback" in measure else "none")
+        return rounded(value) if figure(value) else "never" if "payback" in measure else "none"
 
-    shown = ["p50", "p90"] if scenarios > 1 else ["p50"]
+    shown = ["p50", "p90"] if sample.has_intervals else ["p50"]
     rows = [
         [label_of(row.measure, currency), *(cell(row[name], row.measure) for name in shown)]
         for _, row in table.iterrows()
     ]
-    if scenarios == 1:
-        return Table("What it costs and returns.", ["measure", "value"], rows)
+    if not sample.has_intervals:
+        value = "in the middle scenario" if sample.varies else "value"
+        return Table("What it costs and returns.", ["measure", value], rows)
     caption = (
-        f"What it costs and returns. Half of the {scenarios:,} scenarios do at least as well as "
-        "P50, and nine in ten as P90."
+        f"What it costs and returns. Half of the {sample.distinct:,} scenarios do at least as "
+        "well as P50, and nine in ten as P90."
     )
-    return Table(caption, ["measure", "P50", "P90"], rows)
+    return Table(caption, ["measure", "P50, typical", "P90, cautious"], rows)
 
 
-def baseline_table(summary: dict[str, Any], currency: str | None) -> Table:
+def baseline_table(summary: dict[str, Any], study: Study) -> Table:
     def cell(name: str, mean: dict[str, Any], system: dict[str, Any]) -> str:
         left_out = system.get("co2_left_out", summary.get("co2_left_out", []))
         return co2_cell(mean["value"], left_out) if name == "co2_kg" else figure(mean["value"])
 
     facts, distributions = summary["baseline"], summary["distributions"]
-    supply = [f"{key} of {figure(kw)} kW" for key, kw in facts["supply_kw"].items()]
-    supply += [f"a battery of {figure(facts['battery_kwh'])} kWh"] * bool(facts["battery_kwh"])
     rows = [
         [
-            label_of(name, currency),
+            label_of(name, study.currency).replace("capital", "present value of the capital", 1),
             cell(name, distributions[name]["mean"], summary),
             cell(name, mean, facts),
         ]
         for name, mean in facts["means"].items()
         if name in distributions
     ]
-    caption = f"Means, beside those of the baseline, which has {', '.join(supply) or 'no supply'}."
+    caption = f"Means, beside those of the baseline. Its supply: {baseline_supply(study, facts)}."
     return Table(caption, ["result", "this system", "the baseline"], rows)
 
 
-def cash_flow(table: pd.DataFrame, currency: str | None) -> Iterator[Chart | Table]:
-    years, money = table.year.tolist(), currency or "currency"
+def cash_flow(
+    table: pd.DataFrame, currency: str | None, *, has_spread: bool = True
+) -> Iterator[Chart | Table]:
+    years = table.year.tolist()
     amounts = {name: (table[lines].sum(axis=1), c) for name, (lines, c) in _COSTS.items()}
     bars = [
         {"type": "bar", "x": years, "y": numbers(values), "name": name, "marker": {"color": colour}}
@@ -152,27 +193,27 @@ def cash_flow(table: pd.DataFrame, currency: str | None) -> Iterator[Chart | Tab
     if "baseline_total_cost" in table:
         bars.append(line(years, table.baseline_total_cost, "the baseline's total", BLACK, "dash"))
     caption = "The mean cost of each year, in real terms."
-    yield chart(caption, bars, axis("year"), axis(f"cost, {money}"), barmode="relative")
+    yield chart(caption, bars, axis("year"), axis(heading("cost", currency)), barmode="relative")
     if "cumulative_cash_flow" in table:
         spread = table.cumulative_cash_flow_p10, table.cumulative_cash_flow_p90
         yield chart(
             "The cash flow so far, against the baseline or against having no project.",
             [
-                *band(years, *spread, "8 in 10 scenarios"),
+                *(band(years, *spread, "8 in 10 scenarios") if has_spread else ()),
                 line(years, table.cumulative_cash_flow, "mean", BLUE),
             ],
             axis("year"),
-            axis(f"cumulative cash flow, {money}"),
+            axis(heading("cumulative cash flow", currency)),
         )
-    yield from _cash_tables(table, money)
+    yield from _cash_tables(table, currency)
 
 
-def _cash_tables(table: pd.DataFrame, money: str) -> Iterator[Table]:
+def _cash_tables(table: pd.DataFrame, currency: str | None) -> Iterator[Table]:
     """Each row adds up."""
     flows = pd.DataFrame(
         {
-            heading: table.filter(gains).sum(axis=1) - table.filter(costs).sum(axis=1)
-            for heading, (gains, costs) in _CASH.items()
+            words: table.filter(gains).sum(axis=1) - table.filter(costs).sum(axis=1)
+            for words, (gains, costs) in _CASH.items()
         }
     )
     if "net_cash_flow" in table and "baseline_total_cost" not in table:
@@ -183,8 +224,7 @@ def _cash_tables(table: pd.DataFrame, money: str) -> Iterator[Table]:
         len(table.filter(regex="^baseline_(?!total_cost)").columns)
     )
     yield _whole_sums(
-        f"The mean cash flow in real {money}, with what goes out below zero.{against} "
-        "cash-flow.csv has every line.",
+        f"The mean cash flow in real terms{_in(currency)}, with what goes out below zero.{against}",
         table.year,
         flows.assign(**{"net cash flow": total}),
     )
@@ -205,19 +245,23 @@ def _whole_sums(caption: str, years: pd.Series, amounts: pd.DataFrame) -> Table:
     return Table(caption, ["year", *amounts], rows, 0)
 
 
-def year_charts(table: pd.DataFrame, limits: dict[str, float | None]) -> Iterator[Chart]:
+def year_charts(
+    table: pd.DataFrame, limits: dict[str, float | None], *, has_spread: bool
+) -> Iterator[Chart]:
     """`limits` are a design's targets, by column."""
     at = table.year.tolist()
     for column in ("unserved_pct", "renewable_pct"):
+        if table[column].max() < 1e-3:
+            continue
         spread = band(at, table[f"{column}_p5"], table[f"{column}_p95"], "9 in 10 scenarios")
         label, limit = label_of(column, None), limits.get(column)
         yield chart(
             f"Year by year: {label.rpartition(',')[0]}.",
-            [*spread, line(at, table[column], "mean", BLUE)],
+            [*spread * has_spread, line(at, table[column], "mean", BLUE)],
             axis("year"),
             axis(label, rangemode="tozero"),
             shapes=[] if limit is None else [rule("y", limit, "target", RED)],
-            height=260,
+            height=220,
         )
     if "battery_capacity_kwh" in table and table.battery_capacity_kwh.nunique() > 1:
         yield chart(

@@ -29,6 +29,7 @@ from planning.results.report.parts import (
     plain,
     rule,
 )
+from planning.study.labels import name_in_words
 from planning.study.schema import Study
 
 _MOST_LABELLED = 40  # buses
@@ -146,7 +147,7 @@ def _network(network: dict[str, Any], title: str, scale_pu: tuple[float, float])
         traces,
         {"visible": False},
         {"visible": False},
-        height=460,
+        height=420,
         annotations=marks,
         showlegend=True,
         margin={"l": 40, "r": 20, "t": 40, "b": 10},
@@ -215,7 +216,7 @@ def _dispatch(
 
     def bars(name: str, values: Any, marker: dict[str, Any]) -> dict[str, Any]:
         bar = {"type": "bar", "x": edges[:-1], "y": means(values), "width": width_ms, "offset": 0}
-        return bar | {"name": plain(name), "marker": marker | {"line": {"width": 0}}}
+        return bar | {"name": plain(name_in_words(name)), "marker": marker | {"line": {"width": 0}}}
 
     traces = [
         bars(name, kw, {"color": colour})
@@ -249,7 +250,7 @@ def _dispatch(
         power,
         **{
             "barmode": "relative",
-            "height": 380 if "yaxis2" in layout else 320,
+            "height": 340 if "yaxis2" in layout else 280,
             "hovermode": "x unified",
             "showlegend": True,
         }
@@ -332,7 +333,11 @@ def storage_value_charts(table: pd.DataFrame, currency: str | None) -> Iterator[
         )
         for month in shown:
             yield _heat_map(
-                f"{store} in {calendar.month_name[month]}", each[month], bands, top, currency
+                f"{name_in_words(store.rpartition('.')[2])} in {calendar.month_name[month]}",
+                each[month],
+                bands,
+                top,
+                currency,
             )
 
 

@@ -5,64 +5,119 @@ from pathlib import Path
 
 import pandas as pd
 
+from planning.results import cost_components
+from planning.results.phrasing import counted
 from planning.results.report import (
     assumptions,
     comparisons,
     design,
     distributions,
     exceedance,
+    money,
     operation,
 )
-from planning.results.report.money import (
-    baseline_table,
-    bill_section,
-    cash_flow,
-    returns_table,
-    year_charts,
-)
-from planning.results.report.parts import Chart, Report, Section, Table, write_page
+from planning.results.report.first_page.layout import first_page
+from planning.results.report.letterhead import Letterhead
+from planning.results.report.parts import Chart, Report, Section, Table, template, write_page
+from planning.results.report.subject import Subject
+from planning.results.report.words import ranking, variant_title
 from planning.results.simulated_size import CURVE, RELIABILITY
 from planning.results.stored import StoredResult
 from planning.study.life import changing_keys
-from planning.study.schema import Study
 from planning.study.variants import expand
 
-_MOST_SENTENCES, _MOST_NOTICES = 4, 40
+_MOST_NOTICES = 40
+_Parts = Iterator[Table | Chart | list[str]]
 
 
-def write(result: StoredResult, folder: Path) -> None:
-    write_page(folder / "report.html", *contents(result))
+def write(result: StoredResult, folder: Path, letterhead: Letterhead | None = None) -> None:
+    """By default with the letterhead of its study."""
+    write_page(folder / "report.html", *contents(result), letterhead or Letterhead.of(result.study))
 
 
 def contents(result: StoredResult) -> Report:
-    study, is_design = result.study, "design" in result.summary
     try:
-        sections = [
-            Section("What to buy", [*design.decision(result)] if is_design else []),
-            Section(
-                "Variants", [*comparisons.variants(result)] if len(result.summaries) > 1 else []
-            ),
-            Section("Published and computed", [*comparisons.published(result)]),
-            *_details(result),
-        ]
-        if is_design:  # after the money, which is part of the decision
-            sections.insert(5, Section("Other designs", [*design.alternatives(result)]))
+        subjects = {v.name: Subject(result, v.name, v.study) for v in expand(result.study)}
+        has_variants = "variants" in result.summary
+        subject = subjects[result.variants.variant[0] if has_variants else result.study.name]
+        first = first_page(subject)
+        risks = [f"{risk.title}. {risk.text}" for risk in first.more_risks]
         records = next(iter(result.sample_dispatches.values()))["records"]
+        sections = [
+            Section("Further risks", [risks] if risks else []),
+            *(_of_variants(subject, subjects) if has_variants else _of_one(subject)),
+            Section("Measured and synthetic", [*comparisons.records(records, subject.study)]),
+            Section("Assumptions", [[*assumptions.method(subject)], assumptions.in_words(subject)]),
+            *_for_planner(result),
+        ]
     except (KeyError, AttributeError) as error:
         raise result.damaged("", f"its files do not agree with one another ({error})") from None
-    warnings = _first_of(result.warnings)
-    searched = result.study_in("study.toml")
-    notes: list[Table | list[str]] = [
-        [*assumptions.method(study, result.summary.get("record")), *_first_of(result.assumptions)],
-        *assumptions.inputs(searched),
+    sheet = template("first_page.html").render(first=first)
+    sections = [section for section in sections if section.parts]
+    return Report(result.study.name, _about(subject), _lead(subject), sections, sheet)
+
+
+def _about(subject: Subject) -> str:
+    result, count = subject.result, subject.result.summary["scenarios"]
+    text = f"{result.study.description.rstrip('.')}. " * bool(result.study.description)
+    (steps, minutes), *others = {
+        (part["steps"], part["step_minutes"]) for part in result.summaries.values()
+    }
+    if others:
+        return f"{text}Based on {counted(count, 'scenario')}."
+    span, economics = counted(steps * minutes // 1440, "day"), subject.study.economics
+    if economics and changing_keys(subject.study):
+        span = counted(economics.years, "year")
+    what = f"{count:,} scenarios" if count > 1 else "a simulation"
+    return f"{text}Based on {what} of {span}, in {minutes}-minute steps."
+
+
+def _lead(subject: Subject) -> list[str]:
+    result, sentence = subject.result, subject.summary["answer"]["sentence"]
+    if "variants" not in result.summary:
+        return [sentence]
+    place = "the first"
+    if result.study.rank_by:
+        place = f"which has the lowest {ranking(result.study)}"
+    title, count = variant_title(result.study, subject.name), len(result.summaries)
+    return [f"Of {counted(count, 'variant')}, this page shows “{title}”, {place}.", sentence]
+
+
+def _of_one(subject: Subject) -> Iterator[Section]:
+    details, in_year_1 = subject.summary["answer"]["details"], _in_year_1(subject)
+    checks = design.decision(subject) if subject.design else ()
+    yield Section("The answer in detail", [*[details] * bool(details), *checks])
+    yield Section("Published and computed", [*comparisons.published(subject.result)])
+    yield Section("Over the project's life", [*_money(subject)])
+    yield Section("For a lender", [*_for_lender(subject)])
+    yield Section("The bill" + in_year_1, [*_bill(subject)])
+    yield Section("Other designs", [*design.alternatives(subject)] if subject.design else [])
+    yield Section("Results", [*_results(subject)])
+    yield Section("Operation" + in_year_1, [*_operation(subject)])
+
+
+def _of_variants(first: Subject, subjects: dict[str, Subject]) -> Iterator[Section]:
+    result = first.result
+    yield Section("Variants", [*comparisons.variants(first)] if len(subjects) > 1 else [])
+    yield Section("Published and computed", [*comparisons.published(result)])
+    for name in result.sample_dispatches:
+        subject = subjects[name]
+        answer = subject.summary["answer"]
+        topics = _money, _for_lender, _bill, _results, _operation
+        parts = [part for topic in topics for part in topic(subject)]
+        said = [answer["sentence"], *answer["details"]]
+        yield Section(variant_title(result.study, name), [said, *parts])
+
+
+def _for_planner(result: StoredResult) -> Iterator[Section]:
+    """These name the study's keys and the result's files."""
+    warnings, assumed = _first_of(result.warnings), _first_of(result.assumptions)
+    yield Section(f"Warnings ({len(result.warnings)})", [warnings] if warnings else [], True)
+    inputs = (
+        *assumptions.inputs(result.study_in("study.toml")),
         assumptions.provenance(result.summary),
-    ]
-    sections += [
-        Section("Measured and synthetic", [*comparisons.records(records)]),
-        Section(f"Warnings ({len(result.warnings)})", [warnings] if warnings else []),
-        Section("Assumptions", notes),
-    ]
-    return Report(study.name, _about(result), _lead(result), [s for s in sections if s.parts])
+    )
+    yield Section("Inputs and defaults", [*[assumed] * bool(assumed), *inputs], True)
 
 
 def _first_of(notices: Sequence[str]) -> list[str]:
@@ -70,111 +125,71 @@ def _first_of(notices: Sequence[str]) -> list[str]:
     return [*notices[:_MOST_NOTICES], *[f"summary.json has {more:,} more."] * (more > 0)]
 
 
-def _about(result: StoredResult) -> str:
-    count, description = result.summary["scenarios"], result.study.description
-    text = (
-        description.rstrip(".")
-        + ". " * bool(description)
-        + f"{count:,} scenario{'s' * (count > 1)}"
-    )
-    (steps, minutes), *others = {
-        (part["steps"], part["step_minutes"]) for part in result.summaries.values()
-    }
-    days = steps * minutes // 1440
-    return (
-        f"{text}."
-        if others
-        else f"{text} of {days:,} day{'s' * (days > 1)}, in steps of {minutes} minutes."
-    )
+def _in_year_1(subject: Subject) -> str:
+    return " in year 1" * bool(changing_keys(subject.study))
 
 
-def _lead(result: StoredResult) -> list[str]:
-    said = {name: part["answer"]["sentence"] for name, part in result.summaries.items()}
-    if "variants" not in result.summary:
-        return list(said.values())
-    if len(said) <= _MOST_SENTENCES and not result.study.rank_by:
-        return [f"{name}: {sentence}" for name, sentence in said.items()]
-    first, ranked = result.variants.variant[0], ", then ".join(result.study.rank_by)
-    place = f"ranks first by {ranked}" if ranked else "is the first; the others follow below"
-    return [f"{first}: {said[first]}", f"Of the {len(said)} variants, this {place}."]
+def _money(subject: Subject) -> _Parts:
+    currency, has_spread = subject.study.currency, subject.sample.has_intervals
+    yield from money.purchases_table(subject)
+    for table in _tables_of(subject, cost_components.TABLE):
+        yield money.components_table(table, subject.study)
+    for table in () if _tables_of(subject, "exceedance") else _tables_of(subject, "returns"):
+        yield money.returns_table(table, subject.sample, currency)
+    if "baseline" in subject.summary:
+        yield money.baseline_table(subject.summary, subject.study)
+    for table in _tables_of(subject, "cash-flow"):
+        yield from money.cash_flow(table, currency, has_spread=has_spread)
+    goal = subject.design.get("goal", {})
+    keys = {"unserved_pct": "max_unserved_pct", "renewable_pct": "min_renewable_pct"}
+    limits = {column: goal.get(key) for column, key in keys.items()}
+    for table in _tables_of(subject, "years") if changing_keys(subject.study) else ():
+        yield from money.year_charts(table, limits, has_spread=has_spread)
 
 
-def _details(result: StoredResult) -> Iterator[Section]:
-    studies = {variant.name: variant.study for variant in expand(result.study)}
-    for name, sample in result.sample_dispatches.items():
-        found = [*_results(result, name, studies[name])]
-        money = [*_money(result, name, studies[name])]
-        bill = [*_bill(result, name, studies[name])]
-        lender = [
-            part
-            for table in _tables_of(result, "exceedance", name)
-            for part in exceedance.section(table, studies[name])
-        ]
-        in_year_1 = " in year 1" * bool(changing_keys(studies[name]))
-        running = [
-            operation.fault_chart(table, studies[name])
-            for table in _tables_of(result, "fault", name)
-        ]
-        running += operation.scenario_charts(sample, studies[name])
-        for values in _tables_of(result, "storage-values", name):
-            running += operation.storage_value_charts(values, studies[name].currency)
-        if "variants" in result.summary:
-            yield Section(name, [*money, *lender, *bill, *found, *running])
-        else:
-            yield Section("Over the project's life", money)
-            yield Section("For a lender", lender)
-            yield Section("The bill" + in_year_1, bill)
-            yield Section("Results", found)
-            yield Section("Operation" + in_year_1, running)
+def _for_lender(subject: Subject) -> _Parts:
+    for table in _tables_of(subject, "exceedance"):
+        yield from exceedance.section(table, subject.study)
 
 
-def _money(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
-    for table in _tables_of(result, "returns", name):
-        yield returns_table(table, study.scenarios, study.currency)
-    if "baseline" in result.summaries[name]:
-        yield baseline_table(result.summaries[name], study.currency)
-    for table in _tables_of(result, "cash-flow", name):
-        yield from cash_flow(table, study.currency)
-    goal = result.summary.get("design", {}).get("goal", {})
-    limits = {"unserved_pct": "max_unserved_pct", "renewable_pct": "min_renewable_pct"}
-    for table in _tables_of(result, "years", name) if changing_keys(study) else ():
-        yield from year_charts(table, {column: goal.get(key) for column, key in limits.items()})
-
-
-def _bill(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
-    for after in _tables_of(result, "bills", name):
-        before = next(iter(_tables_of(result, "baseline-bills", name)), None)
-        yield from bill_section(
-            after, before, study.currency, is_of_a_life=bool(changing_keys(study))
+def _bill(subject: Subject) -> _Parts:
+    for after in _tables_of(subject, "bills"):
+        before = next(iter(_tables_of(subject, "baseline-bills")), None)
+        yield from money.bill_section(
+            after, before, subject.study.currency, is_of_a_life=bool(changing_keys(subject.study))
         )
 
 
-def _results(result: StoredResult, name: str, study: Study) -> Iterator[Table | Chart]:
-    summary, currency = result.summaries[name], study.currency
-    rows = _rows_of(result.scenarios, name)[list(summary["distributions"])]
+def _results(subject: Subject) -> _Parts:
+    summary, study, sample = subject.summary, subject.study, subject.sample
+    rows = subject.table("scenarios")[list(summary["distributions"])]
     percent = study.battery.sizing.scenario_percentile
-    for table in _tables_of(result, CURVE, name):
-        yield from distributions.sizing_curve(table, summary["sizing"], percent)
-    for table in _tables_of(result, RELIABILITY, name):
-        yield from distributions.reliability_curve(table, percent)
-    yield distributions.key_figures(summary, rows, currency)
-    if summary.get("sizing", {}).get("found", True):
-        yield from distributions.distribution_charts(rows, percent, currency)
-    yield from map(distributions.survival_chart, _tables_of(result, "survival", name))
-    yield from (
-        comparisons.sensitivity(table, currency)
-        for table in _tables_of(result, "sensitivity", name)
-    )
-    yield from (
-        comparisons.co2_front(table, currency) for table in _tables_of(result, "front", name)
-    )
+    for table in _tables_of(subject, CURVE):
+        yield from distributions.sizing_curve(table, summary["sizing"], percent, sample)
+    for table in _tables_of(subject, RELIABILITY):
+        yield from distributions.reliability_curve(table, percent, sample)
+    yield distributions.key_figures(subject, rows)
+    if sample.has_intervals and not subject.has_no_size:
+        yield from distributions.distribution_charts(rows, percent, study.currency)
+    for table in _tables_of(subject, "survival"):
+        yield distributions.survival_chart(table, sample)
+    for table in _tables_of(subject, "sensitivity"):
+        yield comparisons.sensitivity(table, study, sample)
+    for table in _tables_of(subject, "front"):
+        yield comparisons.co2_front(table, study.currency)
 
 
-def _tables_of(result: StoredResult, table: str, variant: str) -> list[pd.DataFrame]:
+def _operation(subject: Subject) -> _Parts:
+    for table in _tables_of(subject, "fault"):
+        yield operation.fault_chart(table, subject.given)
+    yield from operation.scenario_charts(
+        subject.result.sample_dispatches[subject.name], subject.given
+    )
+    for table in _tables_of(subject, "storage-values"):
+        yield from operation.storage_value_charts(table, subject.study.currency)
+
+
+def _tables_of(subject: Subject, name: str) -> list[pd.DataFrame]:
     """The variant's part of the table, if it has one."""
-    rows = _rows_of(result.tables.get(table, pd.DataFrame()), variant)
+    rows = subject.table(name)
     return [rows] if len(rows) else []
-
-
-def _rows_of(table: pd.DataFrame, variant: str) -> pd.DataFrame:
-    return table[table.variant == variant].reset_index(drop=True) if "variant" in table else table

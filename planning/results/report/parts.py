@@ -4,6 +4,7 @@ import functools
 import html
 import importlib.resources
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +12,15 @@ from typing import Any, NamedTuple
 import jinja2
 
 from planning.errors import writing
+from planning.results.report.letterhead import Letterhead
+from planning.results.report.words import shortened
 
 # Okabe and Ito's, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, YELLOW, BLACK, GREY = "#56B4E9", "#CC79A7", "#F0E442", "#000000", "#8a8a8a"
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
+_FONT = '"Segoe UI", "Helvetica Neue", Roboto, Arial, "DejaVu Sans Condensed", sans-serif'
+_NAME_LETTERS, _FOOTER_LETTERS = 52, 110
 _AXIS = {"gridcolor": "#e6e6e6", "zerolinecolor": "#bbb", "automargin": True, "ticks": "outside"}
 
 
@@ -34,6 +39,7 @@ class Chart(NamedTuple):
 class Section(NamedTuple):
     title: str
     parts: Sequence[Table | Chart | list[str]]  # a list is of notes
+    is_for_planner: bool = False  # it may name keys, and is folded away and never printed
 
 
 class Report(NamedTuple):
@@ -41,6 +47,7 @@ class Report(NamedTuple):
     about: str
     lead: list[str]  # the answer
     sections: list[Section]
+    first_page: str = ""  # as HTML, for the rules of first_page.css
 
 
 def plain(text: object) -> str:
@@ -64,7 +71,9 @@ def axis(title: str, **settings: Any) -> dict[str, Any]:
 
 def categories(names: list[str], title: str) -> dict[str, Any]:
     """An axis for the values 0, 1, 2 and so on, since a name may look like a number or a date."""
-    ticks = {"tickvals": list(range(len(names))), "ticktext": [plain(name) for name in names]}
+    lines = (textwrap.wrap(name, _NAME_LETTERS, max_lines=2, placeholder="…") for name in names)
+    labels = ["<br>".join(map(plain, each)) for each in lines]
+    ticks = {"tickvals": list(range(len(names))), "ticktext": labels}
     return axis(title, autorange="reversed", showgrid=False, zeroline=False, **ticks)
 
 
@@ -121,9 +130,9 @@ def chart(
     layout = {
         "xaxis": x,
         "yaxis": y,
-        "height": 300,
+        "height": 270,
         "margin": {"l": 10, "r": 20, "t": 10, "b": 10},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#222"},
+        "font": {"family": _FONT, "size": 11, "color": "#1d2733"},
         "legend": {
             "orientation": "h",
             "x": 0,
@@ -150,8 +159,16 @@ def template(name: str) -> jinja2.Template:
 
 
 def write_page(
-    path: Path, title: str, about: str, lead: list[str], sections: list[Section]
+    path: Path,
+    title: str,
+    about: str,
+    lead: list[str],
+    sections: list[Section],
+    first_page: str = "",
+    letterhead: Letterhead | None = None,
 ) -> None:
+    letterhead = letterhead or Letterhead()
+    footer = shortened(" · ".join(filter(None, [title, letterhead.firm])), _FOOTER_LETTERS)
     sections = [section for section in sections if section.parts]
     figures = [
         part.figure for section in sections for part in section.parts if isinstance(part, Chart)
@@ -161,7 +178,13 @@ def write_page(
         title=title,
         about=about,
         lead=lead,
-        sections=sections,
+        letterhead=letterhead,
+        # Each letter by its code, so that no name can end the style sheet's string.
+        footer="".join(f"\\{ord(letter):06x}" for letter in footer),
+        font=_FONT,
+        first_page=first_page,
+        sections=[section for section in sections if not section.is_for_planner],
+        appendix=[section for section in sections if section.is_for_planner],
         figures=figures,
         library=library.read_text("utf-8") if figures else "",
     )

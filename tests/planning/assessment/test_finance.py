@@ -80,7 +80,7 @@ def test_the_baseline_keeps_a_unit_that_the_load_needs_in_some_year(run, changes
 
 def test_the_report_says_whose_co2_is_unknown(run):
     result = run({"unit.chp.co2_kg_per_kwh": 0.5})[2]
-    cells = {row[0]: row[1:] for row in baseline_table(result.summary, None).rows}
+    cells = {row[0]: row[1:] for row in baseline_table(result.summary, result.study).rows}
     assert cells["CO₂, kg"] == ["120", "unknown"]
 
 

@@ -74,7 +74,7 @@ def test_it_is_reported(added):
     assert assets.energy_kwh["strait"] == pytest.approx(TIDAL_KWH)
     drawn = json.loads((folder / "predictive/report.json").read_text())["variants"]["site"]
     assert {"source:strait", "source:farm"} <= drawn["spells"][0]["series"].keys()
-    assert "tidal.strait" in (folder / "predictive/report.html").read_text("utf-8")
+    assert "Tidal turbine (strait)" in (folder / "predictive/report.html").read_text("utf-8")
     assert "odd_tide" in facts["codes"]
 
 

@@ -8,6 +8,7 @@ import pytest
 import gridsizer
 from benchmarks import picks_against_sweeps
 from planning.results.report import design as report
+from planning.results.report.subject import Subject
 from planning.workflows.design.purchases import Purchases
 from planning.workflows.design.resizing import resized
 
@@ -171,10 +172,14 @@ def test_a_winner_on_key_years_that_misses_in_another_year_is_not_recommended():
     assert result.recommended is None and result.summary["design"]["search"]["order_changed"]
 
 
-def test_a_table_has_the_cost_of_the_answer_or_says_why_not(fading):
+def test_a_table_has_the_cost_of_the_answer_or_says_why_not(fading, tmp_path):
     result, _ = fading
     assert result.tables["kinds"].net_present_cost[0] == result.scenarios.net_present_cost[0]
-    finalists, kinds, _, front = report.alternatives(result)
+    finalists, kinds, _, front = report.alternatives(
+        Subject(
+            gridsizer.load_result(result.save(tmp_path / "out")), result.study.name, result.study
+        )
+    )
     assert ["differ" in table.caption for table in (finalists, kinds, front)] == [
         False,
         False,

@@ -75,7 +75,7 @@ def test_an_addition_is_sized_and_bought_when_it_is_needed(design, tmp_path):
     again = gridsizer.run(folder / "recommended.toml", jobs=1)
     pd.testing.assert_frame_equal(again.tables["cash-flow"], result.tables["cash-flow"])
     page = (folder / "report.html").read_text(encoding="utf-8")
-    order = ["The sizes to buy", "What it costs and returns", "Year by year", "of each kind"]
+    order = ["What to buy", "What it costs and returns", "Year by year", "of each kind"]
     assert sorted(order, key=page.index) == order
     assert "battery 20\N{NO-BREAK SPACE}kWh; later 30" in page and "event energy" not in page
 

@@ -61,8 +61,8 @@ STRATEGIES = [
     Strategy(
         "commitment",
         _prepare,
-        method="Units are committed at least cost in each step. Unless strategy.lookahead is set, "
-        "they have no view of the next.",
+        method="Units are committed at least cost in each step. Unless they follow a daily "
+        "plan, they have no view of the next.",
         honours=("the published sizing rule", *declaration.HONOURS),
         approximates={
             "peak shaving": "unit commitment pays the demand charges, but shaves no peaks.",

@@ -1,0 +1,146 @@
+"""The four or five figures that a decision rests on."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from planning.results import phrasing
+from planning.results.phrasing import figure, rounded
+from planning.results.report.first_page.purchases import Shopping
+from planning.results.report.subject import Subject
+from planning.results.report.words import baseline_supply, size
+
+_MOST = 5
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    unit: str
+    note: str = ""
+    more: str = ""  # a second note
+
+
+def key_figures(subject: Subject, shopping: Shopping) -> list[Figure]:
+    money = () if subject.has_no_size else _money(subject, shopping)
+    first, service = [*_battery(subject), *money][: _MOST - 1], _service(subject)
+    return [*itertools.islice(itertools.chain(first, service), _MOST)]
+
+
+def _battery(subject: Subject) -> Iterator[Figure]:
+    battery, answer = subject.given.battery, subject.summary["answer"]
+    if subject.has_no_size:
+        facts = subject.summary["sizing"]
+        target = f"the target is {phrasing.exact(facts['max_unserved_pct'])} %"
+        yield Figure("Battery", "None", "", "can meet the target")
+        yield Figure("Least demand unmet", rounded(facts["least_unserved_pct"]), "%", target)
+    elif battery.is_being_sized and not answer["power_kw"]["value"]:
+        yield Figure("Battery", "None", "", "is needed")
+    elif battery.is_sized_by_rule:
+        blocks = f"in {phrasing.counted(answer['blocks']['value'], 'block')}"
+        yield Figure(
+            "Battery power", subject.rounded(answer["power_kw"]), "kW", "by the published rule"
+        )
+        yield Figure("Battery capacity", subject.rounded(answer["capacity_ah"]), "Ah", blocks)
+    elif battery.is_being_sized:
+        sized = subject.study.battery
+        power = f"with {size(sized.power_kw or 0.0)} kW of power"
+        yield Figure("Battery", size(sized.energy_kwh or 0.0), "kWh", power)
+
+
+def _money(subject: Subject, shopping: Shopping) -> Iterator[Figure]:
+    study, money = subject.study, subject.study.currency or ""
+    if not (study.economics and subject.has("net_present_cost")):
+        if subject.mean("operating_cost"):
+            yield _mean(subject, "Operating cost", "operating_cost", money, subject.period)
+        return
+    if shopping.at_start or shopping.later:
+        later = f"and {figure(shopping.later)} later" * bool(shopping.later)
+        yield Figure("Capital", figure(shopping.at_start), money, "at the start", later)
+    years = f"over {phrasing.counted(study.economics.years, 'year')}"
+    yield _mean(subject, "Net present cost", "net_present_cost", money, years)
+    if subject.has("levelised_cost_per_kwh"):
+        unit = f"{money}/kWh" if money else "per kWh"
+        yield _mean(subject, "Cost of energy", "levelised_cost_per_kwh", unit, "levelised")
+    if subject.statistic("net_present_value", "p50"):
+        yield _payback(subject)
+
+
+def _payback(subject: Subject) -> Figure:
+    medians = subject.table("returns").set_index("measure").p50
+    years, irr_pct = medians.payback_years, medians.irr_pct
+    spread = subject.summary["distributions"]["net_present_value"]["mean"]
+    npv = subject.rounded(spread | {"value": medians.net_present_value})
+    rate = f"rate of return {irr_pct:z.{int(abs(irr_pct) < 10)}f} %" * math.isfinite(irr_pct)
+    value, unit = (
+        (f"{years:.1f}", "years") if years > 0 else ("At once" if years == 0 else "Never", "")
+    )
+    return Figure("Payback", value, unit, rate, f"net present value {npv}")
+
+
+def _service(subject: Subject) -> Iterator[Figure]:
+    """First what a design aims at, or else any load that is lost."""
+    goal, period = subject.design.get("goal", {}), subject.period
+    if outage := goal.get("min_survival"):
+        label, pct = (
+            f"Outages of {outage['hours']:g} h",
+            subject.mean(f"survives_{outage['hours']:g}h_pct"),
+        )
+        yield Figure(label, _share(pct), "%", "are survived, on average")
+    renewable = []
+    if subject.mean("renewable_pct"):
+        share = _share(subject.mean("renewable_pct"))
+        renewable = [Figure("Renewable share", share, "%", f"of the electricity used {period}")]
+    is_first = goal.get("min_renewable_pct") or not subject.mean("unserved_kwh")
+    yield from renewable if is_first else ()
+    if not (subject.has_no_size or subject.given.battery.is_sized_by_rule):
+        yield _served(subject)
+    yield from () if is_first else renewable
+    if subject.mean("co2_kg") and not subject.summary.get("co2_left_out"):
+        yield _mean(subject, "CO₂ emitted", "co2_kg", "kg", period)
+    yield _mean(subject, "Electricity demand", "load_kwh", "kWh", period)
+    for label, column, unit in (
+        ("Fuel burnt", "fuel_l", "litres"),
+        ("Generators running", "diesel_on_h", "hours"),
+        ("Heat demand", "heat_load_kwh", "kWh"),
+        ("Peak import", "peak_import_kw", "kW"),
+        ("Power cuts", "outage_h", "hours"),
+    ):
+        if subject.mean(column) or (column == "outage_h" and subject.has(column)):
+            yield _mean(subject, label, column, unit, period)
+
+
+def _served(subject: Subject) -> Figure:
+    lost_pct = 100 * subject.mean("unserved_kwh") / (subject.mean("load_kwh") or 1.0)
+    if lost_pct < 1e-7:
+        return Figure("Demand met", "100", "%", "of the electricity")
+    note = f"{subject.rounded_mean('unserved_kwh')} kWh unmet {subject.period}"
+    return Figure("Demand met", _share(100 - lost_pct), "%", note)
+
+
+def _share(pct: float) -> str:
+    """With the digits that tell it from 100 %, and never rounded up to that."""
+    places = 0 if pct <= 95 or pct >= 100 - 1e-7 else 1 if pct <= 99.5 else 2
+    return f"{min(pct, 99.99) if places else pct:.{places}f}"
+
+
+def _mean(subject: Subject, label: str, column: str, unit: str, note: str) -> Figure:
+    low, high = (subject.statistic(column, name) for name in ("p5", "p95"))
+    ends = rounded(low, high), rounded(high, low)
+    is_spread = subject.sample.has_intervals and ends[0] != ends[1]
+    spread = f"9 in 10 cases: {' to '.join(ends)}" * is_spread
+    return Figure(label, subject.rounded_mean(column), unit, note, spread)
+
+
+def comparison(subject: Subject) -> str:
+    """What the payback is measured against."""
+    if subject.has_no_size or not subject.statistic("net_present_value", "p50"):
+        return ""
+    if "baseline" not in subject.summary:
+        return "Payback and returns are against having no project."
+    supply = baseline_supply(subject.study, subject.summary["baseline"])
+    text = f"Payback and returns are against a baseline with this supply: {supply}."
+    if capital := subject.summary["baseline"]["means"]["capital_cost"]["value"]:
+        text += f" Its own capital is {subject.in_money(phrasing.about(capital))}."
+    return text
