@@ -65,6 +65,7 @@ class Life:
     project: money.Project
     fading: Sequence[str]  # the keys of the stores that do
     plans: Mapping[int, Operator] = field(default_factory=dict)  # by year, once they are made
+    trends_by_scenario: Mapping[int, Trends] = field(default_factory=dict)  # if they are uncertain
 
     @property
     def first_year(self) -> Simulation:
@@ -103,6 +104,17 @@ class Life:
     def stage(self, year: int) -> Simulation:
         return self.stages[max(first for first in self.stages if first <= year)]
 
+    def draw_trends(self, scenarios: Sequence[int]) -> tuple[dict[str, Floats], ...]:
+        """The outputs and the prices, each of shape (scenarios, years)."""
+        seed, level = self.system.inputs.seed, np.ones((1, self.project.years))
+        if not self.trends_by_scenario:
+            return self.trends.draw(seed, scenarios)
+        each = (self.trends_by_scenario[k].draw(seed, [k]) for k in scenarios)
+        return tuple(
+            {key: np.vstack([part.get(key, level) for part in parts]) for key in set().union(*parts)}
+            for parts in zip(*each, strict=True)
+        )
+
     def no_wear(self, scenarios: int) -> dict[str, Floats]:
         """By scenario and year, for the battery and each store that fades."""
         return {key: np.zeros((scenarios, self.project.years)) for key in ("battery", *self.fading)}
@@ -115,7 +127,7 @@ class Life:
     def run(
         self, scenarios: Sequence[int], readers: Sequence[Reader] = (), *, is_traced: bool = False
     ) -> Simulated:
-        outputs, prices = self.trends.draw(self.system.inputs.seed, scenarios)
+        outputs, prices = self.draw_trends(scenarios)
         wear, years, histories = self.no_wear(len(scenarios)), [], dict[str, History]()
         water_kwh: dict[str, Floats] = {}
         for y in range(self.project.years):
@@ -176,10 +188,10 @@ class Life:
         dataclasses.replace(operator, system=system).operate(ledger)
         if conditions.water_kwh is not None:  # next year meets what this one gained or drew
             ledger.totals.assets["stored_change_kwh"][system.rows_of("hydro")] = 0.0
-        surprise = np.ones((system.rows.end, WIDTH))
+        surprise = self.stage(year).factors_by_row()
         for kind, name in PRICE_OF_KIND.items():
             expected = self.trends.prices[name].expected[year - 1]
-            surprise[system.rows_of(kind), :count] = conditions.prices[name] / expected
+            surprise[system.rows_of(kind), :count] *= conditions.prices[name] / expected
         ledger.reprice(surprise)
         columns = assessor.columns(ledger)
         amounts = annual.of_ledger(ledger, years_of(system.timeline), columns)
@@ -274,7 +286,7 @@ class _Block:
 
     def __init__(self, life: KeyYears, scenarios: Sequence[int]) -> None:
         self._life, self._scenarios = life, scenarios
-        self._outputs, self.prices = life.trends.draw(life.system.inputs.seed, scenarios)
+        self._outputs, self.prices = life.draw_trends(scenarios)
         self._wear = life.no_wear(len(scenarios))  # the best guess so far
         self._held = life.stage(life.project.years).system.inputs.to_hold(scenarios)
         self.columns: list[dict[str, Floats]] = []
@@ -323,7 +335,8 @@ class _Block:
         The meter's readings are interpolated instead, and the years are billed in turn.
         """
         life, prices = self._life, self.prices["tariff"]
-        system, changes = life.stage(life.project.years).system, np.zeros(prices.shape)
+        last = life.stage(life.project.years)
+        system, changes = last.system, np.zeros(prices.shape)
         for tie in system.ties:
             if tie.billed_tariff.metering == "net_billing" and not tie.billed_tariff.ratchets.any():
                 continue
@@ -338,7 +351,8 @@ class _Block:
             energy[:2] = energy[:2].clip(0)  # the kWh
             readings, first = Readings(energy, *(kw.clip(0) for kw in peaks_kw)), years[0] - 1
             alone, in_turn = yearly_bills(tie.billed_tariff, readings, prices[:, first:])
-            changes[:, first:] += in_turn - _between(alone[:, years - years[0]], weights)
+            added = in_turn - _between(alone[:, years - years[0]], weights)
+            changes[:, first:] += added * np.reshape(last.price_factors.get(tie.key, 1.0), (-1, 1))
         return changes / years_of(system.timeline)
 
     def _allow_for_fade(

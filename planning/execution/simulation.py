@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from planning.execution import spin_up
 from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
+from planning.system.scenario_inputs import ScenarioInputs
+from powerflow.lanes import WIDTH
 
 
 @functools.cache
@@ -34,6 +36,8 @@ class Simulation(NamedTuple):
 
     operator: Operator
     assessment: Assessment
+    # By an asset's key and by scenario: its uncertain price, over that which it is dispatched for.
+    price_factors: Mapping[str, Floats] = {}
 
     @property
     def system(self) -> System:
@@ -64,15 +68,29 @@ class Simulation(NamedTuple):
         assessor = Assessor(self.assessment, self.system, len(scenarios))
         ledger = Ledger(self.system, scenarios, [assessor.read, *readers], is_traced=is_traced)
         self.operator.operate(ledger)
-        return Simulated(assessor.columns(ledger), ledger)
+        if self.price_factors:
+            ledger.reprice(self.factors_by_row())
+        return Simulated(assessor.columns(ledger, self.price_factors), ledger)
+
+    def factors_by_row(self) -> Floats:
+        """And by lane."""
+        factors = np.ones((self.system.rows.end, WIDTH))
+        for row, asset in enumerate(self.system.assets):
+            if (by_scenario := self.price_factors.get(asset.key)) is not None:
+                factors[row, : len(by_scenario)] = by_scenario
+        return factors
+
+    def with_inputs(self, inputs: ScenarioInputs) -> "Simulation":
+        """Any plan is kept."""
+        system = dataclasses.replace(self.system, inputs=inputs)
+        return self._replace(operator=dataclasses.replace(self.operator, system=system))
 
     def planned(self) -> "Simulation":
         return self._replace(operator=spin_up.spun_up(self.operator.planned()))
 
     def in_climates(self) -> "Simulation":
-        """Any plan is kept, since it was made for the climate that was fitted."""
-        system = dataclasses.replace(self.system, inputs=self.system.inputs.in_climates())
-        return self._replace(operator=dataclasses.replace(self.operator, system=system))
+        """Its plan stays that for the climate that was fitted."""
+        return self.with_inputs(self.system.inputs.in_climates())
 
     def warm_up(self) -> None:
         """Run one day here, so that the workers find the kernels compiled."""

@@ -10,7 +10,7 @@ from planning.assets.registry import KINDS, role_of
 from planning.assets.units.keys import keep_datasheet_rating
 from planning.assets.wind.keys import drop_usual_tower
 from planning.errors import InputError
-from planning.study import weather
+from planning.study import distributions, weather
 from planning.study.toml_text import parse_toml
 
 # Merging would leave old seasons beside the new, so this table is replaced whole.
@@ -56,7 +56,12 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         if role_of(path[0]) == "unit" and path[2:] == ("max_kw",):
             beside = {other[-1] for other, _ in leaves(changes) if other[:2] == path[:2]}
             keep_datasheet_rating(table, beside)
+    dotted = {".".join(path): value for path, value in leaves(changes)}
+    if "uncertain" in changed or any(key.startswith("uncertain.") for key in dotted):
+        changed["uncertain"] = distributions.overridden(changed, dotted)
     for path, value in leaves(changes):
+        if path[0] == "uncertain" and path[1:]:
+            continue
         if value is None and (len(path) == 1 or path[0] not in _HOLDING_CHANGES):
             functools.reduce(_inside, path[:-1], changed).pop(path[-1], None)
             continue

@@ -28,6 +28,7 @@ from planning.assets.tariffs.keys import Fault
 from planning.notices import Notice
 from planning.readers.record import ReadOptions
 from planning.study.design import Design, Sensitivity, Sizes, Survival
+from planning.study.distributions import Distribution
 from planning.study.economics import Baseline, Economics
 from planning.study.paths import is_path
 from planning.study.strategy import Strategy
@@ -129,6 +130,7 @@ class Study(_SiteAndAssets):
     design: Design | None = None
     sensitivity: Sensitivity | None = None
     report: ReportSettings | None = None
+    uncertain: dict[str, Distribution] = Field(default_factory=dict)
     variant: list[Variant] = Field(default_factory=list)
     variants_file: Annotated[str, Field(min_length=1)] | None = None
     rank_by: list[str] = Field(default_factory=list)

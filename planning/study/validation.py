@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 from planning.assets.fields import IsHourly, describe_fault, dotted_key
 from planning.assets.registry import KINDS
 from planning.errors import InputError, suggest
-from planning.study import life, migrations, overrides
+from planning.study import distributions, life, migrations, overrides, uncertain_keys
 from planning.study.schema import FORMAT_VERSION, Origin, Study
 
 # These limits are above real use. They refuse a slip before it runs for days.
@@ -91,6 +91,8 @@ def validate(document: dict[str, Any], origin: Origin) -> Study:
             f"{migrations.FIRST_VERSION} to {FORMAT_VERSION}, with no quotes"
         ]
     else:
+        if "uncertain" in document:
+            document = document | {"uncertain": distributions.by_dotted_key(document["uncertain"])}
         try:
             study = Study.model_validate(document)
         except ValidationError as error:
@@ -101,12 +103,23 @@ def validate(document: dict[str, Any], origin: Origin) -> Study:
             problems = [*_check_names(study), *_check_seasons(study, "", study)]
             problems += [*_check_reactive(study), *_check_searched(study)]
             problems += [*life.problems(study), *size_excesses(study)]
+            problems += uncertain_keys.problems(study)
             if not problems:
-                return study
+                return _with_means(study)
     lines = [f"{origin.label}: {problem}" for problem in problems[:_MAX_SHOWN]]
     if len(problems) > _MAX_SHOWN:
         lines.append(f"and {len(problems) - _MAX_SHOWN} more")
     raise InputError("\n".join(lines))
+
+
+def _with_means(study: Study) -> Study:
+    """A number that has a distribution stands at its mean, for all that takes just one value."""
+    if not (means := uncertain_keys.unwritten_means(study)):
+        return study
+    try:
+        return validate(uncertain_keys.written(study, means), study._origin)
+    except InputError as error:
+        raise InputError(f"{error}\nThis is at the means in [uncertain] of {', '.join(means)}.") from None
 
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:
@@ -116,6 +129,8 @@ def changed(study: Study, changes: Mapping[str, Any]) -> Study:
 
 def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:
     path, kind, key = detail["loc"], detail["type"], dotted_key(detail["loc"])
+    if kind == "model_type" and path[0] == "uncertain":
+        return _not_a_distribution(str(path[1]), detail["input"])
     if kind == "extra_forbidden":
         return f"{key}: unknown key; {suggest(str(path[-1]), _keys_at(path[:-1]))}"
     if kind == "missing" or (kind == "value_error" and "it needs " in detail["msg"]):
@@ -132,6 +147,14 @@ def _describe(detail: ErrorDetails, document: dict[str, Any]) -> str:
     if kind == "list_type" and key == "variant":
         return f"{key}: this must be a list; write [[variant]]"
     return describe_fault(key, detail)
+
+
+def _not_a_distribution(key: str, value: Any) -> str:
+    ways = [f"{{ {name} = {form} }}" for name, form in distributions.SHAPES.items()]
+    return (
+        f"uncertain.{key}: with the value {value!r:.60}, this is no distribution or part of one; "
+        f"write KEY = {', '.join(ways[:-1])} or {ways[-1]}"
+    )
 
 
 def _keys_at(path: tuple[int | str, ...]) -> list[str]:

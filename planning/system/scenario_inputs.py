@@ -1,7 +1,7 @@
 """The sampled inputs of each scenario: loads, renewable output and failures."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class ScenarioInputs(NamedTuple):
     elapsed_years: int = 0  # of a life. Each year has its own weather
     scales: Mapping[str, Floats] = {}  # of loads and plants: for each scenario, or one for all
     held: Sequence[tuple[Window, Drawn]] = ()  # unscaled, and perhaps of more assets
+    by_scenario: Mapping[int, "ScenarioInputs"] = {}  # at its own draws of the uncertain inputs
 
     def streams(self, scenarios: Sequence[int]) -> Streams:
         return Streams(self.seed, scenarios, self.elapsed_years)
@@ -82,6 +83,20 @@ class ScenarioInputs(NamedTuple):
         }
 
     def _draw(self, scenarios: Sequence[int]) -> Iterator[tuple[Window, Drawn]]:
+        if scenarios[0] in self.by_scenario:  # which pilots are not
+            return self._draw_apart(scenarios)
+        return self._draw_together(scenarios)
+
+    def _draw_apart(self, scenarios: Sequence[int]) -> Iterator[tuple[Window, Drawn]]:
+        each = [
+            self.by_scenario[k]._replace(elapsed_years=self.elapsed_years).windows([k])
+            for k in scenarios
+        ]
+        for parts in zip(*each, strict=True):
+            windows, drawn = zip(*parts, strict=True)
+            yield windows[0], Drawn(*map(_stacked, zip(*drawn, strict=True)))
+
+    def _draw_together(self, scenarios: Sequence[int]) -> Iterator[tuple[Window, Drawn]]:
         streams = self.streams(scenarios)
         for window in self.timeline.windows(self.seasons):
             weather: dict[str, Floats] = {}
@@ -103,6 +118,10 @@ class ScenarioInputs(NamedTuple):
                 for key, failures in self.failures.items()
             }
             yield window, Drawn(weather, loads_kw, plants_kw, down)
+
+
+def _stacked(parts: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _parametric_kw(key: str, load: Load, streams: Streams, window: Window) -> Floats:

@@ -1,7 +1,7 @@
 """Load growth, PV degradation and price escalation over the project's life."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ def as_expected(system: System, trends: Trends, year: int) -> System:
     scales = {key: trend.expected[year - 1 : year] for key, trend in trends.outputs.items()}
     factors = {name: trend.expected[year - 1] for name, trend in trends.prices.items()}
     sources = [
-        _dearer_source(source, factors["fuel"]) if source.role in PRICE_OF_KIND else source
+        dearer_source(source, factors["fuel"]) if source.role in PRICE_OF_KIND else source
         for source in system.sources
     ]
     inputs = system.inputs._replace(scales=scales)
@@ -58,7 +58,16 @@ def as_expected(system: System, trends: Trends, year: int) -> System:
     return dataclasses.replace(system, inputs=inputs, sources=sources, ties=ties)
 
 
-def _dearer_source(source: Source, factor: float) -> Source:
+def at_prices(system: System, factors: Mapping[str, float]) -> System:
+    """With these multiples of the prices of some units, boilers and ties, by key."""
+    return dataclasses.replace(
+        system,
+        sources=[dearer_source(s, factors[s.key]) if s.key in factors else s for s in system.sources],
+        ties=[tie.dearer(factors[tie.key]) if tie.key in factors else tie for tie in system.ties],
+    )
+
+
+def dearer_source(source: Source, factor: float) -> Source:
     if (price := source.fuel_price_per_kwh) is not None:
         rise = (factor - 1) * price
         idle, per_kw, per_kw2 = (
