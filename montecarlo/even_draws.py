@@ -1,4 +1,4 @@
-"""Even draws of a few inputs for each scenario: a scrambled Sobol sequence and a Gaussian copula."""
+"""Even draws of inputs for each scenario: a scrambled Sobol sequence and a Gaussian copula."""
 
 import functools
 import math

@@ -4,11 +4,12 @@ import contextlib
 import functools
 import gc
 import importlib
+import operator
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
@@ -37,13 +38,16 @@ class Pool:
         self._most, self._started = jobs or joblib.cpu_count(), 1
 
     def map(
-        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+        self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], count: int = 0
     ) -> Iterator[tuple[int, T]]:
-        """Each task's number and `function(*task)`, as they finish."""
-        if not tasks:
+        """Each task's number and `function(*task)`, as they finish.
+
+        `count` is the number of tasks that are made one by one, as the workers come to need them.
+        """
+        if not (count := operator.length_hint(tasks, count)):
             return iter(())
         # It never shrinks, since a worker takes seconds to start again.
-        self._started = max(self._started, min(self._most, len(tasks)))
+        self._started = max(self._started, min(self._most, count))
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             # No memory mapping: it would hand the kernels read-only arrays, a type of their own.
             pool = joblib.Parallel(

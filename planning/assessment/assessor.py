@@ -73,7 +73,9 @@ class Assessor:
         if self._shortfalls:
             self._shortfalls.add(dispatch)
 
-    def columns(self, ledger: Ledger, price_factors: Mapping[str, Floats] = {}) -> dict[str, Floats]:
+    def columns(
+        self, ledger: Ledger, price_factors: Mapping[str, Floats] = {}
+    ) -> dict[str, Floats]:
         """The ledger's and the assessment's, by scenario. It has been repriced by these factors."""
         years = years_of(ledger.system.timeline)
         found = _by_name([sizer.finish() for sizer in self._sizers]) | ledger.columns()
@@ -94,13 +96,19 @@ class Assessor:
         found |= self._shortfalls.finish() if self._shortfalls else {}
         if self._project:
             every_year = {k: v[:, None] for k, v in annual.of_ledger(ledger, years, found).items()}
-            every_year = _with_carried_credit(every_year, ledger, self._project.years, years, price_factors)
+            every_year = _with_carried_credit(
+                every_year, ledger, self._project.years, years, price_factors
+            )
             found |= money.columns(self._project, every_year) | annual.entries(every_year)
         return found
 
 
 def _with_carried_credit(
-    every_year: annual.Annual, ledger: Ledger, life_years: int, ledger_years: float, price_factors: Mapping[str, Floats]
+    every_year: annual.Annual,
+    ledger: Ledger,
+    life_years: int,
+    ledger_years: float,
+    price_factors: Mapping[str, Floats],
 ) -> annual.Annual:
     """Years that are otherwise alike differ in the credit that their bills open with."""
     count, bills = len(ledger.scenarios), ledger.totals.bills

@@ -25,7 +25,7 @@ class Block(NamedTuple):
 
 
 def planned(simulation: Simulation | Life) -> Simulation | Life:
-    return simulation.planned()
+    return simulation.planned() if simulation.needs_planning else simulation
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,6 @@ class ForBlock:
     simulation: Simulation | Life
     scenarios: Sequence[int]
 
-    def run(self, scenarios: Sequence[int]) -> Any:
-        return self.simulation.run(scenarios)
-
     def __reduce__(self) -> tuple[Any, ...]:
         feeds = (f for stage in self.simulation.stages.values() for f in stage.system.inputs.feeds)
         tables = [feed.source for feed in feeds if isinstance(feed.source, ScenarioTable)]
@@ -45,6 +42,7 @@ class ForBlock:
 
 
 def packed_block(simulation: Simulation | Life | ForBlock, scenarios: Sequence[int]) -> Block:
-    columns = simulation.run(scenarios).columns
+    whole = simulation.simulation if isinstance(simulation, ForBlock) else simulation
+    columns = planned(whole).run(scenarios).columns
     counts = [name for name, values in columns.items() if values.dtype.kind == "i"]
     return Block(scenarios, list(columns), counts, np.array([*columns.values()], float).T)

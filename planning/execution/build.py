@@ -3,10 +3,13 @@
 import dataclasses
 import hashlib
 import json
+import math
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from montecarlo.persistent.model import Process, Sampler
+from montecarlo.replay import Replay
 from montecarlo.river.model import RiverModel, RiverSampler
 from planning.assessment import fade, pricing, setup
 from planning.assets.files import Cache
@@ -15,12 +18,16 @@ from planning.assets.storage.setup import require_battery_size
 from planning.errors import InputError
 from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
+from planning.execution.uncertain.inputs import UncertainInputs, studies_at_ends
+from planning.execution.uncertain.reach import Reach
 from planning.notices import Notice, warning
 from planning.operation import support
 from planning.operation.ledger import columns, maintaining, water
 from planning.operation.plant import operator as plant
 from planning.study import life, variants
 from planning.study.schema import Study
+from planning.study.uncertain import at_means
+from planning.study.uncertain_keys import enabled
 from planning.system.arrays import System
 from planning.system.assembly import assemble
 from planning.system.scenario_sources import YEAR_H, ScenarioSources
@@ -40,6 +47,18 @@ class Built(NamedTuple):
     sha256: dict[str, str]  # of each file that was read
     digest: str = ""  # of all that its rows depend on
     baseline: "tuple[Study, Built] | None" = None  # what its money is compared with
+    uncertain: UncertainInputs | None = None  # its simulation is then that at their means
+
+    def for_scenarios(self, scenarios: Sequence[int]) -> Simulation | Life:
+        """For at most `block_size` of them. It may still need planning."""
+        if not self.uncertain:
+            return self.simulation
+        return self.uncertain.simulation(self.simulation, scenarios)
+
+    @property
+    def block_size(self) -> int:
+        is_apart = self.uncertain and Reach.PLANT in self.uncertain.reach
+        return 1 if is_apart else self.simulation.operator.block_size
 
     @property
     def system(self) -> System:
@@ -52,10 +71,23 @@ class Built(NamedTuple):
 
     @property
     def is_random(self) -> bool:
+        return bool(self.uncertain) or self.is_random_at_means
+
+    @property
+    def is_random_at_means(self) -> bool:
+        """Whether chance plays a part, besides the uncertain inputs."""
         has_random_trends = isinstance(self.simulation, Life) and self.simulation.trends.is_random
         fault = self.system.fault
-        has_random_trends |= bool(self.baseline and self.baseline[1].is_random)
-        return self.is_drawn or has_random_trends or bool(fault and fault.start_min is None)
+        has_random_trends |= bool(self.baseline and self.baseline[1].is_random_at_means)
+        is_drawn = self._replace(uncertain=None).is_drawn
+        return is_drawn or has_random_trends or bool(fault and fault.start_min is None)
+
+    @property
+    def distinct_at_means(self) -> int:
+        """After how many scenarios its replays, and its tables of scenarios, come round again."""
+        origins = self.scenario_sources
+        years = (feed.source.years for feed in origins.feeds if isinstance(feed.source, Replay))
+        return math.lcm(*years, *(table.count for table in origins.tables))
 
     @property
     def years_differ(self) -> bool:
@@ -88,11 +120,11 @@ class Built(NamedTuple):
         """With its scenarios spread over the climates that are plausible."""
         if not self.doubtful_processes:
             return self
-        stages = {year: stage.in_climates() for year, stage in self.simulation.stages.items()}
-        simulation: Simulation | Life = stages[1]
-        if isinstance(self.simulation, Life):
-            simulation = dataclasses.replace(self.simulation, stages=stages)
-        return self._replace(simulation=simulation, digest=self.climates_digest)
+        uncertain = self.uncertain and dataclasses.replace(self.uncertain, is_in_climates=True)
+        simulation = self.simulation.in_climates()
+        return self._replace(
+            simulation=simulation, digest=self.climates_digest, uncertain=uncertain
+        )
 
     @property
     def climates_digest(self) -> str:
@@ -122,14 +154,12 @@ class Built(NamedTuple):
     @property
     def is_drawn(self) -> bool:
         """Whether chance has a part in a scenario's steps."""
-        return self.scenario_sources.is_random or bool(self.whole_system.inputs.failures)
+        is_drawn = self.scenario_sources.is_random or bool(self.whole_system.inputs.failures)
+        return is_drawn or bool(self.uncertain and self.uncertain.reach & ~Reach.MONEY)
 
 
 def build(study: Study, cache: Cache) -> Built:
-    try:
-        built = (_on_standby if study.battery.is_sized_by_simulation else _whole)(study, cache)
-    except InputError as error:
-        raise InputError(f"{study._origin.label}: {_as_written(study, str(error))}") from None
+    built = _with_uncertain(study, cache) if enabled(study) else _plain(study, cache)
     notices = (
         Notice(n.code, _as_written(study, n.key), _as_written(study, n), n.is_assumption)
         for n in built.notices
@@ -137,6 +167,34 @@ def build(study: Study, cache: Cache) -> Built:
     built = built._replace(notices=list(dict.fromkeys(notices)))
     facts = json.dumps([study.essence(), [(key, sha) for key, _, sha in built.files]], default=str)
     return built._replace(digest=hashlib.sha256(facts.encode()).hexdigest()[:32])
+
+
+def _plain(study: Study, cache: Cache, *, is_life: bool = False) -> Built:
+    try:
+        if study.battery.is_sized_by_simulation:
+            return _on_standby(study, cache)
+        return _life(study, cache) if is_life else _whole(study, cache)
+    except InputError as error:
+        raise InputError(f"{study._origin.label}: {_as_written(study, str(error))}") from None
+
+
+def _with_uncertain(study: Study, cache: Cache) -> Built:
+    """If the years differ at any draw, they are all simulated at every draw."""
+    ends = list(studies_at_ends(study))
+    is_life = any(life.changing_keys(plain) for _, plain in ends)
+    built = _plain(at_means(study), cache, is_life=is_life)
+
+    def simulation_of(plain: Study) -> Simulation | Life:
+        # What one draw adds to the cache is of no use to another.
+        return _plain(plain, dict(cache), is_life=is_life).simulation
+
+    inputs = UncertainInputs.of(study, simulation_of, built.simulation, ends)
+    idle = () if study.battery.is_sized_by_simulation else inputs.notices()
+    return built._replace(
+        column_names=[*built.column_names, *inputs.reaches],
+        notices=[*built.notices, *idle],
+        uncertain=inputs,
+    )
 
 
 def _as_written(study: Study, message: str) -> str:

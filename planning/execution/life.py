@@ -72,7 +72,15 @@ class Life:
         return self.in_year(1)
 
     def in_year(self, year: int) -> Simulation:
-        return self.stage(year)._replace(operator=self._operator(year))
+        stage, operator = self.stage(year), self._operator(year)
+        inputs = operator.system.inputs._replace(by_scenario=stage.system.inputs.by_scenario)
+        return stage._replace(operator=operator).with_inputs(inputs)
+
+    def with_stages(self, stages: Mapping[int, Simulation]) -> Self:
+        return dataclasses.replace(self, stages=dict(stages))
+
+    def in_climates(self) -> Self:
+        return self.with_stages({year: stage.in_climates() for year, stage in self.stages.items()})
 
     @property
     def operator(self) -> Operator:
@@ -111,7 +119,10 @@ class Life:
             return self.trends.draw(seed, scenarios)
         each = (self.trends_by_scenario[k].draw(seed, [k]) for k in scenarios)
         return tuple(
-            {key: np.vstack([part.get(key, level) for part in parts]) for key in set().union(*parts)}
+            {
+                key: np.vstack([part.get(key, level) for part in parts])
+                for key in set().union(*parts)
+            }
             for parts in zip(*each, strict=True)
         )
 
@@ -278,7 +289,8 @@ class KeyYears(Life):
             amounts[name] *= block.prices[price]
         amounts["maintenance_price"] = block.prices["maintenance"]
         found = over_life(block.columns) | money.columns(self.project, amounts)
-        return Simulated(found | kept_entries(block.columns, JUDGED), block.ledger)
+        found |= kept_entries(block.columns, JUDGED) | annual.entries(amounts)
+        return Simulated(found, block.ledger)
 
 
 class _Block:

@@ -36,7 +36,7 @@ class Simulation(NamedTuple):
 
     operator: Operator
     assessment: Assessment
-    # By an asset's key and by scenario: its uncertain price, over that which it is dispatched for.
+    # By asset: its uncertain price over that which it is dispatched for, by scenario or for all.
     price_factors: Mapping[str, Floats] = {}
 
     @property
@@ -53,6 +53,9 @@ class Simulation(NamedTuple):
 
     def stage(self, year: int) -> "Simulation":
         return self
+
+    def with_stages(self, stages: Mapping[int, "Simulation"]) -> "Simulation":
+        return stages[1]
 
     def in_year(self, year: int) -> "Simulation":
         return self
@@ -77,7 +80,7 @@ class Simulation(NamedTuple):
         factors = np.ones((self.system.rows.end, WIDTH))
         for row, asset in enumerate(self.system.assets):
             if (by_scenario := self.price_factors.get(asset.key)) is not None:
-                factors[row, : len(by_scenario)] = by_scenario
+                factors[row, : len(by_scenario) if by_scenario.ndim else None] = by_scenario
         return factors
 
     def with_inputs(self, inputs: ScenarioInputs) -> "Simulation":

@@ -1,6 +1,7 @@
 """Running blocks of scenarios on local processes or a Dask cluster, each once, with progress."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -8,10 +9,12 @@ import pandas as pd
 
 from montecarlo import parallel
 from planning.errors import InputError
+from planning.execution import repricing
 from planning.execution.blocks import ForBlock, packed_block, planned
 from planning.execution.build import Built
 from planning.execution.checkpoint import Checkpoint
 from planning.execution.cluster.client import Cluster, Scheduler
+from planning.execution.uncertain.steering import is_steered
 
 Progress: TypeAlias = Callable[[int, int], None]
 
@@ -61,7 +64,25 @@ class Workers:
         tasks = [(builts[k].simulation,) for k in waiting]
         for task, simulation in self.pool.map(planned, tasks):
             ready[waiting[task]] = builts[waiting[task]]._replace(simulation=simulation)
-        return ready
+        return self._piloted(ready)
+
+    def _piloted(self, builts: list[Built]) -> list[Built]:
+        """With it known whether their uncertain prices steer the dispatch."""
+        tasks = [
+            (k, task)
+            for k, built in enumerate(builts)
+            if built.uncertain and built.uncertain.needs_pilots
+            for task in built.uncertain.pilots(built.simulation)
+        ]
+        verdicts = dict.fromkeys((k for k, _ in tasks), False)
+        for number, verdict in self.pool.map(is_steered, [task for _, task in tasks]):
+            verdicts[tasks[number][0]] |= verdict
+        return [
+            built._replace(uncertain=dataclasses.replace(built.uncertain, is_steered=verdicts[k]))
+            if built.uncertain and k in verdicts
+            else built
+            for k, built in enumerate(builts)
+        ]
 
     def _warmed(self, built: Built) -> Built:
         """The first of its kind is planned here, since that compiles kernels too."""
@@ -77,26 +98,30 @@ class Workers:
 
     def rows(self, wanted: Sequence[tuple[Built, Sequence[int]]]) -> list[pd.DataFrame]:
         """For each system, a row for each of these scenarios."""
-        tasks = [
-            (built, block)
-            for built, scenarios in wanted
-            for block in parallel.blocks(
-                self.checkpoint.missing(built.digest, scenarios),
-                built.simulation.operator.block_size,
-            )
-        ]
+        tasks: list[tuple[Built, Sequence[int]]] = []
+        for built, scenarios in wanted:
+            missing = self.checkpoint.missing(built.digest, scenarios)
+            if missing and repricing.applies(built):
+                for block in repricing.blocks(built, missing, self.rows):
+                    self.checkpoint.add(built.digest, block)
+            else:
+                tasks += [(built, block) for block in parallel.blocks(missing, built.block_size)]
         self.count(more=sum(len(block) for _, block in tasks))
-        for k, block in self.pool.map(
-            packed_block, [(self._sent(*task), task[1]) for task in tasks]
-        ):
-            self.checkpoint.add(tasks[k][0].digest, block)
+        # Each is made when it is sent, since with uncertain inputs it holds systems of its own.
+        sent = ((self._sent(built, block), block) for built, block in tasks)
+        for k, block in self.pool.map(packed_block, sent, len(tasks)):
+            built = tasks[k][0]
+            block = built.uncertain.completed(block) if built.uncertain else block
+            self.checkpoint.add(built.digest, block)
             self.count(done=len(block.scenarios))
         return [self.checkpoint.frame(built.digest, scenarios) for built, scenarios in wanted]
 
     def _sent(self, built: Built, block: Sequence[int]) -> object:
         """A cluster is sent a simulation once, and a local worker with each block."""
-        is_cut = built.scenario_sources.tables and not isinstance(self.pool, Cluster)
-        return ForBlock(built.simulation, block) if is_cut else built.simulation
+        simulation = built.for_scenarios(block)
+        is_kept = isinstance(self.pool, Cluster) and simulation is built.simulation
+        is_cut = built.scenario_sources.tables and not is_kept
+        return ForBlock(simulation, block) if is_cut else simulation
 
     def count(self, *, done: int = 0, more: int = 0) -> None:
         self._done, self._total = self._done + done, self._total + more

@@ -1,18 +1,21 @@
 """What the report draws of single scenarios, and of the record beside the fitted model."""
 
 import datetime as dt
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from montecarlo.gbm.model import GbmModel
+from montecarlo.parallel import blocks
 from montecarlo.river.model import RiverModel
 from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
 from planning.assets.hydro.inflow import Inflow
 from planning.assets.registry import KINDS, kinds_of, quantity_of
+from planning.execution.build import Built
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import Table, window_columns
@@ -132,11 +135,17 @@ def _network_before(outcome: Outcome, scenarios: list[int]) -> dict[str, Any] | 
     view = NetworkView(other.wiring)
 
     def keep(dispatch: Dispatch) -> None:
-        for lane in range(len(scenarios)):
+        for lane in range(dispatch.count):
             view.add(traces.phasors(dispatch, lane)[1])
 
-    other.simulation.first_year.run(scenarios, [keep], is_traced=True)
+    for block in blocks(scenarios, other.block_size):
+        _first_year(other, block).run(block, [keep], is_traced=True)
     return view.drawing()
+
+
+def _first_year(built: Built, scenarios: Sequence[int]) -> Simulation:
+    simulation = built.for_scenarios(scenarios).first_year
+    return simulation.planned() if simulation.needs_planning else simulation
 
 
 def _steps(
@@ -149,14 +158,15 @@ def _steps(
             parts[k].append(_drawn(simulation.operator, dict(known.items())))
     left = [k for k in scenarios if not parts[k]]
 
-    def keep(dispatch: Dispatch) -> None:
-        for lane, k in enumerate(left):
+    def keep(block: Sequence[int], dispatch: Dispatch) -> None:
+        for lane, k in enumerate(block):
             parts[k].append(_drawn(simulation.operator, window_columns(dispatch, lane)))
             if network:
                 network.add(traces.phasors(dispatch, lane)[1])
 
-    if left:  # in one block, which costs no more than one scenario
-        simulation.run(left, [keep], is_traced=True)
+    for block in blocks(left, outcome.built.block_size):  # which costs no more than one scenario
+        reader = functools.partial(keep, block)
+        _first_year(outcome.built, block).run(block, [reader], is_traced=True)
     return {
         k: pd.DataFrame({name: np.concatenate([w[name] for w in windows]) for name in windows[0]})
         for k, windows in parts.items()

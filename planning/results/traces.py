@@ -1,5 +1,6 @@
 """Every step of one scenario, found by running it again: traces, tables and network extremes."""
 
+import dataclasses
 import json
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ import scipy
 
 from montecarlo.timeline import Floats
 from planning.assets.network.wiring import Wiring
+from planning.execution.blocks import planned
 from planning.execution.build import Built
 from planning.execution.simulation import Simulated
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import window_columns
+from planning.system.trends import at_prices
 
 _PIVOTS, _MOST_RELAXED = 50, 200
 _WORST = 3
@@ -20,16 +23,17 @@ _CROWDED = 0.4  # of the usual distance to the nearest node
 
 
 def trace(built: Built, scenario: int) -> tuple[pd.DataFrame, Simulated]:
-    frames = []
+    frames, factors = [], built.uncertain.price_factors(scenario) if built.uncertain else {}
 
     def keep(dispatch: Dispatch) -> None:
-        columns = window_columns(dispatch, 0)
+        billed = dataclasses.replace(dispatch, system=at_prices(dispatch.system, factors))
+        columns = window_columns(billed, 0)
         if built.wiring:
             power, voltage = phasors(dispatch, 0)
             columns |= _bus_columns(built.wiring, power * built.wiring.base_kva, np.abs(voltage))
         frames.append(pd.DataFrame(columns, copy=True))
 
-    simulated = built.simulation.run([scenario], [keep], is_traced=True)
+    simulated = planned(built.for_scenarios([scenario])).run([scenario], [keep], is_traced=True)
     return pd.concat(frames, ignore_index=True), simulated
 
 
@@ -75,7 +79,7 @@ def variant_tables(built: Built, scenarios: int, traced: list[int]) -> Tables:
         if is_schedule or k in traced:
             steps, (columns, ledger) = trace(built, k)
         else:
-            steps, (columns, ledger) = pd.DataFrame(), built.simulation.run([k])
+            steps, (columns, ledger) = pd.DataFrame(), planned(built.for_scenarios([k])).run([k])
         if k in traced:
             found.traces[k] = steps
         if is_schedule:

@@ -149,14 +149,18 @@ def overridden(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
                         f"{key}: it cannot be set, since uncertain.{pattern} takes its place; "
                         "make that distribution relative, or give each key its own"
                     )
-    ours = {k.removeprefix("uncertain."): v for k, v in changes.items() if k.startswith("uncertain.")}
+    ours = {
+        k.removeprefix("uncertain."): v for k, v in changes.items() if k.startswith("uncertain.")
+    }
     for key, entry in by_dotted_key(ours).items():
         if entry is None:
             entries.pop(key, None)
         elif isinstance(entry, dict) and isinstance(old := entries.get(key), dict):
             if not entry.keys().isdisjoint(SHAPES):
                 old = {name: old[name] for name in old.keys() & {"rank_correlation"}}
-            entries[key] = {name: value for name, value in (old | entry).items() if value is not None}
+            entries[key] = {
+                name: value for name, value in (old | entry).items() if value is not None
+            }
         else:
             entries[key] = entry
     return entries

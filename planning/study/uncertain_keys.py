@@ -18,7 +18,13 @@ _SETTINGS = (
     *("format_version", "scenarios", "seed", "time", "read", "design", "sensitivity", "uncertain"),
     *("baseline", "variant", "sweep", "battery.sizing", "survival.hours", "strategy.front_points"),
 )
-_SHAPING = "economics.years", "*.*.count", "*.bus", "*.*.bus", "*.*.priority"  # the results' columns
+_SHAPING = (
+    "economics.years",
+    "*.*.count",
+    "*.bus",
+    "*.*.bus",
+    "*.*.priority",
+)  # the results' columns
 
 
 class Number(NamedTuple):
@@ -28,7 +34,7 @@ class Number(NamedTuple):
 
 
 def numbers(study: Study, pattern: str) -> list[Number]:
-    """A pattern stands for the numbers that the study has, or if it has none, for all it may have."""
+    """A pattern stands for the numbers that the study has; with none, for all that it may have."""
     found = list(_under(study, pattern.split("."), ""))
     return [number for number in found if number.value is not None] or found
 
@@ -147,7 +153,8 @@ def _faults(
 
 
 def _why_no_number(study: Study, pattern: str) -> str:
-    table, parts = study, pattern.split(".")
+    table: Any = study
+    parts = pattern.split(".")
     for depth, part in enumerate(parts):
         above, members = ".".join(parts[:depth]), _members(table)
         if depth and (table is None or table == {}):

@@ -119,7 +119,9 @@ def _with_means(study: Study) -> Study:
     try:
         return validate(uncertain_keys.written(study, means), study._origin)
     except InputError as error:
-        raise InputError(f"{error}\nThis is at the means in [uncertain] of {', '.join(means)}.") from None
+        raise InputError(
+            f"{error}\nThis is at the means in [uncertain] of {', '.join(means)}."
+        ) from None
 
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:

@@ -62,7 +62,9 @@ def at_prices(system: System, factors: Mapping[str, float]) -> System:
     """With these multiples of the prices of some units, boilers and ties, by key."""
     return dataclasses.replace(
         system,
-        sources=[dearer_source(s, factors[s.key]) if s.key in factors else s for s in system.sources],
+        sources=[
+            dearer_source(s, factors[s.key]) if s.key in factors else s for s in system.sources
+        ],
         ties=[tie.dearer(factors[tie.key]) if tie.key in factors else tie for tie in system.ties],
     )
 

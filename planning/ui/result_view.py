@@ -18,6 +18,7 @@ from planning.results.report.parts import Chart, Report, Section, Table, templat
 from planning.results.result import load_result
 from planning.results.sample_dispatch import drawn_steps, spell_of
 from planning.results.stored import StoredResult, write_csv
+from planning.study.uncertain import in_scenario
 from planning.study.variants import expand, with_size
 from planning.ui import widgets
 from planning.ui.runs import Run
@@ -52,6 +53,7 @@ class DispatchView:
         study = next((variant for variant in variants if variant.name == name), variants[0]).study
         if sizing := self._result.summaries.get(name, {}).get("sizing"):
             study = with_size(study, **sizing["simulated"])
+        study = in_scenario(study, int(scenario))
         return drawn_steps(build(study, {}).simulation.first_year.planned(), int(scenario))
 
     async def _load(self) -> None:

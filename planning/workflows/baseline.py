@@ -23,7 +23,7 @@ _LEFT_OUT = "baseline", "design", "survival", "sensitivity", "report"
 _EVERY_YEAR = {"economics.every_year": True}
 # Both systems meet the same scenarios, and are counted in the same money.
 _SHARED = (
-    *("format_version", "scenarios", "seed", "currency", "variant", "sweep", "time"),
+    *("format_version", "scenarios", "seed", "currency", "variant", "sweep", "time", "uncertain"),
     *("economics.years", "economics.discount_rate_pct", "economics.inflation_pct"),
     *("economics.tax", "economics.loan", "economics.grant", "economics.grant_pct"),
     *("economics.sales_price_per_kwh", "economics.sales_escalation_pct_per_year", *_LEFT_OUT),

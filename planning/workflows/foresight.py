@@ -16,6 +16,7 @@ from planning.execution.workers import Workers
 from planning.operation import registry, support
 from planning.study import life, overrides
 from planning.study.schema import Study
+from planning.study.uncertain import at_means
 from planning.study.validation import validate
 
 _SCENARIOS, _SLOW_SCENARIOS = 32, 4
@@ -26,12 +27,12 @@ _LEFT_OUT = "economics", "baseline", "survival", "design", "sensitivity", "netwo
 def compared(
     study: Study, workers: Workers, cache: Cache, *, is_asked: bool
 ) -> dict[str, Any] | None:
-    """In year 1, on one bus, with nothing failing.
+    """In year 1, on one bus, with nothing failing, and with uncertain inputs at their means.
 
     Unless it is asked for, it is made only for the default controller behind a meter, where it is
     quick. Raises InputError if it is asked for and none can be made.
     """
-    strategy, first_year = support.strategy_of(study), life.as_built_by(study, 1)
+    strategy, first_year = support.strategy_of(study), life.as_built_by(at_means(study), 1)
     is_usual = strategy.kind == "predictive" and any(first_year.enabled("tie"))
     if not (is_asked or (is_usual and first_year.battery.kwh_at(100))):
         return None

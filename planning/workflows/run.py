@@ -16,6 +16,7 @@ from planning.execution.cluster.client import Cluster
 from planning.execution.workers import Workers
 from planning.notices import Notice, no_effect, warning
 from planning.results import accounts, exceedance, statistics
+from planning.results import accounts, statistics, variance_shares
 from planning.results.accounts import lifetime
 from planning.results.outcome import Outcome
 from planning.results.record_uncertainty import RecordUncertainty
@@ -111,7 +112,8 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
     prepared = Prepared(prepared.study, list(zip(variants, workers.ready(builts), strict=True)))
     rows = [pd.DataFrame()] * len(variants)
     count, notes = prepared.study.scenarios, list[Notice]()
-    needs_rows = any(variant.study.battery.is_sized_by_simulation for variant in variants)
+    is_sizing = any(variant.study.battery.is_sized_by_simulation for variant in variants)
+    needs_rows = is_sizing or any(built.uncertain for built in builts)
     # Otherwise a lone scenario is run with its tables, below.
     while count > len(rows[0]) and (
         count > 1 or needs_rows or (asked.precision and not prepared.distinct_scenarios)
@@ -129,7 +131,7 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         ]
     prepared = prepared.with_scenarios(count)
     identity, (prepared, sizes) = prepared.identity("run"), _with_sizes(prepared, rows, job)
-    if needs_rows:
+    if is_sizing:
         rows = workers.rows([(built, range(count)) for _, built in prepared.variants])
     outcomes, troubles = [], []
     each = _tables(prepared, asked.traced, job)
@@ -137,7 +139,7 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
     for (variant, built), size, found, (lone_row, traces, others), baseline_rows in zip(
         prepared.variants, sizes, rows, each, baselines, strict=True
     ):
-        frame = found if count > 1 else lone_row
+        frame = found if count > 1 or built.uncertain else lone_row
         others |= size.tables() if size else {}
         others["assets"] = accounts.asset_table(built.whole_system, frame, variant.study)
         others |= {"survival": statistics.survival(frame)} if variant.study.survival else {}
@@ -156,7 +158,13 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         if variant.study.battery.is_sized_by_rule and job.command == "run":
             compared = sizing.beside_published(variant.study, workers, job.cache)
             outcome = dataclasses.replace(outcome, compared=compared)
+        if built.uncertain:
+            has_weather = built.is_random_at_means or built.distinct_at_means > 1
+            others[variance_shares.NAME] = variance_shares.table(
+                variant.study, outcome.scenarios, outcome.headline.column, has_weather=has_weather
+            )
         troubles.append([*outcome.troubles(), *life.notices])
+        troubles[-1] += variance_shares.notices(variant.study)
         if (uncertainty := outcome.answer_uncertainty) and asked.precision:
             troubles[-1] += filter(
                 None, [uncertainty.about_precision(outcome.headline, asked.precision)]
@@ -232,7 +240,7 @@ def _baseline_rows(prepared: Prepared, workers: Workers) -> list[pd.DataFrame]:
 def _tables(prepared: Prepared, traced: list[int], job: Job) -> list[Tables]:
     """On the workers, if they are a study's only work and worth the workers' start."""
     tasks = [(built, prepared.study.scenarios, traced) for _, built in prepared.variants]
-    if prepared.study.scenarios > 1:
+    if prepared.study.scenarios > 1 or any(built.uncertain for _, built in prepared.variants):
         return [variant_tables(*task) for task in tasks]
     effort = sum(
         built.system.timeline.steps * built.simulation.operator.effort

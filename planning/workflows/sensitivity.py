@@ -15,7 +15,9 @@ from planning.notices import Notice, warning
 from planning.results.outcome import Outcome
 from planning.study import overrides, variants
 from planning.study.design import Sensitivity
+from planning.study.distributions import matches
 from planning.study.schema import Study
+from planning.study.uncertain_keys import enabled
 from planning.study.validation import changed
 
 # The keys that each input stands for. They change together.
@@ -109,6 +111,7 @@ def _numbers(study: Study) -> Iterator[tuple[str, Any]]:
                 load.setdefault("scale", 1.0)
     for tie in document.get("tie", {}).values():
         tie.setdefault("price_scale", 1.0)
+    drawn = [key for key, found in enabled(study).items() if not found.relative]
     leaves = dict(overrides.leaves(document))
     off = [
         path[:-1]
@@ -118,6 +121,7 @@ def _numbers(study: Study) -> Iterator[tuple[str, Any]]:
     for path, value in leaves.items():
         values = value if isinstance(value, list) else [value]
         is_idle = path[0] in ("design", "baseline", "time", "seed", "scenarios", "format_version")
+        is_idle |= path[0] == "uncertain" or any(matches(each, ".".join(path)) for each in drawn)
         is_idle |= path[-1] in ("bus", "from_year", "count")
         is_idle |= study.weather.memory and path[0] == "weather" and "volatility" in path
         is_idle |= any(path[: len(table)] == table for table in off)

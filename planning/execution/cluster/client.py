@@ -5,7 +5,7 @@ import itertools
 import logging
 import pickle
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -57,7 +57,7 @@ class Cluster:
         self._client.close(timeout=_CONNECT_S)
 
     def map(
-        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+        self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], count: int = 0
     ) -> Iterator[tuple[int, T]]:
         """As `Pool.map`. The first part of a task is sent once, however many tasks share it."""
         try:
@@ -77,7 +77,7 @@ class Cluster:
             raise
 
     def _map(
-        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+        self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]
     ) -> Iterator[tuple[int, T]]:
         client, waiting = self._client, enumerate(tasks)
         running: dict[Any, int] = {}

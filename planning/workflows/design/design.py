@@ -14,6 +14,7 @@ from planning.results.result import Result
 from planning.study import life
 from planning.study.design import Design
 from planning.study.schema import Study
+from planning.study.uncertain import at_means
 from planning.study.validation import changed, validate
 from planning.workflows.design import binding, record_uncertainty, screening, summary
 from planning.workflows.design.baseline_units import BaselineUnits
@@ -224,7 +225,8 @@ def _by_published_rule(chosen: Study, goal: Design, job: Job) -> Result:
     """The same system, with the battery that sizing gives it: whole blocks, for its power."""
     fewer = min(chosen.scenarios, _RULE_SCENARIOS)
     chosen = changed(
-        chosen, {"scenarios": fewer, "baseline.enabled": False, "weather.record_interval": False}
+        at_means(chosen),
+        {"scenarios": fewer, "baseline.enabled": False, "weather.record_interval": False},
     )
     left_out = "economics", "survival", "baseline"
     document = {k: v for k, v in life.unchanging(chosen).items() if k not in left_out}

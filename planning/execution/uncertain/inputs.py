@@ -1,0 +1,191 @@
+"""A study's uncertain inputs: the simulation of a block at its draws, and the money of its rows."""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from montecarlo.timeline import Floats
+from planning.assessment import annual, money, pricing
+from planning.assessment.annual import Annual
+from planning.errors import InputError
+from planning.execution.blocks import Block
+from planning.execution.life import KeyYears, Life
+from planning.execution.simulation import Simulation
+from planning.execution.uncertain.reach import Reach, price_factors, reach_of
+from planning.notices import Notice, assumption
+from planning.study import uncertain
+from planning.study.distributions import NORMAL_REACH_SD
+from planning.study.schema import Study
+from planning.study.uncertain import Draws
+
+T = TypeVar("T")
+
+_EXTREME = 0.01  # the share of the draws that lie beyond a pilot's prices, on each side
+_BY_SCENARIO = Reach.PRICES | Reach.TRENDS | Reach.SERIES
+
+
+def studies_at_ends(study: Study) -> Iterator[tuple[dict[str, float], Study]]:
+    """Each input at both its ends, and then all of them together. Raises InputError."""
+    ends = {key: found.ends for key, found in Draws(study).distributions.items()}
+    alone = [{key: end} for key, pair in ends.items() for end in pair]
+    for values in [*alone, *(uncertain.opposite_ends(ends) if len(ends) > 1 else ())]:
+        yield values, at_fault(study, values, functools.partial(uncertain.at_draws, study, values))
+
+
+def at_fault(study: Study, values: Mapping[str, float], work: Callable[[], T]) -> T:
+    """Its errors name the distributions."""
+    try:
+        return work()
+    except InputError as error:
+        label = study._origin.label
+        fault = str(error).split("\n")[0].removeprefix(f"{label}: ")
+        named = [key for key in values if key.rpartition(".")[2] in fault] or [*values]
+        drawn = " with ".join(f"{values[key]:.6g} for {key}" for key in named)
+        remedy = "Narrow the distribution."
+        if any(study.uncertain[key].normal for key in named):
+            remedy = (
+                f"A normal distribution reaches {NORMAL_REACH_SD} sd from its mean; narrow it, or "
+                "cut it off with min or max."
+            )
+        raise InputError(
+            f"{label}: uncertain.{named[0]}: a scenario may draw {drawn}, and then: "
+            f"{fault.rstrip('.')}. {remedy}"
+        ) from None
+
+
+@dataclass(frozen=True)
+class UncertainInputs:
+    study: Study
+    simulation_of: Callable[[Study], Simulation | Life]  # of a plain study, with no plans made
+    usual: Simulation | Life  # at the means
+    reaches: Mapping[str, Reach]  # by a key of [uncertain]
+    is_in_climates: bool = False
+    is_steered: bool | None = None  # by the prices; None until pilots have shown it
+
+    @classmethod
+    def of(
+        cls,
+        study: Study,
+        simulation_of: Callable[[Study], Simulation | Life],
+        usual: Simulation | Life,
+        ends: Sequence[tuple[dict[str, float], Study]],
+    ) -> "UncertainInputs":
+        reaches: dict[str, Reach] = {}
+        for values, plain in ends:
+            other = at_fault(study, values, functools.partial(simulation_of, plain))
+            if len(values) == 1:
+                (key,) = values
+                reaches[key] = reaches.get(key, Reach.NOTHING) | reach_of(key, usual, other)
+        return cls(study, simulation_of, usual, reaches)
+
+    @functools.cached_property
+    def draws(self) -> Draws:
+        return Draws(self.study)
+
+    @functools.cached_property
+    def reach(self) -> Reach:
+        """Of them all."""
+        reach = functools.reduce(operator.or_, self.reaches.values())
+        is_steered = Reach.PRICES in reach and self.is_steered is not False
+        return Reach.PLANT if is_steered or Reach.PLANT in reach else reach
+
+    @property
+    def needs_pilots(self) -> bool:
+        reach = functools.reduce(operator.or_, self.reaches.values())
+        return self.is_steered is None and reach & (Reach.PRICES | Reach.PLANT) == Reach.PRICES
+
+    def pilots(
+        self, planned: Simulation | Life
+    ) -> Iterator[tuple[Simulation, list[tuple[Simulation, dict[str, float]]]]]:
+        """For `is_steered`: in the last year, and the first if fuel competes with a tariff."""
+        ends = {
+            key: (found.quantile(_EXTREME), found.quantile(1 - _EXTREME))
+            for key, found in self.draws.distributions.items()
+            if Reach.PRICES in self.reaches[key]
+        }
+        others = [self._simulation_at(values) for values in uncertain.opposite_ends(ends)]
+        last = planned.project.years if isinstance(planned, Life) else 1
+        system = planned.stage(last).system
+        for year in {last, 1 if system.ties and system.sources_of("unit") else last}:
+            yield (
+                planned.in_year(year),
+                [(other.in_year(year), self._factors(other, year)) for other in others],
+            )
+
+    def _simulation_at(self, values: Mapping[str, float]) -> Simulation | Life:
+        return at_fault(
+            self.study, values, lambda: self.simulation_of(uncertain.at_draws(self.study, values))
+        )
+
+    def _factors(self, other: Simulation | Life, year: int) -> dict[str, float]:
+        return price_factors(self.usual.stage(year).system, other.stage(year).system)
+
+    def price_factors(self, scenario: int) -> dict[str, float]:
+        """Of the assets that are billed at other prices than they are dispatched for."""
+        if Reach.PRICES not in self.reach:
+            return {}
+        other = self._simulation_at(self.draws.of_scenario(scenario))
+        return self._factors(other, max(other.stages))
+
+    def simulation(self, usual: Simulation | Life, scenarios: Sequence[int]) -> Simulation | Life:
+        """`usual` has its plans. If the plant differs, it is of one scenario, and has none."""
+        if not self.reach & (_BY_SCENARIO | Reach.PLANT):
+            return usual
+        each = {k: self._simulation_at(self.draws.of_scenario(k)) for k in scenarios}
+        if Reach.PLANT in self.reach:
+            (apart,) = each.values()
+            apart = apart.in_climates() if self.is_in_climates else apart
+            is_short = isinstance(usual, KeyYears) and isinstance(apart, Life)
+            return KeyYears.of(apart) if is_short else apart  # type: ignore[arg-type]
+        stages = {year: self._stage(stage, year, each) for year, stage in usual.stages.items()}
+        together = usual.with_stages(stages)
+        if isinstance(together, Life) and Reach.TRENDS in self.reach:
+            trends = {k: life.trends for k, life in each.items() if isinstance(life, Life)}
+            return dataclasses.replace(together, trends_by_scenario=trends)
+        return together
+
+    def _stage(
+        self, stage: Simulation, year: int, each: Mapping[int, Simulation | Life]
+    ) -> Simulation:
+        if Reach.PRICES in self.reach:
+            factors = [self._factors(other, year) for other in each.values()]
+            by_key = {key: np.array([found[key] for found in factors]) for key in factors[0]}
+            stage = stage._replace(price_factors=by_key)
+        if Reach.SERIES not in self.reach:
+            return stage
+        inputs, by_scenario = stage.system.inputs, {}
+        for k, other in each.items():
+            drawn = other.stage(year).system.inputs
+            if Reach.WEATHER not in self.reach:  # so that a worker is sent the models once
+                drawn = drawn._replace(feeds=inputs.feeds)
+            elif self.is_in_climates:
+                drawn = drawn.in_climates()
+            by_scenario[k] = drawn
+        return stage.with_inputs(inputs._replace(by_scenario=by_scenario, scales={}))
+
+    def completed(self, block: Block, *, is_priced: bool = True) -> Block:
+        """With its draws, and its life-cycle costs at those."""
+        draws = [self.draws.of_scenario(k) for k in block.scenarios]
+        columns = dict(zip(block.columns, block.values.T, strict=True))
+        columns |= {key: np.array([each[key] for each in draws]) for key in draws[0]}
+        if (Reach.MONEY in self.reach or not is_priced) and (amounts := annual.of_rows(columns)):
+            priced = [self._money(values, amounts, lane) for lane, values in enumerate(draws)]
+            columns |= {name: np.concatenate([one[name] for one in priced]) for name in priced[0]}
+        return block._replace(columns=[*columns], values=np.column_stack([*columns.values()]))
+
+    def _money(self, values: dict[str, float], amounts: Annual, lane: int) -> dict[str, Floats]:
+        study = uncertain.at_draws(self.study, values)
+        assert study.economics
+        one = {name: by_year[lane : lane + 1] for name, by_year in amounts.items()}
+        return money.columns(pricing.project_of(study, study.economics), one)
+
+    def notices(self) -> Iterator[Notice]:
+        for key, reach in self.reaches.items():
+            if not reach:
+                text = f"{key} is uncertain, but its value changes nothing in this system."
+                yield assumption("uncertain_without_effect", f"uncertain.{key}", text)
