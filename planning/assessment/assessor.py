@@ -12,6 +12,7 @@ from planning.assets.tariffs.later_years import carried_when_alike
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import Ledger
 from planning.system.arrays import System
+from planning.system.prices import Factors, of_charges
 
 
 class Assessment(NamedTuple):
@@ -73,9 +74,7 @@ class Assessor:
         if self._shortfalls:
             self._shortfalls.add(dispatch)
 
-    def columns(
-        self, ledger: Ledger, price_factors: Mapping[str, Floats] = {}
-    ) -> dict[str, Floats]:
+    def columns(self, ledger: Ledger, price_factors: Factors = {}) -> dict[str, Floats]:
         """The ledger's and the assessment's, by scenario. It has been repriced by these factors."""
         years = years_of(ledger.system.timeline)
         found = _by_name([sizer.finish() for sizer in self._sizers]) | ledger.columns()
@@ -108,13 +107,13 @@ def _with_carried_credit(
     ledger: Ledger,
     life_years: int,
     ledger_years: float,
-    price_factors: Mapping[str, Floats],
+    price_factors: Factors,
 ) -> annual.Annual:
     """Years that are otherwise alike differ in the credit that their bills open with."""
     count, bills = len(ledger.scenarios), ledger.totals.bills
     changes = [
         carried_when_alike(tie.tariff, bills[tie.key].readings, life_years)[:count]
-        * np.reshape(price_factors.get(tie.key, 1.0), (-1, 1))
+        * of_charges(price_factors, tie.key, count)
         for tie in ledger.system.ties
         if tie.tariff.credit.wraps
     ]

@@ -30,6 +30,7 @@ from planning.execution.simulation import Simulated, Simulation
 from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
+from planning.system.prices import of_charges
 from planning.system.scenario_inputs import ScenarioInputs
 from planning.system.trends import PRICE_OF_KIND, Trends, as_expected
 from powerflow.lanes import WIDTH
@@ -199,11 +200,12 @@ class Life:
         dataclasses.replace(operator, system=system).operate(ledger)
         if conditions.water_kwh is not None:  # next year meets what this one gained or drew
             ledger.totals.assets["stored_change_kwh"][system.rows_of("hydro")] = 0.0
-        surprise = self.stage(year).factors_by_row()
+        self.stage(year).rebill(ledger)
+        surprise = np.ones((system.rows.end, WIDTH))
         for kind, name in PRICE_OF_KIND.items():
             expected = self.trends.prices[name].expected[year - 1]
-            surprise[system.rows_of(kind), :count] *= conditions.prices[name] / expected
-        ledger.reprice(surprise)
+            surprise[system.rows_of(kind), :count] = conditions.prices[name] / expected
+        ledger.reprice(lambda totals: totals.repriced(surprise))
         columns = assessor.columns(ledger)
         amounts = annual.of_ledger(ledger, years_of(system.timeline), columns)
         return SimulatedYear(columns, amounts), ledger
@@ -364,7 +366,7 @@ class _Block:
             readings, first = Readings(energy, *(kw.clip(0) for kw in peaks_kw)), years[0] - 1
             alone, in_turn = yearly_bills(tie.billed_tariff, readings, prices[:, first:])
             added = in_turn - _between(alone[:, years - years[0]], weights)
-            changes[:, first:] += added * np.reshape(last.price_factors.get(tie.key, 1.0), (-1, 1))
+            changes[:, first:] += added * of_charges(last.price_factors, tie.key, len(prices))
         return changes / years_of(system.timeline)
 
     def _allow_for_fade(

@@ -11,10 +11,11 @@ from montecarlo.timeline import Floats
 from planning.assessment.assessor import Assessment, Assessor
 from planning.execution import spin_up
 from planning.operation.ledger.ledger import Ledger, Reader
+from planning.operation.ledger.rebilling import rebilled
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
+from planning.system.prices import Factors
 from planning.system.scenario_inputs import ScenarioInputs
-from powerflow.lanes import WIDTH
 
 
 @functools.cache
@@ -36,8 +37,7 @@ class Simulation(NamedTuple):
 
     operator: Operator
     assessment: Assessment
-    # By asset: its uncertain price over that which it is dispatched for, by scenario or for all.
-    price_factors: Mapping[str, Floats] = {}
+    price_factors: Factors = {}  # at which it is billed, of the prices that it is dispatched for
 
     @property
     def system(self) -> System:
@@ -71,17 +71,12 @@ class Simulation(NamedTuple):
         assessor = Assessor(self.assessment, self.system, len(scenarios))
         ledger = Ledger(self.system, scenarios, [assessor.read, *readers], is_traced=is_traced)
         self.operator.operate(ledger)
-        if self.price_factors:
-            ledger.reprice(self.factors_by_row())
+        self.rebill(ledger)
         return Simulated(assessor.columns(ledger, self.price_factors), ledger)
 
-    def factors_by_row(self) -> Floats:
-        """And by lane."""
-        factors = np.ones((self.system.rows.end, WIDTH))
-        for row, asset in enumerate(self.system.assets):
-            if (by_scenario := self.price_factors.get(asset.key)) is not None:
-                factors[row, : len(by_scenario) if by_scenario.ndim else None] = by_scenario
-        return factors
+    def rebill(self, ledger: Ledger) -> None:
+        if self.price_factors:
+            ledger.reprice(functools.partial(rebilled, self.price_factors))
 
     def with_inputs(self, inputs: ScenarioInputs) -> "Simulation":
         """Any plan is kept."""

@@ -15,7 +15,7 @@ from planning.execution.build import Built
 from planning.execution.simulation import Simulated
 from planning.operation.ledger.flows import Dispatch
 from planning.operation.ledger.ledger import window_columns
-from planning.system.trends import at_prices
+from planning.system.prices import at_prices
 
 _PIVOTS, _MOST_RELAXED = 50, 200
 _WORST = 3

@@ -16,12 +16,14 @@ from planning.errors import InputError
 from planning.execution.blocks import Block
 from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
-from planning.execution.uncertain.reach import Reach, price_factors, reach_of
+from planning.execution.uncertain.reach import Reach, of_terms, reach_of
 from planning.notices import Notice, assumption
 from planning.study import uncertain
 from planning.study.distributions import NORMAL_REACH_SD
 from planning.study.schema import Study
 from planning.study.uncertain import Draws
+from planning.system.prices import Factors, factors_between
+from powerflow.lanes import WIDTH
 
 T = TypeVar("T")
 
@@ -81,6 +83,7 @@ class UncertainInputs:
             if len(values) == 1:
                 (key,) = values
                 reaches[key] = reaches.get(key, Reach.NOTHING) | reach_of(key, usual, other)
+                reaches[key] |= of_terms(uncertain.at_means(study), plain)
         return cls(study, simulation_of, usual, reaches)
 
     @functools.cached_property
@@ -101,7 +104,7 @@ class UncertainInputs:
 
     def pilots(
         self, planned: Simulation | Life
-    ) -> Iterator[tuple[Simulation, list[tuple[Simulation, dict[str, float]]]]]:
+    ) -> Iterator[tuple[Simulation, list[tuple[Simulation, Factors]]]]:
         """For `is_steered`: in the last year, and the first if fuel competes with a tariff."""
         ends = {
             key: (found.quantile(_EXTREME), found.quantile(1 - _EXTREME))
@@ -122,10 +125,10 @@ class UncertainInputs:
             self.study, values, lambda: self.simulation_of(uncertain.at_draws(self.study, values))
         )
 
-    def _factors(self, other: Simulation | Life, year: int) -> dict[str, float]:
-        return price_factors(self.usual.stage(year).system, other.stage(year).system)
+    def _factors(self, other: Simulation | Life, year: int) -> Factors:
+        return factors_between(self.usual.stage(year).system, other.stage(year).system)
 
-    def price_factors(self, scenario: int) -> dict[str, float]:
+    def price_factors(self, scenario: int) -> Factors:
         """Of the assets that are billed at other prices than they are dispatched for."""
         if Reach.PRICES not in self.reach:
             return {}
@@ -154,8 +157,12 @@ class UncertainInputs:
     ) -> Simulation:
         if Reach.PRICES in self.reach:
             factors = [self._factors(other, year) for other in each.values()]
-            by_key = {key: np.array([found[key] for found in factors]) for key in factors[0]}
-            stage = stage._replace(price_factors=by_key)
+            factors += [{}] * (WIDTH - len(factors))
+            by_lane = {
+                part: np.array([found.get(part, 1.0) for found in factors])
+                for part in set().union(*factors)
+            }
+            stage = stage._replace(price_factors=by_lane)
         if Reach.SERIES not in self.reach:
             return stage
         inputs, by_scenario = stage.system.inputs, {}

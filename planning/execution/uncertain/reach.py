@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from planning.assets.arrays import Source
-from planning.assets.tariffs.arrays import Tie
+from planning.assessment.pricing import terms_of
 from planning.execution.life import Life
 from planning.execution.simulation import Simulation
-from planning.system.arrays import System
-from planning.system.trends import PRICE_OF_KIND, at_prices
+from planning.study.schema import Study
+from planning.system.prices import at_prices, factors_between
 
 
 class Reach(enum.Flag):
@@ -40,53 +39,28 @@ def reach_of(key: str, usual: Simulation | Life, other: Simulation | Life) -> Re
     return reach
 
 
+def of_terms(usual: Study, other: Study) -> Reach:
+    """A loan's and a sale's, which no simulation holds."""
+    terms = (study.economics and terms_of(study.economics) for study in (usual, other))
+    return _if_unlike(next(terms), next(terms), Reach.MONEY)
+
+
 def _of_stage(key: str, usual: Simulation, other: Simulation) -> Reach:
-    ours, theirs, factors = usual.system, other.system, price_factors(usual.system, other.system)
+    ours, theirs, factors = usual.system, other.system, factors_between(usual.system, other.system)
     reach = _if_unlike(usual.assessment.project, other.assessment.project, Reach.MONEY)
     reach |= _if_unlike(usual.assessment, other.assessment, Reach.PLANT, but="project")
     reach |= _if_unlike(ours.inputs.feeds, theirs.inputs.feeds, Reach.WEATHER | Reach.SERIES)
     reach |= _if_unlike(ours.inputs, theirs.inputs, Reach.SERIES, but="feeds")
     rivers = ([s.inputs.plants[plant.key] for plant in s.river_plants] for s in (ours, theirs))
     reach |= _if_unlike(next(rivers), next(rivers), Reach.PLANT)  # whose water the ledger meters
-    scaled, stated = _as_billed(at_prices(ours, factors)), _as_billed(theirs)
-    reach |= _if_unlike(scaled, stated, Reach.PLANT, but="inputs")
+    reach |= _if_unlike(at_prices(ours, factors), theirs, Reach.PLANT, but="inputs")
     if Reach.SERIES in reach and (usual.operator.has_foresight or usual.operator.effort > 1):
         return Reach.PLANT  # its plan is for the very series
-    if any(factor != 1 for factor in factors.values()):
+    if factors:
         return reach | Reach.PRICES
     if ".capital." in key:  # a controller prices the equipment's wear at its mean cost
         return reach
     return reach | _if_unlike(usual.operator, other.operator, Reach.PLANT, but="system")
-
-
-def price_factors(usual: System, other: System) -> dict[str, float]:
-    """The other's level of prices over the usual one, for each unit, boiler and tie."""
-    pairs = zip(usual.assets, other.assets, strict=False)
-    return {
-        ours.key: _level(theirs) / level
-        for ours, theirs in pairs
-        if ours.role in PRICE_OF_KIND and (level := _level(ours))
-    }
-
-
-def _level(asset: Source | Tie) -> float:
-    if isinstance(asset, Tie):
-        return float(np.abs(asset.import_cost_per_kwh).mean())
-    if asset.fuel_price_per_kwh is None:
-        return float(np.mean(asset.cost[1]))
-    return asset.fuel_price_per_kwh
-
-
-def _as_billed(system: System) -> System:
-    """A tariff of nothing but the steps' prices is left out, since the tie has those."""
-
-    def is_plain(tie: Tie) -> bool:
-        has_more = tie.tariff.has_terms or tie.tariff.charges or tie.tariff.fixed_cost.any()
-        return not (has_more or tie.gross_tariff)
-
-    unbilled: Any = None
-    ties = [dataclasses.replace(t, tariff=unbilled) if is_plain(t) else t for t in system.ties]
-    return dataclasses.replace(system, ties=ties)
 
 
 def _if_unlike(first: Any, second: Any, reach: Reach, but: str = "") -> Reach:

@@ -6,6 +6,8 @@ import numpy as np
 
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.metering import Totals
+from planning.operation.ledger.rebilling import rebilled
+from planning.system.prices import Factors
 from planning.system.scenario_inputs import FIRST_PILOT
 
 _PILOTS = 4
@@ -13,7 +15,7 @@ _COST_TOLERANCE = 0.005  # of the running cost
 _ENERGY_TOLERANCE = 0.01  # of the load, for any one source
 
 
-def is_steered(usual: Simulation, extremes: Sequence[tuple[Simulation, dict[str, float]]]) -> bool:
+def is_steered(usual: Simulation, extremes: Sequence[tuple[Simulation, Factors]]) -> bool:
     """Each extreme is the same year at other prices, with their factors on the usual ones."""
     count = _PILOTS if usual.operator.effort == 1 else 1
     pilots, system = range(FIRST_PILOT, FIRST_PILOT + count), usual.system
@@ -25,8 +27,7 @@ def is_steered(usual: Simulation, extremes: Sequence[tuple[Simulation, dict[str,
     supply, load_kwh = system.rows_of("unit", "tie", "boiler"), totals.of("kwh", "load")[:count]
     for simulation, factors in extremes:
         steered = simulation.planned().run(pilots).ledger.totals
-        each = {key: np.full(count, factor) for key, factor in factors.items()}
-        billed = totals.repriced(usual._replace(price_factors=each).factors_by_row())
+        billed = rebilled(factors, totals)
         costs = by_row(steered, "operating_cost")
         error = abs(by_row(billed, "operating_cost").sum() - costs.sum())
         moved_kwh = np.abs(by_row(steered, "kwh") - by_row(totals, "kwh"))[supply].max()

@@ -99,11 +99,11 @@ class Ledger:
         if is_once_a_year or within is not whole:
             self._amendments.append((lane, within, whole, is_once_a_year))
 
-    def reprice(self, factors: Floats) -> None:
-        """Bill each row and lane at a multiple of the prices that it was dispatched for."""
-        self.totals = self.totals.repriced(factors)
+    def reprice(self, repriced: Callable[[Totals], Totals]) -> None:
+        """Bill it at other prices than those that it was dispatched for."""
+        self.totals = repriced(self.totals)
         self._amendments = [
-            (lane, within.repriced(factors), whole.repriced(factors), is_once_a_year)
+            (lane, repriced(within), repriced(whole), is_once_a_year)
             for lane, within, whole, is_once_a_year in self._amendments
         ]
 
