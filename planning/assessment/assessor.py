@@ -74,7 +74,7 @@ class Assessor:
         if self._shortfalls:
             self._shortfalls.add(dispatch)
 
-    def columns(self, ledger: Ledger, price_factors: Factors = {}) -> dict[str, Floats]:
+    def columns(self, ledger: Ledger, price_factors: Factors) -> dict[str, Floats]:
         """The ledger's and the assessment's, by scenario. It has been repriced by these factors."""
         years = years_of(ledger.system.timeline)
         found = _by_name([sizer.finish() for sizer in self._sizers]) | ledger.columns()

@@ -30,9 +30,9 @@ from planning.execution.simulation import Simulated, Simulation
 from planning.operation.ledger.ledger import Ledger, Reader
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
-from planning.system.prices import of_charges
+from planning.system.prices import of_charges, on_fuel, on_tariffs
 from planning.system.scenario_inputs import ScenarioInputs
-from planning.system.trends import PRICE_OF_KIND, Trends, as_expected
+from planning.system.trends import Trends, as_expected
 from powerflow.lanes import WIDTH
 
 _TOLERANCE = 0.015  # of a load or an output, interpolated between the key years
@@ -187,10 +187,7 @@ class Life:
         system = dataclasses.replace(
             operator.system,
             inputs=inputs._replace(scales=conditions.outputs),
-            capacities={
-                key: np.pad(shares, (0, WIDTH - count), constant_values=1.0)
-                for key, shares in conditions.capacities.items()
-            },
+            capacities={key: _by_lane(shares) for key, shares in conditions.capacities.items()},
         )
         assessor = Assessor(self.stage(year).assessment, system, count)
         readers, histories = [assessor.read, *readers], conditions.histories
@@ -200,13 +197,14 @@ class Life:
         dataclasses.replace(operator, system=system).operate(ledger)
         if conditions.water_kwh is not None:  # next year meets what this one gained or drew
             ledger.totals.assets["stored_change_kwh"][system.rows_of("hydro")] = 0.0
-        self.stage(year).rebill(ledger)
-        surprise = np.ones((system.rows.end, WIDTH))
-        for kind, name in PRICE_OF_KIND.items():
-            expected = self.trends.prices[name].expected[year - 1]
-            surprise[system.rows_of(kind), :count] = conditions.prices[name] / expected
-        ledger.reprice(lambda totals: totals.repriced(surprise))
-        columns = assessor.columns(ledger)
+        surprises = {
+            name: _by_lane(conditions.prices[name] / trend.expected[year - 1])
+            for name, trend in self.trends.prices.items()
+        }
+        drawn, factors = self.stage(year).price_factors, on_fuel(system, surprises["fuel"])
+        factors |= on_tariffs(system, surprises["tariff"])
+        ledger.reprice({**drawn} | {part: f * drawn.get(part, 1.0) for part, f in factors.items()})
+        columns = assessor.columns(ledger, drawn)
         amounts = annual.of_ledger(ledger, years_of(system.timeline), columns)
         return SimulatedYear(columns, amounts), ledger
 
@@ -218,9 +216,13 @@ class Life:
         return operator.for_system(as_expected(operator.system, self.trends, year))
 
 
+def _by_lane(factors: Floats) -> Floats:
+    return np.pad(factors, (0, WIDTH - len(factors)), constant_values=1.0)
+
+
 def _histories(ledger: Ledger, prices: Floats) -> dict[str, History]:
     """For the next year. `prices` are the tariff's in this year and that one, by scenario."""
-    rise = np.pad(prices[:, -1] / prices[:, 0], (0, WIDTH - len(prices)), constant_values=1.0)
+    rise = _by_lane(prices[:, -1] / prices[:, 0])
     return {
         tie.key: ledger.totals.bills[tie.key].history.at_prices(tie.billed_tariff, rise)
         for tie in ledger.system.ties

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from montecarlo.timeline import Floats
 from planning.assessment.assessor import Assessment, Assessor
 from planning.execution import spin_up
 from planning.operation.ledger.ledger import Ledger, Reader
-from planning.operation.ledger.rebilling import rebilled
 from planning.operation.strategy import Operator
 from planning.system.arrays import System
-from planning.system.prices import Factors
 from planning.system.scenario_inputs import ScenarioInputs
 
 
@@ -37,7 +35,8 @@ class Simulation(NamedTuple):
 
     operator: Operator
     assessment: Assessment
-    price_factors: Factors = {}  # at which it is billed, of the prices that it is dispatched for
+    # Factors on the prices that it is dispatched for, which give those that it is billed at.
+    price_factors: Mapping[tuple[str, str], Any] = {}
 
     @property
     def system(self) -> System:
@@ -71,12 +70,8 @@ class Simulation(NamedTuple):
         assessor = Assessor(self.assessment, self.system, len(scenarios))
         ledger = Ledger(self.system, scenarios, [assessor.read, *readers], is_traced=is_traced)
         self.operator.operate(ledger)
-        self.rebill(ledger)
+        ledger.reprice(self.price_factors)
         return Simulated(assessor.columns(ledger, self.price_factors), ledger)
-
-    def rebill(self, ledger: Ledger) -> None:
-        if self.price_factors:
-            ledger.reprice(functools.partial(rebilled, self.price_factors))
 
     def with_inputs(self, inputs: ScenarioInputs) -> "Simulation":
         """Any plan is kept."""

@@ -16,7 +16,7 @@ Factors: TypeAlias = Mapping[tuple[str, str], Any]
 
 FUEL, IMPORT, EXPORT, CHARGES = "fuel", "import", "export", "charges"
 _ON_A_CURVE = "hour", "kwh", "kw2_h"
-BESIDE_FUEL = *_ON_A_CURVE, "start", "stop"
+_BESIDE_FUEL = *_ON_A_CURVE, "start", "stop"
 _ROUNDING, _SAME = 1e-9, 1e-13
 
 
@@ -39,7 +39,7 @@ def _levels(asset: Source | Tie) -> dict[str, float]:
         beside = costs - price * np.array([np.mean(fuel) for fuel in asset.fuel])
         beside[np.abs(beside) <= _ROUNDING * np.abs(costs)] = 0.0
         return {FUEL: price} | dict(
-            zip(BESIDE_FUEL, [*beside, asset.start_cost, asset.stop_cost], strict=True)
+            zip(_BESIDE_FUEL, [*beside, asset.start_cost, asset.stop_cost], strict=True)
         )
     whole = asset.tariff.price_factor
     if asset.tariff.has_terms or asset.gross_tariff:  # whose bill is linear only as a whole
@@ -47,6 +47,19 @@ def _levels(asset: Source | Tie) -> dict[str, float]:
     prices = asset.import_cost_per_kwh, asset.export_income_per_kwh
     bought, sold = (float(np.abs(each).mean()) for each in prices)
     return {IMPORT: bought, EXPORT: sold, CHARGES: whole}
+
+
+def on_fuel(system: System, factor: Any) -> dict[tuple[str, str], Any]:
+    """Where the fuel has no price, all that a unit or a boiler costs to run counts as fuel."""
+    return {
+        (source.key, part): factor
+        for source in system.sources_of("unit", "boiler")
+        for part in (_BESIDE_FUEL if source.fuel_price_per_kwh is None else [FUEL])
+    }
+
+
+def on_tariffs(system: System, factor: Any) -> dict[tuple[str, str], Any]:
+    return {(tie.key, part): factor for tie in system.ties for part in (IMPORT, EXPORT, CHARGES)}
 
 
 def at_prices(system: System, factors: Factors) -> System:

@@ -11,9 +11,7 @@ from montecarlo.timeline import Floats
 from montecarlo.trend import Trend
 from planning.assets.tariffs.arrays import Usage, at_tiers
 from planning.system.arrays import System
-from planning.system.prices import BESIDE_FUEL, FUEL, sources_at_prices
-
-PRICE_OF_KIND = {"unit": "fuel", "boiler": "fuel", "tie": "tariff"}
+from planning.system.prices import on_fuel, sources_at_prices
 
 
 class Trends(NamedTuple):
@@ -49,11 +47,7 @@ def as_expected(system: System, trends: Trends, year: int) -> System:
     """With the year's expected loads, PV and prices, and so its tariffs' tiers."""
     scales = {key: trend.expected[year - 1 : year] for key, trend in trends.outputs.items()}
     factors = {name: trend.expected[year - 1] for name, trend in trends.prices.items()}
-    fuel = {
-        (source.key, part): factors["fuel"]
-        for source in system.sources_of("unit", "boiler")
-        for part in (BESIDE_FUEL if source.fuel_price_per_kwh is None else [FUEL])
-    }
+    dearer = sources_at_prices(system, on_fuel(system, factors["fuel"]))
     inputs = system.inputs._replace(scales=scales)
     ties = [at_tiers(tie, Usage.of(inputs)).dearer(factors["tariff"]) for tie in system.ties]
-    return dataclasses.replace(sources_at_prices(system, fuel), inputs=inputs, ties=ties)
+    return dataclasses.replace(dearer, inputs=inputs, ties=ties)

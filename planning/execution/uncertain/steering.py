@@ -27,7 +27,7 @@ def is_steered(usual: Simulation, extremes: Sequence[tuple[Simulation, Factors]]
     supply, load_kwh = system.rows_of("unit", "tie", "boiler"), totals.of("kwh", "load")[:count]
     for simulation, factors in extremes:
         steered = simulation.planned().run(pilots).ledger.totals
-        billed = rebilled(factors, totals)
+        billed = rebilled(totals, factors)
         costs = by_row(steered, "operating_cost")
         error = abs(by_row(billed, "operating_cost").sum() - costs.sum())
         moved_kwh = np.abs(by_row(steered, "kwh") - by_row(totals, "kwh"))[supply].max()

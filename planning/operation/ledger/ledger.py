@@ -13,7 +13,9 @@ from planning.operation.ledger import columns, metering, water
 from planning.operation.ledger.columns import LOADS
 from planning.operation.ledger.flows import SITE_POWERS, Dispatch, Flows, offer
 from planning.operation.ledger.metering import ZERO_KW, Meter, Totals, switchings
+from planning.operation.ledger.rebilling import rebilled
 from planning.system.arrays import System
+from planning.system.prices import Factors
 from planning.system.scenario_inputs import Drawn
 from powerflow.lanes import WIDTH
 
@@ -99,11 +101,13 @@ class Ledger:
         if is_once_a_year or within is not whole:
             self._amendments.append((lane, within, whole, is_once_a_year))
 
-    def reprice(self, repriced: Callable[[Totals], Totals]) -> None:
-        """Bill it at other prices than those that it was dispatched for."""
-        self.totals = repriced(self.totals)
+    def reprice(self, factors: Factors) -> None:
+        """Bill it at these multiples of the prices that it was dispatched for."""
+        if not factors:
+            return
+        self.totals = rebilled(self.totals, factors)
         self._amendments = [
-            (lane, repriced(within), repriced(whole), is_once_a_year)
+            (lane, rebilled(within, factors), rebilled(whole, factors), is_once_a_year)
             for lane, within, whole, is_once_a_year in self._amendments
         ]
 

@@ -86,21 +86,6 @@ class Totals(NamedTuple):
         values = self.assets[quantity]
         return np.add.reduce(values.take(self.system.rows_of(*kinds), 0) if kinds else values)
 
-    def repriced(self, factors: Floats) -> "Totals":
-        costs = "operating_cost", "tariff_cost", "demand_cost", "fixed_charge_cost"
-        assets = self.assets | {name: factors * self.assets[name] for name in costs}
-        assets["operating_cost"] -= (factors - 1) * assets["non_fuel_cost"]
-        bills = {
-            key: found._replace(
-                lines={
-                    name: values if "_kw" in name else factors[self.system.row[key]] * values
-                    for name, values in found.lines.items()
-                }
-            )
-            for key, found in self.bills.items()
-        }
-        return self._replace(assets=assets, bills=bills)
-
     def plus(self, other: "Totals", weight: Floats | float) -> "Totals":
         """With a multiple of the other's sums. Where that is positive, its outages count too."""
         assets = {name: mine + weight * other.assets[name] for name, mine in self.assets.items()}
