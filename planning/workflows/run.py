@@ -15,8 +15,7 @@ from planning.execution.build import Built
 from planning.execution.cluster.client import Cluster
 from planning.execution.workers import Workers
 from planning.notices import Notice, no_effect, warning
-from planning.results import accounts, exceedance, statistics
-from planning.results import accounts, statistics, variance_shares
+from planning.results import accounts, exceedance, statistics, variance_shares
 from planning.results.accounts import lifetime
 from planning.results.outcome import Outcome
 from planning.results.record_uncertainty import RecordUncertainty

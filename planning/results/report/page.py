@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from planning.results import cost_components
+from planning.results import cost_components, variance_shares
 from planning.results.phrasing import counted
 from planning.results.report import (
     assumptions,
@@ -15,6 +15,7 @@ from planning.results.report import (
     exceedance,
     money,
     operation,
+    uncertain,
 )
 from planning.results.report.first_page.layout import first_page
 from planning.results.report.letterhead import Letterhead
@@ -24,6 +25,7 @@ from planning.results.report.words import ranking, variant_title
 from planning.results.simulated_size import CURVE, RELIABILITY
 from planning.results.stored import StoredResult
 from planning.study.life import changing_keys
+from planning.study.uncertain_keys import enabled
 from planning.study.variants import expand
 
 _MOST_NOTICES = 40
@@ -89,6 +91,7 @@ def _of_one(subject: Subject) -> Iterator[Section]:
     yield Section("The answer in detail", [*[details] * bool(details), *checks])
     yield Section("Published and computed", [*comparisons.published(subject.result)])
     yield Section("Over the project's life", [*_money(subject)])
+    yield Section("Uncertain assumptions", [*_uncertain(subject)])
     yield Section("For a lender", [*_for_lender(subject)])
     yield Section("The bill" + in_year_1, [*_bill(subject)])
     yield Section("Other designs", [*design.alternatives(subject)] if subject.design else [])
@@ -103,7 +106,7 @@ def _of_variants(first: Subject, subjects: dict[str, Subject]) -> Iterator[Secti
     for name in result.sample_dispatches:
         subject = subjects[name]
         answer = subject.summary["answer"]
-        topics = _money, _for_lender, _bill, _results, _operation
+        topics = _money, _uncertain, _for_lender, _bill, _results, _operation
         parts = [part for topic in topics for part in topic(subject)]
         said = [answer["sentence"], *answer["details"]]
         yield Section(variant_title(result.study, name), [said, *parts])
@@ -145,6 +148,13 @@ def _money(subject: Subject) -> _Parts:
     limits = {column: goal.get(key) for column, key in keys.items()}
     for table in _tables_of(subject, "years") if changing_keys(subject.study) else ():
         yield from money.year_charts(table, limits, has_spread=has_spread)
+
+
+def _uncertain(subject: Subject) -> _Parts:
+    if enabled(subject.study):
+        yield uncertain.inputs_table(subject.study)
+    for table in _tables_of(subject, variance_shares.NAME):
+        yield from uncertain.ranking(subject.study, table, subject.mean(table.result[0]))
 
 
 def _for_lender(subject: Subject) -> _Parts:
