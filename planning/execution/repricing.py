@@ -32,9 +32,8 @@ def blocks(built: Built, scenarios: Sequence[int], rows: Rows) -> Iterator[Block
     factors = {k: built.uncertain.price_factors(k) for k in scenarios}
     parts = sorted(set().union(*factors.values()))
     distinct = sorted({k % period for k in scenarios})
-    usual, *doubled = rows(
-        [(_at(built, each), distinct) for each in [{}, *({part: 2.0} for part in parts)]]
-    )
+    levels: list[Factors] = [{}, *({part: 2.0} for part in parts)]
+    usual, *doubled = rows([(_at(built, each), distinct) for each in levels])
     counts = list(usual.select_dtypes("integer"))
     for block in parallel.blocks(scenarios, WIDTH):
         alike = [k % period for k in block]
