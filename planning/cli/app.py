@@ -149,11 +149,11 @@ def init(
 def check(flags: StudyFlags, reading: ReadFlags) -> None:
     """Validate a study and its files, without running it."""
     loaded = flags.loaded(reading)
-    from planning.workflows.design.requirements import checked
+    from planning.workflows.design.requirements import checked, for_design
     from planning.workflows.preparing import prepare
 
-    if loaded.design:
-        checked(loaded)
+    if loaded.design or loaded.unsized:
+        checked(loaded := for_design(loaded))
     display.show_check(prepare(loaded))
 
 

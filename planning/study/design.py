@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from planning.assets.counted import counts
 from planning.assets.fields import NonNegative, Section, buses, choices, with_named_tables
 from planning.assets.registry import KINDS
 from planning.assets.storage.keys import BatterySizes
+from planning.study.sizes import Limit, limits_of
 
 OutageHours: TypeAlias = Annotated[float, Field(gt=0, le=744)]
 # Above 1, so that a fraction is not taken for a percentage.
@@ -44,6 +45,11 @@ class SurvivalTarget(Section):
     pct: _Share
 
 
+def _check_limits(table: dict[str, Any]) -> dict[str, Any]:
+    limits_of(table)
+    return table
+
+
 class Design(Section):
     objective: Literal["mean", "cvar"] = "mean"
     cvar_pct: Annotated[float, Field(gt=1, lt=100)] = 95.0
@@ -57,14 +63,26 @@ class Design(Section):
     max_reserve_short_pct: NonNegative | None = None
     in_years_pct: _Share = 95.0
     published_rule: bool = False
-    sizes: Sizes
+    sizes: Sizes = Sizes()
+    limits: Annotated[dict[str, Any], AfterValidator(_check_limits)] | None = None
+
+    @property
+    def has_ranges(self) -> bool:
+        """With none, the search finds its own, for all that has a price."""
+        return any(self.sizes.axes())
+
+    @property
+    def stated_limits(self) -> dict[str, Limit]:
+        return limits_of(self.limits or {})
 
     @model_validator(mode="after")
     def _check_parts(self) -> Self:
         if self.objective != "cvar":
             self.refuse_changed(("cvar_pct",), 'the objective is not "cvar"')
-        if not any(self.sizes.axes()):
-            raise ValueError("sizes is empty; add, say, battery.energy_kwh = [100, 200, 400]")
+        if self.has_ranges and self.limits:
+            raise ValueError(
+                "limits bound the ranges that a design finds, and sizes gives its own; keep one"
+            )
         return self
 
 

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import functools
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -31,6 +31,7 @@ from planning.study.design import Design, Sensitivity, Sizes, Survival
 from planning.study.distributions import Distribution
 from planning.study.economics import Baseline, Economics
 from planning.study.paths import is_path
+from planning.study.sizes import stand_ins
 from planning.study.strategy import Strategy
 from planning.study.weather import Weather
 
@@ -137,31 +138,40 @@ class Study(_SiteAndAssets):
     sweep: dict[str, Any] = Field(default_factory=dict)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _unsized: list[str] = PrivateAttr(default_factory=list)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _fill_for_design(cls, document: Any) -> Any:
-        """A size that is searched need not be written too; it is then the largest.
+    def _fill_for_design(cls, document: Any, validated: Callable[[Any], Self]) -> Self:
+        """A size that is searched need not be written too.
 
-        A design keeps to the network's limits, unless it says for how long they may be broken.
-        The systems that it tries inherit that.
+        It is then the largest in [design.sizes]. With no such table it has a stand-in, which
+        stays unstated. A design keeps to the network's limits, unless it says for how long they
+        may be broken. The systems that it tries inherit that.
         """
         try:
-            axes = Sizes.model_validate(document["design"]["sizes"]).axes()
-        except (KeyError, TypeError, ValidationError):  # reported with the field itself
-            return document
+            design = document.get("design") or {}
+            axes = dict(Sizes.model_validate(design.get("sizes", {})).axes())
+        except (AttributeError, ValidationError):  # reported with the field itself
+            return validated(document)
+        lacking = {} if axes else stand_ins(document)
+        if document.get("design") is None and not lacking:
+            return validated(document)
         document = copy.deepcopy(document)
-        document.setdefault("battery", {})
-        if (
-            isinstance(document.get("network"), dict)
-            and "max_violation_h" not in document["design"]
-        ):
-            document["network"].setdefault("enforce_limits", True)
-        for key, sizes in axes:
+        if document.get("design") is not None:
+            if isinstance(document.get("network"), dict) and "max_violation_h" not in design:
+                document["network"].setdefault("enforce_limits", True)
+            document |= {"battery": document.get("battery", {})} if axes else {}
+        for key, size in (lacking | {key: sizes[-1] for key, sizes in axes.items()}).items():
             *path, name = key.split(".")
             with contextlib.suppress(KeyError, TypeError, AttributeError):
-                functools.reduce(operator.getitem, path, document).setdefault(name, sizes[-1])
-        return document
+                table = functools.reduce(operator.getitem, path, document)
+                table[name] = size if key in lacking else table.get(name, size)
+        study = validated(document)
+        study._unsized = [*lacking]
+        for asset, _, name in (key.rpartition(".") for key in lacking):
+            study.value_of(asset).model_fields_set.discard(name)
+        return study
 
     @model_validator(mode="after")
     def _choose_defaults(self) -> Self:
@@ -191,7 +201,7 @@ class Study(_SiteAndAssets):
         ):
             for key in [key for key, value in table.items() if value in ({}, [])]:
                 del table[key]
-        for *path, name in (key.split(".") for key in _NEVER_FILLED):
+        for *path, name in (key.split(".") for key in (*_NEVER_FILLED, *self._unsized)):
             if (section := self.value_of(".".join(path))) and not section.states(name):
                 del functools.reduce(operator.getitem, path, document)[name]
         return document
@@ -208,6 +218,11 @@ class Study(_SiteAndAssets):
 
         document = self.complete_document()
         return pathless({k: v for k, v in document.items() if k not in ("scenarios", "report")})
+
+    @property
+    def unsized(self) -> list[str]:
+        """The keys of the sizes that are left for a design to find, of assets that take part."""
+        return [key for key in self._unsized if self.value_of(key.rpartition(".")[0]).enabled]
 
     @property
     def has_network(self) -> bool:

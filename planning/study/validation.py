@@ -11,7 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from planning.assets.fields import IsHourly, describe_fault, dotted_key
+from planning.assets.keys import StorageSizes
 from planning.assets.registry import KINDS
+from planning.assets.storage.keys import BatterySizes
 from planning.errors import InputError, suggest
 from planning.study import distributions, life, migrations, overrides, uncertain_keys
 from planning.study.schema import FORMAT_VERSION, Origin, Study
@@ -221,14 +223,33 @@ def _check_reactive(study: Study) -> Iterator[str]:
 
 
 def _check_searched(study: Study) -> Iterator[str]:
-    for key, _ in study.design.sizes.axes() if study.design else ():
+    if not (design := study.design):
+        return
+    table = "design.sizes" if design.has_ranges else "design.limits"
+    for key in dict(design.sizes.axes()) or design.stated_limits:
+        if key not in (known := _sizes_like(key)):
+            yield f"{table}.{key}: unknown key; {suggest(key, known)}"
+            continue
         path = key.split(".")[:-1]
         for at in range(1 + (path[0] == "battery"), len(path), 2):  # the places of names
             kind, name = ".".join(path[:at]), path[at]
             if name not in (names := study.value_of(kind) or {}):
                 remedy = suggest(name, names) if names else f"add [{kind}.{name}]"
-                yield f"design.sizes.{key}: the study has no {kind} named {name}; {remedy}"
+                yield f"{table}.{key}: the study has no {kind} named {name}; {remedy}"
                 break
+
+
+def _sizes_like(key: str) -> list[str]:
+    """What a design may search of this key's asset; if it is of no kind, of one of each."""
+    kind, *names = key.split(".")[:-1] or [""]
+    kinds = {name: each.sizes for name, each in KINDS.items() if each.sizes}
+    if kind != "battery" and not (kind in kinds and names):
+        return ["battery.energy_kwh", "pv.NAME.rated_kw", "unit.NAME.max_kw"]
+    asset = kind if kind == "battery" else f"{kind}.{names.pop(0)}"
+    keys = kinds.get(kind, BatterySizes).model_fields
+    if "addition" in keys and len(names) == 2 and names[0] == "addition":
+        asset, keys = f"{asset}.addition.{names[1]}", StorageSizes.model_fields
+    return [f"{asset}.{name}" for name in keys]
 
 
 def _check_seasons(study: Study, key: str, table: Any) -> Iterator[str]:

@@ -17,10 +17,7 @@ from planning.ui.file_card import FileCard, as_keys
 from planning.ui.widgets import address, boxed, button, card, heading, notice, row, stack
 from planning.ui.workspace import Workspace
 
-_NOTE = (
-    "# Written by the workbench. The prices and the ranges of sizes are first guesses: check them."
-)
-_STEPS = 10  # of each size that is searched
+_NOTE = "# Written by the workbench. The prices are first guesses: check them."
 
 PRICES = {
     "pv": ("PV", "per kW", 1000.0),
@@ -36,7 +33,6 @@ _PEAK_OVER_MEAN = 2.5  # of a load that is known only by its energy
 
 class Answers(NamedTuple):
     currency: str
-    mean_kw: float
     peak_kw: float
     grid_price: float | None  # None off the grid
     has_pv: bool
@@ -54,16 +50,9 @@ def _round_up(size: float) -> float:
     return int(step) if step >= 1 else step
 
 
-def _span(most: float) -> dict[str, float]:
-    step = _round_up(most / _STEPS / 1.5)
-    return {"min": 0, "max": round(step * math.ceil(most / step), 9), "step": step}
-
-
 def text_of(answers: Answers, files: dict[str, Any]) -> str:
     """`files` are the keys of its load and its weather."""
-    prices, mean_kw, peak_kw = answers.prices, answers.mean_kw, answers.peak_kw
-    is_firm = answers.has_diesel or answers.grid_price is not None
-    reach = 1 if is_firm else 3  # with nothing firm, a long lull must be ridden out
+    prices = answers.prices
     keys: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "currency": answers.currency or None,
@@ -76,41 +65,28 @@ def text_of(answers: Answers, files: dict[str, Any]) -> str:
         "battery.capital": {"cost_per_kwh": prices["cells"], "cost_per_kw": prices["inverter"]},
         "battery.capital.life_years": 15,
     }
-    sizes = {
-        "battery.power_kw": _span(2 * peak_kw),
-        "battery.energy_kwh": _span(30 * reach * mean_kw),
-    }
     if answers.has_pv:
         keys["pv.array"] = {
             "tilt_deg": round(min(max(abs(answers.latitude_deg), 10), 45)),
             "azimuth_deg": 180 if answers.latitude_deg >= 0 else 0,
             "capital": {"cost_per_kw": prices["pv"], "life_years": 25},
         }
-        sizes["pv.array.rated_kw"] = _span(12 * reach * mean_kw)
     if answers.has_wind:
         capital = {"cost_per_kw": prices["wind"], "life_years": 20}
         keys["wind.turbine"] = {"hub_height_m": 30, "capital": capital}
-        sizes["wind.turbine.rated_kw"] = _span(5 * reach * mean_kw)
     if answers.has_diesel:
         keys["unit.diesel"] = {
-            "max_kw": _span(1.2 * peak_kw)["max"],
             "fuel": "diesel",
             "fuel_kw_per_kw": 3.2,
             "fuel_cost_per_l": prices["fuel"],
             "capital": {"cost_per_kw": prices["diesel"], "life_running_h": 25_000},
         }
-        sizes["unit.diesel.max_kw"] = _span(1.2 * peak_kw)
     if answers.grid_price is not None:
-        most_kw = _round_up(3 * peak_kw)
+        most_kw = _round_up(3 * answers.peak_kw)
         keys["tie.grid"] = {"max_import_kw": most_kw, "price_per_kwh": answers.grid_price}
     keys["economics"] = {"years": 20, "discount_rate_pct": 7}
     keys["design.max_unserved_pct"] = answers.max_unserved_pct
-    text = tomlkit.dumps(overrides.apply({}, keys))
-    spans = (
-        f"{key} = {{ min = 0, max = {size['max']}, step = {size['step']} }}\n"
-        for key, size in sizes.items()
-    )
-    return f"{_NOTE}\n{text}\n[design.sizes]\n{''.join(spans)}"
+    return f"{_NOTE}\n{tomlkit.dumps(overrides.apply({}, keys))}"
 
 
 def show_questions(workspace: Workspace) -> None:
@@ -166,8 +142,7 @@ class _Questions:
             self._wind.enabled, self._wind.value = "wind_speed_m_s" in names, False
             self._why_not.text = "PV and wind need a weather file." * (not record)
 
-    def _load(self) -> tuple[float, float]:
-        """Its mean and its peak."""
+    def _peak_kw(self) -> float:
         if record := self._meter.found and self._meter.found.record:
             values = record.series["load_kw"].values
             mean_kw, peak_kw = float(np.nanmean(values)), float(np.nanpercentile(values, 99.9))
@@ -180,7 +155,7 @@ class _Questions:
             raise InputError(
                 "The study needs a load. Drop in a meter export, or give a daily energy."
             )
-        return mean_kw, max(peak_kw, mean_kw)
+        return max(peak_kw, mean_kw)
 
     def _files(self) -> dict[str, Any]:
         keys: dict[str, Any] = {}
@@ -207,7 +182,7 @@ class _Questions:
             raise InputError("PV needs the site's place. Give Lat and Lon under the weather file.")
         answers = Answers(
             self._currency.value.strip(),
-            *self._load(),
+            self._peak_kw(),
             grid_price=self._grid_price.value if self._is_tied.value else None,
             has_pv=bool(self._pv.value),
             has_wind=bool(self._wind.value),

@@ -35,7 +35,7 @@ PROJECT_FORMS = {
 FORMS = (
     {"battery": BATTERY_FORM} | {name: kind.form for name, kind in KINDS.items()} | PROJECT_FORMS
 )
-_ELSEWHERE = "read", "sizes"  # as are files, which the tabs Files and Design have
+_ELSEWHERE = "read", "sizes", "limits"  # as are files: the tabs Files, Design and Text have them
 _WORDS = {  # where a key says too little without its unit
     "rated_kw": "rated power",
     "max_kw": "max power",

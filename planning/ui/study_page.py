@@ -32,6 +32,10 @@ from planning.ui.workspace import Workspace, title_of
 _TITLES = {"load": "Meter export", "heat_load": "Heat meter", "tie": "Tariff"}
 
 _SPAN = {"min": "From", "max": "To", "step": "In steps of"}
+_ABOUT_SIZES = (
+    "With none ticked, every asset that has a capital cost is searched, over ranges that are found "
+    "for you. Tick some to search only those, over your own ranges."
+)
 _LOOK_EVERY_S = 3.0
 
 
@@ -77,7 +81,7 @@ class DesignTab:
         self._draft, self._change, self._form = draft, change, Form(draft, change)
         with ui.element("div").classes("halves"):
             with card():
-                heading("Sizes to search", 2, "Each asset needs its capital cost, under System.")
+                heading("Sizes to search", 2, _ABOUT_SIZES)
                 self._sizes = stack()
             with card():
                 heading("Targets", 2, "The cheapest system that meets them all is chosen.")
@@ -137,9 +141,8 @@ class DesignTab:
             given = value(f"design.sizes.{key}")
             size = given.get("max") if isinstance(given, dict) else given[-1]
             emptied = f"design.sizes.{key}"
-            while "." in emptied and len(value(emptied.rpartition(".")[0])) == 1:
+            while emptied != "design.sizes" and len(value(emptied.rpartition(".")[0])) == 1:
                 emptied = emptied.rpartition(".")[0]
-            emptied = "design" if emptied == "design.sizes" else emptied
             self._change({emptied: None, key: size if now is None else now})
         self._draw()
 
@@ -207,11 +210,6 @@ class _StudyPage:
         draft = self._draft
         if draft.look_for_changes() or draft.problems:
             return self._refresh()
-        if command == "design" and not draft.value("design"):
-            self._tabs.value = "Design"
-            with self._notices:
-                notice("info", "First tick the sizes to search, and set the targets.")
-            return
         run = runs.start(draft.workspace, draft.path, draft.text, command)
         ui.navigate.to(address(draft.workspace, "run", draft.path, name=run.path.name))
 

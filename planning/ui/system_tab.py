@@ -86,7 +86,8 @@ class SystemTab:
             return "size is searched"
         sizes = {name: value(f"{key}.{name}") for name in _SIZES}
         known = [f"{figure(v)} {unit_of(k, None)}" for k, v in sizes.items() if _is_number(v)]
-        usual = "to be sized" if key == "battery" else "from a file" * bool(value(f"{key}.file"))
+        is_open = key == "battery" or value(f"{key}.capital")
+        usual = "to be sized" if is_open else "from a file" * bool(value(f"{key}.file"))
         count = value(f"{key}.count")
         times = f"{count} \N{MULTIPLICATION SIGN} " * (_is_number(count) and count != 1)
         return times + (", ".join(known) or str(value(f"{key}.turbine") or usual))
@@ -112,7 +113,7 @@ class SystemTab:
             if self._draft.is_inherited(key):
                 self._change({f"{key}.enabled": False})
             else:
-                self._change({key: None, f"design.sizes.{key}": None})
+                self._change(dict.fromkeys([key, f"design.sizes.{key}", f"design.limits.{key}"]))
             self._pick("battery")
 
         with self._diagram, ui.dialog(value=True) as dialog, card():

@@ -24,6 +24,7 @@ from planning.results.simulated_size import SimulatedSize
 from planning.results.traces import Tables, variant_tables
 from planning.study.schema import Study
 from planning.study.validation import MAX_ROWS
+from planning.study.variants import expand
 from planning.workflows import foresight, sizing
 from planning.workflows import sensitivity as varying
 from planning.workflows.baseline import with_baseline
@@ -90,8 +91,10 @@ def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
     """
     with started("run", study, **options) as job:
         first = max([_FIRST_FOR_PRECISION, *(k + 1 for k in job.asked.traced)])
+        for variant in expand(job.study):
+            require_sizes(variant.study)
         result = simulate(job.prepare(first if job.asked.precision else None), job.asked, job)
-        if design := result.study.design:
+        if (design := result.study.design) and design.has_ranges:
             sizes = (f"{key} = {result.study.value_of(key):g}" for key, _ in design.sizes.axes())
             result.notices.append(
                 warning(
@@ -103,6 +106,14 @@ def run(study: AnyStudy, **options: Unpack[Options]) -> Result:
             )
         job.finish(result)
     return result
+
+
+def require_sizes(study: Study) -> None:
+    for key in study.unsized:
+        raise InputError(
+            f"{study._origin.label}: {key}: a run needs this size; give it, or find it with "
+            "`gridsizer design`"
+        )
 
 
 def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:

@@ -128,7 +128,7 @@ def _warnings(context: Context) -> Iterator[Notice]:
                 f"{key}.residual_flow_m3_s is {residual_m3_s:g}, and the river's mean flow only "
                 f"{mean_m3_s:.3g} m3/s, so the plant gets little water or none. Check its unit.",
             )
-        if not river:
+        if not (river and hydro.states("max_kw")):  # which a design may be left to find
             continue
         turbine_m3_s = hydro.max_kw / inflow.kw_per_m3_s
         if _USUAL_RATIOS[0] <= (ratio := mean_m3_s / turbine_m3_s) <= _USUAL_RATIOS[1]:

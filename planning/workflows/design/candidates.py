@@ -20,6 +20,8 @@ from planning.execution.workers import Workers
 from planning.study.design import Design
 from planning.study.schema import Study
 from planning.workflows.design.purchases import Purchases
+from planning.workflows.design.ranges.lattice import Lattice
+from planning.workflows.design.ranges.spans import spans_of
 from planning.workflows.design.requirements import has_price_on_lost_load
 from planning.workflows.design.resizing import as_bought, for_targets, resized
 from planning.workflows.design.search import FIRST_SCENARIOS, Aim, Trial, Wanted
@@ -29,6 +31,7 @@ from planning.workflows.design.targets import Target, simulated, strain_of, targ
 Sizes: TypeAlias = Mapping[str, float]  # by dotted key
 
 _TELLING_FAILURES = 10
+_INDIFFERENCE = 0.001  # of the cost. Sizes that are 2 % apart differ by less
 _MOST_JUDGED = 64  # scenarios of a search whose finalists meet the targets on every year too
 
 
@@ -91,12 +94,16 @@ class Candidates:
     ) -> None:
         self.design, self._workers, self._cache = design, workers, cache
         self._study = for_targets(study, design)
-        self.axes, self.targets = dict(design.sizes.axes()), targets_of(design)
+        self.axes, self.traits = spans_of(self._study, design, cache)
+        self.targets = targets_of(design)
         self.frames: dict[Point, pd.DataFrame] = {}
         self._builts: dict[Point, Built] = {}
         share = design.in_years_pct / 100 if simulated(self.targets) else 0.0
         self.aim = Aim(self.objective, share, study.scenarios, _fewest_scenarios(study))
+        if self.traits:
+            self.aim = self.aim._replace(indifference=_INDIFFERENCE)
         self._purchases = Purchases(self._study, self.axes)
+        self.key_years_error = 0.0  # by which they understate the strain, as far as is known
         self._is_in_climates, self._is_of_every_year = False, False
         self._shared = earlier.shared(self._study) if earlier else None
         self._starts = earlier.starts if earlier else ()
@@ -112,7 +119,7 @@ class Candidates:
 
     def _afresh(self) -> "Candidates":
         others = copy.copy(self)
-        others.frames, others._builts = {}, {}
+        others.frames, others._builts, others.key_years_error = {}, {}, 0.0
         return others
 
     def in_climates(self, share: float, most_scenarios: int) -> "Candidates":
@@ -137,6 +144,10 @@ class Candidates:
         return self.has_key_years and self.aim.scenarios <= _MOST_JUDGED
 
     @property
+    def first_scenarios(self) -> range:
+        return range(min(FIRST_SCENARIOS, self.aim.scenarios))
+
+    @property
     def years(self) -> int:
         assert self._study.economics
         return self._study.economics.years
@@ -149,7 +160,8 @@ class Candidates:
 
     def grid(self, targets: Sequence[Target]) -> Grid:
         """The points that keep to the budget, if these targets have one."""
-        grid = Grid(list(self.axes.values()), first_alike=self._purchases.first_alike)
+        axes, alike = list(self.axes.values()), self._purchases.first_alike
+        grid = Lattice(axes, self.traits, alike) if self.traits else Grid(axes, alike)
         budgets = [target.limit for target in targets if not target.is_simulated]
         return self._purchases.within(grid, min(budgets)) if budgets else grid
 
@@ -175,7 +187,8 @@ class Candidates:
 
     def evaluate(self, wanted: Wanted) -> dict[Point, Trial]:
         self.simulate(wanted)
-        return {point: trial_of(self.targets, self.frames[point]) for point in wanted}
+        trials = {point: trial_of(self.targets, self.frames[point]) for point in wanted}
+        return {point: trial.strained(self.key_years_error) for point, trial in trials.items()}
 
     def misses(self, point: Point, targets: Sequence[Target]) -> bool:
         """Whether the budget, or the scenarios that it has had, rule it out."""

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from planning.assets.storage.keys import Battery
-from planning.notices import warning
+from planning.notices import Notice, warning
 from planning.operation import support
 from planning.results import folder
 from planning.results.result import Result
@@ -16,12 +16,18 @@ from planning.study.design import Design
 from planning.study.schema import Study
 from planning.study.uncertain import at_means
 from planning.study.validation import changed, validate
-from planning.workflows.design import binding, record_uncertainty, screening, summary
+from planning.workflows.design import binding, record_uncertainty, screening, summary, used_ranges
 from planning.workflows.design.baseline_units import BaselineUnits
 from planning.workflows.design.candidates import Candidates, Earlier
 from planning.workflows.design.finalists import Finalists, decide
 from planning.workflows.design.record_uncertainty import DesignUncertainty
-from planning.workflows.design.requirements import checked, ignores_lost_load, implied, unpriced
+from planning.workflows.design.requirements import (
+    checked,
+    for_design,
+    ignores_lost_load,
+    implied,
+    unpriced,
+)
 from planning.workflows.design.resizing import for_targets, resized, surviving
 from planning.workflows.design.search import Found
 from planning.workflows.design.size_grid import Point
@@ -85,6 +91,7 @@ def design(study: AnyStudy, **options: Unpack[Options]) -> DesignResult:
     docs/how-to/design.md.
     """
     with started("design", study, **options) as job:
+        job.study = for_design(job.study)
         result = _design(checked(job.study), job.prepare(), job)
         job.finish(result)
     return result
@@ -128,7 +135,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     )
 
     figures = summary.figures(candidates, _rows(check))
-    bounds = dict(about_bounds(candidates.axes, sizes))
+    bounds = _bounds(candidates, found.best)
     words = system_in_words(sizes, chosen)
     strain = strain_of(candidates.targets, _rows(check))
     year = worst_year(strain)[1] if strain.shape[1] > 1 else None
@@ -141,6 +148,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
     facts = {
         "sentence": worded.decision(is_on_bound=bool(bounds)),
         "details": worded.details(
+            *used_ranges.sentences(candidates, found.best, study),
             record_uncertainty.sentence(intervals, cautious, chosen).strip(),
             about_finalists(candidates, found, finalists),
             *about_binding(standings, chosen, found.meets),
@@ -151,7 +159,8 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         "is_fresh": not distinct,
         "sizes": sizes,
         "on_bounds": list(bounds),
-        "goal": goal.model_dump(exclude={"sizes"}),
+        "ranges": used_ranges.facts(candidates, found.best),
+        "goal": goal.model_dump(exclude={"sizes", "limits"}),
         "worst_year": year,
         "binding": [each.target.key for each in standings if each.relaxed],
         "targets": [each.facts() for each in standings],
@@ -159,13 +168,7 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         "check": record_uncertainty.with_intervals(figures, intervals),
         "cautious": cautious and cautious._asdict(),
     }
-    check.notices += [
-        *unpriced(study, goal),
-        *implied(goal),
-        *about_terms(goal, study),
-        *doubts(found, checks, not distinct),
-        *bounds.values(),
-    ]
+    check.notices += search_notices(candidates, found, checks, prepared)
     if worded.lost_load and ignores_lost_load(study, goal):
         check.notices.append(
             warning(
@@ -176,6 +179,26 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
             )
         )
     return DesignResult(check, prepared, facts, tables)
+
+
+def search_notices(
+    candidates: Candidates, found: Found, checks: int, prepared: Prepared
+) -> list[Notice]:
+    goal, study, best = candidates.design, prepared.study, found.best
+    is_fresh = not prepared.distinct_scenarios
+    return [
+        *unpriced(study, candidates.axes),
+        *implied(goal),
+        *about_terms(goal, study),
+        *used_ranges.reworded(doubts(found, checks, is_fresh), candidates, best),
+        *used_ranges.notices(candidates, best, study),
+        *_bounds(candidates, best).values(),
+    ]
+
+
+def _bounds(candidates: Candidates, best: Point) -> dict[str, Notice]:
+    """Of [design.sizes]. A range that the search found has been widened until it does not bind."""
+    return {} if candidates.traits else dict(about_bounds(candidates.axes, candidates.sizes(best)))
 
 
 def _rows(result: Result) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from planning.workflows.design.search import FIRST_SCENARIOS, Effort, Found, Tri
 from planning.workflows.design.size_grid import Point
 
 _BATCH, _MOST_PER_AXIS = 4, 12
+_MOST_PER_FINE_AXIS, _MOST_CORRECTIONS = 2, 3  # on a lattice, whose best few are much alike
 _MOST_SCENARIOS = 64  # unless failures are rare
 _LEAST_DOUBT, _LEAST_STRAIN_DOUBT = 0.0025, 0.05  # of the cost, and of a logarithm of shortfall
 _CLOSE = 0.01  # of the cost
@@ -51,7 +52,9 @@ class _Final:
         self._aim = candidates.aim._replace(fewest=candidates.aim.fewest // candidates.years)
         self._most_scenarios = max(_MOST_SCENARIOS, self._aim.fewest)
         self._grid, self._first, self._failed = candidates.grid(candidates.targets), found, failed
-        self._most = _MOST_PER_AXIS * max(1, self._grid.free_axes)
+        per_axis = _MOST_PER_FINE_AXIS if candidates.traits else _MOST_PER_AXIS
+        self._most = per_axis * max(1, self._grid.free_axes) + _BATCH * bool(candidates.traits)
+        self._corrections, self._corrected = 0, list[Point]()
         self._judges_targets = candidates.judges_every_year
         self._count = min(FIRST_SCENARIOS, self._aim.scenarios)
         self._trials: dict[Point, Trial] = {}  # on every year
@@ -74,6 +77,8 @@ class _Final:
             fewest = min(len(self._trials[point].costs) for point in (self._leader, *rivals))
             self._run([self._leader, *rivals], 2 * fewest)
             self._leader = self._cheapest()
+        if self._candidates.traits:
+            return self._correct()
         if self._missed() != missed:
             choose(self._candidates, {*self._failed, *self._missed()})
         if self._leader:
@@ -81,6 +86,23 @@ class _Final:
                 p for close in self._close(self._leader) for p in self._grid.neighbours(close)
             }
             self._candidates.simulate(dict.fromkeys(sorted(around), range(self._count)))
+
+    def _correct(self) -> None:
+        """A lattice's best is on the edge of the targets, so it moves with the key years' error."""
+        candidates, aim = self._candidates, self._aim
+        last = next(iter(self._corrected), self._first.best)
+        self._corrected, has_missed = [], last in self._missed()
+        if self._corrections == _MOST_CORRECTIONS or not (has_missed or self._judges_targets):
+            return
+        whole = self._trials[last]
+        same = trial_of(candidates.targets, candidates.frames[last][: len(whole.costs)])
+        error = aim.strain(whole) - aim.strain(same)
+        if has_missed:
+            error = max(error, candidates.key_years_error) + 0.01 * 2**self._corrections
+        elif error > candidates.key_years_error - _LEAST_STRAIN_DOUBT:
+            return
+        candidates.key_years_error, self._corrections = error, self._corrections + 1
+        self._corrected = [choose(candidates, {*self._failed, *self._missed()}).best]
 
     def _doubt(self, leader: Point) -> float:
         """By how much key years may misjudge one cost against another."""
@@ -151,7 +173,10 @@ class _Final:
     def _next(self) -> list[Point]:
         """The leader's neighbours get twice the benefit of the doubt."""
         if not self._leader:
-            return self.waiting(self._first.best)
+            waiting = self.waiting(self._first.best)
+            # On a lattice, the next cheapest are too like those that have missed.
+            strides = [waiting[2**k - 1] for k in range(len(waiting).bit_length())]
+            return strides[-_BATCH:] if self._candidates.traits else waiting
         doubt, best = self._doubt(self._leader), self._on_key_years(self._leader)
         beside = self._grid.neighbours(self._leader)
         excesses = {
@@ -165,7 +190,7 @@ class _Final:
     def contenders(self) -> list[Point]:
         """The next to price. It goes on for longer while none has met the targets."""
         room = self._most * (1 if self._leader else 3) - len(self._trials)
-        return self._next()[: max(0, min(_BATCH, room))]
+        return self._corrected or self._next()[: max(0, min(_BATCH, room))]
 
     def found(self) -> Found:
         trials, first = self._trials, self._first

@@ -9,6 +9,7 @@ import numpy as np
 from montecarlo.timeline import Floats
 from planning.assessment.annual import asset_of
 from planning.assessment.pricing import project_of
+from planning.assets.fields import MAX_CHOICES
 from planning.study.schema import Study
 from planning.workflows.design.resizing import (
     counted_and_sized,
@@ -65,15 +66,13 @@ class Purchases:
         # A reservoir is built only with a turbine.
         keys = [*self._axes]
         beside = {keys[r]: {keys[t]: self._axes[keys[t]][-1]} for t, r in self._dams}
-        tables = (
-            np.array(
-                [
-                    _spent(with_sizes(self._study, least | beside.get(key, {}) | {key: size}))
-                    for size in sizes
-                ]
-            )
-            for key, sizes in self._axes.items()
-        )
+        tables = []
+        for key, sizes in self._axes.items():
+            # Of the many sizes of a lattice, a few are priced, and the rest lie on a line.
+            priced = sizes if len(sizes) <= MAX_CHOICES else [*sizes[:2], sizes[-1]]
+            others = least | beside.get(key, {})
+            spent = np.array([_spent(with_sizes(self._study, others | {key: s})) for s in priced])
+            tables.append(np.column_stack([np.interp(sizes, priced, year) for year in spent.T]))
         return [table - table[0] for table in tables]
 
     @functools.cached_property

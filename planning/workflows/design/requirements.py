@@ -1,6 +1,7 @@
 """Checks of a study before its sizes are searched."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,18 +9,22 @@ from planning.assessment.annual import asset_of
 from planning.assets.storage.keys import Sizing
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
+from planning.study import overrides
 from planning.study.design import Design
 from planning.study.schema import Study, co2_faults
+from planning.study.sizes import Limit, is_size
+from planning.study.validation import validate
 from planning.study.variants import has_variants
 from planning.workflows.design.purchases import Purchases
-from planning.workflows.design.resizing import is_site, is_size
+from planning.workflows.design.ranges import searched
+from planning.workflows.design.resizing import is_site
 from planning.workflows.design.targets import simulated, targets_of
 
 _NEEDS_NETWORK = "it needs a power flow; add [network]"
 _USUAL_IN_YEARS_PCT = Design.model_fields["in_years_pct"].default
 _IMPLIED = {
-    "max_unserved_pct": "Load is shed to keep the network within its limits, and it has no price, "
-    "so at most {:g} % of it may be unserved.",
+    "max_unserved_pct": "Lost load has no limit and no price, and would count as a saving, so at "
+    "most {:g} % of the load may be unserved; design.max_unserved_pct allows more.",
     "max_violation_h": "The network must keep its limits at all times; design.max_violation_h "
     "allows some hours outside them.",
     "max_reserve_short_pct": "The study asks for spinning reserve, so that may fall short for at "
@@ -27,17 +32,29 @@ _IMPLIED = {
 }
 
 
+def for_design(study: Study) -> Study:
+    """With what a design with no ranges takes for granted: a [design], and a battery's size."""
+    if study.design and study.design.has_ranges:
+        return study
+    changes: dict[str, object] = {"design": {}}
+    origin, battery = study._origin, study.battery
+    if battery.is_being_sized and battery.capital:
+        changes |= {"battery.power_kw": 0.0, "battery.energy_kwh": 0.0}
+    elif battery.is_being_sized and battery.model_fields_set <= {"sizing"}:
+        changes["battery.enabled"] = False
+        text = "The study has no [battery.capital], so the design buys no battery."
+        notices = [*origin.notices, assumption("no_battery_priced", "battery.capital", text)]
+        origin = origin.model_copy(update={"notices": notices})
+    return validate(overrides.apply(study.document(), changes), origin)
+
+
 def checked(study: Study) -> Design:
-    """The study's [design], once it is known that the search can be made."""
+    """The [design] of `for_design(study)`, once it is known that the search can be made."""
 
     def refuse(fault: str) -> InputError:
         return InputError(f"{study._origin.label}: {fault}")
 
-    if not (design := study.design):
-        raise refuse(
-            "design: the study does not say what to search; add [design] and [design.sizes], as "
-            "in the case offgrid-design"
-        )
+    design = study.design or Design()
     if has_variants(study):
         raise refuse("design: it takes one system; remove [[variant]] and [sweep], and use --set")
     if design.published_rule and not study.battery.enabled:
@@ -48,29 +65,56 @@ def checked(study: Study) -> Design:
         raise refuse(
             "battery: a design needs its size; give power_kw and energy_kwh, here or in "
             "[design.sizes], or set battery.enabled to false"
+            if design.has_ranges
+            else "battery: it has no size and no price; add [battery.capital] to have it "
+            "searched, give power_kw and energy_kwh, or set battery.enabled to false"
         )
-    for key, _ in design.sizes.axes():
+    keys = [*dict(design.sizes.axes())] or searched.searched_keys(study, design)
+    table = "design.sizes" if design.has_ranges else "design.limits"
+    for key in keys:
         asset = asset_of(key)
         has_none = not getattr(study.value_of(asset), "count", 1)
-        if has_none and f"{asset}.count" not in dict(design.sizes.axes()):
-            raise refuse(f"design.sizes.{key}: {asset}.count is 0; raise it, or search it too")
+        if has_none and f"{asset}.count" not in keys:
+            raise refuse(f"{table}.{key}: {asset}.count is 0; raise it, or search it too")
         if not study.value_of(f"{asset}.enabled"):
-            raise refuse(f"design.sizes.{key}: {asset} is not enabled; enable it, or remove this")
+            raise refuse(f"{table}.{key}: {asset} is not enabled; enable it, or remove this")
         if key.endswith(".max_kw") and isinstance(study.value_of(key), list | dict):
-            raise refuse(f"design.sizes.{key}: the study gives it by the hour; give one number")
+            raise refuse(f"{table}.{key}: the study gives it by the hour; give one number")
         if is_site(key) and (fault := _siting_fault(study)):
-            raise refuse(f"design.sizes.{key}: {fault}")
+            raise refuse(f"{table}.{key}: {fault}")
         if not (is_site(key) or study.value_of(f"{asset}.capital")):
-            raise refuse(f"design.sizes.{key}: it has no price; add [{asset}.capital]")
-    for fault in _target_faults(study, design):
+            raise refuse(f"{table}.{key}: it has no price; add [{asset}.capital]")
+    for fault in () if design.has_ranges else _range_faults(study, design, keys):
         raise refuse(fault)
     design = design.model_copy().with_defaults(**_implied_limits(study, design))
+    for fault in _target_faults(study, design, keys):
+        raise refuse(fault)
     if design.in_years_pct != _USUAL_IN_YEARS_PCT and not simulated(targets_of(design)):
         raise refuse(
             "design: in_years_pct would have no effect, since no target depends on the scenario; "
             "remove it"
         )
     return design
+
+
+def _range_faults(study: Study, design: Design, keys: list[str]) -> Iterator[str]:
+    def remedy(key: str) -> str:
+        price = f"{asset_of(key)}.capital.{searched.prices_of(key)[0]}"
+        return f"add {price}, or give the most that fits as design.limits.{key}"
+
+    for key in (key for key in study.unsized if key not in keys):
+        yield f"{key}: it has no size and no price, so more would be free; {remedy(key)}"
+    for key, limit in design.stated_limits.items():
+        if searched.is_free(study, key) and limit.most == math.inf:
+            yield f"design.limits.{key}: it has no price, so more would be free; {remedy(key)}"
+    if not keys:
+        for asset in searched.kept(study, design):
+            key = searched.main_size(study, asset)
+            yield f"{key}: it has no price, so there is nothing to search; {remedy(key)}"
+        yield (
+            "design: nothing has a price, so there is nothing to search; add a capital table to "
+            "each asset that may be bought, as in the case offgrid-design"
+        )
 
 
 def _implied_limits(study: Study, design: Design) -> dict[str, float]:
@@ -80,6 +124,12 @@ def _implied_limits(study: Study, design: Design) -> dict[str, float]:
         limits["max_violation_h"] = 0.0
         if ignores_lost_load(study, design):  # relief sheds load, which would count as a saving
             limits["max_unserved_pct"] = usual_pct
+    # A site that has only a tie's outages to fear is not made to buy a standby unasked.
+    ties = [tie for _, _, tie in study.enabled("tie") if tie.max_import_kw]
+    has_outages = any(tie.failures_per_year for tie in ties) or bool(ties and study.fault)
+    is_at_stake = not has_outages or any(study.enabled("heat_load"))
+    if not design.has_ranges and is_at_stake and ignores_lost_load(study, design):
+        limits["max_unserved_pct"] = usual_pct
     if study.strategy.has_reserve:  # which runs short before any load is shed
         given_pct = design.max_unserved_pct
         limits["max_reserve_short_pct"] = usual_pct if given_pct is None else given_pct
@@ -101,12 +151,9 @@ def _siting_fault(study: Study) -> str | None:
     return None
 
 
-def unpriced(study: Study, design: Design) -> Iterator[Notice]:
-    for key, sizes in design.sizes.axes():
-        capital = f"{asset_of(key)}.capital"
-        price = {"kwh": "cost_per_kwh", "m3": "cost_per_m3"}.get(
-            key.rpartition("_")[2], "cost_per_kw"
-        )
+def unpriced(study: Study, axes: Mapping[str, list[float]]) -> Iterator[Notice]:
+    for key, sizes in axes.items():
+        capital, (price, _) = f"{asset_of(key)}.capital", searched.prices_of(key)
         if len(sizes) == 1 or not is_size(key):
             continue
         if key.endswith(".charge_power_kw") and study.value_of(capital).cost_per_charge_kw:
@@ -130,7 +177,7 @@ def ignores_lost_load(study: Study, design: Design) -> bool:
     return not (has_limit or has_price_on_lost_load(study))
 
 
-def _target_faults(study: Study, design: Design) -> Iterator[str]:
+def _target_faults(study: Study, design: Design, keys: list[str]) -> Iterator[str]:
     # Shedding load helps to meet the other targets, so they cannot stand in. A tie serves the
     # load whatever is bought.
     if ignores_lost_load(study, design) and not any(
@@ -151,10 +198,11 @@ def _target_faults(study: Study, design: Design) -> Iterator[str]:
     if design.min_survival and not any(load.essential for _, _, load in study.enabled("load")):
         yield "design.min_survival: no load is essential; set essential to true for one"
     if design.max_capital_cost is not None:
-        axes = dict(design.sizes.axes())
+        least = {key: [design.stated_limits.get(key, Limit()).least] for key in keys}
+        axes = dict(design.sizes.axes()) or least
         spent = Purchases(study, axes).spent(np.zeros((1, len(axes)), int)).max()
         if spent > design.max_capital_cost:
             yield (
                 f"design.max_capital_cost: even the smallest sizes cost {spent:,.12g}; "
-                "raise it, or add smaller ones to [design.sizes]"
+                "raise it" + ", or add smaller ones to [design.sizes]" * design.has_ranges
             )

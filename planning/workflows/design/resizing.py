@@ -8,26 +8,8 @@ from planning.assets.registry import role_of
 from planning.study import overrides
 from planning.study.design import Design
 from planning.study.schema import Study
+from planning.study.sizes import SCALED
 from planning.study.validation import validate
-
-# A machine of another size is the same machine scaled: the power of the ratio that each key takes.
-_SCALED = {
-    "max_kw": dict.fromkeys(
-        (
-            *("min_kw", "initial_kw", "ramp_kw_per_min", "ramp_down_kw_per_min", "min_kvar"),
-            *("max_kvar", "rated_kva", "cost_per_h", "start_cost", "stop_cost", "fuel_idle_kw"),
-        ),
-        1,
-    )
-    | {"cost_per_kw2_h": -1, "fuel_kw_per_kw2": -1},
-    "power_kw": {"charge_power_kw": 1, "rated_kva": 1},
-    "rated_kw": {"rated_kva": 1},
-}
-
-
-def is_size(key: str) -> bool:
-    """Of something that is bought, unlike a setting such as the reserve or a bus."""
-    return key.endswith(("_kw", "_kwh", ".count", ".reservoir_m3"))
 
 
 def is_site(key: str) -> bool:
@@ -118,7 +100,7 @@ def with_sizes(study: Study, sizes: Mapping[str, float]) -> Study:
             changes[f"{asset}.enabled"] = False
             continue
         changes[key], written = round(size) if name == "count" else size, study.value_of(key)
-        for other, power in _SCALED.get(name, {}).items() if written else ():
+        for other, power in SCALED.get(name, {}).items() if written else ():
             value = getattr(study.value_of(asset), other, None)
             if value and f"{asset}.{other}" not in sizes and (size or other != "rated_kva"):
                 scaled = float(f"{value * (size / written) ** power:.12g}")

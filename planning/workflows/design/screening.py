@@ -9,13 +9,17 @@ import pandas as pd
 
 from planning.assessment.money import OWNER_COST
 from planning.assets.registry import KINDS
+from planning.study.sizes import is_size
 from planning.workflows.design.candidates import Candidates, owner_costs, trial_of
-from planning.workflows.design.resizing import is_site, is_size
+from planning.workflows.design.ranges.lattice import Lattice
+from planning.workflows.design.ranges.refining import FINEST, NARROW, WIDE
+from planning.workflows.design.ranges.spans import refuse_endless
+from planning.workflows.design.resizing import is_site
 from planning.workflows.design.search import FIRST_SCENARIOS, Effort, Found, Trial, Wanted, search
 from planning.workflows.design.size_grid import Grid, Point
 from planning.workflows.design.targets import Target, shown_with, simulated, strain_of, worst_year
 
-_BUS_EFFORT = Effort(spread_per_axis=0, most_per_axis=12)
+_BUS_EFFORT = Effort(spread_per_axis=0, most_per_axis=12, reach=(WIDE / 2, NARROW / 2))
 _NEAR_MISSES = 3
 
 _SCENARIOS = 32
@@ -27,6 +31,10 @@ _EFFORT = Effort(spread_per_axis=6, most_per_axis=150, whole_grid=64)
 _NEAR = Effort(spread_per_axis=0, most_per_axis=40)
 _REACH, _MOST_MOVES = 2, 6  # of a box round a start, in steps of the grid
 _CLOSE = 0.05  # of the cost
+_ROUGH = Effort(spread_per_axis=2, most_per_axis=40, whole_grid=64, reach=(WIDE, NARROW))
+_ROUGH_KIND = Effort(spread_per_axis=0, most_per_axis=4, reach=(WIDE, WIDE / 2))
+_FINE = Effort(spread_per_axis=0, most_per_axis=60, reach=(NARROW / 2, FINEST))
+_RECOUNT = Effort(spread_per_axis=0, most_per_axis=8, reach=(WIDE / 2, NARROW / 2))
 _WHOLE_GRID_OF_FEW = 128  # where no candidate will need more than its first scenarios
 
 
@@ -53,17 +61,19 @@ def screen(
 def explore_buses(candidates: Candidates, best: Point) -> None:
     """Try the best sizes at every bus, and search the sizes again at the buses that do well."""
     whole, aim = candidates.grid(candidates.targets), candidates.aim
-    first = range(min(FIRST_SCENARIOS, aim.scenarios))
     for axis, (key, buses) in enumerate(candidates.axes.items()):
         if not is_site(key):
             continue
         start = _with_store(candidates, best, key)
         moved = whole.among((*start[:axis], k, *start[axis + 1 :]) for k in range(len(buses)))
-        trials = candidates.evaluate(dict.fromkeys(moved, first))
+        trials = candidates.evaluate(dict.fromkeys(moved, candidates.first_scenarios))
         strains = {point: aim.strain(trial) for point, trial in trials.items()}
         ranked = sorted(moved, key=strains.__getitem__)
         meeting = sum(strain <= 0 for strain in strains.values())
         # One with room to spare may do with less, and one that just misses with another shape.
+        if candidates.traits:  # a lattice has no bus whose sizes are soon exhausted
+            ranked = sorted(moved, key=lambda p: (strains[p], trials[p].costs.mean()))
+            meeting = min(meeting, _NEAR_MISSES)
         for point in ranked[: meeting + _NEAR_MISSES]:
             spans = [range(len(axis)) for axis in candidates.axes.values()]
             spans[axis] = range(point[axis], point[axis] + 1)
@@ -73,7 +83,11 @@ def explore_buses(candidates: Candidates, best: Point) -> None:
 
 def _with_store(candidates: Candidates, point: Point, site_key: str) -> Point:
     """With each of that store's sizes above 0, since one that is not there has no site."""
-    store = site_key.removesuffix("bus")
+    store, grid = site_key.removesuffix("bus"), candidates.grid(candidates.targets)
+    if isinstance(grid, Lattice):
+        axis = [*candidates.axes].index(f"{store}power_kw")
+        some = [] if point[axis] else grid.moved(point, axis, grid.traits.typical[axis] / 10)
+        return next(iter(some), point)
     return tuple(
         min(k + 1, len(sizes) - 1)
         if key.startswith(store) and key != site_key and not sizes[k]
@@ -89,12 +103,71 @@ def explore_kinds(candidates: Candidates, best: Point) -> None:
             screen(candidates, grid, candidates.targets, _SCENARIOS, _EXPLORING)
 
 
+def _explore_kinds_of_lattice(candidates: Candidates, best: Point) -> None:
+    """Each starts from the best one, with what it lacks added, and with more of the rest."""
+    for _, grid in _kinds(candidates):
+        assert isinstance(grid, Lattice)
+        if not grid.among([best]):
+            grid, typical = grid.without_slivers(), grid.traits.typical
+            sizes = grid.sizes([best])[0]
+            starts = grid.nearest(np.array([np.where(sizes, sizes, typical / 4)]))
+            if not starts or any(grid.ends[1] < sizes):
+                starts += grid.nearest(np.maximum(2 * sizes, typical)) or grid.points[:1]
+            candidates.simulate(dict.fromkeys(starts, candidates.first_scenarios))
+            if starts:
+                screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _ROUGH_KIND)
+
+
+def _explore_counts(candidates: Candidates, grid: Lattice, best: Point) -> None:
+    """One machine more or fewer is a long step, which the other sizes must be fitted to."""
+    for axis, key in enumerate(candidates.axes):
+        for k in (best[axis] - 1, best[axis] + 1) if key.endswith(".count") else ():
+            spans = [range(len(sizes)) for sizes in candidates.axes.values()]
+            spans[axis] = range(k, k + 1)
+            recounted = grid.narrowed(spans)
+            if start := recounted.among([(*best[:axis], k, *best[axis + 1 :])]):
+                candidates.simulate(dict.fromkeys(start, candidates.first_scenarios))
+                screen(candidates, recounted, candidates.targets, FIRST_SCENARIOS, _RECOUNT)
+
+
+def _close_in(candidates: Candidates, grid: Lattice, failed: Collection[Point]) -> Found:
+    """With no ranges: roughly on a few scenarios, and then to 2 % on as many as it takes."""
+
+    def bounded(found: Found) -> Found:
+        if found.meets:
+            refuse_endless(candidates.study_at(found.best), candidates.design, candidates.axes)
+        return found
+
+    def roughly(effort: Effort) -> Point:
+        return bounded(screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, effort)).best
+
+    effort = _FINE
+    if not candidates.frames:
+        if starts := grid.among(candidates.starts):
+            candidates.simulate(dict.fromkeys(starts, candidates.first_scenarios))
+            effort = _FINE._replace(reach=(NARROW, FINEST))
+        else:
+            best = roughly(_ROUGH)
+            _explore_kinds_of_lattice(candidates, best)
+            explore_buses(candidates, best)
+            if roughly(_CHOOSING) != best:
+                roughly(_ROUGH._replace(spread_per_axis=0, reach=(WIDE / 2, NARROW)))
+        recounted = None
+        while recounted != (best := roughly(_CHOOSING)):
+            _explore_counts(candidates, grid, recounted := best)
+    aim, known = candidates.aim, grid.among(candidates.frames)
+    return bounded(search(grid, aim, candidates.evaluate, effort, known, failed))
+
+
 def best_of_kinds(candidates: Candidates, found: Found) -> Iterator[tuple[dict[str, bool], Found]]:
     """Which technologies each kind buys, and its best among those that were tried."""
     for has, grid in _kinds(candidates):
         if grid.among([found.best]):
             yield has, found
-        elif grid.among(candidates.frames):
+            continue
+        if isinstance(grid, Lattice) and grid.without_slivers().among(candidates.frames):
+            grid = grid.without_slivers()
+        if grid.among(candidates.frames):
             yield (
                 has,
                 screen(candidates, grid, candidates.targets, _SCENARIOS, _CHOOSING, found.missed),
@@ -213,6 +286,8 @@ def _walk(
 def choose(candidates: Candidates, failed: Collection[Point] = ()) -> Found:
     """`failed` are known to miss the targets, whatever the search's scenarios say."""
     grid, aim = candidates.grid(candidates.targets), candidates.aim
+    if isinstance(grid, Lattice):
+        return _close_in(candidates, grid, failed)
     if candidates.starts and (near := _near_starts(candidates, grid, failed)):
         return near
     is_first, effort = not candidates.frames or bool(candidates.starts), _EFFORT

@@ -13,6 +13,8 @@ from scipy import special, stats
 
 from montecarlo import estimates
 from montecarlo.timeline import Floats
+from planning.workflows.design.ranges.lattice import Lattice
+from planning.workflows.design.ranges.refining import FINEST, NARROW, Refiner, Standing
 from planning.workflows.design.size_grid import Grid, Point
 
 _RISK = 0.001  # of a wrong verdict, at each look
@@ -26,6 +28,7 @@ _BATCH = 6  # fixed, so that the number of workers cannot change the path
 _DOUBT = 1.0  # standard errors by which a point's surfaces may lose, and it still be tried
 # A point that is less likely to win is tried if its expected saving is this share of the cost.
 _WORTH_TRYING = 0.001
+_LEAST_MISS = 0.005  # the strain of one that is known to miss, whatever these scenarios say
 _TAILS = 4  # Student's degrees of freedom for a surface's errors, which are often far from normal
 
 
@@ -41,12 +44,17 @@ class Trial(NamedTuple):
         """How many of all its scenarios miss, in the year with the most."""
         return int(((self.strain > 0).sum(axis=0) + (self.hard_strain > 0).sum(axis=0)).max())
 
+    def strained(self, more: float) -> "Trial":
+        """But for a strain of 0, which is that of keeping a limit of 0."""
+        return Trial(self.costs, *(s + more * (s != 0) for s in (self.strain, self.hard_strain)))
+
 
 class Aim(NamedTuple):
     objective: Callable[[Floats], Floats]  # of costs, along the last axis
     share: float  # of scenarios that must be within the limits, in each year
     scenarios: int  # the most that a candidate gets
     fewest: int = 0  # that tell two costs apart. Fewer may have none of the failures that matter
+    indifference: float = 1e-12  # a share of the cost, within which a rival is not pursued
 
     @property
     def allowed(self) -> int:
@@ -92,7 +100,7 @@ class Aim(NamedTuple):
             return False
         pair = trial.costs[:count], other.costs[:count]
         error = estimates.standard_error(lambda a, b: self.objective(a) - self.objective(b), *pair)
-        margin = stats.t.isf(_RISK, count - 1) * error - 1e-12 * abs(other.costs.mean())
+        margin = stats.t.isf(_RISK, count - 1) * error - self.indifference * abs(other.costs.mean())
         return bool(self.excess(trial, other) >= margin)
 
 
@@ -102,6 +110,7 @@ class Effort(NamedTuple):
     spread_per_axis: int  # at the start
     most_per_axis: int
     whole_grid: int = 0  # of a grid with no more points than this, all are tried
+    reach: tuple[float, float] = NARROW, FINEST  # on a lattice: of the first box and of the last
 
 
 class Found(NamedTuple):
@@ -126,11 +135,13 @@ def search(
 ) -> Found:
     """`known` were tried before. `failed` miss the target, whatever these scenarios say."""
     spread = list(known)
-    if len(grid.points) <= effort.whole_grid:
+    if grid.count <= effort.whole_grid:
         spread = grid.points
     elif effort.spread_per_axis:
         spread = grid.spread(effort.spread_per_axis)
-    race = _Race(grid, aim, len(known) + effort.most_per_axis * grid.free_axes, spread, failed)
+    most = len(known) + effort.most_per_axis * grid.free_axes
+    refiner = Refiner(grid, *effort.reach) if isinstance(grid, Lattice) else None
+    race = _Race(grid, aim, most, spread, failed, refiner)
     wanted: Wanted = dict.fromkeys(sorted({*spread, *known}), race.first(FIRST_SCENARIOS))
     while wanted:
         race.record(evaluate(wanted))
@@ -141,10 +152,16 @@ def search(
 
 class _Race:
     def __init__(
-        self, grid: Grid, aim: Aim, most: int, spread: list[Point], failed: Collection[Point]
+        self,
+        grid: Grid,
+        aim: Aim,
+        most: int,
+        spread: list[Point],
+        failed: Collection[Point],
+        refiner: Refiner | None,
     ) -> None:
         self.grid, self._aim, self._most = grid, aim, most
-        self._spread, self._failed = spread, failed
+        self._spread, self._failed, self._refiner = spread, failed, refiner
         self.verdicts: dict[Point, bool | None] = {}
         self._trials: dict[Point, Trial] = {}
         self._screened: dict[Point, Point] = {}  # and the guide that each last had
@@ -167,7 +184,7 @@ class _Race:
             key=lambda point: (self._count(point), point),
         )
         self.has_leader, self._guides = bool(self._alive), self._find_guides()
-        self.is_cut_short = self._most <= len(trials) < len(self.grid.points)
+        self.is_cut_short = self._most <= len(trials) < self.grid.count
         if not self.has_leader:
             self.best = min(trials, key=lambda p: (aim.strain(trials[p]), trials[p].costs.mean()))
             return
@@ -184,7 +201,7 @@ class _Race:
         return [point for point in whole if np.ptp(self._trials[point].strain)]
 
     def _guide(self, point: Point) -> Point:
-        return min(self._guides, key=lambda guide: math.dist(guide, point))
+        return min(self._guides, key=lambda guide: self.grid.distance(guide, point))
 
     def _is_unscreened(self, point: Point) -> bool:
         """Or a nearer guide has come since."""
@@ -214,6 +231,7 @@ class _Race:
             # A guide that is unlike it shows only some of its misses. With every scenario it is
             # settled, and can guide those around it even if it fails.
             is_doubtful = 2 * trials[leader].missed > self._aim.allowed
+            is_doubtful &= not (self._guides and self.grid.is_near(self._guide(leader), leader))
             return {leader: self.first(self._aim.scenarios)} if is_doubtful else {}
         if self._guides:
             waiting = filter(self._is_unscreened, self._alive)
@@ -233,12 +251,15 @@ class _Race:
 
     def explore(self) -> Wanted:
         """Untried points that may beat the best, by the surfaces; failing those, its neighbours."""
+        if self._refiner:
+            picked = [] if self.is_cut_short else self._refiner.next(self._standing())
+            return self._screen(picked[: self._most - len(self._trials)])
         untried = [] if self.is_cut_short else self.grid.untried(self._trials, self.best)
         if not untried:
             return {}
         points = np.array(untried)
         is_promising, order, is_cheaper = self._prospects(points)
-        picked: list[Point] = []
+        picked = []
         for k in order[is_promising[order]]:
             if all(np.abs(points[k] - other).max() > 1 for other in picked):
                 picked.append(untried[k])
@@ -247,6 +268,23 @@ class _Race:
         picked = picked or [p for p in self.grid.neighbours(self.best) if p not in self._trials]
         picked = picked or self._trades([p for k, p in enumerate(untried) if is_cheaper[k]])
         return self._screen(picked[: self._most - len(self._trials)])
+
+    def _standing(self) -> Standing:
+        trials, aim, best = self._trials, self._aim, self._trials[self.best]
+        cost = abs(float(aim.objective(best.costs))) or 1.0
+        excess = {point: aim.excess(trial, best) / cost for point, trial in trials.items()}
+        # Once hard scenarios are known, the first few alone understate the strain.
+        strain = {
+            point: aim.strain(trial)
+            for point, trial in trials.items()
+            if not self._guides
+            or point in (self.best, *self._screened)
+            or len(trial.hard_strain)
+            or len(trial.costs) == aim.scenarios
+        }
+        for point in strain.keys() & {p for p in trials if self.verdicts[p] is False}:
+            strain[point] = max(strain[point], _LEAST_MISS)
+        return Standing(self.best, self.has_leader, excess, strain)
 
     def _trades(self, cheaper: list[Point]) -> list[Point]:
         """Near the best, with more of one size and less of another, and no larger one missed.

@@ -1,10 +1,11 @@
 """The grid of sizes: where to look first, each point's neighbours, and a response surface."""
 
+import copy
 import functools
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy import interpolate, spatial, stats
@@ -59,22 +60,28 @@ class Grid:
     def __init__(
         self,
         axes: list[list[float]],
-        spans: Sequence[range] = (),
-        masks: Sequence[Mask] = (),
         first_alike: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> None:
-        self._axes, self._masks, self._first_alike = axes, masks, first_alike
-        spans = spans or [range(len(axis)) for axis in axes]
-        self._low, self._end = np.array([(span.start, span.stop) for span in spans]).T
+        self._axes, self._first_alike = axes, first_alike
+        self._masks: list[Mask] = []
+        self._low, self._end = np.array([(0, len(axis)) for axis in axes]).T
         self._places = [(np.array(axis) - axis[0]) / (np.ptp(axis) or 1) for axis in axes]
-        self.free_axes = int((self._end - self._low > 1).sum())
 
-    def narrowed(self, spans: Sequence[range], *masks: Mask) -> "Grid":
-        shared = [
-            range(max(span.start, low), min(span.stop, end))
-            for span, low, end in zip(spans, self._low, self._end, strict=True)
-        ]
-        return Grid(self._axes, shared, [*self._masks, *masks], self._first_alike)
+    @property
+    def free_axes(self) -> int:
+        return int((self._end - self._low > 1).sum())
+
+    @property
+    def count(self) -> int:
+        return len(self.points)
+
+    def narrowed(self, spans: Sequence[range], *masks: Mask) -> Self:
+        other = copy.copy(self)
+        vars(other).pop("points", None)
+        low, end = np.array([(span.start, span.stop) for span in spans]).T
+        other._low, other._end = np.maximum(low, self._low), np.minimum(end, self._end)
+        other._masks = [*self._masks, *masks]
+        return other
 
     def among(self, points: Iterable[Point] | np.ndarray) -> list[Point]:
         """Those that it has, each once and in order."""
@@ -90,10 +97,20 @@ class Grid:
     @functools.cached_property
     def points(self) -> list[Point]:
         """All of them; or of a vast grid, a scattering."""
-        shape = (self._end - self._low).clip(0)
-        if math.prod(shape.tolist()) <= 2 * _MOST_PREDICTED:
-            return self.among(self._low + np.indices(shape).reshape(len(shape), -1).T)
+        if math.prod((self._end - self._low).clip(0).tolist()) <= 2 * _MOST_PREDICTED:
+            return self._every_point()
         return self.among(np.vstack([self._scattered(_MOST_PREDICTED), self._corners()]))
+
+    def _every_point(self) -> list[Point]:
+        shape = (self._end - self._low).clip(0)
+        return self.among(self._low + np.indices(shape).reshape(len(shape), -1).T)
+
+    def distance(self, point: Point, other: Point) -> float:
+        return math.dist(point, other)
+
+    def is_near(self, point: Point, other: Point) -> bool:
+        """So near that the same scenarios are hardest for both."""
+        return point == other
 
     def _place(self, points: np.ndarray) -> Floats:
         return np.column_stack([places[points[:, d]] for d, places in enumerate(self._places)])

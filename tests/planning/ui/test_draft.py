@@ -11,6 +11,8 @@ from planning.ui import first_study
 from planning.ui.draft import Draft, edited
 from planning.ui.forms import FORMS, fields_of
 from planning.ui.workspace import Workspace
+from planning.workflows.design.ranges.searched import searched_keys
+from planning.workflows.design.requirements import checked, for_design
 from planning.workflows.preparing import load_study
 
 
@@ -52,7 +54,7 @@ def test_any_answers_give_a_valid_study(tmp_path, sand_point, mean_kw):
     files = {"weather.file": str(sand_point), "load.site.demand_kw": mean_kw}
     for grid, *kinds in itertools.product((None, 0.2), *[(True, False)] * 3):
         if grid or any(kinds):
-            answers = first_study.Answers("EUR", mean_kw, 2 * mean_kw, grid, *kinds, -30, 1, prices)
+            answers = first_study.Answers("EUR", 2 * mean_kw, grid, *kinds, -30, 1, prices)
             (path := tmp_path / "a.toml").write_text(first_study.text_of(answers, files))
-            axes = dict(load_study(path).design.sizes.axes())
-            assert len(axes) == 2 + sum(kinds) and all(5 < len(axis) < 20 for axis in axes.values())
+            study = for_design(load_study(path))
+            assert len(searched_keys(study, checked(study))) == 2 + sum(kinds)

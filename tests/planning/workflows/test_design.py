@@ -164,7 +164,7 @@ def test_the_bundled_designs_run(case):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"design": None, "battery": {}}, "does not say what to search"),
+        ({"design": None, "battery": {}}, "design: nothing has a price"),
         ({"economics": None}, r"add \[economics\]"),
         ({"battery": {}}, r"add \[battery.capital\]"),
         ({"sweep": {"unit.d.max_kw": [50, 60]}}, "it takes one system"),
