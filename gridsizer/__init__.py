@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gridsizer._study import Study
     from planning.operation.controller import Controller, Step
     from planning.results.result import load_result
-    from planning.workflows.design.design import design
+    from planning.workflows.commands import design
     from planning.workflows.fetch import fetch
     from planning.workflows.run import run
 
@@ -37,7 +37,7 @@ _HOMES = {
     "Study": "gridsizer._study",
     "backtest": "gridsizer._checks",
     "bench": "gridsizer._checks",
-    "design": "planning.workflows.design.design",
+    "design": "planning.workflows.commands",
     "fetch": "planning.workflows.fetch",
     "fit": "gridsizer._models",
     "load_result": "planning.results.result",

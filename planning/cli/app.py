@@ -149,12 +149,10 @@ def init(
 def check(flags: StudyFlags, reading: ReadFlags) -> None:
     """Validate a study and its files, without running it."""
     loaded = flags.loaded(reading)
-    from planning.workflows.design.requirements import checked, for_design
+    from planning.workflows.many_designs.cases import prepared_cases
     from planning.workflows.preparing import prepare
 
-    if loaded.design or loaded.unsized:
-        checked(loaded := for_design(loaded))
-    display.show_check(prepare(loaded))
+    display.show_check((prepared_cases if loaded.design or loaded.unsized else prepare)(loaded))
 
 
 @app.command()
@@ -196,10 +194,17 @@ def _work_on(loaded: "Study", command: str, running: RunFlags) -> None:
         except folder.OccupiedError:  # with no folder named, another run was quicker to this one
             if not is_new:
                 raise
+    from planning.cli.many_display import show_designs
     from planning.cli.result_display import show_result
+    from planning.workflows.many_designs.result import ManyDesigns
 
-    show_result(result, verbose=running.verbose, foresight=running.foresight)
+    if isinstance(result, ManyDesigns):
+        show_designs(result, out, verbose=running.verbose)
+    else:
+        show_result(result, verbose=running.verbose, foresight=running.foresight)
     display.say(f"Results are in {out}. Open {out / 'report.html'}")
+    if isinstance(result, ManyDesigns) and result.failed:
+        sys.exit(1)
 
 
 def _default_folders(name: str, running: RunFlags) -> Iterable[Path]:

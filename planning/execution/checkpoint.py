@@ -1,7 +1,8 @@
 """The checkpoint: finished rows, kept in memory and appended to a file.
 
-Each line is a checksum and some JSON. The first says what was run, and each other is a block. A
-line that a crash or a full disk cut short fails its checksum, and is left out.
+Each line is a checksum and some JSON. The first says what was run, and each other is a block, or
+some finished cases of many designs. A line that a crash or a full disk cut short fails its
+checksum, and is left out.
 """
 
 import collections
@@ -89,6 +90,10 @@ def lines(key: str, scenarios: pd.DataFrame) -> Iterator[bytes]:
         yield _block_line(key, Block(part.index.tolist(), list(part), counts, part.to_numpy(float)))
 
 
+def finished_line(finished: dict[str, Any]) -> bytes:
+    return _line({"finished": finished})
+
+
 def _block_line(key: str, block: Block) -> bytes:
     plain = {"scenarios": list(block.scenarios), "values": block.values.tolist()}
     return _line({"system": key, **block._asdict(), **plain})
@@ -150,17 +155,36 @@ class Checkpoint:
     def __init__(self) -> None:
         self._blocks: dict[str, list[Block]] = collections.defaultdict(list)
         self._file: IO[bytes] | None = None
+        self.finished: dict[str, Any] = {}  # the answers of many designs' cases, by their digest
+        self._settled_bytes = 0  # of the file, up to the blocks of the cases in hand
 
     def __len__(self) -> int:
         return sum(len(self._scenarios(key)) for key in self._blocks)
 
     def read(self, path: Path) -> None:
-        for system, block in _blocks(_records(path)):
-            self._blocks[system].append(block)
+        self._settled_bytes = 0
+        with path.open("rb") as file:
+            for record in _sound(iter(file.readline, b"")):
+                self.finished |= record.get("finished", {})
+                for system, block in _blocks([record]):
+                    self._blocks[system].append(block)
+                if "system" not in record:
+                    self._settled_bytes = file.tell()
 
     def write_to(self, path: Path, identity: Identity, *, append: bool) -> None:
         self._file = path.open("ab" if append else "wb", buffering=0)
         self._write(b"\n" if append else first_line(identity))  # ends any line that was cut short
+        self._settled_bytes = self._settled_bytes if append else self._file.tell()
+
+    def settle(self, finished: dict[str, Any]) -> None:
+        """Keep these answers in place of all the rows, in memory and in the file."""
+        self._blocks.clear()
+        self.finished |= finished
+        if self._file:
+            with writing(Path(self._file.name)):
+                self._file.truncate(self._file.seek(self._settled_bytes))
+            self._write(b"\n" + finished_line(finished) if finished else b"")
+            self._settled_bytes = self._file.tell()
 
     def close(self) -> None:
         if self._file:

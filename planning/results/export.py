@@ -111,7 +111,11 @@ def _fill_workbook(result: StoredResult, book: Any) -> None:
             sheet.append([cell(sheet, value) for value in row])
 
     summary = result.summary
-    facts = [(key, summary[key]) for key in ("study", "scenarios", "steps", "step_minutes")]
+    facts = [
+        (key, summary[key])
+        for key in ("study", "scenarios", "steps", "step_minutes")
+        if key in summary
+    ]
     facts += [("seed", str(summary["seed"])), ("gridsizer", summary["versions"]["gridsizer"])]
     answers = {name: summary["answer"]["sentence"] for name, summary in result.summaries.items()}
     notices = [("warning", str(text)) for text in result.warnings]

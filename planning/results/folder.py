@@ -39,11 +39,11 @@ _LOCKED = "it is open in another program, such as Excel, or is read-only"
 _RESULT_NAME = re.compile(
     r"summary\.json|checkpoint\.log|report\.(html|json)|results\.xlsx"
     r"|report-logo\.(png|jpg|svg)"
-    r"|(study|(variant-\d+\.)?recommended|closest)\.toml"
+    r"|(variant-\d+\.)?(study|recommended|closest)\.toml"
     r"|(variant-\d+\.)?(network|(weather|(load|river|output)-\d+)-model)\.json"
     r"|(scenarios|variants|assets|distributions|schedule|fault|front|events(-\d+)?|survival|sensitivity"
     r"|years|(baseline-)?bills|cash-flow|returns|candidates|reliability-front|comparison|targets|kinds"
-    r"|finalists|exceedance|costs"
+    r"|finalists|exceedance|costs|designs"
     r"|storage-values|sizing-(curve|reliability)|(variant-\d+\.)?trace-\d+)\.(csv|parquet)"
 )
 
@@ -168,6 +168,10 @@ def _earlier(folder: Path) -> list[str]:
         for number, variant in enumerate(variants.values() if variants else [summary], 1):
             if variant.get("sizing", {}).get("found"):
                 written.add(f"variant-{number}." * bool(variants) + "recommended.toml")
+            if "designs" in summary:
+                written |= {
+                    f"variant-{number}.{n}.toml" for n in ("study", "recommended", "closest")
+                }
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return names
     written |= {"study.toml", "distributions.parquet"}
@@ -268,6 +272,11 @@ def _staging(parent: Path) -> Iterator[Path]:
         raise
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+def study_text(study: Study, folder: Path) -> str:
+    """With its files as they were given, by paths that start at `folder`."""
+    return tomlkit.dumps(with_paths(_filled_in(study), lambda path: relative(path, folder)))
 
 
 def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[tuple[str, str]]:

@@ -83,7 +83,7 @@ class Result(Shown):
         """A row for each variant: the covering sizes, and the means of the other totals."""
         rows = [
             {"variant": outcome.variant.name}
-            | {key: _cell(value) for key, value in outcome.variant.swept.items()}
+            | {key: as_cell(value) for key, value in outcome.variant.swept.items()}
             | statistics.variant_row(outcome.scenarios, outcome.sizes)
             | {
                 f"{outcome.headline.column}_{end}": value
@@ -133,27 +133,29 @@ class Result(Shown):
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds, though there the inputs' paths are relative."""
-        inputs = dict(self.study._origin.sha256)
-        for outcome in self._outcomes:
-            inputs |= outcome.built.sha256
-        versions = {name: _version(name) for name in _PACKAGES}
-        summary = {
-            "format_version": FORMAT_VERSION,
-            "study": self.study.name,
-            "seed": self.study.seed,
-            "scenarios": self.study.scenarios,
-            "versions": {"python": platform.python_version(), **versions},
-            "input_sha256": inputs,
-            "warnings": [*map(str, self.warnings)],
-            "warning_details": [notice.facts() for notice in self.warnings],
-            "assumptions": [notice.facts() for notice in self.assumptions],
-            "text_columns": {name: text_columns(frame) for name, frame in self._csv_tables()},
-        }
+        files = {path: sha for each in self._outcomes for path, sha in each.built.sha256.items()}
+        summary = self._provenance(files)
         if not has_variants(self.study):
             return summary | self._outcomes[0].summary()
         each = {outcome.variant.name: outcome.summary() for outcome in self._outcomes}
         first = self._outcomes[0].variant.name
         return summary | {"variant": first, **each[first], "variants": each}
+
+    def _provenance(self, files: dict[str, str]) -> dict[str, Any]:
+        """The part of the summary that all variants share. `files` has the SHA-256 of each."""
+        versions = {name: _version(name) for name in _PACKAGES}
+        return {
+            "format_version": FORMAT_VERSION,
+            "study": self.study.name,
+            "seed": self.study.seed,
+            "scenarios": self.study.scenarios,
+            "versions": {"python": platform.python_version(), **versions},
+            "input_sha256": self.study._origin.sha256 | files,
+            "warnings": [*map(str, self.warnings)],
+            "warning_details": [notice.facts() for notice in self.warnings],
+            "assumptions": [notice.facts() for notice in self.assumptions],
+            "text_columns": {name: text_columns(frame) for name, frame in self._csv_tables()},
+        }
 
     def save(
         self,
@@ -246,9 +248,12 @@ class Result(Shown):
                 path.write_text(text, encoding="utf-8", newline="")
         with writing(stage / folder.CHECKPOINT) as path, path.open("wb") as file:
             file.write(checkpoint.first_line(self._identity))
-            for outcome in self._outcomes:
-                for digest, rows in outcome.rows_by_digest().items():
-                    file.writelines(checkpoint.lines(digest, rows))
+            file.writelines(self._checkpoint_lines())
+
+    def _checkpoint_lines(self) -> Iterator[bytes]:
+        for outcome in self._outcomes:
+            for digest, rows in outcome.rows_by_digest().items():
+                yield from checkpoint.lines(digest, rows)
 
 
 def _version(package: str) -> str:
@@ -258,7 +263,7 @@ def _version(package: str) -> str:
         return "not installed"
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
 
 

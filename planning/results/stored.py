@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from planning.errors import InputError, writing
+from planning.errors import InputError, suggest, writing
 from planning.notices import Notice
-from planning.results import folder, migrations
+from planning.results import design_cases, folder, migrations
 from planning.study.paths import anchored, restored
 from planning.study.schema import Origin, Study
 from planning.study.validation import validate
@@ -23,6 +23,10 @@ _RISKY = re.compile(r"'*\s*[-=+@]")
 
 FORMAT_VERSION = 1
 SAMPLE_DISPATCHES = "report.json"
+NO_SCENARIOS = (
+    "scenarios: many designs keep only each case's answer; for its scenarios, run its own study, "
+    "as from recommended_for(NAME) or variant-1.recommended.toml"
+)
 _TRACE = re.compile(r"(?:variant-(\d+)\.)?trace-(\d+)")
 
 
@@ -55,6 +59,15 @@ def read_csv(path: Path, texts: list[str]) -> pd.DataFrame:
     if len(frame) and (odd := [name for name in frame.select_dtypes(object) if name not in texts]):
         raise ValueError(f"{odd[0]} has text among its numbers")
     return frame
+
+
+def distributions_of(summaries: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"column": column, "variant": variant, "statistic": name, **estimate}
+        for variant, summary in summaries.items()
+        for column, found in summary["distributions"].items()
+        for name, estimate in found.items()
+    )
 
 
 class StoredResult:
@@ -117,9 +130,25 @@ class StoredResult:
     @property
     def recommended(self) -> Study | None:
         """The system that a design chose or a run sized, if any met its targets."""
+        if self.is_of_many_designs:
+            return self.recommended_for(next(iter(self.summaries)))
         if self.summary.get("sizing", {}).get("found"):
             return self.study_in("variant-1." * ("variants" in self.summary) + "recommended.toml")
         return self.study if self.summary.get("design", {}).get("found") else None
+
+    @property
+    def is_of_many_designs(self) -> bool:
+        return "designs" in self.summary
+
+    def recommended_for(self, name: str) -> Study | None:
+        """Of the variant with this name; None if it failed, or nothing met its targets."""
+        if name not in self.summaries:
+            raise InputError(f"{name}: no variant has this name; {suggest(name, self.summaries)}")
+        if "variants" not in self.summary:
+            return self.recommended
+        part, number = self.summaries[name], [*self.summaries].index(name) + 1
+        is_found = part.get("status") == design_cases.FOUND or part.get("sizing", {}).get("found")
+        return self.study_in(f"variant-{number}.recommended.toml") if is_found else None
 
     def study_in(self, name: str) -> Study:
         try:
@@ -131,6 +160,8 @@ class StoredResult:
 
     @functools.cached_property
     def scenarios(self) -> pd.DataFrame:
+        if self.is_of_many_designs:
+            raise InputError(NO_SCENARIOS)
         frame = self.table("scenarios")
         columns = {
             "scenario",
@@ -143,17 +174,12 @@ class StoredResult:
 
     @functools.cached_property
     def variants(self) -> pd.DataFrame:
-        return self.table("variants")
+        return self.table(design_cases.TABLE if self.is_of_many_designs else "variants")
 
     @property
     def distributions(self) -> pd.DataFrame:
         """Columns: column, statistic, value, low, high, and any record_low and record_high."""
-        frame = pd.DataFrame(
-            {"column": column, "variant": variant, "statistic": name, **estimate}
-            for variant, summary in self.summaries.items()
-            for column, found in summary["distributions"].items()
-            for name, estimate in found.items()
-        )
+        frame = distributions_of(self.summaries)
         return frame if "variants" in self.summary else frame.drop(columns="variant")
 
     @functools.cached_property

@@ -35,6 +35,10 @@ def has_variants(study: Study) -> bool:
     return bool(study.variant or study.sweep)
 
 
+def sweep_axes(study: Study) -> dict[str, Any]:
+    return {".".join(path): values for path, values in overrides.leaves(study.sweep)}
+
+
 def expand(study: Study) -> list[Expanded]:
     """Every variant at every point of the sweep; the study itself if it has neither."""
     return list(each_variant(study))
@@ -46,7 +50,7 @@ def each_variant(study: Study) -> Iterator[Expanded]:
         yield Expanded(study.name, study, {}, {})
         return
     label = study._origin.label
-    axes = {".".join(path): values for path, values in overrides.leaves(study.sweep)}
+    axes = sweep_axes(study)
     for key, values in axes.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"{label}: sweep.{key}: give a list of values to try, as in [1, 2]")

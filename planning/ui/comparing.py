@@ -79,6 +79,8 @@ def show(workspace: Workspace) -> None:
 
 def parts(results: dict[str, StoredResult]) -> Iterator[Table | Chart]:
     """Of a study with variants, the first stands for it."""
+    for name in (name for name, result in results.items() if result.is_of_many_designs):
+        raise InputError(f"{name}: it has many designs, which its own page compares; untick it")
     firsts = [result.variants.iloc[0] for result in results.values()]
     currencies = {result.study.currency for result in results.values()}
     currency = currencies.pop() if len(currencies) == 1 else None

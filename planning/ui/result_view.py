@@ -135,12 +135,14 @@ def _show(workspace: Workspace, result: StoredResult, report: Report) -> None:
                 "Every scenario",
                 lambda: ui.download.file(result.path / "scenarios.csv"),
                 "download",
-            )
+            ).visible = not result.is_of_many_designs
             ui.label(report.about).classes("muted")
     sections = {section.title: section for section in report.sections}
     with ui.element("div").classes("with-menu"):
-        titles = [_DECISION, *sections]
-        titles.insert(titles.index("Assumptions"), _DISPATCH)
+        titles = [*sections]
+        if not result.is_of_many_designs:
+            titles = [_DECISION, *sections]
+            titles.insert(titles.index("Assumptions"), _DISPATCH)
         widgets.tabs(titles, titles[0], lambda title: pick(title)).props("vertical")
         panel = card()
 

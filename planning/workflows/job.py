@@ -165,16 +165,22 @@ class Job:
             raise InputError("resume, overwrite and export apply to a folder; name it with out")
 
     def prepare(self, usual_count: int | None = None) -> Prepared:
+        """The job's study, with the rows that its folder holds."""
+        prepared = self.counted(self.with_options(self.study), usual_count)
+        return self._resumed(prepared, self.out) if self.out else prepared
+
+    def with_options(self, study: Study) -> Study:
+        given = {key: self._options.get(key) for key in ("scenarios", "seed")}
+        return changed(study, {key: value for key, value in given.items() if value is not None})
+
+    def counted(self, study: Study, usual_count: int | None = None) -> Prepared:
         """If nothing is random and no count is given, it has each distinct scenario once."""
-        count, seed = self._options.get("scenarios"), self._options.get("seed")
-        is_counted = count is not None or self.study.states("scenarios")
-        given = {"scenarios": usual_count if count is None else count, "seed": seed}
-        study = changed(
-            self.study, {key: value for key, value in given.items() if value is not None}
-        )
+        is_counted, stated = study.states("scenarios"), study.scenarios
+        if usual_count and "scenarios" not in self._options:
+            study = changed(study, {"scenarios": usual_count})
         prepared = prepare(study, self.cache)
         distinct, own = prepared.distinct_scenarios, prepared.own_scenarios
-        if own and is_counted and (count or self.study.scenarios) > own:
+        if own and is_counted and stated > own:
             raise InputError(
                 f"{study._origin.label}: scenarios: its tables hold only {own:,} scenarios; give "
                 "that many or fewer, or leave it out"
@@ -184,17 +190,30 @@ class Job:
         if distinct and (self.asked.precision or not is_counted or self.command == "design"):
             prepared = prepared.with_scenarios(distinct)
         self.asked.check(prepared.study)
-        return self._resumed(prepared, self.out) if self.out else prepared
+        return prepared
 
-    def _resumed(self, prepared: Prepared, out: Path) -> Prepared:
-        """Take over the folder's rows if asked to, and start storing ours."""
-        identity, store = prepared.identity(self.command), self.workers.checkpoint
+    def start_cases(self) -> checkpoint.Identity:
+        """For many designs. Each finished case is known by its own inputs, so cases may change."""
+        shared = changed(self.study, {"variant": None, "sweep": None})
+        identity = checkpoint.Identity.of(self.command, shared, [])
+        identity.study["variant"] = "several"
+        if self.out:
+            _, is_continued = self._take_over(identity, shared, self.out)
+            path = self.out / folder.UNFINISHED
+            self.workers.checkpoint.write_to(path, identity, append=is_continued)
+        return identity
+
+    def _take_over(
+        self, identity: checkpoint.Identity, study: Study, out: Path
+    ) -> tuple[int, bool]:
+        """Read the folder's rows if asked to: its count of scenarios, and if its log can go on."""
+        store = self.workers.checkpoint
         found = {
             name: checkpoint.identity_of(out / name) if self._options.get("resume") else None
             for name in (folder.CHECKPOINT, folder.UNFINISHED)
         }
         found = {
-            k: checkpoint and checkpoint.as_made_by(identity, prepared.study)
+            k: checkpoint and checkpoint.as_made_by(identity, study)
             for k, checkpoint in found.items()
         }
         if earlier := found[folder.UNFINISHED] or found[folder.CHECKPOINT]:
@@ -215,6 +234,12 @@ class Job:
                     usable.add(name)
                 else:
                     _LOG.info(f"The rows in {out / name} are from other code, and are run again.")
+        return count, folder.UNFINISHED in usable
+
+    def _resumed(self, prepared: Prepared, out: Path) -> Prepared:
+        """Take over the folder's rows if asked to, and start storing ours."""
+        identity, store = prepared.identity(self.command), self.workers.checkpoint
+        count, is_continued = self._take_over(identity, prepared.study, out)
         count = max(count, *(store.reach(built.digest) for _, built in prepared.variants))
         if count > identity.scenarios:
             if not self.asked.precision:
@@ -225,7 +250,7 @@ class Job:
             prepared = prepared.with_scenarios(count)
         if len(store):
             _LOG.info(f"Going on from the {len(store):,} scenarios that {out} holds.")
-        store.write_to(out / folder.UNFINISHED, identity, append=folder.UNFINISHED in usable)
+        store.write_to(out / folder.UNFINISHED, identity, append=is_continued)
         return prepared
 
     def finish(self, result: Result) -> None:

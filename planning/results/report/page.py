@@ -11,6 +11,7 @@ from planning.results.report import (
     assumptions,
     comparisons,
     design,
+    design_map,
     distributions,
     exceedance,
     money,
@@ -38,6 +39,8 @@ def write(result: StoredResult, folder: Path, letterhead: Letterhead | None = No
 
 
 def contents(result: StoredResult) -> Report:
+    if result.is_of_many_designs:
+        return design_map.contents(result)
     try:
         subjects = {v.name: Subject(result, v.name, v.study) for v in expand(result.study)}
         has_variants = "variants" in result.summary

@@ -80,7 +80,7 @@ class Earlier(Protocol):
     def starts(self) -> Sequence[Sizes]:
         """The sizes that did well in them, the likeliest first."""
 
-    def shared(self, study: Study) -> Shared | None: ...
+    def shared(self, study: Study, typical: Sizes) -> Shared | None: ...
 
 
 class Candidates:
@@ -105,7 +105,8 @@ class Candidates:
         self._purchases = Purchases(self._study, self.axes)
         self.key_years_error = 0.0  # by which they understate the strain, as far as is known
         self._is_in_climates, self._is_of_every_year = False, False
-        self._shared = earlier.shared(self._study) if earlier else None
+        middle = tuple(len(axis) // 2 for axis in self.axes.values())
+        self._shared = earlier.shared(self._study, self.sizes(middle)) if earlier else None
         self._starts = earlier.starts if earlier else ()
 
     @property

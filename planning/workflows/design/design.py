@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from planning.assessment.annual import by_year
 from planning.assets.storage.keys import Battery
 from planning.notices import Notice, warning
 from planning.operation import support
@@ -84,12 +85,7 @@ class DesignResult(Result):
 
 
 def design(study: AnyStudy, **options: Unpack[Options]) -> DesignResult:
-    """Find the cheapest sizes that meet the study's target. Raises InputError.
-
-    The options are those of `run`. `scenarios` is the most that a candidate gets, and the number
-    in the check; `trace`, `precision` and `sensitivity` apply to the check. See
-    docs/how-to/design.md.
-    """
+    """Of a study with no variants. `commands.design` describes it."""
     with started("design", study, **options) as job:
         job.study = for_design(job.study)
         result = _design(checked(job.study), job.prepare(), job)
@@ -168,25 +164,17 @@ def _design(goal: Design, prepared: Prepared, job: Job) -> DesignResult:
         "check": record_uncertainty.with_intervals(figures, intervals),
         "cautious": cautious and cautious._asdict(),
     }
-    check.notices += search_notices(candidates, found, checks, prepared)
-    if worded.lost_load and ignores_lost_load(study, goal):
-        check.notices.append(
-            warning(
-                "lost_load_is_free",
-                "design.max_unserved_pct",
-                "Lost load has no limit and no price, so the search counts it as a saving. Add "
-                "design.max_unserved_pct, or economics.lost_load_cost_per_kwh.",
-            )
-        )
+    check.notices += search_notices(candidates, found, checks, prepared, _rows(check))
     return DesignResult(check, prepared, facts, tables)
 
 
 def search_notices(
-    candidates: Candidates, found: Found, checks: int, prepared: Prepared
+    candidates: Candidates, found: Found, checks: int, prepared: Prepared, rows: pd.DataFrame
 ) -> list[Notice]:
+    """`rows` are those of the last check."""
     goal, study, best = candidates.design, prepared.study, found.best
     is_fresh = not prepared.distinct_scenarios
-    return [
+    notices = [
         *unpriced(study, candidates.axes),
         *implied(goal),
         *about_terms(goal, study),
@@ -194,6 +182,16 @@ def search_notices(
         *used_ranges.notices(candidates, best, study),
         *_bounds(candidates, best).values(),
     ]
+    if ignores_lost_load(study, goal) and by_year(rows, "unserved_pct").mean(axis=0).max() >= 1e-6:
+        notices.append(
+            warning(
+                "lost_load_is_free",
+                "design.max_unserved_pct",
+                "Lost load has no limit and no price, so the search counts it as a saving. Add "
+                "design.max_unserved_pct, or economics.lost_load_cost_per_kwh.",
+            )
+        )
+    return notices
 
 
 def _bounds(candidates: Candidates, best: Point) -> dict[str, Notice]:

@@ -14,7 +14,6 @@ from planning.study.design import Design
 from planning.study.schema import Study, co2_faults
 from planning.study.sizes import Limit, is_size
 from planning.study.validation import validate
-from planning.study.variants import has_variants
 from planning.workflows.design.purchases import Purchases
 from planning.workflows.design.ranges import searched
 from planning.workflows.design.resizing import is_site
@@ -55,8 +54,6 @@ def checked(study: Study) -> Design:
         return InputError(f"{study._origin.label}: {fault}")
 
     design = study.design or Design()
-    if has_variants(study):
-        raise refuse("design: it takes one system; remove [[variant]] and [sweep], and use --set")
     if design.published_rule and not study.battery.enabled:
         raise refuse("design.published_rule: it needs a battery; remove it")
     if not study.economics:

@@ -174,6 +174,11 @@ def best_of_kinds(candidates: Candidates, found: Found) -> Iterator[tuple[dict[s
             )
 
 
+def kind_name(has: dict[str, bool]) -> str:
+    names = [KINDS[name].noun if name in KINDS else name for name in has if has[name]]
+    return " + ".join(names) or "nothing"
+
+
 def kinds_table(candidates: Candidates, found: Found) -> pd.DataFrame:
     """On the same scenarios and every year: the chosen one, then those that meet the targets."""
     kinds, lives, rows = [*best_of_kinds(candidates, found)], candidates.on_every_year, []
@@ -183,9 +188,8 @@ def kinds_table(candidates: Candidates, found: Found) -> pd.DataFrame:
         if lives is not candidates and best != found.best:
             verdict = candidates.aim.verdict(trials[best])
             meets = meets if verdict is None else verdict
-        names = [KINDS[name].noun if name in KINDS else name for name in has if has[name]]
         rows.append(
-            {"kind": " + ".join(names) or "nothing"}
+            {"kind": kind_name(has)}
             | {f"has_{name}": int(has[name]) for name in has}
             | candidates.sizes(best)
             | {"chosen": int(best == found.best), "meets": int(meets), "scenarios": count}

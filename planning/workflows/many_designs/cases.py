@@ -1,0 +1,222 @@
+"""Designing every case of a study in turn, and keeping only the answer of each."""
+
+import collections
+import hashlib
+import json
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Unpack
+
+from planning.errors import InputError
+from planning.readers.text import open_binary
+from planning.results.design_cases import FAILED
+from planning.study import overrides
+from planning.study.paths import paths_in
+from planning.study.schema import Study
+from planning.study.variants import Expanded, each_variant, sweep_axes
+from planning.system.models import expanded
+from planning.workflows.design.candidates import Sizes
+from planning.workflows.design.requirements import checked
+from planning.workflows.job import AnyStudy, Job, Options, started
+from planning.workflows.many_designs.case import Case, designed
+from planning.workflows.many_designs.money_keys import plant_of
+from planning.workflows.many_designs.repricing import Simulations
+from planning.workflows.many_designs.result import ManyDesigns
+
+_OF_ONE_DESIGN = "trace", "precision", "sensitivity", "foresight"
+_MOST_SHOWN, _NEIGHBOURS = 12, 2
+_LOG = logging.getLogger("gridsizer")
+
+
+class _Planned(NamedTuple):
+    """A case that is yet to be designed."""
+
+    variant: Expanded
+    place: tuple[int, ...]  # its variant's number, and its index along each key of the sweep
+    plant: str
+    sha256: dict[str, str]  # of its files
+    fault: str  # that is known before any run
+
+
+class _RecentFiles(dict[Any, Any]):
+    """A cache that takes over from the one before it only what is asked for again."""
+
+    def __init__(self, before: dict[Any, Any]) -> None:
+        self._before = dict(before)
+
+    def __contains__(self, key: object) -> bool:
+        if key in self._before:
+            self.setdefault(key, self._before.pop(key))
+        return super().__contains__(key)
+
+
+def check_cases(study: Study) -> None:
+    """Raises InputError, with the fault of each case that cannot be designed."""
+    faults = []
+    for variant in each_variant(study):
+        try:
+            sizes = dict(checked(variant.study).sizes.axes())
+        except InputError as error:
+            faults.append((variant.study._origin.label, str(error)))
+            continue
+        for key in sizes.keys() & variant.swept.keys():
+            raise InputError(
+                f"{study._origin.label}: sweep.{key}: the design searches this size, so the sweep "
+                f"would have no effect; remove it from one, or sweep design.sizes.{key}"
+            )
+    if faults:
+        raise _all_of(faults, study)
+
+
+def _all_of(faults: list[tuple[str, str]], study: Study) -> InputError:
+    """`faults` are each case's label and message. One that all of them have is the study's."""
+    plain = {message.replace(label, study._origin.label) for label, message in faults}
+    if len(plain) == 1 and len(faults) == sum(1 for _ in each_variant(study)) > 1:
+        return InputError(plain.pop())
+    more = [f"and {len(faults) - _MOST_SHOWN} more"] * (len(faults) > _MOST_SHOWN)
+    return InputError("\n".join([*(message for _, message in faults[:_MOST_SHOWN]), *more]))
+
+
+def design_each(study: AnyStudy, **options: Unpack[Options]) -> ManyDesigns:
+    for name in filter(dict(options).get, _OF_ONE_DESIGN):
+        raise _of_one_design(name)
+    with started("design", study, **options) as job:
+        if job.asked.traced:
+            raise _of_one_design("trace")
+        job.study = job.with_options(job.study)
+        if job.study.rank_by:
+            raise InputError(
+                f"{job.study._origin.label}: rank_by: the designs are listed in their own order; "
+                "remove it"
+            )
+        check_cases(job.study)
+        planned = list(_planned(job.study))
+        identity = job.start_cases()
+        cases = _designed(planned, job)
+        if all(case.status == FAILED for case in cases):
+            labels = (each.variant.study._origin.label for each in planned)
+            errors = (case.summary["answer"]["sentence"] for case in cases)
+            raise _all_of(
+                [(a, f"{a}: {b}") for a, b in zip(labels, errors, strict=True)], job.study
+            )
+        inputs = {path: sha256 for each in planned for path, sha256 in each.sha256.items()}
+        variants = [each.variant for each in planned]
+        finished = job.workers.checkpoint.finished
+        result = ManyDesigns(
+            job.study, [*zip(variants, cases, strict=True)], inputs, identity, finished
+        )
+        job.finish(result)
+    return result
+
+
+def _of_one_design(option: str) -> InputError:
+    return InputError(
+        f"{option}: it is for one design, and this study has several; leave it out, and then give "
+        "it with a case's own study, such as variant-1.study.toml in the result"
+    )
+
+
+def _planned(study: Study) -> Iterator[_Planned]:
+    counts, digests = [len(values) for values in sweep_axes(study).values()], dict[Path, str]()
+    for number, variant in enumerate(each_variant(study)):
+        place, sha256, fault = [], {}, ""
+        for count in reversed(counts):
+            number, index = divmod(number, count)
+            place.insert(0, index)
+        for key, value in overrides.leaves(_in_use(variant.study)):
+            for path in expanded(paths_in({".".join(key): value})):
+                try:
+                    if path not in digests:
+                        with open_binary(path) as file:
+                            digests[path] = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+                    sha256[str(path)] = digests[path]
+                except (OSError, ValueError):
+                    fault = f"{'.'.join(key)}: {path}: there is no file to read; check the path"
+        yield _Planned(variant, (number, *place), plant_of(variant.study), sha256, fault)
+
+
+def _in_use(study: Study) -> dict[str, Any]:
+    document = study.document()
+    left_out = (
+        p[:-1] for p, value in overrides.leaves(document) if (p[-1], value) == ("enabled", False)
+    )
+    return overrides.apply(document, {".".join(path): None for path in left_out})
+
+
+def _designed(planned: list[_Planned], job: Job) -> list[Case]:
+    """The cases of one plant go together, and then their simulations are let go."""
+    cases: dict[int, Case] = {}
+    families: dict[str, list[int]] = collections.defaultdict(list)
+    for k, each in enumerate(planned):
+        if each.fault:
+            cases[k] = _failed(each, f"{each.variant.study._origin.label}: {each.fault}")
+        else:
+            families[each.plant].append(k)
+    checkpoint = job.workers.checkpoint
+    digests = {_digest([planned[k] for k in family]): family for family in families.values()}
+    checkpoint.finished = {d: checkpoint.finished[d] for d in digests if d in checkpoint.finished}
+    if count := sum(map(len, checkpoint.finished.values())):
+        _LOG.info(f"Going on from the {count:,} finished cases that {job.out} holds.")
+    for digest, family in digests.items():
+        if digest in checkpoint.finished:
+            cases |= zip(family, (Case(*case) for case in checkpoint.finished[digest]), strict=True)
+            continue
+        job.cache = _RecentFiles(job.cache)
+        is_shared = len(family) > 1 and _can_share(planned[family[0]].variant.study)
+        simulations = Simulations(job.workers, job.cache) if is_shared else None
+        for k in family:
+            variant = planned[k].variant
+            _LOG.info(f"Case {len(cases) + 1:,} of {len(planned):,}: {variant.name}")
+            try:
+                cases[k] = designed(variant.study, job, _starts(k, planned, cases), simulations)
+            except (OSError, MemoryError):  # of the disk or the cluster, which the next needs too
+                raise
+            except Exception as error:
+                is_ours = not isinstance(error, InputError)
+                cases[k] = _failed(
+                    planned[k], f"gridsizer failed ({error!r})" if is_ours else str(error)
+                )
+        is_whole = all(cases[k].status != FAILED for k in family)
+        checkpoint.settle({digest: [cases[k] for k in family]} if is_whole else {})
+    return [cases[k] for k in range(len(planned))]
+
+
+def _can_share(study: Study) -> bool:
+    """A controller from Python may hold anything, and uncertain prices differ by scenario."""
+    return not (study._origin.controller or getattr(study, "uncertain", None))
+
+
+def _failed(each: _Planned, message: str) -> Case:
+    """The result names its files without their folders, since others may be sent it."""
+    _LOG.warning(f"{message}\nThe other cases go on.")
+    study = each.variant.study
+    message = " ".join(message.replace(f"{study._origin.label}: ", "").split("\n"))
+    for path in expanded(paths_in(study.document())):
+        message = message.replace(str(path), path.name)
+    return Case.failed(message)
+
+
+def _digest(family: list[_Planned]) -> str:
+    facts = [
+        (study.essence(), study.scenarios, study.states("scenarios"), [*each.sha256.values()])
+        for each in family
+        for study in [each.variant.study]
+    ]
+    return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:32]
+
+
+def _starts(k: int, planned: list[_Planned], cases: dict[int, Case]) -> list[Sizes]:
+    """The winners of the nearest cases, and the nearest's best of each other kind.
+
+    Another site may be another size altogether, so only the same variant or the same plant counts.
+    """
+    place, plant = planned[k].place, planned[k].plant
+    distances = {
+        other: sum(abs(a - b) for a, b in zip(place, planned[other].place, strict=True))
+        for other, case in cases.items()
+        if case.sizes and (planned[other].place[0] == place[0] or planned[other].plant == plant)
+    }
+    nearest = sorted(distances, key=lambda other: (distances[other], -other))[:_NEIGHBOURS]
+    winners = [cases[other].sizes for other in nearest]
+    return [*winners, *cases[nearest[0]].runners_up] if nearest else []
