@@ -46,7 +46,7 @@ class Axis(NamedTuple):
 
 def axes_of(study: Study, variants: Sequence[Expanded], sizes: Collection[str]) -> list[Axis]:
     """Those with more than one value. Variants that each set just one number are a sweep of it."""
-    axes, stride = [], 1
+    axes, stride = list[Axis](), 1
     for key, values in reversed(sweep_axes(study).items()):
         axes.insert(0, Axis([key], [variants[k * stride].swept[key] for k in range(len(values))]))
         stride *= len(values)
@@ -111,7 +111,8 @@ def _lines(study: Study, axes: Sequence[Axis], kinds: Sequence[str]) -> Iterator
     """Of a map: along the axis that changes the answer more often, at each value of the other."""
     width = len(axes[1].values)
     rows = [kinds[k : k + width] for k in range(0, len(kinds), width)]
-    ways = [(axes[1], axes[0], rows), (axes[0], axes[1], [*zip(*rows, strict=True)])]
+    columns: list[Sequence[str]] = [kinds[k::width] for k in range(width)]
+    ways = [(axes[1], axes[0], rows), (axes[0], axes[1], columns)]
     ways = [way for way in ways if way[0].is_numeric]
     ways.sort(key=lambda way: -sum(len({*line}) > 1 for line in way[2]) / len(way[2]))
     for along, across, lines in ways[:1]:

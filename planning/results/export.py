@@ -111,7 +111,7 @@ def _fill_workbook(result: StoredResult, book: Any) -> None:
             sheet.append([cell(sheet, value) for value in row])
 
     summary = result.summary
-    facts = [
+    facts: list[tuple[str, Any]] = [
         (key, summary[key])
         for key in ("study", "scenarios", "steps", "step_minutes")
         if key in summary

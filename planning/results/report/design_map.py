@@ -198,7 +198,7 @@ class _Designs:
         across, up = self._sides()
         grid = np.array(values, object).reshape([len(axis.values) for axis in self._axes[-2:]])
         grid = grid.T if across is self._axes[-2] else grid
-        return grid[np.ix_(self._order(up), self._order(across))].tolist()  # type: ignore[no-any-return]
+        return grid[np.ix_(self._order(up), self._order(across))].tolist()
 
     def _map(self, caption: str, heat: dict[str, Any], texts: list[str], keys: list[Any]) -> Chart:
         across, up = self._sides()

@@ -1,5 +1,6 @@
 """The design of one case among many: a search from its neighbours' winners, and a shorter check."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,13 +10,16 @@ import tomlkit
 from montecarlo import estimates
 from planning.assessment.money import OWNER_COST
 from planning.execution.build import Built
+from planning.execution.life import Life
 from planning.notices import Notice
 from planning.results import accounts, statistics
 from planning.results.design_cases import CLOSEST, FAILED, FOUND
 from planning.results.outcome import Outcome
 from planning.study.design import Design
+from planning.study.life import changing_keys
 from planning.study.paths import paths_in, with_paths
 from planning.study.schema import Study
+from planning.study.validation import changed
 from planning.workflows.design import screening, summary
 from planning.workflows.design.candidates import Sizes, owner_costs
 from planning.workflows.design.design import checked_winner, search_notices
@@ -28,7 +32,8 @@ from planning.workflows.preparing import prepare
 
 _FIRST_CHECKED, _PRECISION = 128, 0.005  # the half-interval of the cost, as a share of it
 _COSTS = "capital_cost", "net_present_cost", OWNER_COST, "levelised_cost_per_kwh"
-_RETURNS = "net_present_value", "irr_pct", "payback_years"
+# One that a scenario may lack is a median, in which such a scenario counts as the worst.
+_RETURNS = {"net_present_value": None, "irr_pct": -math.inf, "payback_years": math.inf}
 
 
 class Case(NamedTuple):
@@ -96,6 +101,8 @@ class _Check:
             if built.digest not in self._ready:
                 self._ready[built.digest] = workers.ready([built])[0]
             return workers.rows([(self._ready[built.digest], range(count))])[0]
+        if isinstance(built.simulation, Life) and not changing_keys(study):  # as its baseline is
+            study = changed(study, {"economics.every_year": True})
         shared = self._simulations.of(study, {}, [{}], SAME, is_of_every_year=True)
         (built,) = shared.builts([{}], is_of_every_year=True)
         return shared.priced({}, workers.rows([(built, range(count))])[0])
@@ -129,13 +136,13 @@ def designed(
     judged = summary.figures(candidates, check.rows)
     figures = {name: rows[name].mean() for name in _COSTS if name in rows}
     figures |= {"cvar_cost": judged["cvar_cost"].value} if "cvar_cost" in judged else {}
-    returns = outcome.tables["returns"].set_index("measure").p50
-    figures |= {name: returns[name] for name in _RETURNS if name in returns}
+    for name, worst in _RETURNS.items() if "net_present_value" in rows else ():
+        figures[name] = rows[name].mean() if worst is None else rows[name].fillna(worst).median()
     for target in shown_with(candidates.targets):
         figures[target.column], _ = target.reached(check.rows, goal.in_years_pct / 100)
     if "within_target_pct" in judged:
         figures["within_target_pct"] = judged["within_target_pct"].value
-    figures = {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
+    figures = {name: float(value) if _is_number(value) else None for name, value in figures.items()}
     is_random = not prepared.distinct_scenarios
     holds = summary.holds(goal, judged, is_random) if found.meets else "no"
     kinds = {
@@ -148,10 +155,17 @@ def designed(
         next(kind for kind, each in kinds.items() if each.best == found.best),
         sizes,
         figures | {"holds": holds, "scenarios": len(rows)},
-        [(notice.code, notice.key, str(notice), notice.is_assumption) for notice in notices],
+        [
+            (notice.code, notice.key, str(notice), notice.is_assumption)
+            for notice in dict.fromkeys(notices)
+        ],
         [candidates.sizes(each.best) for each in kinds.values() if each.best != found.best],
         tomlkit.dumps(with_paths(chosen.document(), lambda path: str(paths.index(path)))),
     )
+
+
+def _is_number(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
 
 
 def _summary(outcome: Outcome, found: Found, system: str, *, is_random: bool) -> dict[str, Any]:

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 from planning.errors import InputError
-from planning.readers.text import open_binary
+from planning.readers.series.parts import MAX_BYTES
+from planning.readers.text import read_bytes
 from planning.results.design_cases import FAILED
 from planning.study import overrides
 from planning.study.paths import paths_in
@@ -120,7 +121,7 @@ def _of_one_design(option: str) -> InputError:
 def _planned(study: Study) -> Iterator[_Planned]:
     counts, digests = [len(values) for values in sweep_axes(study).values()], dict[Path, str]()
     for number, variant in enumerate(each_variant(study)):
-        place, sha256, fault = [], {}, ""
+        place, sha256, fault = list[int](), {}, ""
         for count in reversed(counts):
             number, index = divmod(number, count)
             place.insert(0, index)
@@ -128,11 +129,10 @@ def _planned(study: Study) -> Iterator[_Planned]:
             for path in expanded(paths_in({".".join(key): value})):
                 try:
                     if path not in digests:
-                        with open_binary(path) as file:
-                            digests[path] = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+                        digests[path] = hashlib.sha256(read_bytes(path, MAX_BYTES)).hexdigest()
                     sha256[str(path)] = digests[path]
-                except (OSError, ValueError):
-                    fault = f"{'.'.join(key)}: {path}: there is no file to read; check the path"
+                except InputError as error:
+                    fault = f"{'.'.join(key)}: {error}"
         yield _Planned(variant, (number, *place), plant_of(variant.study), sha256, fault)
 
 
@@ -173,6 +173,7 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
             except (OSError, MemoryError):  # of the disk or the cluster, which the next needs too
                 raise
             except Exception as error:
+                _LOG.debug("The case failed.", exc_info=True)
                 is_ours = not isinstance(error, InputError)
                 cases[k] = _failed(
                     planned[k], f"gridsizer failed ({error!r})" if is_ours else str(error)

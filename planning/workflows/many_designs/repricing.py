@@ -149,7 +149,7 @@ class Simulations:
             costs = ours.net_present_cost.mean(), theirs.net_present_cost.mean()
             if not np.isclose(*costs, tolerance[0], 0):
                 return False
-            levels = (_shortfalls(rows) for rows in (ours, theirs))
+            levels = _shortfalls(ours), _shortfalls(theirs)
             if not np.allclose(*levels, tolerance[1], tolerance[1] / 10, equal_nan=True):
                 return False
         return True

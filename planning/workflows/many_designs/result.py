@@ -159,7 +159,7 @@ def _notices(study: Study, cases: list[tuple[Expanded, Case]]) -> Iterator[Notic
         if case.status == FAILED:
             text = f"{variant.name} could not be designed: {case.summary['answer']['sentence']}"
             yield warning("case_failed", "variant", text)
-        for code, key, text, is_assumption in dict.fromkeys(map(tuple, case.notices)):
+        for code, key, text, is_assumption in case.notices:
             names[code, key, text, is_assumption].append(variant.name)
     designed = sum(case.status != FAILED for _, case in cases)
     for facts, having in names.items():
