@@ -276,14 +276,19 @@ def _staging(parent: Path) -> Iterator[Path]:
 
 def study_text(study: Study, folder: Path) -> str:
     """With its files as they were given, by paths that start at `folder`."""
-    return tomlkit.dumps(with_paths(_filled_in(study), lambda path: relative(path, folder)))
+    return tomlkit.dumps(_stored_document(study, folder))
+
+
+def _stored_document(study: Study, folder: Path) -> dict[str, Any]:
+    document = with_paths(_filled_in(study), lambda path: relative(path, folder))
+    if study.report and study.report.logo:  # of which the result keeps a copy
+        document["report"]["logo"] = read_logo(study.report.logo).stored_name
+    return document
 
 
 def rerun_files(study: Study, variants: list[Built], folder: Path) -> Iterator[tuple[str, str]]:
     """A model that all variants share takes its record's place. Other paths start at `folder`."""
-    document = with_paths(_filled_in(study), lambda path: relative(path, folder))
-    if study.report and study.report.logo:  # of which the result keeps a copy
-        document["report"]["logo"] = read_logo(study.report.logo).stored_name
+    document = _stored_document(study, folder)
     each = [
         {found.key: found.model for found in built.scenario_sources.inputs} for built in variants
     ]

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from planning.results import columns, design_cases
-from planning.results.design_cases import FAILED, FOUND, Axis
+from planning.results.design_cases import FOUND, Axis
 from planning.results.phrasing import counted, exact, rounded
-from planning.results.report import assumptions, parts
+from planning.results.report import parts
 from planning.results.report.parts import Chart, Report, Section, Table, numbers, plain
 from planning.results.stored import StoredResult
 from planning.study.labels import Label, label_of
@@ -19,11 +19,12 @@ from planning.study.labels import Label, label_of
 _COLOURS = parts.SKY, parts.ORANGE, parts.GREEN, parts.YELLOW, parts.PURPLE, parts.RED, parts.BLUE
 _SYMBOLS = "circle", "square", "diamond", "triangle-up", "cross", "x", "star"
 _NO_DESIGN = "#d9d9d9"
-_MOST_MAPS, _MOST_BARS, _MOST_ROWS, _MOST_NOTICES = 6, 60, 500, 40
+_MOST_MAPS, _MOST_BARS, _MOST_ROWS = 6, 60, 500
 _MOST_WRITTEN = 10  # cells across a map, for each to have its figure
 
 
 def contents(result: StoredResult) -> Report:
+    """Without the planner's sections, which every report has."""
     study, answer = result.study, result.summary["answer"]
     try:
         designs = _Designs(result)
@@ -36,18 +37,9 @@ def contents(result: StoredResult) -> Report:
         raise result.damaged("", f"its files do not agree with one another ({error})") from None
     method = (
         "Each case has its own search for the cheapest system that meets the targets. Its costs "
-        "are means over the scenarios of its check, and its returns are medians."
+        "are means over the scenarios of its check, and its IRR and payback are medians."
     )
-    notes: list[Table | list[str]] = [
-        [method, *result.assumptions[:_MOST_NOTICES]],
-        *assumptions.inputs(study),
-        assumptions.provenance(result.summary),
-    ]
-    warnings = [*map(str, result.warnings[:_MOST_NOTICES])]
-    sections += [
-        Section(f"Warnings ({len(result.warnings)})", [warnings] if warnings else []),
-        Section("Assumptions", notes),
-    ]
+    sections.append(Section("Assumptions", [[method]]))
     about = study.description.rstrip(".") + ". " * bool(study.description)
     about += f"A design for each of {counted(len(result.summaries), 'case')}."
     return Report(study.name, about, [answer["sentence"]], [s for s in sections if s.parts])
@@ -83,9 +75,8 @@ class _Designs:
     def _label(self, column: str) -> str:
         if "." in column:
             return _titled(label_of(self._study, column))
-        words = columns.label_of(column, self._study.currency)
-        words = words.removesuffix(", currency").replace("currency/", "per ")
-        return words[0].upper() + words[1:]
+        words, unit = columns.words_of(column, self._study.currency)
+        return _titled(Label(words[0].upper() + words[1:], unit))
 
     def _found(self, rows: pd.DataFrame, column: str) -> pd.Series:
         return rows[column].where(rows.is_found)
@@ -280,6 +271,3 @@ class _Designs:
         money = ["capital_cost", self._cost, "levelised_cost_per_kwh", "net_present_value"]
         money += ["irr_pct", "payback_years"]
         yield table("Costs and returns.", written(money, rounded) | {"Target holds": rows.holds})
-        if len(failed := self._table[self._table.status == FAILED][:_MOST_ROWS]):
-            why = [*zip(failed.variant, failed.error, strict=True)]
-            yield Table("The cases that could not be designed.", ["Case", "Why"], why, 2)

@@ -13,7 +13,7 @@ from planning.results.stored import StoredResult
 from planning.study.schema import ReportSettings, Study
 from planning.study.toml_text import plain
 
-_STUDIES = "study.toml", "recommended.toml", "variant-*.recommended.toml", "closest.toml"
+_STUDIES = "study.toml", "recommended.toml", "variant-*.toml", "closest.toml"
 
 
 class Letterhead(NamedTuple):

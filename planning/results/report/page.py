@@ -40,7 +40,9 @@ def write(result: StoredResult, folder: Path, letterhead: Letterhead | None = No
 
 def contents(result: StoredResult) -> Report:
     if result.is_of_many_designs:
-        return design_map.contents(result)
+        report = design_map.contents(result)
+        sections = [*report.sections, *(part for part in _for_planner(result) if part.parts)]
+        return report._replace(sections=sections)
     try:
         subjects = {v.name: Subject(result, v.name, v.study) for v in expand(result.study)}
         has_variants = "variants" in result.summary

@@ -4,7 +4,7 @@ import collections
 import hashlib
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
@@ -137,7 +137,7 @@ def _planned(study: Study) -> Iterator[_Planned]:
 
 
 def _in_use(study: Study) -> dict[str, Any]:
-    document = study.document()
+    document = {key: value for key, value in study.document().items() if key != "report"}
     left_out = (
         p[:-1] for p, value in overrides.leaves(document) if (p[-1], value) == ("enabled", False)
     )
@@ -150,7 +150,7 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
     families: dict[str, list[int]] = collections.defaultdict(list)
     for k, each in enumerate(planned):
         if each.fault:
-            cases[k] = _failed(each, f"{each.variant.study._origin.label}: {each.fault}")
+            cases[k] = _failed(each, each.fault, cases.values())
         else:
             families[each.plant].append(k)
     checkpoint = job.workers.checkpoint
@@ -174,10 +174,8 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
                 raise
             except Exception as error:
                 _LOG.debug("The case failed.", exc_info=True)
-                is_ours = not isinstance(error, InputError)
-                cases[k] = _failed(
-                    planned[k], f"gridsizer failed ({error!r})" if is_ours else str(error)
-                )
+                text = str(error) if isinstance(error, InputError) else f"it crashed: {error!r}"
+                cases[k] = _failed(planned[k], text, cases.values())
         is_whole = all(cases[k].status != FAILED for k in family)
         checkpoint.settle({digest: [cases[k] for k in family]} if is_whole else {})
     return [cases[k] for k in range(len(planned))]
@@ -188,14 +186,16 @@ def _can_share(study: Study) -> bool:
     return not (study._origin.controller or getattr(study, "uncertain", None))
 
 
-def _failed(each: _Planned, message: str) -> Case:
+def _failed(each: _Planned, error: str, others: Iterable[Case]) -> Case:
     """The result names its files without their folders, since others may be sent it."""
-    _LOG.warning(f"{message}\nThe other cases go on.")
     study = each.variant.study
-    message = " ".join(message.replace(f"{study._origin.label}: ", "").split("\n"))
+    error = " ".join(error.replace(f"{study._origin.label}: ", "").split("\n"))
+    plain = error
     for path in expanded(paths_in(study.document())):
-        message = message.replace(str(path), path.name)
-    return Case.failed(message)
+        plain = plain.replace(str(path), path.name)
+    if (case := Case.failed(plain)) not in others:
+        _LOG.warning(f"{study._origin.label}: {error}. The other cases go on.")
+    return case
 
 
 def _digest(family: list[_Planned]) -> str:

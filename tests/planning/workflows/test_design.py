@@ -167,7 +167,7 @@ def test_the_bundled_designs_run(case):
         ({"design": None, "battery": {}}, "design: nothing has a price"),
         ({"economics": None}, r"add \[economics\]"),
         ({"battery": {}}, r"add \[battery.capital\]"),
-        ({"sweep": {"unit.d.max_kw": [50, 60]}}, "it takes one system"),
+        ({"sweep": {"battery.power_kw": [50, 60]}}, "sweep.battery.power_kw"),
         ({"design": {"sizes": {"battery": SIZES}}}, "no target and no price"),
         ({"design": {"sizes": {"unit": {"dd": {"max_kw": [1]}}}}, "battery": {}}, "did you mean d"),
         ({"design": {"sizes": {"unit": {"d": {"max_kv": [1]}}}}}, "did you mean max_kw"),
