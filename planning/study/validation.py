@@ -1,5 +1,6 @@
 """Validating a study, with errors that name the key and the remedy, and the limits on its size."""
 
+import functools
 import math
 import re
 import types
@@ -252,6 +253,16 @@ def _sizes_like(key: str) -> list[str]:
     return [f"{asset}.{name}" for name in keys]
 
 
+@functools.cache
+def _hourly_fields(table: type[BaseModel]) -> list[tuple[str, bool]]:
+    """Each key, and whether it may be given by the hour. A design asks for every candidate."""
+    found = []
+    for name, field in table.model_fields.items():
+        optional = [getattr(arg, "__metadata__", ()) for arg in typing.get_args(field.annotation)]
+        found.append((name, any(IsHourly in marks for marks in [field.metadata, *optional])))
+    return found
+
+
 def _check_seasons(study: Study, key: str, table: Any) -> Iterator[str]:
     """Every value given by season must give just the study's seasons."""
     if isinstance(table, dict):
@@ -260,10 +271,10 @@ def _check_seasons(study: Study, key: str, table: Any) -> Iterator[str]:
     if not isinstance(table, BaseModel):
         return
     seasons = study.time.seasons
-    for name, field in type(table).model_fields.items():
-        value = getattr(table, name)
-        optional = [getattr(arg, "__metadata__", ()) for arg in typing.get_args(field.annotation)]
-        if not any(IsHourly in marks for marks in [field.metadata, *optional]):
+    for name, is_hourly in _hourly_fields(type(table)):
+        if not isinstance(value := getattr(table, name), dict | BaseModel):
+            continue
+        if not is_hourly:
             yield from _check_seasons(study, f"{key}{name}.", value)
         elif isinstance(value, dict) and set(value) != set(seasons):
             yield (

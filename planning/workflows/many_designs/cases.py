@@ -15,15 +15,18 @@ from planning.results.design_cases import FAILED
 from planning.study import overrides
 from planning.study.paths import paths_in
 from planning.study.schema import Study
-from planning.study.variants import Expanded, each_variant, sweep_axes
+from planning.study.uncertain_keys import enabled
+from planning.study.variants import Expanded, each_variant, has_variants, sweep_axes
 from planning.system.models import expanded
 from planning.workflows.design.candidates import Sizes
-from planning.workflows.design.requirements import checked
+from planning.workflows.design.ranges.searched import searched_keys
+from planning.workflows.design.requirements import checked, for_design
 from planning.workflows.job import AnyStudy, Job, Options, started
 from planning.workflows.many_designs.case import Case, designed
 from planning.workflows.many_designs.money_keys import plant_of
 from planning.workflows.many_designs.repricing import Simulations
 from planning.workflows.many_designs.result import ManyDesigns
+from planning.workflows.preparing import Prepared, prepare
 
 _OF_ONE_DESIGN = "trace", "precision", "sensitivity", "foresight"
 _MOST_SHOWN, _NEIGHBOURS = 12, 2
@@ -57,17 +60,36 @@ def check_cases(study: Study) -> None:
     faults = []
     for variant in each_variant(study):
         try:
-            sizes = dict(checked(variant.study).sizes.axes())
+            goal = checked(case := for_design(variant.study))
         except InputError as error:
             faults.append((variant.study._origin.label, str(error)))
             continue
-        for key in sizes.keys() & variant.swept.keys():
+        table = "design.sizes" if goal.has_ranges else "design.limits"
+        sizes = [*dict(goal.sizes.axes())] or searched_keys(case, goal)
+        for key in filter(sizes.__contains__, variant.swept):
             raise InputError(
                 f"{study._origin.label}: sweep.{key}: the design searches this size, so the sweep "
-                f"would have no effect; remove it from one, or sweep design.sizes.{key}"
+                f"would have no effect; remove it, or sweep {table}.{key}"
             )
     if faults:
         raise _all_of(faults, study)
+
+
+def prepared_cases(study: Study) -> Prepared:
+    """Every check of a study that is to be designed, its files included."""
+    check_cases(study)
+    if not has_variants(study):
+        return prepare(for_design(study))
+    cases, faults, cache = [], [], dict[Any, Any]()
+    for variant in each_variant(study):
+        try:
+            ((case, built),) = prepare(for_design(variant.study), cache).variants
+            cases.append((variant._replace(study=case.study), built))
+        except InputError as error:
+            faults.append((variant.study._origin.label, str(error)))
+    if faults:
+        raise _all_of(faults, study)
+    return Prepared(study, cases)
 
 
 def _all_of(faults: list[tuple[str, str]], study: Study) -> InputError:
@@ -121,6 +143,7 @@ def _of_one_design(option: str) -> InputError:
 def _planned(study: Study) -> Iterator[_Planned]:
     counts, digests = [len(values) for values in sweep_axes(study).values()], dict[Path, str]()
     for number, variant in enumerate(each_variant(study)):
+        variant = variant._replace(study=for_design(variant.study))
         place, sha256, fault = list[int](), {}, ""
         for count in reversed(counts):
             number, index = divmod(number, count)
@@ -183,7 +206,7 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
 
 def _can_share(study: Study) -> bool:
     """A controller from Python may hold anything, and uncertain prices differ by scenario."""
-    return not (study._origin.controller or getattr(study, "uncertain", None))
+    return not (study._origin.controller or enabled(study))
 
 
 def _failed(each: _Planned, error: str, others: Iterable[Case]) -> Case:
