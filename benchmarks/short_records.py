@@ -32,13 +32,13 @@ class Record:
         self.name, self.site = row.quantity, Site(row.lat, row.lon, row.utc_offset)
         self.whole = pd.read_parquet(folder / f"{row.site}.parquet").set_index("time")[self.name]
         self.years = [self.whole.loc[year] for year in row.years.split(",")]
-        self._mean = np.mean([self._output(year.dropna()).mean() for year in self.years])
+        self._mean = np.mean([self.output(year.dropna()).mean() for year in self.years])
         self.needs = self.needs_of([year.dropna() for year in self.years])
         self.size = np.percentile(self.needs, 95)
         known = pd.concat(self.years)
         self.monthly = known.groupby(known.index.month).mean().to_numpy()
 
-    def _output(self, values: Any) -> Floats:
+    def output(self, values: Any) -> Floats:
         values = np.asarray(values, float)
         if self.name == "ghi_w_m2":
             return values
@@ -46,7 +46,7 @@ class Record:
 
     def needs_of(self, years: Any, oversize: float = 3.0) -> Floats:
         load = self._mean / oversize
-        return np.array([storage_need_kwh(self._output(year), load, 1.0) for year in years])
+        return np.array([storage_need_kwh(self.output(year), load, 1.0) for year in years])
 
     def size_by(self, model: PersistentModel, years: int = YEARS, **options: Any) -> float:
         drawn = model.sample(scenarios=years, days=365, step_minutes=60, seed=1, **options)

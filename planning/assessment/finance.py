@@ -6,6 +6,7 @@ Arrays are by scenario and year, from year 0, and in real terms.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
 from planning.assessment import money
@@ -17,24 +18,33 @@ _RATES = np.expm1(np.linspace(np.log(0.05), np.log(1001), 800))
 _PIECES, _HALVINGS = 8, 45  # those rates are tried in pieces, to save memory
 
 
-def internal_rate(cash: Floats, discount_rate: float = 0.0) -> Floats:
+def internal_rate(cash: Floats, discount_rate: Floats | float = 0.0) -> Floats:
     """The internal rate of return (IRR), as a share, of each row of cash flows from year 0.
 
     It is a rate from -95 % to 100,000 % at which the NPV falls through zero. Later purchases can
-    give several. It is then the next above `discount_rate` if the NPV at that rate is a gain, and
-    else the next below, so that the IRR never contradicts the NPV. NaN unless money goes out first.
+    give several. It is then the next above the row's `discount_rate` if the NPV at that rate is a
+    gain, and else the next below, so that the IRR never contradicts the NPV. NaN unless money goes
+    out first.
     """
-    years, rates = np.arange(cash.shape[1]), np.union1d(_RATES, discount_rate)
-    first = cash[np.arange(len(cash)), (cash != 0).argmax(axis=1)]
-    discounts = np.array_split((1 + rates) ** -years[:, None], _PIECES, axis=1)
-    gains = np.hstack([cash @ piece > 0 for piece in discounts])
-    own, places = np.searchsorted(rates, discount_rate), np.arange(len(rates) - 1)
-    falls = gains[:, :-1] & ~gains[:, 1:] & ((places >= own) == gains[:, own, None])
-    nearest = np.where(falls, np.abs(places - own), len(rates)).argmin(axis=1)
-    is_found, low, high = (first < 0) & falls.any(axis=1), rates[nearest], rates[nearest + 1]
+
+    def is_gain(rates: Floats) -> NDArray[np.bool_]:
+        discounts = np.vander(1 / (1 + rates), cash.shape[1], increasing=True)
+        return np.asarray((cash * discounts).sum(axis=1) > 0)
+
+    rows, own_rates = np.arange(len(cash)), np.broadcast_to(discount_rate, len(cash))
+    first = cash[rows, (cash != 0).argmax(axis=1)]
+    pieces = np.array_split((1 + _RATES) ** -np.arange(cash.shape[1])[:, None], _PIECES, axis=1)
+    gains = np.hstack([cash @ discounts > 0 for discounts in pieces])
+    # Each row's own rate takes the place of the next of those that are tried.
+    own, places = np.searchsorted(_RATES, own_rates), np.arange(len(_RATES) - 1)
+    gains[rows, own] = is_above = is_gain(own_rates)
+    falls = gains[:, :-1] & ~gains[:, 1:] & ((places >= own[:, None]) == is_above[:, None])
+    nearest = np.where(is_above, falls.argmax(axis=1), places[-1] - falls[:, ::-1].argmax(axis=1))
+    is_found = (first < 0) & falls.any(axis=1)
+    low, high = (np.where(end == own, own_rates, _RATES[end]) for end in (nearest, nearest + 1))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        gains = (cash * np.vander(1 / (1 + middle), len(years), increasing=True)).sum(axis=1) > 0
+        gains = is_gain(middle)
         low, high = np.where(gains, middle, low), np.where(gains, high, middle)
     return np.where(is_found, (low + high) / 2, np.nan)
 
@@ -89,7 +99,7 @@ class Debt(NamedTuple):
 
 class Terms(NamedTuple):
     sales_price_per_kwh: float
-    sales_trend: Floats  # by year
+    sales_trend: tuple[float, ...]  # by year
     inflation: float
     debt: Debt | None
     is_taxed: bool
@@ -116,8 +126,8 @@ class Finances(NamedTuple):
     lines: dict[str, Floats]  # of the cash flow
 
 
-def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | None) -> Finances:
-    """The cash flow and its returns: NPV, IRR, payback, and with a loan those of the equity.
+def cash_flow(project: Project, terms: Terms, costs: Costs, baseline: Costs | None) -> Finances:
+    """The cash flow, with its break-even price and its NPV, and with a loan that of the equity.
 
     terms: the sales price, inflation and the loan; rates are shares.
     costs, baseline: the life-cycle costs of the system, and of what it is compared with. With no
@@ -152,12 +162,7 @@ def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | Non
         operating_cash = operating_cash - other.operating_cash
     lines |= {"net_cash_flow": cash, "cumulative_cash_flow": cash.cumsum(axis=1)}
     lines["present_cash_flow"] = present
-    columns |= {
-        "net_present_value": present.sum(axis=1),
-        "irr_pct": 100 * internal_rate(cash, project.discount_rate),
-        "payback_years": payback_years(cash),
-        "discounted_payback_years": payback_years(present),
-    }
+    columns["net_present_value"] = present.sum(axis=1)
     if terms.debt:
         lines |= _loan(terms.debt, -system.cash[:, :1], price_level)
         tax_saved, payments = project.tax_rate * lines["loan_interest"], lines["loan_payment"]
@@ -165,18 +170,28 @@ def finances(project: Project, terms: Terms, costs: Costs, baseline: Costs | Non
         borrowing = lines["loan"] - payments + tax_saved
         cover = (operating_cash + tax_saved) / np.where(payments > 0, payments, np.nan)
         lines |= {"equity_cash_flow": cash + borrowing, "debt_cover": cover}
-        columns |= {
-            "equity_net_present_value": (present + borrowing * discounts).sum(axis=1),
-            "equity_irr_pct": 100 * internal_rate(cash + borrowing, project.discount_rate),
-            "min_debt_cover": np.fmin.reduce(cover, axis=1),
-            "mean_debt_cover": cover[:, 1 : terms.debt.years + 1].mean(axis=1),
-        }
+        columns["equity_net_present_value"] = (present + borrowing * discounts).sum(axis=1)
     return Finances(columns, lines)
+
+
+def returns(flow: Finances, discount_rate: Floats | float) -> dict[str, Floats]:
+    """The cash flow's columns, with its IRR and paybacks, and those of any loan."""
+    columns, lines = dict(flow.columns), flow.lines
+    if "net_cash_flow" in lines:
+        columns["irr_pct"] = 100 * internal_rate(lines["net_cash_flow"], discount_rate)
+        columns["payback_years"] = payback_years(lines["net_cash_flow"])
+        columns["discounted_payback_years"] = payback_years(lines["present_cash_flow"])
+    if "debt_cover" in lines:
+        cover = np.ma.masked_invalid(lines["debt_cover"])  # in the years with no payment
+        columns["equity_irr_pct"] = 100 * internal_rate(lines["equity_cash_flow"], discount_rate)
+        columns["min_debt_cover"] = cover.min(axis=1).filled(np.nan)
+        columns["mean_debt_cover"] = cover.mean(axis=1).filled(np.nan)
+    return {column.name: columns[column.name] for column in COLUMNS if column.name in columns}
 
 
 def _accounts(project: Project, terms: Terms, costs: Costs) -> Accounts:
     lines, relief = costs.lines, costs.relief
-    revenue = terms.sales_price_per_kwh * terms.sales_trend * costs.served_kwh
+    revenue = terms.sales_price_per_kwh * np.array(terms.sales_trend) * costs.served_kwh
     tax = project.tax_rate * (revenue - costs.deductions)
     closing_tax = project.tax_rate * costs.closing_gain
     operating_cash = revenue - sum(lines[name] for name in money.OPERATING) - tax

@@ -142,11 +142,14 @@ def net(lines: dict[str, Floats]) -> Floats:
 
 
 def columns(project: Project, annual: Annual) -> dict[str, Floats]:
+    return columns_of(project, costs(project, annual))
+
+
+def columns_of(project: Project, found: Costs) -> dict[str, Floats]:
     """The net present cost (NPC) with its parts, the owner's, and the levelised cost (LCOE).
 
     LCOE = (NPC - the present cost of lost load) / the discounted kWh served
     """
-    found = costs(project, annual)
     present = {name: line.sum(axis=1) for name, line in found.present.items()}
     total, served_kwh = net(present), (found.served_kwh * project.discounts).sum(axis=1)
     paid = total - present["lost_load_cost"]

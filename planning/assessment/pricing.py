@@ -147,7 +147,7 @@ def terms_of(economics: Economics) -> Terms:
     sales = Trend(np.array(life.rates(economics.sales_escalation_pct_per_year, economics.years)))
     return Terms(
         sales_price_per_kwh=economics.sales_price_per_kwh or 0.0,
-        sales_trend=np.append(0.0, sales.expected),
+        sales_trend=(0.0, *sales.expected.tolist()),
         inflation=economics.inflation_pct / 100,
         debt=Debt(loan.share_pct / 100, loan.interest_pct / 100, loan.years) if loan else None,
         is_taxed=bool(economics.tax),

@@ -12,6 +12,7 @@ from montecarlo.timeline import Floats, years_of
 from planning.assessment import annual
 from planning.execution.build import Built
 from planning.study.schema import Study
+from planning.study.uncertain_keys import enabled
 
 _LIVES = 4000  # so that P90 is within about 0.03 standard deviations
 _STREAM = 2**40  # of the study's seed; no scenario's
@@ -36,9 +37,7 @@ class Lives:
         replayed = sources.replayed_years or 1
         self.sample = len(rows) if built.is_random else min(len(rows), own or replayed)
         rows = rows[: self.sample]
-        self._draws = rows[[name for name in rows if "." in name and ":" not in name]].to_numpy(
-            float
-        )
+        self._draws = rows[[*enabled(study)]].to_numpy(float)
         self._scenario_years = max(years_of(built.system.timeline), 1)
 
         self.has_inputs = bool(self._draws.size)

@@ -17,6 +17,7 @@ from planning.execution.workers import Workers
 from planning.notices import Notice, no_effect, warning
 from planning.results import accounts, exceedance, statistics, variance_shares
 from planning.results.accounts import lifetime
+from planning.results.books import Books
 from planning.results.outcome import Outcome
 from planning.results.record_uncertainty import RecordUncertainty
 from planning.results.result import Result
@@ -53,7 +54,11 @@ def scenarios_for(count: int, block_size: int) -> range:
 
 
 def record_uncertainty(
-    study: Study, built: Built, scenarios: pd.DataFrame, workers: Workers
+    study: Study,
+    built: Built,
+    scenarios: pd.DataFrame,
+    workers: Workers,
+    books: Books | None = None,
 ) -> RecordUncertainty | None:
     """`scenarios` are those of the fitted climate."""
     if not is_wanted(study, built) or len(scenarios) < FEWEST_SCENARIOS:
@@ -63,7 +68,7 @@ def record_uncertainty(
     others = workers.ready([each.in_climates() for each in builts])
     rows, baseline_rows, *_ = *workers.rows([(each, first) for each in others]), pd.DataFrame()
     baseline = built.baseline and (built.baseline[0], baseline_rows)
-    returns = lifetime(study, built.system.timeline, rows, baseline).columns
+    returns = lifetime(study, built.system.timeline, rows, baseline, books).columns
     plausible = accounts.site_columns(rows).assign(**returns)
     plausible = plausible.filter(scenarios.columns)
     return RecordUncertainty(scenarios, plausible, rows, baseline_rows, built.doubtful_processes)
@@ -158,7 +163,9 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         life = lifetime(variant.study, built.system.timeline, frame, baseline)
         others |= life.tables
         outcome = Outcome(variant, built, frame, traces, others, life.columns, baseline_rows)
-        in_climates = record_uncertainty(variant.study, built, outcome.scenarios, workers)
+        in_climates = record_uncertainty(
+            variant.study, built, outcome.scenarios, workers, life.books
+        )
         others |= exceedance.tables(variant.study, built, (frame, baseline_rows), life, in_climates)
         outcome = dataclasses.replace(outcome, tables=others, in_climates=in_climates)
         if size:
