@@ -19,7 +19,6 @@ YEAR = {"time.days": 365}
 SITE = {
     "scenarios": 400,
     "time": {"days": 1, "step_minutes": 60},
-    "strategy": {"kind": "load_following"},
     "load": {"town": {"demand_kw": 10, "sd_pct": 20}},
     "tie": {"grid": {"max_import_kw": 40, "price_per_kwh": 0.3}},
     "unit": {"chp": {"max_kw": 25, "cost_per_kwh": 0.2, "capital": {"cost_per_kw": 2000}}},
@@ -57,7 +56,7 @@ def replayed(tmp_path):
         output.rename_axis("time").to_csv(tmp_path / "output.csv")
         plant = {
             "rated_kw": 20,
-            "output": {"file": "output.csv", "rated_kw": 20, "model": "replay"},
+            "output": {"file": str(tmp_path / "output.csv"), "rated_kw": 20, "model": "replay"},
         }
         return STEADY | YEAR | {"wind.mill": plant, "scenarios": len(years_kw)}
 
