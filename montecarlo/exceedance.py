@@ -64,16 +64,17 @@ def _orthonormal_terms(draws: Floats) -> Floats:
 def runs_of_years(
     wetness: Floats, lives: int, years: int, correlation: float, rng: np.random.Generator
 ) -> NDArray[np.intp]:
-    """The scenario that stands for each year of each life. In every year, all serve equally often.
+    """The scenario that stands for each year of each life. In a year, all serve equally often.
 
-    wetness: of each scenario. Its normal score has this `correlation` from one year to the next.
+    wetness: its normal score has this `correlation` from one year to the next.
     """
     scores = rng.standard_normal((lives, years))
     for year in range(1, years):
         own = math.sqrt(1 - correlation**2) * scores[:, year]
         scores[:, year] = correlation * scores[:, year - 1] + own
     ranks = scores.argsort(axis=0).argsort(axis=0)
-    return np.argsort(wetness, kind="stable")[ranks * len(wetness) // lives]
+    order = np.broadcast_to(wetness.argsort(axis=0, kind="stable"), (len(wetness), years))
+    return np.take_along_axis(order, ranks * len(wetness) // lives, axis=0)
 
 
 def normal_weights(lives: int, effects: int, rng: np.random.Generator) -> Floats:

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.exceedance import levels
+from montecarlo.gbm.model import GbmModel
 from montecarlo.timeline import Floats, years_of
 from planning.assessment import annual, money
 from planning.execution.build import Built
-from planning.execution.life import Life
 from planning.results import accounts
 from planning.results.books import Books
-from planning.results.lives import Lives, Sample
+from planning.results.lives import LONG_YEARS, Lives, Sample
 from planning.results.record_uncertainty import RecordUncertainty
 from planning.study.life import arrivals
 from planning.study.schema import Study
@@ -25,7 +25,6 @@ NAME = "exceedance"
 LEVELS = {"p50": 0.5, "p75": 0.75, "p90": 0.9, "p99": 0.99}
 AT_LEAST, AT_MOST = "at least", "at most"
 AVAILABLE, DELIVERED = "available_kwh", "delivered_kwh"
-LONG_YEARS = 10
 
 # Whether more is better, for each measure of returns.csv.
 RETURNS = {
@@ -76,12 +75,11 @@ def tables(
     rows: those of the system and of its baseline.
     """
     climates = uncertainty.climates if uncertainty else 0
-    years = study.economics.years if study.economics else 1
-    lives = Lives(study, built, rows[0], climates, max(years, LONG_YEARS))
+    lives = Lives(study, built, rows[0], climates)
     others = (uncertainty.rows, uncertainty.baseline_rows) if uncertainty else (None, None)
     measures, found = [*_energies(study, built, lives, rows[0], others[0])], {}
     if life.books:
-        ours, theirs = (_amounts(lives, years, *pair) for pair in zip(rows, others, strict=True))
+        ours, theirs = (_amounts(lives, *pair) for pair in zip(rows, others, strict=True))
         columns, lines = life.books.finances(ours, theirs, lives.scenarios)
         returns = [*_returns(life.books, columns)]
         found["cash-flow"] = life.tables["cash-flow"].assign(**accounts.cash_bands(lines))
@@ -92,12 +90,10 @@ def tables(
     return found
 
 
-def _amounts(
-    lives: Lives, years: int, rows: pd.DataFrame, others: pd.DataFrame | None
-) -> annual.Annual:
+def _amounts(lives: Lives, rows: pd.DataFrame, others: pd.DataFrame | None) -> annual.Annual:
     plausible = {} if others is None else annual.of_rows(others)
     return {
-        name: lives.of(Sample(values, plausible.get(name)), years)
+        name: lives.of(Sample(values, plausible.get(name)), lives.project_years)
         for name, values in annual.of_rows(rows).items()
     }
 
@@ -123,7 +119,6 @@ def _energies(
 ) -> Iterator[Measure]:
     """Of a scenario that is shorter than a year, only that of its own days."""
     scenario_years, first_years = years_of(built.system.timeline), arrivals(study)
-    years = study.economics.years if study.economics and lives.has_every_year else LONG_YEARS
 
     def over_spans(name: str, asset: str, keys: list[str]) -> Iterator[Measure]:
         machines = [machine for key in keys for machine in study.machine_keys(key)]
@@ -135,9 +130,9 @@ def _energies(
 
         if not (fitted := kwh(rows)).any():
             return
-        by_year = lives.of(Sample(fitted, None if others is None else kwh(others)), years)
+        by_year = lives.of(Sample(fitted, None if others is None else kwh(others)), lives.years)
         first = min(first_years.get(key, 1) for key in keys)
-        spans = sorted({1, min(LONG_YEARS, years + 1 - first)})
+        spans = sorted({1, min(LONG_YEARS, lives.years + 1 - first)})
         for span in spans if scenario_years >= 1 else [1]:
             mean = by_year[:, first - 1 : first - 1 + span].mean(axis=1)
             is_made = name in (AVAILABLE, DELIVERED)
@@ -157,7 +152,7 @@ def _table(measures: list[Measure], lives: Lives, built: Built) -> pd.DataFrame:
         "weather": lives.has_weather,
         "own scenarios": built.scenario_sources.tables,
         "record": lives.has_record,
-        "trends": isinstance(built.simulation, Life) and built.simulation.trends.is_random,
+        "trends": lives.has_trends,
         "inputs": lives.has_inputs,
     }
     includes = ", ".join(name for name, is_included in parts.items() if is_included)
@@ -190,7 +185,10 @@ def _notes(measure: Measure, lives: Lives, built: Built) -> Iterator[str]:
     elif sources.replayed_years:
         yield f"The years are those of a replayed record of {sources.replayed_years}."
     if not measure.varies:
+        yield "A figure with four equal levels does not vary in this study, but may in reality."
         return
+    if any(isinstance(feed.source, GbmModel) and feed.source.is_random for feed in sources.feeds):
+        yield "The weather has no memory from hour to hour, so its years differ far too little."
     if sources.tables:
         yield (
             "Each of the study's own scenarios is taken as equally likely, and as lasting for the "

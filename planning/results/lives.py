@@ -1,5 +1,6 @@
 """Many possible lives of a project, put together from the years that were simulated."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,12 @@ from montecarlo.river.model import RiverSampler
 from montecarlo.timeline import Floats, years_of
 from planning.assessment import annual
 from planning.execution.build import Built
+from planning.execution.life import Life
 from planning.study.schema import Study
 from planning.study.uncertain_keys import enabled
+from planning.system.scenario_sources import ScenarioSources
 
+LONG_YEARS = 10
 _LIVES = 4000  # so that P90 is within about 0.03 standard deviations
 _STREAM = 2**40  # of the study's seed; no scenario's
 
@@ -28,9 +32,7 @@ class Sample(NamedTuple):
 class Lives:
     """Life k has the inputs of scenario k modulo `sample`, and the same years in every quantity."""
 
-    def __init__(
-        self, study: Study, built: Built, rows: pd.DataFrame, climates: int, years: int
-    ) -> None:
+    def __init__(self, study: Study, built: Built, rows: pd.DataFrame, climates: int) -> None:
         """`rows` are the scenarios; the first were also run in so many other `climates`."""
         sources = built.scenario_sources
         own = min((table.count for table in sources.tables), default=0)
@@ -40,28 +42,35 @@ class Lives:
         self._draws = rows[[*enabled(study)]].to_numpy(float)
         self._scenario_years = max(years_of(built.system.timeline), 1)
 
+        systems = [built, *(built.baseline[1:] if built.baseline else ())]
+        lives = [each.simulation for each in systems if isinstance(each.simulation, Life)]
         self.has_inputs = bool(self._draws.size)
+        self.has_weather = any(each.years_differ for each in systems)
+        self.has_trends = any(life.trends.is_random for life in lives)
         self.has_every_year = annual.has_every_year(rows)
-        self.has_weather = built.years_differ or bool(
-            built.baseline and built.baseline[1].years_differ
-        )
         self.can_split = exceedance.can_split(self._draws)
+        self.project_years = study.economics.years if study.economics else LONG_YEARS
+        self.years = self.project_years if self.has_every_year else LONG_YEARS
+
+        # A replayed life only goes round the record, which evens out more than chance would.
+        is_whole = self.has_every_year and (replayed == 1 or self.has_trends)
         # A scenario of the user's own is a whole life, as it is when every year is simulated.
-        is_mixed = self.has_weather and self.can_split and not (self.has_every_year or own)
+        is_mixed = self.has_weather and self.can_split and not (is_whole or own)
         is_record_short = study.weather.record_interval and replayed > 1 and self.can_split
         self.climates, self._replayed = climates, replayed * is_record_short
 
-        repeats = -(-_LIVES // self.sample) if is_mixed or self.has_record else 1
+        repeats = math.ceil(_LIVES / self.sample) if is_mixed or self.has_record else 1
         self.scenarios = np.tile(np.arange(self.sample), repeats)
         rng, count = np.random.default_rng([study.seed, _STREAM]), len(self.scenarios)
         self._of_climates = exceedance.normal_weights(count, climates, rng)
         self._of_replay = exceedance.normal_weights(count, self._replayed, rng)
         self._runs = None
         if is_mixed:
-            rivers = [f.source.model for f in sources.feeds if isinstance(f.source, RiverSampler)]
-            correlation = max((river.year_correlation for river in rivers), default=0.0)
-            _, wetness = exceedance.lasting_and_yearly(rows[["hydro_kwh"]].to_numpy(), self._draws)
-            self._runs = exceedance.runs_of_years(wetness[:, 0], count, years, correlation, rng)
+            hydro_kwh = annual.by_year(rows, "hydro_kwh")
+            _, wetness = exceedance.lasting_and_yearly(hydro_kwh, self._draws)
+            correlation = _river_correlation(sources, wetness[:replayed, 0])
+            years = max(self.years, self.project_years)
+            self._runs = exceedance.runs_of_years(wetness, count, years, correlation, rng)
 
     @property
     def has_record(self) -> bool:
@@ -96,3 +105,12 @@ class Lives:
         np.add.at(counts, cells, 1)
         seen = min(self._replayed, self.sample)
         return sums / counts.clip(1) * np.sqrt(self._replayed) / seen
+
+
+def _river_correlation(sources: ScenarioSources, replayed_wetness: Floats) -> float:
+    """Of one year with the next: a model's, or that of a long record's years."""
+    rivers = [feed.source for feed in sources.feeds if isinstance(feed.source, RiverSampler)]
+    found = [0.0, *(river.model.year_correlation for river in rivers)]
+    if len(replayed_wetness) >= LONG_YEARS and (squares := replayed_wetness @ replayed_wetness):
+        found.append(replayed_wetness[1:] @ replayed_wetness[:-1] / squares)
+    return max(found)

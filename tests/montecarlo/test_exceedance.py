@@ -54,7 +54,9 @@ def test_a_small_sample_is_split_with_little_bias(effect):
 @pytest.mark.parametrize("correlation", [0.0, 0.4])
 def test_runs_of_years_keep_the_sample_and_the_correlation(correlation):
     wetness = np.random.default_rng(2).permutation(stats.norm.ppf((np.arange(200) + 0.5) / 200))
-    runs = exceedance.runs_of_years(wetness, 4000, 10, correlation, np.random.default_rng(3))
+    runs = exceedance.runs_of_years(
+        wetness[:, None], 4000, 10, correlation, np.random.default_rng(3)
+    )
     assert all((np.bincount(year) == 20).all() for year in runs.T)
     lags = np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
     assert wetness[runs].mean(axis=1).var() == pytest.approx(np.mean(correlation**lags), rel=0.06)

@@ -10,6 +10,7 @@ from planning.results.columns import label_of
 from planning.results.exceedance import AVAILABLE, DELIVERED, LEVELS, RETURNS
 from planning.results.phrasing import figure
 from planning.results.report.parts import Table
+from planning.study.labels import name_in_words
 from planning.study.schema import Study
 
 _HEADINGS = [name.upper() for name in LEVELS]
@@ -51,7 +52,7 @@ def _energy_table(energies: pd.DataFrame) -> Table:
     for row in energies.itertuples():
         cells = row.asset, _span(row), *_cells(row, kwh)
         if cells not in shown:  # as where nothing is curtailed
-            source = row.asset.partition(".")[2] or "all renewables"
+            source = name_in_words(row.asset.partition(".")[2]) or "all renewables"
             rows.append([f"{source}, {_ENERGIES[row.measure]}", cells[1], row.side, *cells[2:]])
         shown.add(cells)
     is_yearly = energies.years.min() >= 1

@@ -52,7 +52,7 @@ def replayed(tmp_path):
 
     def changes(*years_kw):
         times = pd.date_range("2001", str(2001 + len(years_kw)), freq="h", inclusive="left")
-        output = pd.Series(np.array(years_kw)[times.year - 2001], times, name="pv_kw")
+        output = pd.Series(np.array(years_kw)[times.year - 2001], times, name="wind_kw")
         output.rename_axis("time").to_csv(tmp_path / "output.csv")
         plant = {
             "rated_kw": 20,
@@ -81,7 +81,7 @@ def test_only_the_variance_of_a_year_averages_out(study, years):
     draws, climates = stats.norm.ppf(rng.permutation(2000) / 2000 + 1 / 4000), rng.normal(size=200)
     fitted = (100 + 2 * draws + rng.normal(0, 6, 2000))[:, None]
     plausible = fitted[:400] + 1.5 * (climates / climates.std()).repeat(2)[:, None]
-    lives = Lives(uncertain, built, pd.DataFrame({key: draws, "hydro_kwh": 0.0}), 200, 10)
+    lives = Lives(uncertain, built, pd.DataFrame({key: draws, "hydro_kwh": 0.0}), 200)
     means = lives.of(Sample(fitted, plausible), 10)[:, :years].mean(axis=1)
     assert means.mean() == pytest.approx(fitted.mean())
     assert means.var() == pytest.approx(1.5**2 + 2**2 + 6**2 / years, rel=0.07)
@@ -145,9 +145,13 @@ def test_each_scenario_has_the_returns_of_a_study_with_its_own_terms(run):
     assert result.tables["cash-flow"].equity_cash_flow.tolist() == pytest.approx(np.mean(flows, 0))
 
 
-def test_a_replay_adds_the_error_of_its_own_mean(run, replayed):
+@pytest.mark.parametrize("every_year", [False, True])
+def test_a_replay_adds_the_error_of_its_own_mean(run, replayed, every_year):
     years_kw = 10 + stats.norm.ppf((np.arange(5) + 0.5) / 5)
-    result, sd = run(replayed(*years_kw)), 8760 * years_kw.std(ddof=1)
+    result, sd = (
+        run(replayed(*years_kw) | {"economics.every_year": every_year}),
+        8760 * years_kw.std(ddof=1),
+    )
     for years in (1, 10):
         p50, _, p90, _ = levels_of(result, "available_kwh", "wind.mill", years)
         assert p50 == pytest.approx(87_600, rel=0.01)
@@ -163,7 +167,7 @@ def test_a_plant_that_comes_later_is_judged_from_its_own_first_year(run, replaye
     changes = replayed(4, 6) | {"wind.mill.from_year": 8, "weather.record_interval": False}
     rows = row_of(run(changes), "available_kwh", "wind.mill")
     assert rows[["from_year", "years"]].to_numpy().tolist() == [[8, 1], [8, 3]]
-    assert rows.p75.tolist() == pytest.approx([4 * 8760, 14 / 3 * 8760])
+    assert rows.p50.mean() == pytest.approx(5 * 8760, rel=0.1) and rows.p75.is_monotonic_increasing
 
 
 def test_a_few_days_are_not_called_a_year(run):
