@@ -27,21 +27,25 @@ def can_split(draws: Floats) -> bool:
     return count >= 2 + 4 * inputs
 
 
-def lasting_and_yearly(values: Floats, draws: Floats) -> tuple[Floats, Floats]:
+def lasting_and_yearly(
+    values: Floats, draws: Floats, *, is_alone: bool = False
+) -> tuple[Floats, Floats]:
     """The part of each value that its scenario's inputs explain, and the part left to chance.
 
     draws: by scenario and input. With no input, the first part is the mean.
 
-    The first is a polynomial in the draws, fitted by least squares. Each part is scaled so that its
-    variance is unbiased, since a fit also takes up some of the chance.
+    The first is a polynomial in the draws, fitted by least squares. That also takes up a little of
+    the chance, which is taken out again if the quantity `is_alone`. Amounts that will be set
+    against each other keep it, since their difference may show an effect that neither does.
     """
     count, centred = len(values), values - values.mean(axis=0)
     basis = _orthonormal_terms(draws)
     fitted, terms = basis @ (basis.T @ centred), basis.shape[1]
     yearly = (centred - fitted) * math.sqrt(count / (count - 1 - terms))
-    explained, by_chance = (fitted**2).sum(axis=0), terms * yearly.var(axis=0)
-    kept = np.sqrt((explained - by_chance).clip(0) / np.where(explained > 0, explained, 1))
-    return values.mean(axis=0) + kept * fitted, yearly
+    if is_alone:
+        explained, by_chance = (fitted**2).sum(axis=0), terms * yearly.var(axis=0)
+        fitted *= np.sqrt((explained - by_chance).clip(0) / np.where(explained > 0, explained, 1))
+    return values.mean(axis=0) + fitted, yearly
 
 
 def _orthonormal_terms(draws: Floats) -> Floats:

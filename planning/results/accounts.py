@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.timeline import Floats, Timeline, years_of
-from planning.assessment import annual, finance, money
+from planning.assessment import annual, money
 from planning.assessment.annual import YEAR_PREFIX
 from planning.assessment.standby_sizing import FRONTIER_PREFIX
 from planning.assets.tariffs.bill import BILL_PREFIX
@@ -135,19 +135,15 @@ def lifetime(
     timeline: Timeline,
     rows: pd.DataFrame,
     baseline: tuple[Study, pd.DataFrame] | None,
-    books: Books | None = None,
 ) -> Lifetime:
-    """`books` are those of the same scenarios, if they are at hand."""
     if not (study.economics and (amounts := annual.of_rows(rows))):
         return Lifetime({}, {}, [])
-    books = books or Books.of(study, baseline and baseline[0], rows[[*enabled(study)]])
-    of_baseline = annual.of_rows(baseline[1]) if baseline else {}
-    found, lines = books.finances(amounts, of_baseline, np.arange(len(rows)))
-    columns = {each.name: found[each.name] for each in finance.COLUMNS if each.name in found}
+    books = Books.of(study, baseline and baseline[0], rows[[*enabled(study)]])
+    columns, lines = books.of_rows(rows, baseline[1] if baseline else pd.DataFrame())
     tables = {
         "years": _years(rows, books.years, years_of(timeline)),
         "cash-flow": _cash_flow(lines),
-        cost_components.TABLE: cost_components.table(books.project, amounts),
+        cost_components.TABLE: cost_components.table(books, amounts),
     }
     notices = [*_without_effect(study.economics, books.prices[0].project, lines)]
     notices += _about_baseline(rows, baseline[1]) if baseline else ()

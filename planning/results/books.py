@@ -1,6 +1,6 @@
 """The prices and terms of a study and of its baseline, which turn yearly amounts into returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from montecarlo.timeline import Floats
-from planning.assessment import finance, money, pricing
+from planning.assessment import annual, finance, money, pricing
 from planning.assessment.annual import Annual
 from planning.study.schema import Study
 from planning.study.uncertain import at_draws
@@ -51,18 +51,29 @@ class Books(NamedTuple):
         """The longest, if the term is uncertain."""
         return max(each.terms.debt.years if each.terms.debt else 0 for each in self.prices)
 
+    def groups(self, scenarios: NDArray[np.intp]) -> Iterator[tuple[Prices, NDArray[np.intp]]]:
+        """The prices that these scenarios have, each with its places among them."""
+        own = scenarios % len(self.prices)
+        return ((self.prices[k], np.flatnonzero(own == k)) for k in np.unique(own))
+
+    def of_rows(self, rows: pd.DataFrame, baseline_rows: pd.DataFrame) -> finance.Finances:
+        """Of the first scenarios. The rows have the columns of the costs already."""
+        amounts = annual.of_rows(rows), annual.of_rows(baseline_rows)
+        found, lines = self.finances(*amounts, np.arange(len(rows)))
+        names = (column.name for column in finance.COLUMNS if column.name in found)
+        return finance.Finances({name: found[name] for name in names}, lines)
+
     def finances(
         self, amounts: Annual, of_baseline: Annual, scenarios: NDArray[np.intp]
     ) -> finance.Finances:
         """`scenarios` says whose prices each row of the amounts has."""
-        own, count = scenarios % len(self.prices), len(scenarios)
+        count = len(scenarios)
         flow, discount_rates = finance.Finances({}, {}), np.empty(count)
-        for k in np.unique(own):
-            rows = np.flatnonzero(own == k)
+        for prices, rows in self.groups(scenarios):
             parts = ({name: v[rows] for name, v in each.items()} for each in (amounts, of_baseline))
-            for whole, part in zip(flow, self.prices[k].cash_flow(*parts), strict=True):
+            for whole, part in zip(flow, prices.cash_flow(*parts), strict=True):
                 _fill(whole, rows, part, count)
-            discount_rates[rows] = self.prices[k].project.discount_rate
+            discount_rates[rows] = prices.project.discount_rate
         return flow._replace(columns=flow.columns | finance.returns(flow, discount_rates))
 
 

@@ -130,7 +130,9 @@ def _energies(
 
         if not (fitted := kwh(rows)).any():
             return
-        by_year = lives.of(Sample(fitted, None if others is None else kwh(others)), lives.years)
+        by_year = lives.of(
+            Sample(fitted, None if others is None else kwh(others)), lives.years, is_alone=True
+        )
         first = min(first_years.get(key, 1) for key in keys)
         spans = sorted({1, min(LONG_YEARS, lives.years + 1 - first)})
         for span in spans if scenario_years >= 1 else [1]:

@@ -13,8 +13,8 @@ from montecarlo.timeline import Floats, years_of
 from planning.assessment import annual
 from planning.execution.build import Built
 from planning.execution.life import Life
+from planning.execution.uncertain.reach import Reach
 from planning.study.schema import Study
-from planning.study.uncertain_keys import enabled
 from planning.system.scenario_sources import ScenarioSources
 
 LONG_YEARS = 10
@@ -39,12 +39,16 @@ class Lives:
         replayed = sources.replayed_years or 1
         self.sample = len(rows) if built.is_random else min(len(rows), own or replayed)
         rows = rows[: self.sample]
-        self._draws = rows[[*enabled(study)]].to_numpy(float)
         self._scenario_years = max(years_of(built.system.timeline), 1)
 
         systems = [built, *(built.baseline[1:] if built.baseline else ())]
         lives = [each.simulation for each in systems if isinstance(each.simulation, Life)]
-        self.has_inputs = bool(self._draws.size)
+        reaches = [
+            pair for each in systems if each.uncertain for pair in each.uncertain.reaches.items()
+        ]
+        # What changes only the price of an asset or the terms has no effect on a yearly amount.
+        keys = dict.fromkeys(key for key, reach in reaches if reach & ~Reach.MONEY)
+        self._draws, self.has_inputs = rows[[*keys]].to_numpy(float), bool(reaches)
         self.has_weather = any(each.years_differ for each in systems)
         self.has_trends = any(life.trends.is_random for life in lives)
         self.has_every_year = annual.has_every_year(rows)
@@ -77,12 +81,12 @@ class Lives:
         """Whether the uncertainty of the record is included."""
         return bool(self.climates or self._replayed)
 
-    def of(self, quantity: Sample, years: int) -> Floats:
-        """By life and year."""
+    def of(self, quantity: Sample, years: int, *, is_alone: bool = False) -> Floats:
+        """By life and year. `is_alone` if it will not be added to another quantity."""
         values = quantity.fitted[: self.sample]
         found = values[self.scenarios]
         if self._runs is not None:
-            lasting, yearly = exceedance.lasting_and_yearly(values, self._draws)
+            lasting, yearly = exceedance.lasting_and_yearly(values, self._draws, is_alone=is_alone)
             yearly = np.broadcast_to(yearly, (self.sample, years))
             # A scenario of several years has averaged some of their spread away.
             chance = np.take_along_axis(yearly, self._runs[:, :years], axis=0)
@@ -112,5 +116,5 @@ def _river_correlation(sources: ScenarioSources, replayed_wetness: Floats) -> fl
     rivers = [feed.source for feed in sources.feeds if isinstance(feed.source, RiverSampler)]
     found = [0.0, *(river.model.year_correlation for river in rivers)]
     if len(replayed_wetness) >= LONG_YEARS and (squares := replayed_wetness @ replayed_wetness):
-        found.append(replayed_wetness[1:] @ replayed_wetness[:-1] / squares)
+        found.append(float(replayed_wetness[1:] @ replayed_wetness[:-1] / squares))
     return max(found)

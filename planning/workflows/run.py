@@ -60,15 +60,14 @@ def record_uncertainty(
     workers: Workers,
     books: Books | None = None,
 ) -> RecordUncertainty | None:
-    """`scenarios` are those of the fitted climate."""
+    """`scenarios` are those of the fitted climate. With their `books`, it has the returns too."""
     if not is_wanted(study, built) or len(scenarios) < FEWEST_SCENARIOS:
         return None
     first = scenarios_for(len(scenarios), built.simulation.operator.block_size)
     builts = [built, *(built.baseline[1:] if built.baseline else ())]
     others = workers.ready([each.in_climates() for each in builts])
     rows, baseline_rows, *_ = *workers.rows([(each, first) for each in others]), pd.DataFrame()
-    baseline = built.baseline and (built.baseline[0], baseline_rows)
-    returns = lifetime(study, built.system.timeline, rows, baseline, books).columns
+    returns = books.of_rows(rows, baseline_rows).columns if books else {}
     plausible = accounts.site_columns(rows).assign(**returns)
     plausible = plausible.filter(scenarios.columns)
     return RecordUncertainty(scenarios, plausible, rows, baseline_rows, built.doubtful_processes)

@@ -45,7 +45,7 @@ def test_a_small_sample_is_split_with_little_bias(effect):
     rng = np.random.default_rng(1)
     draws = rng.normal(size=(40, 4))
     values = effect * draws[:, :1] / draws[:, 0].std() + rng.normal(size=(40, 2000))
-    lasting, yearly = exceedance.lasting_and_yearly(values, draws)
+    lasting, yearly = exceedance.lasting_and_yearly(values, draws, is_alone=True)
     # A plain fit would add 0.1.
     assert lasting.var(axis=0).mean() == pytest.approx(effect**2, abs=0.035)
     assert yearly.var(axis=0).mean() == pytest.approx(1, abs=0.02)

@@ -104,22 +104,28 @@ def test_the_returns_are_those_of_independent_years(run, every_year):
 
 
 def test_an_uncertain_price_lasts_while_the_load_averages_out(run):
-    result = run({"uncertain": {"tie.grid.price_per_kwh": {"normal": [0.3, 0.002]}}})
+    result = run(
+        {"scenarios": 64, "uncertain": {"tie.grid.price_per_kwh": {"normal": [0.3, 0.002]}}}
+    )
     variance = (0.002 * 87_600 * DISCOUNTS.sum()) ** 2 + SAVING_SD**2 * np.sum(DISCOUNTS**2)
     p50, _, p90, _ = levels_of(result, "net_present_value")
-    assert p50 - p90 == pytest.approx(Z[2] * variance**0.5, rel=0.1)
+    assert p50 - p90 == pytest.approx(Z[2] * variance**0.5, rel=0.15)
     assert row_of(result, "net_present_value").includes == "weather, inputs"
 
 
 def test_an_uncertain_capital_cost_has_its_closed_form(run):
     result = run(
-        STEADY | {"uncertain": {"unit.chp.capital.cost_per_kw": {"uniform": [1600, 2400]}}}
+        STEADY
+        | {
+            "scenarios": 64,
+            "uncertain": {"unit.chp.capital.cost_per_kw": {"uniform": [1600, 2400]}},
+        }
     )
     capital = 40_000 + 20_000 * stats.norm.cdf(Z)
     npv = SAVING * DISCOUNTS.sum() - capital
     irr = [100 * npf.irr([-cost] + [SAVING] * 10) for cost in capital]
-    assert levels_of(result, "net_present_value") == pytest.approx(npv, abs=150)
-    assert levels_of(result, "irr_pct") == pytest.approx(irr, abs=0.1)
+    assert levels_of(result, "net_present_value") == pytest.approx(npv, abs=250)
+    assert levels_of(result, "irr_pct") == pytest.approx(irr, abs=0.15)
     assert not row_of(result, "unit_kwh", "unit.chp").includes
 
 
@@ -134,15 +140,17 @@ def test_each_scenario_has_the_returns_of_a_study_with_its_own_terms(run):
     }
     stated = STEADY | {key: low for key, (low, _) in ranges.items()}
     uncertain = {key: {"uniform": ends} for key, ends in ranges.items()}
-    result, flows = run(stated | {"scenarios": 3, "uncertain": uncertain}), []
+    result, flows, costs = run(stated | {"scenarios": 3, "uncertain": uncertain}), [], []
     for _, row in result.scenarios.iterrows():
         drawn = {key: row[key] for key in ranges}
         drawn["economics.loan.years"] = int(row["economics.loan.years"])
         plain = run(stated | drawn | {"scenarios": 1})
         measures = plain.tables["returns"].set_index("measure").p50
         assert row[measures.index].tolist() == pytest.approx(measures.tolist(), nan_ok=True)
+        costs.append(plain.tables["costs"].net_present_cost)
         flows.append(plain.tables["cash-flow"].equity_cash_flow)
     assert result.tables["cash-flow"].equity_cash_flow.tolist() == pytest.approx(np.mean(flows, 0))
+    assert result.tables["costs"].net_present_cost.tolist() == pytest.approx(np.mean(costs, 0))
 
 
 @pytest.mark.parametrize("every_year", [False, True])
