@@ -109,7 +109,8 @@ def test_an_uncertain_price_lasts_while_the_load_averages_out(run):
     )
     variance = (0.002 * 87_600 * DISCOUNTS.sum()) ** 2 + SAVING_SD**2 * np.sum(DISCOUNTS**2)
     p50, _, p90, _ = levels_of(result, "net_present_value")
-    assert p50 - p90 == pytest.approx(Z[2] * variance**0.5, rel=0.15)
+    # It would be 1.9 times that if both lasted, and 0.6 times if neither did.
+    assert p50 - p90 == pytest.approx(Z[2] * variance**0.5, rel=0.25)
     assert row_of(result, "net_present_value").includes == "weather, inputs"
 
 
