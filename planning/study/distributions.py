@@ -122,6 +122,8 @@ def _split_at_field(key: str) -> tuple[str, str]:
 
 def matches(pattern: str, key: str) -> bool:
     """A * stands for any one name, or a part of one."""
+    if "*" not in pattern:
+        return pattern == key
     wanted, parts = pattern.split("."), key.split(".")
     return len(wanted) == len(parts) and all(
         fnmatch.fnmatchcase(part, each.replace("[", "[[]").replace("?", "[?]"))

@@ -98,9 +98,7 @@ def _tie_at(tie: Tie, factors: Factors) -> Tie:
     bought, sold = (factors.get((tie.key, part), 1.0) / whole for part in (IMPORT, EXPORT))
     tie = tie.dearer(whole)
     tariff, periods = tie.tariff, tie.tariff.periods
-    periods = periods._replace(
-        import_prices=bought * periods.import_prices, export_prices=sold * periods.export_prices
-    )
+    periods = periods._replace(import_prices=bought * periods.import_prices)
     return dataclasses.replace(
         tie,
         import_cost_per_kwh=bought * tie.import_cost_per_kwh,

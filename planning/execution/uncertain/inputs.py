@@ -16,13 +16,16 @@ from planning.errors import InputError
 from planning.execution.blocks import Block
 from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
+from planning.execution.uncertain.price_levels import PriceLevels
 from planning.execution.uncertain.reach import Reach, of_terms, reach_of
 from planning.notices import Notice, assumption
 from planning.study import uncertain
 from planning.study.distributions import NORMAL_REACH_SD
 from planning.study.schema import Study
 from planning.study.uncertain import Draws
+from planning.study.uncertain_keys import enabled
 from planning.system.prices import Factors, factors_between
+from planning.system.trends import Trends
 from powerflow.lanes import WIDTH
 
 T = TypeVar("T")
@@ -33,7 +36,7 @@ _BY_SCENARIO = Reach.PRICES | Reach.TRENDS | Reach.SERIES
 
 def studies_at_ends(study: Study) -> Iterator[tuple[dict[str, float], Study]]:
     """Each input at both its ends, and then all of them together. Raises InputError."""
-    ends = {key: found.ends for key, found in Draws(study).distributions.items()}
+    ends = {key: found.ends for key, found in enabled(study).items()}
     alone = [{key: end} for key, pair in ends.items() for end in pair]
     for values in [*alone, *(uncertain.opposite_ends(ends) if len(ends) > 1 else ())]:
         yield values, at_fault(study, values, functools.partial(uncertain.at_draws, study, values))
@@ -64,8 +67,8 @@ def at_fault(study: Study, values: Mapping[str, float], work: Callable[[], T]) -
 class UncertainInputs:
     study: Study
     simulation_of: Callable[[Study], Simulation | Life]  # of a plain study, with no plans made
-    usual: Simulation | Life  # at the means
     reaches: Mapping[str, Reach]  # by a key of [uncertain]
+    prices: PriceLevels
     is_in_climates: bool = False
     is_steered: bool | None = None  # by the prices; None until pilots have shown it
 
@@ -77,14 +80,21 @@ class UncertainInputs:
         usual: Simulation | Life,
         ends: Sequence[tuple[dict[str, float], Study]],
     ) -> "UncertainInputs":
-        reaches: dict[str, Reach] = {}
+        """`usual` is at the means, and `ends` are those of `studies_at_ends`."""
+        means = {key: found.mean for key, found in enabled(study).items()}
+        reaches, prices = dict.fromkeys(means, Reach.NOTHING), PriceLevels(means, {})
+        central, known = uncertain.at_means(study), []
         for values, plain in ends:
             other = at_fault(study, values, functools.partial(simulation_of, plain))
+            systems = (each.stages[max(each.stages)].system for each in (usual, other))
+            known.append((values, factors := factors_between(*systems)))
             if len(values) == 1:
-                (key,) = values
-                reaches[key] = reaches.get(key, Reach.NOTHING) | reach_of(key, usual, other)
-                reaches[key] |= of_terms(uncertain.at_means(study), plain)
-        return cls(study, simulation_of, usual, reaches)
+                ((key, value),) = values.items()
+                reaches[key] |= reach_of(key, usual, other) | of_terms(central, plain)
+                prices = prices.through(key, value, factors)
+        if not all(prices.gives(*each) for each in known):
+            reaches |= dict.fromkeys(prices.slopes, Reach.PLANT)
+        return cls(study, simulation_of, reaches, prices)
 
     @functools.cached_property
     def draws(self) -> Draws:
@@ -111,13 +121,15 @@ class UncertainInputs:
             for key, found in self.draws.distributions.items()
             if Reach.PRICES in self.reaches[key]
         }
-        others = [self._simulation_at(values) for values in uncertain.opposite_ends(ends)]
+        others = [
+            (self._simulation_at(v), self.prices.at(v)) for v in uncertain.opposite_ends(ends)
+        ]
         last = planned.project.years if isinstance(planned, Life) else 1
         system = planned.stage(last).system
         for year in {last, 1 if system.ties and system.sources_of("unit") else last}:
             yield (
                 planned.in_year(year),
-                [(other.in_year(year), self._factors(other, year)) for other in others],
+                [(other.in_year(year), factors) for other, factors in others],
             )
 
     def _simulation_at(self, values: Mapping[str, float]) -> Simulation | Life:
@@ -125,46 +137,46 @@ class UncertainInputs:
             self.study, values, lambda: self.simulation_of(uncertain.at_draws(self.study, values))
         )
 
-    def _factors(self, other: Simulation | Life, year: int) -> Factors:
-        return factors_between(self.usual.stage(year).system, other.stage(year).system)
-
     def price_factors(self, scenario: int) -> Factors:
         """Of the assets that are billed at other prices than they are dispatched for."""
-        if Reach.PRICES not in self.reach:
-            return {}
-        other = self._simulation_at(self.draws.of_scenario(scenario))
-        return self._factors(other, max(other.stages))
+        return (
+            self.prices.at(self.draws.of_scenario(scenario)) if Reach.PRICES in self.reach else {}
+        )
 
     def simulation(self, usual: Simulation | Life, scenarios: Sequence[int]) -> Simulation | Life:
         """`usual` has its plans. If the plant differs, it is of one scenario, and has none."""
         if not self.reach & (_BY_SCENARIO | Reach.PLANT):
             return usual
-        each = {k: self._simulation_at(self.draws.of_scenario(k)) for k in scenarios}
         if Reach.PLANT in self.reach:
-            (apart,) = each.values()
+            apart = self._simulation_at(self.draws.of_scenario(*scenarios))
             apart = apart.in_climates() if self.is_in_climates else apart
             is_short = isinstance(usual, KeyYears) and isinstance(apart, Life)
             return KeyYears.of(apart) if is_short else apart  # type: ignore[arg-type]
-        stages = {year: self._stage(stage, year, each) for year, stage in usual.stages.items()}
+        factors = self._factors_by_lane(scenarios)
+        stages = {y: stage._replace(price_factors=factors) for y, stage in usual.stages.items()}
+        if Reach.SERIES in self.reach:
+            each = {k: self._simulation_at(self.draws.of_scenario(k)) for k in scenarios}
+            stages = {year: self._with_series(stage, year, each) for year, stage in stages.items()}
         together = usual.with_stages(stages)
         if isinstance(together, Life) and Reach.TRENDS in self.reach:
-            trends = {k: life.trends for k, life in each.items() if isinstance(life, Life)}
+            trends = {k: self._trends(k) for k in scenarios}
             return dataclasses.replace(together, trends_by_scenario=trends)
         return together
 
-    def _stage(
+    def _factors_by_lane(self, scenarios: Sequence[int]) -> Factors:
+        each = [*map(self.price_factors, scenarios)]
+        each += [{}] * (WIDTH - len(scenarios))
+        parts = set().union(*each)
+        return {part: np.array([factors.get(part, 1.0) for factors in each]) for part in parts}
+
+    def _trends(self, scenario: int) -> Trends:
+        study = uncertain.at_draws(self.study, self.draws.of_scenario(scenario))
+        assert study.economics
+        return pricing.trends_of(study, study.economics)
+
+    def _with_series(
         self, stage: Simulation, year: int, each: Mapping[int, Simulation | Life]
     ) -> Simulation:
-        if Reach.PRICES in self.reach:
-            factors = [self._factors(other, year) for other in each.values()]
-            factors += [{}] * (WIDTH - len(factors))
-            by_lane = {
-                part: np.array([found.get(part, 1.0) for found in factors])
-                for part in set().union(*factors)
-            }
-            stage = stage._replace(price_factors=by_lane)
-        if Reach.SERIES not in self.reach:
-            return stage
         inputs, by_scenario = stage.system.inputs, {}
         for k, other in each.items():
             drawn = other.stage(year).system.inputs

@@ -11,6 +11,7 @@ from planning.assessment.pricing import terms_of
 from planning.execution.life import Life
 from planning.execution.simulation import Simulation
 from planning.study.schema import Study
+from planning.system.arrays import System
 from planning.system.prices import at_prices, factors_between
 
 
@@ -53,7 +54,9 @@ def _of_stage(key: str, usual: Simulation, other: Simulation) -> Reach:
     reach |= _if_unlike(ours.inputs, theirs.inputs, Reach.SERIES, but="feeds")
     rivers = ([s.inputs.plants[plant.key] for plant in s.river_plants] for s in (ours, theirs))
     reach |= _if_unlike(next(rivers), next(rivers), Reach.PLANT)  # whose water the ledger meters
-    reach |= _if_unlike(at_prices(ours, factors), theirs, Reach.PLANT, but="inputs")
+    reach |= _if_unlike(
+        _as_billed(at_prices(ours, factors)), _as_billed(theirs), Reach.PLANT, but="inputs"
+    )
     if Reach.SERIES in reach and (usual.operator.has_foresight or usual.operator.effort > 1):
         return Reach.PLANT  # its plan is for the very series
     if factors:
@@ -61,6 +64,17 @@ def _of_stage(key: str, usual: Simulation, other: Simulation) -> Reach:
     if ".capital." in key:  # a controller prices the equipment's wear at its mean cost
         return reach
     return reach | _if_unlike(usual.operator, other.operator, Reach.PLANT, but="system")
+
+
+def _as_billed(system: System) -> System:
+    """Without the price of a month's net export, where exports are billed step by step."""
+    ties = []
+    for tie in system.ties:
+        tariff, periods = tie.tariff, tie.tariff.periods
+        if not tariff.has_terms:
+            tariff = tariff._replace(periods=periods._replace(export_prices=np.zeros(0)))
+        ties.append(dataclasses.replace(tie, tariff=tariff))
+    return dataclasses.replace(system, ties=ties)
 
 
 def _if_unlike(first: Any, second: Any, reach: Reach, but: str = "") -> Reach:
