@@ -42,6 +42,7 @@ _RESULT_NAME = re.compile(
     r"|(variant-\d+\.)?(study|recommended|closest)\.toml"
     r"|(variant-\d+\.)?(network|(weather|(load|river|output)-\d+)-model)\.json"
     r"|(scenarios|variants|assets|distributions|schedule|fault|front|events(-\d+)?|survival|sensitivity"
+    r"|variance-shares"
     r"|years|(baseline-)?bills|cash-flow|returns|candidates|reliability-front|comparison|targets|kinds"
     r"|finalists|exceedance|costs|designs"
     r"|storage-values|sizing-(curve|reliability)|(variant-\d+\.)?trace-\d+)\.(csv|parquet)"

@@ -19,7 +19,7 @@ from planning.execution.life import KeyYears
 from planning.execution.workers import Workers
 from planning.study.design import Design
 from planning.study.schema import Study
-from planning.workflows.design.purchases import Purchases
+from planning.workflows.design.purchases import UncertainPurchases
 from planning.workflows.design.ranges.lattice import Lattice
 from planning.workflows.design.ranges.spans import spans_of
 from planning.workflows.design.requirements import has_price_on_lost_load
@@ -102,7 +102,7 @@ class Candidates:
         self.aim = Aim(self.objective, share, study.scenarios, _fewest_scenarios(study))
         if self.traits:
             self.aim = self.aim._replace(indifference=_INDIFFERENCE)
-        self._purchases = Purchases(self._study, self.axes)
+        self._purchases = UncertainPurchases(self._study, self.axes, design.in_years_pct / 100)
         self.key_years_error = 0.0  # by which they understate the strain, as far as is known
         self._is_in_climates, self._is_of_every_year = False, False
         middle = tuple(len(axis) // 2 for axis in self.axes.values())

@@ -11,6 +11,7 @@ from planning.assessment.annual import asset_of
 from planning.assessment.pricing import project_of
 from planning.assets.fields import MAX_CHOICES
 from planning.study.schema import Study
+from planning.study.uncertain import Draws, at_draws, at_means
 from planning.workflows.design.resizing import (
     counted_and_sized,
     is_useless,
@@ -20,6 +21,7 @@ from planning.workflows.design.resizing import (
 )
 from planning.workflows.design.size_grid import Grid
 
+_DRAWS = 128
 _PLACES = 4  # so that a sum that equals the budget is not over it by rounding
 
 
@@ -101,6 +103,38 @@ class Purchases:
         alone = [table.round(_PLACES).max(axis=1) for table in self._extra]
         spans = [range(int((extra <= budget).sum())) for extra in alone]
         return grid.narrowed(spans, lambda points: self.spent(points).max(axis=1) <= budget)
+
+
+class UncertainPurchases(Purchases):
+    """What is spent is the most in `share` of the scenarios. It is linear in each price."""
+
+    def __init__(self, study: Study, axes: dict[str, list[float]], share: float) -> None:
+        super().__init__(at_means(study), axes)
+        self._uncertain, self._share = study, share
+
+    @functools.cached_property
+    def _dearer(self) -> list[tuple[Purchases, Floats]]:
+        """For each price: the purchases at its highest, and how far towards that each draw goes."""
+        study, draws, found = self._uncertain, Draws(self._uncertain), []
+        each = [draws.of_scenario(k) for k in range(_DRAWS)]
+        for key, known in draws.distributions.items():
+            if not key.endswith(".from_year"):
+                highest = known.ends[1]
+                shares = np.array([row[key] - known.mean for row in each]) / (highest - known.mean)
+                found.append((Purchases(at_draws(study, {key: highest}), self._axes), shares))
+        most = np.array([[len(sizes) - 1 for sizes in self._axes.values()]])
+        usual = super().spent(most)
+        return [(other, shares) for other, shares in found if (other.spent(most) != usual).any()]
+
+    def spent(self, points: np.ndarray) -> Floats:
+        usual = super().spent(points)
+        if not self._dearer:
+            return usual
+        rises = np.stack([other.spent(points) - usual for other, _ in self._dearer], axis=-1)
+        shares = np.array([shares for _, shares in self._dearer])
+        for year in np.flatnonzero(rises.any(axis=(0, 2))):
+            usual[:, year] += np.quantile(rises[:, year] @ shares, self._share, axis=1)
+        return usual.round(_PLACES)
 
 
 def _spent(study: Study, asset: str | None = None) -> Floats:

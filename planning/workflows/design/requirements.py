@@ -86,7 +86,9 @@ def checked(study: Study) -> Design:
     design = design.model_copy().with_defaults(**_implied_limits(study, design))
     for fault in _target_faults(study, design, keys):
         raise refuse(fault)
-    if design.in_years_pct != _USUAL_IN_YEARS_PCT and not simulated(targets_of(design)):
+    if design.in_years_pct != _USUAL_IN_YEARS_PCT and not (
+        simulated(targets_of(design)) or (study.uncertain and design.max_capital_cost)
+    ):
         raise refuse(
             "design: in_years_pct would have no effect, since no target depends on the scenario; "
             "remove it"

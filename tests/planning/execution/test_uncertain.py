@@ -193,7 +193,7 @@ def test_an_uncertain_load_reaches_the_size_of_a_battery():
     assert rows.power_kw.to_numpy() == pytest.approx(
         40 * rows["load.town.demand_kw"] - 30, rel=0.01
     )
-    assert result.variants.power_kw[0] == pytest.approx(40 * 1.09 - 30, rel=0.05)
+    assert 1 <= result.variants.power_kw[0] / rows.power_kw.quantile(0.95) < 1.1
 
 
 def test_a_design_meets_its_target_in_the_share_of_draws_that_it_asks_for():
@@ -210,6 +210,15 @@ def test_a_design_meets_its_target_in_the_share_of_draws_that_it_asks_for():
     result = gridsizer.design(study | {"uncertain": uncertain}, jobs=1)
     assert result.summary["design"]["sizes"] == {"unit.diesel.max_kw": 12}
     assert "load.town.demand_kw" in result.recommended.uncertain
+
+
+def test_a_budget_holds_in_that_share_of_the_prices():
+    sizes = {"hydro": {"river": {"max_kw": [2, 4, 6, 8, 10]}}}
+    goal = {"max_capital_cost": 16_000, "in_years_pct": 90, "sizes": sizes}
+    study = river_farm(16, **{CAPITAL: {"uniform": [1000, 3000]}}) | {"design": goal}
+    facts = gridsizer.design(study, jobs=1).summary["design"]
+    assert facts["sizes"] == {"hydro.river.max_kw": 4}  # 8 at the mean price
+    assert facts["targets"][0]["level"] == pytest.approx(4 * 2800, rel=0.01)
 
 
 def test_a_result_is_stored_resumed_and_run_again(tmp_path):
