@@ -67,7 +67,7 @@ class Workers:
         return self._piloted(ready)
 
     def _piloted(self, builts: list[Built]) -> list[Built]:
-        """With it known whether their uncertain prices steer the dispatch."""
+        """With it known whether their uncertain inputs steer the controller."""
         tasks = [
             (k, task)
             for k, built in enumerate(builts)

@@ -50,6 +50,8 @@ def _tables(result: StoredResult) -> Iterator[tuple[str, pd.DataFrame]]:
             frame["unit"] = [
                 unit_of(heading.split()[1], result.study.currency) for heading in frame.result
             ]
+        if name == "variance-shares":
+            frame["unit"] = [unit_of(column, result.study.currency) for column in frame.result]
         if name in ("returns", "exceedance"):
             frame["unit"] = [unit_of(measure, result.study.currency) for measure in frame.measure]
         yield name, frame

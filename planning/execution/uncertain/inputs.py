@@ -30,7 +30,8 @@ from powerflow.lanes import WIDTH
 
 T = TypeVar("T")
 
-_EXTREME = 0.01  # the share of the draws that lie beyond a pilot's prices, on each side
+# The share of the draws that lie beyond a pilot's, on each side: of a price, and of another input.
+_RARE, _UNUSUAL = 0.01, 0.05
 _BY_SCENARIO = Reach.PRICES | Reach.TRENDS | Reach.SERIES
 
 
@@ -69,8 +70,9 @@ class UncertainInputs:
     simulation_of: Callable[[Study], Simulation | Life]  # of a plain study, with no plans made
     reaches: Mapping[str, Reach]  # by a key of [uncertain]
     prices: PriceLevels
+    steering: Reach  # what the controller may go by, beyond the present step
     is_in_climates: bool = False
-    is_steered: bool | None = None  # by the prices; None until pilots have shown it
+    is_steered: bool | None = None  # None until pilots have shown it
 
     @classmethod
     def of(
@@ -94,7 +96,9 @@ class UncertainInputs:
                 prices = prices.through(key, value, factors)
         if not all(prices.gives(*each) for each in known):
             reaches |= dict.fromkeys(prices.slopes, Reach.PLANT)
-        return cls(study, simulation_of, reaches, prices)
+        steering = Reach.PRICES | Reach.TRENDS
+        steering |= Reach.SERIES if usual.needs_planning else Reach.NOTHING
+        return cls(study, simulation_of, reaches, prices, steering)
 
     @functools.cached_property
     def draws(self) -> Draws:
@@ -102,35 +106,32 @@ class UncertainInputs:
 
     @functools.cached_property
     def reach(self) -> Reach:
-        """Of them all."""
+        """Of them all. Until pilots have shown otherwise, they are taken to steer."""
         reach = functools.reduce(operator.or_, self.reaches.values())
-        is_steered = Reach.PRICES in reach and self.is_steered is not False
+        is_steered = reach & self.steering and self.is_steered is not False
         return Reach.PLANT if is_steered or Reach.PLANT in reach else reach
 
     @property
     def needs_pilots(self) -> bool:
         reach = functools.reduce(operator.or_, self.reaches.values())
-        return self.is_steered is None and reach & (Reach.PRICES | Reach.PLANT) == Reach.PRICES
+        return self.is_steered is None and bool(reach & self.steering) and Reach.PLANT not in reach
 
-    def pilots(
-        self, planned: Simulation | Life
-    ) -> Iterator[tuple[Simulation, list[tuple[Simulation, Factors]]]]:
-        """For `is_steered`: in the last year, and the first if fuel competes with a tariff."""
-        ends = {
-            key: (found.quantile(_EXTREME), found.quantile(1 - _EXTREME))
-            for key, found in self.draws.distributions.items()
-            if Reach.PRICES in self.reaches[key]
-        }
-        others = [
-            (self._simulation_at(v), self.prices.at(v)) for v in uncertain.opposite_ends(ends)
-        ]
+    def pilots(self, planned: Simulation | Life) -> Iterator[tuple[Simulation, list[Simulation]]]:
+        """For `is_steered`: in the last year, and the first if fuel competes with a tariff.
+
+        Prices steer by how they compare, so they go to opposite ends. Other inputs move alone.
+        """
+        prices, extremes = {}, list[dict[str, float]]()
+        for key, found in self.draws.distributions.items():
+            if Reach.PRICES in self.reaches[key]:
+                prices[key] = found.quantile(_RARE), found.quantile(1 - _RARE)
+            elif self.reaches[key] & self.steering:
+                extremes += [{key: found.quantile(share)} for share in (_UNUSUAL, 1 - _UNUSUAL)]
+        others = [*map(self._simulation_at, [*uncertain.opposite_ends(prices), *extremes])]
         last = planned.project.years if isinstance(planned, Life) else 1
         system = planned.stage(last).system
         for year in {last, 1 if system.ties and system.sources_of("unit") else last}:
-            yield (
-                planned.in_year(year),
-                [(other.in_year(year), factors) for other, factors in others],
-            )
+            yield planned.in_year(year), [other.in_year(year) for other in others]
 
     def _simulation_at(self, values: Mapping[str, float]) -> Simulation | Life:
         return at_fault(

@@ -1,39 +1,38 @@
-"""Whether uncertain prices steer the dispatch: pilot scenarios are run at their extremes."""
+"""Whether uncertain inputs steer the controller: pilot scenarios are run at their extremes."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from montecarlo.timeline import Floats
 from planning.execution.simulation import Simulation
-from planning.operation.ledger.metering import Totals
-from planning.operation.ledger.rebilling import rebilled
-from planning.system.prices import Factors
+from planning.system.prices import factors_between
 from planning.system.scenario_inputs import FIRST_PILOT
 
 _PILOTS = 4
-_COST_TOLERANCE = 0.005  # of the running cost
-_ENERGY_TOLERANCE = 0.01  # of the load, for any one source
+# An error in the running cost passes within either share: of that cost, or of the input's effect.
+_OF_COST, _OF_EFFECT = 0.005, 0.1
+_OF_LOAD = 0.01  # the error that passes in the energy of any one source
 
 
-def is_steered(usual: Simulation, extremes: Sequence[tuple[Simulation, Factors]]) -> bool:
-    """Each extreme is the same year at other prices, with their factors on the usual ones."""
+def is_steered(usual: Simulation, extremes: Sequence[Simulation]) -> bool:
+    """Each extreme is the same year at other inputs. It is run by its own plan and the usual."""
     count = _PILOTS if usual.operator.effort == 1 else 1
-    pilots, system = range(FIRST_PILOT, FIRST_PILOT + count), usual.system
-    totals = usual.run(pilots).ledger.totals
+    supply = usual.system.rows_of("unit", "tie", "boiler")
 
-    def by_row(found: Totals, name: str) -> np.ndarray:
-        return found.assets[name][:, :count].sum(axis=1)
+    def by_row(simulation: Simulation) -> tuple[Floats, ...]:
+        assets = simulation.run(range(FIRST_PILOT, FIRST_PILOT + count)).ledger.totals.assets
+        return tuple(assets[name][:, :count].sum(axis=1) for name in ("operating_cost", "kwh"))
 
-    supply, load_kwh = system.rows_of("unit", "tie", "boiler"), totals.of("kwh", "load")[:count]
-    for simulation, factors in extremes:
-        steered = simulation.planned().run(pilots).ledger.totals
-        billed = rebilled(totals, factors)
-        costs = by_row(steered, "operating_cost")
-        error = abs(by_row(billed, "operating_cost").sum() - costs.sum())
-        moved_kwh = np.abs(by_row(steered, "kwh") - by_row(totals, "kwh"))[supply].max()
-        if (
-            error > _COST_TOLERANCE * np.abs(costs).sum()
-            or moved_kwh > _ENERGY_TOLERANCE * load_kwh.sum()
-        ):
+    usual_costs, usual_kwh = by_row(usual)
+    load_kwh = usual_kwh[usual.system.rows_of("load")].sum()
+    for extreme in extremes:
+        factors = factors_between(usual.system, extreme.system)
+        shared = usual.with_inputs(extreme.system.inputs)._replace(price_factors=factors)
+        (costs, kwh), (shared_costs, shared_kwh) = by_row(extreme.planned()), by_row(shared)
+        effect = abs(costs.sum() - usual_costs.sum())
+        allowed = max(_OF_COST * np.abs(costs).sum(), _OF_EFFECT * effect)
+        moved_kwh = np.abs(shared_kwh - kwh)[supply].max(initial=0.0)
+        if abs(shared_costs.sum() - costs.sum()) > allowed or moved_kwh > _OF_LOAD * load_kwh:
             return True
     return False
