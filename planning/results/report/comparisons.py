@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from planning.results import accounts, statistics
-from planning.results.columns import label_of, with_those_of_controllers
+from planning.results.columns import with_those_of_controllers
 from planning.results.phrasing import figure
 from planning.results.report import assumptions
 from planning.results.report.parts import (
@@ -33,6 +33,7 @@ from planning.results.report.parts import (
 from planning.results.report.subject import Subject
 from planning.results.report.words import (
     asset_title,
+    column_title,
     input_title,
     percentile,
     shortened,
@@ -54,7 +55,7 @@ def frame_table(caption: str, frame: pd.DataFrame, currency: str | None, texts: 
     if len(frame) > _MOST_ROWS:
         caption += f" The first {_MOST_ROWS} of {len(frame):,}."
     rows = [list(map(figure, row)) for row in frame[:_MOST_ROWS].itertuples(index=False)]
-    return Table(caption, [label_of(column, currency) for column in frame], rows, texts)
+    return Table(caption, [column_title(column, currency) for column in frame], rows, texts)
 
 
 def _compared(first: Subject) -> tuple[pd.DataFrame, str]:
@@ -120,7 +121,7 @@ def variants(first: Subject) -> Iterator[Table | Chart]:
             + ", with 95 % intervals" * has_intervals
             + ".",
             [bars],
-            axis(label_of(column, study.currency)),
+            axis(column_title(column, study.currency)),
             categories([variant_title(study, name) for name in names], "variant"),
             height=60 + 26 * max(len(names), 3),
         )
@@ -140,7 +141,7 @@ def published(result: StoredResult) -> Iterator[Table | Chart]:
         for column in given:
             ours, theirs = row.get(column, np.nan), row[f"published_{column}"]
             gap = f"{100 * (ours / theirs - 1):+z.1f} %" if theirs and np.isfinite(ours) else ""
-            rows += [(row.variant, label_of(column, currency), ours, theirs, gap)] * bool(
+            rows += [(row.variant, column_title(column, currency), ours, theirs, gap)] * bool(
                 np.isfinite(theirs)
             )
     many = [c for c in given if c in table and table[f"published_{c}"].count() > _MOST_BARS]
@@ -156,7 +157,7 @@ def published(result: StoredResult) -> Iterator[Table | Chart]:
             "hovertext": list(map(plain, table.variant)),
             "name": "a variant",
         }
-        label = label_of(column, currency)
+        label = column_title(column, currency)
         yield chart(
             "Computed against published.",
             [line([0, top], [0, top], "equal", GREY, "dash"), dots],
@@ -177,8 +178,8 @@ def co2_front(table: pd.DataFrame, currency: str | None) -> Chart:
     return chart(
         "What cutting CO₂ costs: the least cost under each limit.",
         [curve],
-        axis(label_of("co2_kg", currency)),
-        axis(label_of("operating_cost", currency)),
+        axis(column_title("co2_kg", currency)),
+        axis(column_title("operating_cost", currency)),
     )
 
 
@@ -200,7 +201,7 @@ def sensitivity(table: pd.DataFrame, study: Study, sample: Sample) -> Chart:
         + f", on the same {first.scenarios} scenarios" * sample.varies
         + ".",
         traces,
-        axis(label_of(column, study.currency) + f" ({which})" * sample.has_intervals),
+        axis(column_title(column, study.currency) + f" ({which})" * sample.has_intervals),
         categories([input_title(study, name) for name in table.input], "input"),
         shapes=[rule("x", float(first.base), "as given", BLACK, "solid")],
         height=100 + 26 * max(len(table), 3),
@@ -209,7 +210,7 @@ def sensitivity(table: pd.DataFrame, study: Study, sample: Sample) -> Chart:
 
 def records(series: list[dict[str, Any]], study: Study) -> Iterator[Chart]:
     for record in series:
-        label, minutes = label_of(record["quantity"], None), record["step_minutes"]
+        label, minutes = column_title(record["quantity"], None), record["step_minutes"]
         hours = ((np.arange(1440 // minutes) + 0.5) * minutes / 60).tolist()
         quantity, _, unit = label.rpartition(", ")
         views = [

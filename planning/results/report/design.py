@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from planning.assessment.money import OWNER_COST
-from planning.results.columns import label_of
 from planning.results.phrasing import exact, figure, rounded
 from planning.results.report.comparisons import frame_table
 from planning.results.report.parts import (
@@ -24,7 +23,7 @@ from planning.results.report.parts import (
     plain,
 )
 from planning.results.report.subject import Subject
-from planning.results.report.words import heading, sizes_in_words, target_title
+from planning.results.report.words import column_title, heading, sizes_in_words, target_title
 from planning.results.stored import StoredResult
 
 _OF_SYSTEMS = (
@@ -185,7 +184,7 @@ def _front(subject: Subject) -> Iterator[Table | Chart]:
         f"{_on_the_same(front)}. Costs are after any incentives and tax.{zero}",
         [curve, *target, star],
         axis(
-            label_of(column, currency) + f", at most {share}" * bool(share),
+            column_title(column, currency) + f", at most {share}" * bool(share),
             type="log",
             minorloglabels="complete",
             dtick="D2" if losses.max() < 300 * floor else 1,

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from montecarlo.estimates import Estimate
-from planning.results import phrasing
-from planning.results.columns import label_of, with_those_of_controllers, words_of
-from planning.results.cost_components import OF_OWNING
+from planning.results import cost_components, phrasing
+from planning.results.columns import with_those_of_controllers
 from planning.results.phrasing import figure
 from planning.results.report.parts import (
     BLACK,
@@ -29,9 +28,10 @@ from planning.results.report.parts import (
     rule,
 )
 from planning.results.report.subject import Subject
-from planning.results.report.words import asset_title, heading, in_a_sentence, percentile
+from planning.results.report.words import asset_title, column_title, in_a_sentence, percentile
 from planning.results.sample import Sample
 from planning.results.statistics import Headline
+from planning.study.overrides import leaves
 
 _KEY_COLUMNS = (
     "power_kw", "capacity_ah", "energy_kwh", "least_power_kw", "energy_short_kwh",
@@ -43,8 +43,6 @@ _KEY_COLUMNS = (
     "fuel_l", "fuel_gal", "fuel_m3", "diesel_on_h", "starts", "river_m3", "turbined_m3",
     "battery_life_years",
 )  # fmt: skip
-_PRESENT_VALUES = (*OF_OWNING, "running_cost", "lost_load_cost")
-_OF_BATTERY = "power_kw", "capacity_ah", "energy_kwh", "least_power_kw"
 _ALWAYS = ("outage_h", "unserved_kwh")  # for which zero is news
 _FEWEST = 5  # scenarios, for a chart
 
@@ -53,8 +51,9 @@ def key_figures(subject: Subject, rows: pd.DataFrame) -> Table:
     summary, study, sample = subject.summary, subject.study, subject.sample
     found = summary["distributions"]
     listed = filter(found.__contains__, with_those_of_controllers(_KEY_COLUMNS))
-    shown = [c for c in listed if (rows[c].abs().max() > 1e-6 or c in _ALWAYS)]
-    labels = {column: _label(column, subject) for column in shown}
+    said = {*_said_elsewhere(subject)}
+    shown = [c for c in listed if c not in said and (rows[c].abs().max() > 1e-6 or c in _ALWAYS)]
+    labels = {column: column_title(column, study.currency) for column in shown}
     if "co2_kg" in labels and (left_out := summary.get("co2_left_out")):
         titles = [in_a_sentence(asset_title(study, key)) for key in left_out]
         labels["co2_kg"] += f", without {phrasing.some_of(titles)}"
@@ -76,23 +75,24 @@ def key_figures(subject: Subject, rows: pd.DataFrame) -> Table:
             else [phrasing.number(mean), phrasing.interval(mean)]
         )
         if has_record:
-            mean_cells.append("" if is_fixed or ends.low is None else phrasing.interval(ends))
+            mean_cells.append("" if is_fixed or ends.low == ends.high else phrasing.interval(ends))
         cells.append([labels[column], *mean_cells, *others])
     intervals = ["its 95 % interval", *["90 % record interval"] * has_record]
     headings = ["result", "mean", *intervals, "5 % are below", "median", "5 % are above"]
     return Table(f"Over {len(rows):,} scenarios. {period}", headings, cells)
 
 
+def _said_elsewhere(subject: Subject) -> Iterator[str]:
+    if len(subject.table(cost_components.TABLE)):
+        yield from (*cost_components.OF_OWNING, "running_cost", "lost_load_cost")
+    if np.isclose(subject.mean("spilled_kwh"), subject.mean("curtailed_kwh")):
+        yield "spilled_kwh"
+    is_in_gallons = any("_gal" in path[-1] for path, _ in leaves(subject.given.document()))
+    yield "fuel_l" if is_in_gallons else "fuel_gal"
+
+
 def _of_period(subject: Subject) -> str:
     return f"of {subject.period.removeprefix('in ')}"
-
-
-def _label(column: str, subject: Subject) -> str:
-    """Out of its topic, a column's own label may say too little."""
-    words, unit = words_of(column, subject.study.currency)
-    if column in _PRESENT_VALUES:
-        words += " (present value)"
-    return heading(f"battery {words}" if column in _OF_BATTERY else words, unit)
 
 
 def _mean_of(facts: dict[str, Any]) -> tuple[Estimate, Estimate]:
@@ -108,7 +108,7 @@ def distribution_charts(
     column = "capacity_ah" if headline.column == "power_kw" else headline.column
     if len(rows) < _FEWEST or rows[column].nunique() < 2:
         return
-    values, label = rows[column].dropna().to_numpy(float), label_of(column, currency)
+    values, label = rows[column].dropna().to_numpy(float), column_title(column, currency)
     marks = [
         rule("x", float(at), f"{pct:g} % are below {figure(at)}", colour, dash)
         for pct, colour, dash in ((50, GREY, "dot"), (percent, RED, "dash"), (99, BLACK, "dashdot"))
@@ -165,7 +165,7 @@ def _convergence(rows: pd.DataFrame, headline: Headline, currency: str | None) -
         "The estimate as scenarios are added. The band is sampling error only.",
         [*traces, line(counts.tolist(), value, name, BLUE)],
         axis("scenarios", type="log", dtick="D2", minorloglabels="complete"),
-        axis(label_of(headline.column, currency)),
+        axis(column_title(headline.column, currency)),
         height=230,
         showlegend=True,
     )

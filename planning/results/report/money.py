@@ -7,7 +7,6 @@ import pandas as pd
 
 from planning.assessment.money import OPERATING
 from planning.results.accounts import CHARGES, by_charge, co2_cell
-from planning.results.columns import label_of
 from planning.results.phrasing import figure, rounded
 from planning.results.report.first_page.purchases import shopping
 from planning.results.report.parts import (
@@ -29,7 +28,7 @@ from planning.results.report.parts import (
     rule,
 )
 from planning.results.report.subject import Subject
-from planning.results.report.words import baseline_supply, component_title, heading
+from planning.results.report.words import baseline_supply, column_title, component_title, heading
 from planning.results.sample import Sample
 from planning.study.schema import Study
 
@@ -75,7 +74,9 @@ def bill_section(
     year = " of year 1" * is_of_a_life
     against = ", before (the baseline) and after" * (before is not None)
     rows = [[charge, *map(figure, row)] for charge, row in totals.iterrows()]
-    yield Table(f"The mean bill{year}{against}{_in(currency)}.", ["charge", *totals], rows)
+    yield Table(
+        f"The mean bill{year}{against}{_in(currency)}.", ["charge", *totals], rows, has_total=True
+    )
     months = {
         name: table.groupby("month").sum(numeric_only=True)[:_MOST_MONTHS]
         for name, table in tables.items()
@@ -139,7 +140,7 @@ def components_table(table: pd.DataFrame, study: Study) -> Table:
     ]
     rows.append(["Net present cost", *map(figure, amounts.sum())])
     caption = f"The cost of each component, as present values{_in(study.currency)}."
-    return Table(caption, ["component", *amounts], rows)
+    return Table(caption, ["component", *amounts], rows, has_total=True)
 
 
 def returns_table(table: pd.DataFrame, sample: Sample, currency: str | None) -> Table:
@@ -148,7 +149,7 @@ def returns_table(table: pd.DataFrame, sample: Sample, currency: str | None) -> 
 
     shown = ["p50", "p90"] if sample.has_intervals else ["p50"]
     rows = [
-        [label_of(row.measure, currency), *(cell(row[name], row.measure) for name in shown)]
+        [column_title(row.measure, currency), *(cell(row[name], row.measure) for name in shown)]
         for _, row in table.iterrows()
     ]
     if not sample.has_intervals:
@@ -169,7 +170,7 @@ def baseline_table(summary: dict[str, Any], study: Study) -> Table:
     facts, distributions = summary["baseline"], summary["distributions"]
     rows = [
         [
-            label_of(name, study.currency).replace("capital", "present value of the capital", 1),
+            column_title(name, study.currency),
             cell(name, distributions[name]["mean"], summary),
             cell(name, mean, facts),
         ]
@@ -197,7 +198,8 @@ def cash_flow(
     if "cumulative_cash_flow" in table:
         spread = table.cumulative_cash_flow_p10, table.cumulative_cash_flow_p90
         yield chart(
-            "The cash flow so far, against the baseline or against having no project.",
+            "The cash flow so far, against "
+            + ("the baseline." if "baseline_total_cost" in table else "having no project."),
             [
                 *(band(years, *spread, "8 in 10 scenarios") if has_spread else ()),
                 line(years, table.cumulative_cash_flow, "mean", BLUE),
@@ -223,8 +225,10 @@ def _cash_tables(table: pd.DataFrame, currency: str | None) -> Iterator[Table]:
     against = " Revenue, incentives and tax are net of the baseline's." * bool(
         len(table.filter(regex="^baseline_(?!total_cost)").columns)
     )
+    later = " What is bought for a later year is paid at the end of the year before."
     yield _whole_sums(
-        f"The mean cash flow in real terms{_in(currency)}, with what goes out below zero.{against}",
+        f"The mean cash flow in real terms{_in(currency)}, with what goes out below zero.{against}"
+        + later * bool(table.capital_cost[1:].any()),
         table.year,
         flows.assign(**{"net cash flow": total}),
     )
@@ -254,7 +258,7 @@ def year_charts(
         if table[column].max() < 1e-3:
             continue
         spread = band(at, table[f"{column}_p5"], table[f"{column}_p95"], "9 in 10 scenarios")
-        label, limit = label_of(column, None), limits.get(column)
+        label, limit = column_title(column, None), limits.get(column)
         yield chart(
             f"Year by year: {label.rpartition(',')[0]}.",
             [*spread * has_spread, line(at, table[column], "mean", BLUE)],
@@ -268,6 +272,6 @@ def year_charts(
             "Year by year: the battery's mean capacity, as it fades and is replaced or added to.",
             [line(at, table.battery_capacity_kwh, "", GREEN, shape="hv")],
             axis("year"),
-            axis(label_of("battery_capacity_kwh", None), rangemode="tozero"),
+            axis(column_title("battery_capacity_kwh", None), rangemode="tozero"),
             height=220,
         )

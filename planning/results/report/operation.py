@@ -162,7 +162,7 @@ def scenario_charts(sample: dict[str, Any], study: Study) -> Iterator[Chart]:
         yield dispatch_chart(f"{spell['title']} ({when}).", spell)
     series = {name: np.array(values) for name, values in spell["series"].items()}
     signals = {k.partition(":")[2]: v for k, v in series.items() if k.startswith("signal:")}
-    if signals:
+    if any(map(np.ptp, signals.values())):
         yield _signals(spell["time"], signals)
     if (strategy := registry.find(study.strategy.kind)) and "charge_pct" in series:
         levels_pct = strategy.soc_levels_pct(study)

@@ -85,7 +85,7 @@ def _lead(subject: Subject) -> list[str]:
         return [sentence]
     place = "the first"
     if result.study.rank_by:
-        place = f"which has the lowest {ranking(result.study)}"
+        place = f"which ranks first by {ranking(result.study)}"
     title, count = variant_title(result.study, subject.name), len(result.summaries)
     return [f"Of {counted(count, 'variant')}, this page shows “{title}”, {place}.", sentence]
 

@@ -29,6 +29,7 @@ class Table(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # set to the left; the others are figures
+    has_total: bool = False  # in its last row
 
 
 class Chart(NamedTuple):
@@ -61,7 +62,7 @@ def numbers(values: Iterable[Any]) -> list[float | None]:
 
 def axis(title: str, **settings: Any) -> dict[str, Any]:
     return {
-        "title": {"text": plain(title), "standoff": 8},
+        "title": {"text": plain(title), "standoff": 8, "font": {"size": 11}},
         "exponentformat": "none",
         "separatethousands": True,
         **_AXIS,
@@ -129,7 +130,7 @@ def chart(
 ) -> Chart:
     layout = {
         "xaxis": x,
-        "yaxis": y,
+        "yaxis": {"nticks": 7} | y,
         "height": 270,
         "margin": {"l": 10, "r": 20, "t": 10, "b": 10},
         "font": {"family": _FONT, "size": 11, "color": "#1d2733"},

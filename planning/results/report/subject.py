@@ -49,6 +49,11 @@ class Subject:
         return Sample.of(self.given, self.summary)
 
     @property
+    def is_averaged(self) -> bool:
+        """Whether its figures are means, over years or over scenarios."""
+        return self.sample.varies or bool(changing_keys(self.study))
+
+    @property
     def period(self) -> str:
         """That of a scenario's totals, as in "a year"."""
         days = self.study.time.days

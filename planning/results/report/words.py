@@ -21,6 +21,28 @@ _NOT_ASSETS = {
     "stored_energy": "Stored energy used",
     "lost_load": "Value of lost load",
 }
+_OF_COLUMNS = {
+    "capital_cost": "capital (present value)",
+    "replacement_cost": "replacements (present value)",
+    "maintenance_cost": "maintenance (present value)",
+    "running_cost": "running (present value)",
+    "lost_load_cost": "lost load (present value)",
+    "salvage_value": "salvage (present value)",
+    "key_years_cost": "cost from key years",
+    "every_year_cost": "cost from every year",
+    "power_kw": "battery power",
+    "least_power_kw": "least battery power",
+    "capacity_ah": "battery capacity",
+    "energy_kwh": "battery energy",
+    "max_power_kw": "battery's highest power",
+    "max_energy_kwh": "battery's largest event",
+    "unserved_kwh": "load unserved",
+    "unserved_pct": "load unserved",
+    "renewable_pct": "renewable share",
+    "unit_kwh": "from generators",
+    "diesel_on_h": "generator running time",
+    "starts": "generator starts",
+}
 _RATINGS = "rated_kw", "max_kw", "power_kw", "energy_kwh"
 
 
@@ -34,7 +56,7 @@ def kind_title(study: Study, key: str) -> str:
 def own_name(study: Study, key: str) -> str:
     """Empty if it says no more than its kind does."""
     kind, *names = map(name_in_words, key.split("."))
-    known = {kind, *kind_title(study, key).lower().split()}
+    known = {kind, "addition", *kind_title(study, key).lower().split()}
     return " ".join(name for name in names if name.lower() not in known)
 
 
@@ -95,8 +117,18 @@ def variant_title(study: Study, name: str) -> str:
     return "; ".join(filter(None, [first, *swept]))
 
 
+def column_words(column: str, currency: str | None) -> tuple[str, str]:
+    """With its unit. Out of its topic, a column's own label may say too little."""
+    words, unit = columns.words_of(column, currency)
+    return _OF_COLUMNS.get(column, words), unit
+
+
+def column_title(column: str, currency: str | None) -> str:
+    return heading(*column_words(column, currency))
+
+
 def ranking(study: Study) -> str:
-    return ", then ".join(columns.words_of(column, None)[0] for column in study.rank_by)
+    return ", then by ".join(column_words(column, None)[0] for column in study.rank_by)
 
 
 def input_title(study: Study, name: str) -> str:

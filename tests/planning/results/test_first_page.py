@@ -39,9 +39,9 @@ SITE = {
 }
 PRICED = {
     "currency": "EUR",
-    "economics": {"years": 10, "discount_rate_pct": 5, "fixed_cost": 1000.4, "grant_pct": 10},
-    "pv.east_roof.capital": {"cost_per_kw": 1000.015, "maintenance_per_kw_year": 10},
-    "battery.capital": {"cost_per_kwh": 300.01, "cost_per_kw": 200.04, "life_years": 10},
+    "economics": {"years": 10, "discount_rate_pct": 5, "fixed_cost": 1004, "grant_pct": 10},
+    "pv.east_roof.capital": {"cost_per_kw": 1000.15, "maintenance_per_kw_year": 10},
+    "battery.capital": {"cost_per_kwh": 300.1, "cost_per_kw": 200.4, "life_years": 10},
     "battery.ageing": {"calendar_years": 10, "fade": False},
     "battery.addition.later": {"from_year": 6, "energy_kwh": 20, "price_pct": 50},
     "unit.old_set.max_kw": 12,
@@ -140,19 +140,19 @@ def test_so_it_is_with_a_result_of_the_release(name, tmp_path):
 
 
 def test_the_prices_add_up_to_the_capital_as_printed(stored):
-    """The four at the start each end in 0.4 or more, so rounded alone they would lose 2."""
+    """The four at the start each end in 4, so rounded alone to tens they would lose 20."""
     result = stored("priced")
     first = first_of(result)
     lines = {line.item: line for line in first.shopping.lines}
     prices = {item: number(line.price) for item, line in lines.items()}
-    at_start = 30 * 1000.015 + 40 * 300.01 + 10 * 200.04 + 1000.4
-    assert prices["Capital at the start"] == round(at_start) == sum([*prices.values()][:4])
-    assert first.figures[0][:3] == ("Capital", "45,002", "EUR")
+    at_start = 30 * 1000.15 + 40 * 300.1 + 10 * 200.4 + 1004
+    assert prices["Capital at the start"] == round(at_start, -1) == sum([*prices.values()][:4])
+    assert first.figures[0][:3] == ("Capital", "45,020", "EUR")
     assert lines["Solar PV (east roof)"].quantity.split() == ["30", "kW"]
-    assert (prices["Less grants"], prices["To pay at the start"]) == (-4500, 40_502)
-    assert prices["Year 6: Battery cells (addition later)"] == 3000
-    assert prices["Capital in all"] == 48_002
-    assert result.scenarios.capital_cost[0] == pytest.approx(at_start + 3000.1 / 1.05**5)
+    assert (prices["Less grants"], prices["To pay at the start"]) == (-4500, 40_520)
+    assert prices["Year 6: Battery cells (later)"] == 3000
+    assert prices["Capital in all"] == 48_020
+    assert result.scenarios.capital_cost[0] == pytest.approx(at_start + 3001 / 1.05**5)
     assert "already there: generator (old set)" in first.shopping.notes[0]
 
 
@@ -160,7 +160,7 @@ def test_the_components_add_up_to_the_net_present_cost(stored):
     result = stored("priced")
     costs = result.tables["costs"].set_index("component").net_present_cost
     assert costs.sum() == pytest.approx(result.scenarios.net_present_cost[0])
-    assert costs["pv.east_roof"] == pytest.approx(30 * 1000.015 + 300 * (1 - 1.05**-10) / 0.05)
+    assert costs["pv.east_roof"] == pytest.approx(30 * 1000.15 + 300 * (1 - 1.05**-10) / 0.05)
     for first in map(first_of, (result, stored("design"))):
         for part in (*first.left, *first.right):
             assert sum(number(bar.amount) for bar in part.bars) == pytest.approx(

@@ -4,9 +4,10 @@ import collections
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from planning.assets.registry import KINDS, kinds_of
+from planning.assessment.money import OWNER_COST
+from planning.assets.registry import kinds_of
 from planning.results import cost_components, phrasing
-from planning.results.report.first_page.rounding import apportion, third_digit
+from planning.results.report.first_page.rounding import apportion, step_of
 from planning.results.report.subject import Subject
 from planning.results.report.words import component_title, heading, kind_title
 
@@ -20,7 +21,7 @@ _OF_A_LIFE = {
     "salvage_value": "Salvage",
 }
 _OF_OPERATION = {
-    "generation_cost": "Generation, with its fuel",
+    "generation_cost": "Generation and fuel",
     "battery_cost": "Use of storage",
     "import_cost": "Energy from the grid",
     "demand_cost": "Demand charges",
@@ -56,6 +57,9 @@ def costs(subject: Subject) -> Breakdown | None:
     if not (study.economics and subject.has("net_present_cost")):
         title = heading(f"Operating cost {subject.period}", study.currency)
         parts = _means(subject, _OF_OPERATION)
+        if by_kind := _by_kind(subject, "operating_cost", "renewable", "hydro", "unit", "boiler"):
+            del parts[_OF_OPERATION["generation_cost"]]
+            parts |= by_kind
         return _adding_up(title, parts, "Operating cost", subject.rounded_mean("operating_cost"))
     parts, note = _means(subject, _OF_A_LIFE), "Each is a present value."
     if len(table := subject.table(cost_components.TABLE)):
@@ -63,26 +67,28 @@ def costs(subject: Subject) -> Breakdown | None:
         for row in table.itertuples():
             parts[component_title(study, row.component, is_by_kind=True)] += row.net_present_cost
         note = "Present values. Equipment includes its upkeep and replacements, less salvage."
-    if subject.has("owner_present_cost"):
-        owner = subject.in_money(subject.rounded_mean("owner_present_cost"))
-        note += f" After incentives and tax, the cost is {owner}."
+    note += " Incentives and tax are left out." * subject.has(OWNER_COST)
     title = heading(f"Cost over {phrasing.counted(study.economics.years, 'year')}", study.currency)
     total = subject.rounded_mean("net_present_cost")
     return _adding_up(title, parts, "Net present cost", total, note)
 
 
 def energy(subject: Subject) -> Breakdown | None:
-    parts, assets = _means(subject, _SOURCES), subject.table("assets")
-    if len(assets):
-        parts = collections.defaultdict(float)
-        sources = assets[assets.kind.isin(kinds_of("renewable", "hydro", "unit", "tie"))]
-        machines = subject.study.written_out()
-        for row in sources.itertuples():
-            is_tie = KINDS[row.kind].role == "tie"
-            kind = "Grid" if is_tie else kind_title(machines, f"{row.kind}.{row.asset}")
-            parts[kind] += row.energy_kwh
+    if subject.has_no_size:
+        return None
+    parts = _by_kind(subject, "energy_kwh", "renewable", "hydro", "unit", "tie")
+    parts = parts or _means(subject, _SOURCES)
     total = phrasing.rounded(sum(parts.values()))
     return _adding_up("Electricity by source, kWh", parts, f"Supplied {subject.period}", total)
+
+
+def _by_kind(subject: Subject, column: str, *roles: str) -> dict[str, float]:
+    """Sums over the assets. A result of the first release has no table of them."""
+    machines, sums = subject.study.written_out(), collections.defaultdict[str, float](float)
+    for row in subject.table("assets").to_dict("records"):
+        if row["kind"] in kinds_of(*roles):
+            sums[kind_title(machines, f"{row['kind']}.{row['asset']}")] += row[column]
+    return sums
 
 
 def _means(subject: Subject, words: Mapping[str, str]) -> dict[str, float]:
@@ -100,7 +106,7 @@ def _adding_up(
     longest = max(map(abs, values), default=0.0)
     if longest < 0.01 or not total[-1].isdigit() or total.startswith("under"):
         return None
-    shown = apportion(values, third_digit(max(abs(sum(values)), longest / 10)))
+    shown = apportion(values, step_of(max(abs(sum(values)), longest / 10), 3))
     bars = [
         Bar(words, phrasing.exact(amount), 100 * value / longest)
         for (words, value), amount in zip(ranked, shown, strict=True)

@@ -90,12 +90,15 @@ def diagram(subject: Subject, bought: set[str]) -> Diagram:
 def _loads(subject: Subject) -> Iterator[Equipment]:
     """Each with its mean demand, where the result has that."""
     study, assets = subject.study, subject.table("assets")
-    served_kwh = {f"{row.kind}.{row.asset}": row.energy_kwh for row in assets.itertuples()}
-    for role, column in (("load", "load_kwh"), ("heat_load", "heat_load_kwh")):
-        if len(keys := [key for key, _, _ in study.enabled(role)]) == 1:
-            served_kwh.setdefault(keys[0], subject.mean(column))
+    demand_kwh = {
+        f"{row.kind}.{row.asset}": row.energy_kwh + subject.mean(f"unserved_{row.asset}_kwh")
+        for row in assets.itertuples()
+    }
+    for roles, column in ((_LOADS[:2], "load_kwh"), (_LOADS[2:], "heat_load_kwh")):
+        if len(keys := [key for key, _, _ in study.enabled(*roles)]) == 1:
+            demand_kwh[keys[0]] = subject.mean(column)
     for key, _, load in study.enabled(*_LOADS):
-        mean_kw = served_kwh.get(key, 0.0) / (24 * study.time.days)
+        mean_kw = demand_kwh.get(key, 0.0) / (24 * study.time.days)
         amounts = {"kW mean": float(rounded(mean_kw).replace(",", ""))} if mean_kw > 1e-3 else {}
         words = kind_title(study, key), own_name(study, key)
         yield Equipment(key, *words, amounts, 1, getattr(load, "from_year", None) or 1)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from planning.assessment.money import OWNER_COST
 from planning.results import phrasing
 from planning.results.phrasing import figure, rounded
 from planning.results.report.first_page.purchases import Shopping
@@ -23,19 +24,28 @@ class Figure(NamedTuple):
 
 
 def key_figures(subject: Subject, shopping: Shopping) -> list[Figure]:
-    money = () if subject.has_no_size else _money(subject, shopping)
-    first, service = [*_battery(subject), *money][: _MOST - 1], _service(subject)
-    return [*itertools.islice(itertools.chain(first, service), _MOST)]
+    if subject.has_no_size:
+        return [*_shortfall(subject)]
+    first = [*_battery(subject), *_money(subject, shopping)][: _MOST - 1]
+    return [*itertools.islice(itertools.chain(first, _service(subject)), _MOST)]
+
+
+def _shortfall(subject: Subject) -> Iterator[Figure]:
+    facts, period = subject.summary["sizing"], subject.period
+    target = f"the target is {phrasing.exact(facts['max_unserved_pct'])} %"
+    yield Figure("Battery", "None", "", "can meet the target")
+    yield Figure(
+        "Demand unmet", rounded(facts["least_unserved_pct"]), "%", "with any battery", target
+    )
+    if facts["energy_short_kwh"]:
+        yield Figure("Energy lacking", rounded(facts["energy_short_kwh"]), "kWh", period)
+    yield _mean(subject, "Electricity demand", "load_kwh", "kWh", period)
+    yield _mean(subject, "Unmet as it stands", "unserved_kwh", "kWh", period)
 
 
 def _battery(subject: Subject) -> Iterator[Figure]:
     battery, answer = subject.given.battery, subject.summary["answer"]
-    if subject.has_no_size:
-        facts = subject.summary["sizing"]
-        target = f"the target is {phrasing.exact(facts['max_unserved_pct'])} %"
-        yield Figure("Battery", "None", "", "can meet the target")
-        yield Figure("Least demand unmet", rounded(facts["least_unserved_pct"]), "%", target)
-    elif battery.is_being_sized and not answer["power_kw"]["value"]:
+    if battery.is_being_sized and not answer["power_kw"]["value"]:
         yield Figure("Battery", "None", "", "is needed")
     elif battery.is_sized_by_rule:
         blocks = f"in {phrasing.counted(answer['blocks']['value'], 'block')}"
@@ -59,7 +69,10 @@ def _money(subject: Subject, shopping: Shopping) -> Iterator[Figure]:
         later = f"and {figure(shopping.later)} later" * bool(shopping.later)
         yield Figure("Capital", figure(shopping.at_start), money, "at the start", later)
     years = f"over {phrasing.counted(study.economics.years, 'year')}"
-    yield _mean(subject, "Net present cost", "net_present_cost", money, years)
+    cost = _mean(subject, "Net present cost", "net_present_cost", money, years)
+    if subject.has(OWNER_COST):
+        cost = cost._replace(more=f"{subject.rounded_mean(OWNER_COST)} after incentives and tax")
+    yield cost
     if subject.has("levelised_cost_per_kwh"):
         unit = f"{money}/kWh" if money else "per kWh"
         yield _mean(subject, "Cost of energy", "levelised_cost_per_kwh", unit, "levelised")
@@ -91,10 +104,18 @@ def _service(subject: Subject) -> Iterator[Figure]:
     renewable = []
     if subject.mean("renewable_pct"):
         share = _share(subject.mean("renewable_pct"))
-        renewable = [Figure("Renewable share", share, "%", f"of the electricity used {period}")]
+        renewable = [
+            Figure(
+                "Renewable share",
+                share,
+                "%",
+                "of the electricity used",
+                "on average" * subject.is_averaged,
+            )
+        ]
     is_first = goal.get("min_renewable_pct") or not subject.mean("unserved_kwh")
     yield from renewable if is_first else ()
-    if not (subject.has_no_size or subject.given.battery.is_sized_by_rule):
+    if not subject.given.battery.is_sized_by_rule:
         yield _served(subject)
     yield from () if is_first else renewable
     if subject.mean("co2_kg") and not subject.summary.get("co2_left_out"):
@@ -127,7 +148,7 @@ def _share(pct: float) -> str:
 
 def _mean(subject: Subject, label: str, column: str, unit: str, note: str) -> Figure:
     low, high = (subject.statistic(column, name) for name in ("p5", "p95"))
-    ends = rounded(low, high), rounded(high, low)
+    ends = rounded(low), rounded(high)
     is_spread = subject.sample.has_intervals and ends[0] != ends[1]
     spread = f"9 in 10 cases: {' to '.join(ends)}" * is_spread
     return Figure(label, subject.rounded_mean(column), unit, note, spread)

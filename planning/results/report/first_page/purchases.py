@@ -9,7 +9,7 @@ from planning.assessment.pricing import project_of
 from planning.results import phrasing
 from planning.results.phrasing import figure
 from planning.results.report.first_page.equipment import Equipment, equipment, together
-from planning.results.report.first_page.rounding import apportion
+from planning.results.report.first_page.rounding import apportion, step_of
 from planning.results.report.subject import Subject
 from planning.results.report.words import in_a_sentence, shortened, size
 
@@ -72,13 +72,18 @@ def shopping(subject: Subject, *, is_whole: bool = False) -> Shopping:
     found = purchases(subject)
     if not found:
         return _unpriced(subject)
-    notes = [*_notes(subject, found)]
+    prices = [each.price for each in found]
+    # Four digits of the whole, unless the cheapest line needs more to show two.
+    step = max(1.0, min(step_of(sum(prices), 4), step_of(min(prices), 2)))
+    notes = [*_notes(subject, found, step)]
+    if step > 1 and any(round(price) % step for price in prices):
+        notes.append(f"Prices are to the nearest {figure(step)}.")
     if not is_whole:
         found = _shorter(found)
     first, later = ([p for p in found if (p.what.from_year > 1) == side] for side in (False, True))
-    (lines, at_start), (more, to_come) = _lines(first, is_whole), _lines(later, is_whole)
+    (lines, at_start), (more, to_come) = (_lines(each, step, is_whole) for each in (first, later))
     lines.append(Line("Capital at the start", price=figure(at_start), style="total"))
-    if grant := round(_cash(subject, "grant")[0]):
+    if grant := step * round(_cash(subject, "grant")[0] / step):
         lines.append(Line("Less grants", price=figure(-grant)))
         lines.append(Line("To pay at the start", price=figure(at_start - grant), style="total"))
     if later:
@@ -104,8 +109,8 @@ def _as_one(each: list[Purchase]) -> Purchase:
     return Purchase(what, sum(one.price for one in each), len(each) == 1 and each[0].is_by_amount)
 
 
-def _lines(found: list[Purchase], is_whole: bool) -> tuple[list[Line], float]:
-    prices, lines = apportion([each.price for each in found]), []
+def _lines(found: list[Purchase], step: float, is_whole: bool) -> tuple[list[Line], float]:
+    prices, lines = apportion([each.price for each in found], step), []
     for (what, price, is_by_amount), shown in zip(found, prices, strict=True):
         what = what if is_whole else what._replace(name=shortened(what.name, _NAME_LETTERS))
         rates = [
@@ -132,7 +137,7 @@ def _cash(subject: Subject, line: str) -> list[float]:
     return [*subject.table("cash-flow").get(line, [0.0])]
 
 
-def _notes(subject: Subject, found: list[Purchase]) -> Iterator[str]:
+def _notes(subject: Subject, found: list[Purchase], step: float) -> Iterator[str]:
     bought = {each.what.key for each in found}
     free = [one for one in equipment(subject) if one.key not in bought]
     sized = {key.rpartition(".")[0] for key in subject.design.get("sizes", ())}
@@ -141,7 +146,7 @@ def _notes(subject: Subject, found: list[Purchase]) -> Iterator[str]:
         if each := [one for one in free if (one.key in sized) == is_new]:
             yield f"{words}: {_named(each)}."
     if loan := _cash(subject, "loan")[0]:
-        yield f"A loan pays for {subject.in_money(figure(round(loan)))} at the start."
+        yield f"A loan pays for {subject.in_money(figure(step * round(loan / step)))} at the start."
     relief = {"tax credits": sum(_cash(subject, "tax_credit"))}
     relief["later grants"] = sum(_cash(subject, "grant")[1:])
     for words, amount in relief.items():

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from planning.results import columns, phrasing
+from planning.results import phrasing
 from planning.results.phrasing import rounded
 from planning.results.report.subject import Subject
 from planning.results.report.words import (
+    column_words,
     in_a_sentence,
     input_title,
     sizes_in_words,
@@ -44,7 +45,9 @@ def risks(subject: Subject) -> list[Risk]:
 
 def _targets(subject: Subject) -> Iterator[Risk]:
     design, sample = subject.design, subject.sample
-    if design and not design["found"]:
+    if subject.has_no_size:
+        yield Risk("The target is missed", "The site needs more supply, whatever its battery.")
+    elif design and not design["found"]:
         yield Risk(
             "A target is missed", " ".join(_misses(subject)) or "No system tried meets them all."
         )
@@ -71,16 +74,11 @@ def _misses(subject: Subject) -> Iterator[str]:
             )
 
 
-def _result_words(subject: Subject, column: str) -> tuple[str, str]:
-    words, unit = columns.words_of(column, subject.study.currency)
-    return f"battery's {words}" if column in ("power_kw", "energy_kwh") else words, unit
-
-
 def _uncertain_inputs(subject: Subject) -> Iterator[Risk]:
     table = subject.table("variance-shares")
     if not len(table):
         return
-    words, unit = _result_words(subject, first := table.result.iloc[0])
+    words, unit = column_words(first := table.result.iloc[0], subject.study.currency)
     rows = table[(table.result == first) & (table.input != "interactions")]
     rows = rows[rows.share_pct >= min(_LEAST_SHARE_PCT, rows.share_pct.max())]
     for row in rows[:_MOST_INPUTS].itertuples():
@@ -99,12 +97,12 @@ def _record(subject: Subject) -> Iterator[Risk]:
     if None in (ends := (headline.get("record_low"), headline.get("record_high"))):
         return
     low, high = (rounded(end) for end in ends)
-    words, unit = _result_words(subject, headline["name"].split()[1])
+    words, unit = column_words(headline["name"].split()[1], subject.study.currency)
     if low != high:
         yield Risk(
             "A short record",
-            "The site's long-term weather may differ from the years measured. That could put the "
-            f"{words} anywhere from {low} to {with_unit(high, unit)}.",
+            f"The weather is judged from {subject.summary['record']['source']}. In the long run "
+            f"it could put the {words} anywhere from {low} to {with_unit(high, unit)}.",
         )
 
 
@@ -119,7 +117,7 @@ def _limits(subject: Subject) -> Iterator[Risk]:
 
 def _sensitivity(subject: Subject) -> Iterator[Risk]:
     for row in subject.table("sensitivity")[:1].itertuples():
-        words, unit = _result_words(subject, row.result.split()[1])
+        words, unit = column_words(row.result.split()[1], subject.study.currency)
         name = in_a_sentence(input_title(subject.study, row.input))
         yield Risk(
             "The input that matters most",

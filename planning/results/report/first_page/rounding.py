@@ -14,6 +14,6 @@ def apportion(parts: Sequence[float], step: float = 1.0) -> list[float]:
     return [count * step for count in whole]
 
 
-def third_digit(value: float) -> float:
-    """The step to which three significant digits are rounded."""
-    return 10.0 ** (math.floor(math.log10(abs(value))) - 2) if value else 1.0
+def step_of(value: float, digits: int) -> float:
+    """That to which so many significant digits are rounded."""
+    return 10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits) if value else 1.0
