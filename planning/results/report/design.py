@@ -24,6 +24,8 @@ from planning.results.report.parts import (
 )
 from planning.results.report.subject import Subject
 from planning.results.report.words import column_title, heading, sizes_in_words, target_title
+from planning.results.report.words import size
+from planning.study.labels import label_of
 from planning.results.stored import StoredResult
 
 _OF_SYSTEMS = (
@@ -56,6 +58,19 @@ def alternatives(subject: Subject) -> Iterator[Table | Chart]:
         yield _kinds(result.tables["kinds"], result)
     if len(result.tables["reliability-front"]) > 1:
         yield from _front(subject)
+
+
+def ranges(subject: Subject) -> Iterator[Table]:
+    if not (found := subject.design.get("ranges")):
+        return
+    rows = [
+        [
+            heading(*label_of(subject.study, key)),
+            *map(size, (span["min"], span["max"], subject.design["sizes"][key])),
+        ]
+        for key, span in found.items()
+    ]
+    yield Table("The sizes that were searched.", ["size", "from", "to", "chosen"], rows)
 
 
 def _unlike_the_check(

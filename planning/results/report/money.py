@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from planning.assessment.money import OPERATING
 from planning.results.accounts import CHARGES, by_charge, co2_cell
-from planning.results.phrasing import figure, rounded
+from planning.results.phrasing import exact, figure, rounded
 from planning.results.report.first_page.purchases import shopping
+from planning.results.report.first_page.rounding import apportion, step_of
 from planning.results.report.parts import (
     BLACK,
     BLUE,
@@ -70,10 +72,10 @@ def bill_section(
 ) -> Iterator[Table | Chart]:
     """`before` is the baseline's."""
     tables = ({} if before is None else {"before": before}) | {"after": after}
-    totals = by_charge(after, before)
+    totals = _adding_up(by_charge(after, before))
     year = " of year 1" * is_of_a_life
     against = ", before (the baseline) and after" * (before is not None)
-    rows = [[charge, *map(figure, row)] for charge, row in totals.iterrows()]
+    rows = [[charge, *map(exact, row)] for charge, row in totals.iterrows()]
     yield Table(
         f"The mean bill{year}{against}{_in(currency)}.", ["charge", *totals], rows, has_total=True
     )
@@ -115,6 +117,15 @@ def bill_section(
     yield Table("The mean peak and bill of each month.", ["month", *shown], rows)
 
 
+def _adding_up(bills: pd.DataFrame) -> pd.DataFrame:
+    """Rounded, with each total and saving that of the figures as they are printed."""
+    charges = bills.drop(index="total", columns="saving", errors="ignore")
+    step = min(1.0, step_of(np.abs(charges.to_numpy()).max(initial=0.0), 3))
+    shown = pd.DataFrame({name: apportion([*charges[name]], step) for name in charges}, charges.index)
+    shown.loc["total"] = shown.sum()
+    return shown.assign(saving=shown.before - shown.after).round(9) + 0.0 if "before" in shown else shown
+
+
 def _in(currency: str | None) -> str:
     return f", in {currency}" if currency else ""
 
@@ -130,9 +141,11 @@ def purchases_table(subject: Subject) -> Iterator[Table]:
 
 
 def components_table(table: pd.DataFrame, study: Study) -> Table:
-    amounts = table.filter(_OF_COMPONENTS).rename(columns=_OF_COMPONENTS).round()
-    amounts = amounts.assign(salvage=-amounts.salvage).loc[:, amounts.any()]
-    amounts["total"] = amounts.sum(axis=1)
+    amounts = table.filter(_OF_COMPONENTS).rename(columns=_OF_COMPONENTS)
+    amounts["salvage"] *= -1
+    amounts[:] = np.reshape(apportion(amounts.to_numpy().ravel().tolist()), amounts.shape)
+    amounts = amounts.loc[:, amounts.any()]
+    amounts = amounts.assign(total=amounts.sum(axis=1))
     rows = [
         [component_title(study, key), *(figure(amount) if amount else "" for amount in row)]
         for key, row in zip(table.component, amounts.to_numpy(), strict=True)

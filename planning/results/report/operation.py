@@ -198,7 +198,7 @@ def _usage(sample: dict[str, Any], study: Study) -> Chart:
         [cells],
         axis("hour of the day", dtick=3, showgrid=False),
         axis("month", autorange="reversed", showgrid=False, dtick=1),
-        height=90 + 20 * max(len(usage["months"]), 6),
+        height=60 + 16 * max(len(usage["months"]), 6),
     )
 
 
@@ -250,7 +250,7 @@ def _dispatch(
         power,
         **{
             "barmode": "relative",
-            "height": 340 if "yaxis2" in layout else 280,
+            "height": 290 if "yaxis2" in layout else 250,
             "hovermode": "x unified",
             "showlegend": True,
         }
@@ -364,5 +364,5 @@ def _heat_map(
         [cells],
         axis("hour of the day", dtick=3, showgrid=False),
         axis("usable energy stored, %", dtick=20, showgrid=False),
-        height=260,
+        height=220,
     )

@@ -99,7 +99,8 @@ def _of_one(subject: Subject) -> Iterator[Section]:
     yield Section("Uncertain assumptions", [*_uncertain(subject)])
     yield Section("For a lender", [*_for_lender(subject)])
     yield Section("The bill" + in_year_1, [*_bill(subject)])
-    yield Section("Other designs", [*design.alternatives(subject)] if subject.design else [])
+    if subject.design:
+        yield Section("Other designs", [*design.ranges(subject), *design.alternatives(subject)])
     yield Section("Results", [*_results(subject)])
     yield Section("Operation" + in_year_1, [*_operation(subject)])
 

@@ -131,7 +131,7 @@ def chart(
     layout = {
         "xaxis": x,
         "yaxis": {"nticks": 7} | y,
-        "height": 270,
+        "height": 250,
         "margin": {"l": 10, "r": 20, "t": 10, "b": 10},
         "font": {"family": _FONT, "size": 11, "color": "#1d2733"},
         "legend": {

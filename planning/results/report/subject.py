@@ -10,6 +10,7 @@ from planning.results import phrasing
 from planning.results.report.words import with_unit
 from planning.results.sample import Sample
 from planning.results.stored import StoredResult
+from planning.study import uncertain
 from planning.study.life import changing_keys
 from planning.study.schema import Study
 from planning.study.variants import with_size
@@ -43,6 +44,11 @@ class Subject:
         """With the battery that sizing by simulation found."""
         sizing = self.summary.get("sizing", {})
         return with_size(self.given, **sizing["simulated"]) if sizing.get("found") else self.given
+
+    @functools.cached_property
+    def at_means(self) -> Study:
+        """With each uncertain input at its mean, for what is printed as one size or price."""
+        return uncertain.at_means(self.study)
 
     @property
     def sample(self) -> Sample:

@@ -43,6 +43,12 @@ _OF_COLUMNS = {
     "diesel_on_h": "generator running time",
     "starts": "generator starts",
 }
+_SINGULAR = {"hours": "hour", "days": "day", "years": "year", "minutes": "minute"}
+_CHOICES = {name: name.upper() for name in ("lfp", "nmc", "lpg", "gbm")} | {
+    "lp": "linear program",
+    "commitment": "unit commitment",
+    "soc_controller": "state-of-charge controller",
+}
 _RATINGS = "rated_kw", "max_kw", "power_kw", "energy_kwh"
 
 
@@ -165,7 +171,7 @@ def _setting(study: Study, key: str, text: str) -> str:
     try:
         value = with_unit(exact(float(text)), label.unit)
     except ValueError:
-        value = {"True": "yes", "False": "no"}.get(text, name_in_words(text))
+        value = {"True": "yes", "False": "no"}.get(text) or value_in_words(text, "")
     if key.rpartition(".")[2] in _RATINGS:
         return f"{name_in_words(key.split('.')[-2])} {value}"
     return f"{in_a_sentence(label.text)}: {value}"
@@ -175,9 +181,10 @@ def value_in_words(value: Any, unit: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int | float):
-        return with_unit(exact(value), unit)
+        text = exact(round(value) if abs(value) >= 1000 else float(f"{value:.4g}"))
+        return with_unit(text, _SINGULAR.get(unit, unit) if value == 1 else unit)
     if not isinstance(value, list):
-        return name_in_words(str(value))
+        return _CHOICES.get(value) or name_in_words(str(value))
     if len(value) > 6 and all(isinstance(item, int | float) for item in value):
-        return with_unit(f"{exact(min(value))} to {exact(max(value))}", unit)
+        return f"{value_in_words(min(value), '')} to {value_in_words(max(value), unit)}"
     return with_unit(", ".join(value_in_words(item, "") for item in value), unit)

@@ -56,14 +56,19 @@ DESIGN = PRICED | {
         "sizes": {"battery": {"energy_kwh": [10, 40, 80]}},
     },
 }
+UNCERTAIN = {
+    "pv.east_roof.capital.cost_per_kw": {"uniform": [500, 2500]},
+    "battery.capital.cost_per_kwh": {"uniform": [0.99, 1.01], "relative": True},
+}
 STUDIES = {
     "plain": {},
     "priced": PRICED,
-    "tied": RANDOM | {"tie.the_grid": {"max_import_kw": 9, "price_per_kwh": 3.23e-06}},
+    "tied": RANDOM | {"tie.the_grid": {"max_import_kw": 2, "price_per_kwh": 3.23e-06}},
     "sizing": {"battery.power_kw": None, "battery.energy_kwh": None},
     "no size": {"battery.power_kw": None, "battery.energy_kwh": None, "unit": None},
     "sweep": {"sweep": {"battery.min_charge_pct": [0, 20]}, "rank_by": ["unserved_kwh"]},
     "design": DESIGN | RANDOM,
+    "uncertain": PRICED | RANDOM | {"scenarios": 16, "economics.years": 6, "uncertain": UNCERTAIN},
     "no design": DESIGN | {"design.min_renewable_pct": 99},
 }
 
@@ -167,6 +172,24 @@ def test_the_components_add_up_to_the_net_present_cost(stored):
                 number(part.total[1])
             )
         assert first.right[0].total == first.figures[1][:2]
+
+
+def test_uncertain_prices_are_listed_at_their_means_and_ranked_as_risks(stored):
+    result = stored("uncertain")
+    first = first_of(result)
+    assert first.shopping.lines[0].unit_price == "1,500/kW"
+    assert first.risks[0].title == "Purchase price, east roof"
+    assert "700 to 2,300 EUR per kW" in first.risks[0].text
+    costs = result.tables["costs"].net_present_cost
+    assert costs.sum() == pytest.approx(result.scenarios.net_present_cost.mean())
+
+
+def test_the_operating_cost_is_split_with_nothing_left_over(stored):
+    result = stored("tied")
+    (costs,) = first_of(result).right[:1]
+    amounts = {bar.words: number(bar.amount) for bar in costs.bars}
+    assert amounts["Generator"] == pytest.approx(0.4 * result.scenarios.unit_kwh.mean(), abs=0.1)
+    assert sum(amounts.values()) == pytest.approx(number(costs.total[1]))
 
 
 def test_rounded_parts_keep_their_sum_and_stay_within_a_step():

@@ -30,7 +30,7 @@ class Equipment(NamedTuple):
 
 def equipment(subject: Subject) -> Iterator[Equipment]:
     """All that has a size above zero."""
-    study = subject.study
+    study = subject.at_means
 
     def of(key: str, amounts: dict[str, Any], from_year: int | None, count: int = 1) -> Equipment:
         amounts = {unit: value for unit, value in amounts.items() if value}

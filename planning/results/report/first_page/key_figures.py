@@ -11,6 +11,7 @@ from planning.results.phrasing import figure, rounded
 from planning.results.report.first_page.purchases import Shopping
 from planning.results.report.subject import Subject
 from planning.results.report.words import baseline_supply, size
+from planning.study.life import changing_keys
 
 _MOST = 5
 
@@ -164,4 +165,9 @@ def comparison(subject: Subject) -> str:
     text = f"Payback and returns are against a baseline with this supply: {supply}."
     if capital := subject.summary["baseline"]["means"]["capital_cost"]["value"]:
         text += f" Its own capital is {subject.in_money(phrasing.about(capital))}."
+    before, after = (subject.table(name).get("total_cost") for name in ("baseline-bills", "bills"))
+    if before is not None and after is not None:
+        when = "in year 1" if changing_keys(subject.study) else subject.period
+        bills = f"{rounded(before.sum())} to {subject.in_money(rounded(after.sum()))}"
+        text += f" The grid bill goes from {bills} {when}."
     return text

@@ -38,8 +38,8 @@ class Shopping(NamedTuple):
 
 
 def purchases(subject: Subject) -> list[Purchase]:
-    """At the study's own prices, in the order of their years."""
-    study, prices = subject.study, collections.defaultdict(list)
+    """At the mean of any uncertain price, in the order of their years."""
+    study, prices = subject.at_means, collections.defaultdict(list)
     if not study.economics or subject.has_no_size:
         return []
     for item in project_of(study, study.economics).items:
@@ -51,7 +51,7 @@ def purchases(subject: Subject) -> list[Purchase]:
 
 def _priced(subject: Subject, one: Equipment, prices: dict[str, list[float]]) -> Iterator[Purchase]:
     """A store's cells and inverter have a line each."""
-    study = subject.study
+    study = subject.at_means
     for key, store in study.stores().items():
         for part in (part for part in store.parts(key) if part.key == one.key):
             inverter, cells = prices[one.key]
@@ -153,7 +153,7 @@ def _notes(subject: Subject, found: list[Purchase], step: float) -> Iterator[str
         if amount:
             yield f"{words.capitalize()} return {subject.in_money(phrasing.about(amount))}."
     if subject.statistic("capital_cost", "p5") != subject.statistic("capital_cost", "p95"):
-        yield "These are the stated prices. The other figures allow for their uncertainty."
+        yield "An uncertain price is shown at its mean."
 
 
 def _named(each: list[Equipment]) -> str:

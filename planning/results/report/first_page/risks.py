@@ -18,9 +18,14 @@ from planning.results.report.words import (
     with_unit,
 )
 from planning.study.labels import label_of
+from planning.results import variance_shares
+from planning.results.variance_shares import INTERACTIONS, WEATHER
+from planning.results.report.uncertain import input_in_words, range_in_words
+from planning.study.uncertain_keys import enabled
 from planning.study.life import PRICES, changing_keys
 
 _MOST_INPUTS, _LEAST_SHARE_PCT, _GRAVEST_WARNINGS = 3, 5.0, 2
+_NOTABLE_SHARE = 0.02  # of the answer, for its record interval to be a risk
 
 
 class Risk(NamedTuple):
@@ -75,44 +80,49 @@ def _misses(subject: Subject) -> Iterator[str]:
 
 
 def _uncertain_inputs(subject: Subject) -> Iterator[Risk]:
-    table = subject.table("variance-shares")
+    table = subject.table(variance_shares.NAME)
     if not len(table):
         return
     words, unit = column_words(first := table.result.iloc[0], subject.study.currency)
-    rows = table[(table.result == first) & (table.input != "interactions")]
+    rows = table[(table.result == first) & (table.input != INTERACTIONS)]
     rows = rows[rows.share_pct >= min(_LEAST_SHARE_PCT, rows.share_pct.max())]
     for row in rows[:_MOST_INPUTS].itertuples():
-        share = f"{row.share_pct:.0f} % of the variance of the {words}."
-        if row.input == "weather":
-            yield Risk("Weather and other chance", share)
-            continue
-        label = label_of(subject.study, row.input)
-        span = with_unit(f"{rounded(row.input_p10)} to {rounded(row.input_p90)}", label.unit)
-        effect = with_unit(f"{rounded(row.result_at_p10)} to {rounded(row.result_at_p90)}", unit)
-        yield Risk(label.text, f"{share} Its likely range, {span}, moves that from {effect}.")
+        share = f"It causes {min(row.share_pct, 100):.0f} % of the variance in the {words}."
+        name = input_in_words(subject.study, row.input)
+        if row.input != WEATHER:
+            span = range_in_words(subject.study, row.input, row.input_p10, row.input_p90)
+            effect = f"{rounded(row.result_at_p10)} to {rounded(row.result_at_p90)}"
+            share += f" Its likely range, {span}, takes that from {with_unit(effect, unit)}."
+        yield Risk(name, share)
 
 
 def _record(subject: Subject) -> Iterator[Risk]:
-    headline = subject.summary["answer"]["headline"]
-    if None in (ends := (headline.get("record_low"), headline.get("record_high"))):
-        return
-    low, high = (rounded(end) for end in ends)
-    words, unit = column_words(headline["name"].split()[1], subject.study.currency)
-    if low != high:
-        yield Risk(
-            "A short record",
-            f"The weather is judged from {subject.summary['record']['source']}. In the long run "
-            f"it could put the {words} anywhere from {low} to {with_unit(high, unit)}.",
-        )
+    headline, effects = subject.summary["answer"]["headline"], []
+    low, high = headline.get("record_low"), headline.get("record_high")
+    if low is not None and high is not None and high - low > _NOTABLE_SHARE * abs(high):
+        words, unit = column_words(headline["name"].split()[1], subject.study.currency)
+        span = with_unit(f"{rounded(low)} to {rounded(high)}", unit)
+        effects.append(f"the {words} could be {span}")
+    design = subject.design
+    least_pct = design.get("check", {}).get("within_target_pct", {}).get("record_low")
+    if least_pct is not None and least_pct < design["goal"]["in_years_pct"]:
+        often = f"in as few as {int(least_pct)} % of {subject.sample.span}s"
+        effects.append(f"the targets could {f'be met {often}' if least_pct >= 1 else 'be missed'}")
+    if effects:
+        source = subject.summary["record"]["source"]
+        text = f"The weather is judged from {source}, so in the long run {', and '.join(effects)}."
+        yield Risk("A short record", text)
 
 
 def _limits(subject: Subject) -> Iterator[Risk]:
-    design = subject.design
+    design, study = subject.design, subject.study
     if at_ends := {key: design["sizes"][key] for key in design.get("on_bounds", ())}:
-        yield Risk(
-            "Sizes at a limit",
-            f"A size beyond those tried may do better: {sizes_in_words(subject.study, at_ends)}.",
-        )
+        sizes = sizes_in_words(study, at_ends)
+        text = f"These are the last of those tried, and one beyond may do better: {sizes}."
+        yield Risk("Sizes at the end of their range", text)
+    held = (key for key, span in design.get("ranges", {}).items() if span["at_limit"])
+    if sizes := sizes_in_words(study, {key: design["sizes"][key] for key in held}):
+        yield Risk("Sizes at a stated limit", f"The limit, and not the cost, sets these: {sizes}.")
 
 
 def _sensitivity(subject: Subject) -> Iterator[Risk]:
@@ -140,8 +150,8 @@ def _warnings(subject: Subject) -> Iterator[Risk]:
 
 def _certainties(subject: Subject) -> Risk:
     study = subject.study
-    if len(subject.table("variance-shares")):
-        return Risk("Other inputs", "Those that the study gives no range are taken as certain.")
+    if enabled(study):
+        return Risk("The other inputs are taken as certain", "The figures allow only for those with a range.")
     keys = changing_keys(study)
     nouns = dict(zip(PRICES, ("fuel prices", "tariffs", "maintenance costs"), strict=True))
     varied = [
