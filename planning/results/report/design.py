@@ -23,10 +23,9 @@ from planning.results.report.parts import (
     plain,
 )
 from planning.results.report.subject import Subject
-from planning.results.report.words import column_title, heading, sizes_in_words, target_title
-from planning.results.report.words import size
-from planning.study.labels import label_of
+from planning.results.report.words import column_title, heading, size, sizes_in_words, target_title
 from planning.results.stored import StoredResult
+from planning.study.labels import label_of
 
 _OF_SYSTEMS = (
     "system", "power_kw", "energy_kwh", "capital_cost", "net_present_cost", OWNER_COST,

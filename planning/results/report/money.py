@@ -121,9 +121,15 @@ def _adding_up(bills: pd.DataFrame) -> pd.DataFrame:
     """Rounded, with each total and saving that of the figures as they are printed."""
     charges = bills.drop(index="total", columns="saving", errors="ignore")
     step = min(1.0, step_of(np.abs(charges.to_numpy()).max(initial=0.0), 3))
-    shown = pd.DataFrame({name: apportion([*charges[name]], step) for name in charges}, charges.index)
+    shown = pd.DataFrame(
+        {name: apportion([*charges[name]], step) for name in charges}, charges.index
+    )
     shown.loc["total"] = shown.sum()
-    return shown.assign(saving=shown.before - shown.after).round(9) + 0.0 if "before" in shown else shown
+    return (
+        shown.assign(saving=shown.before - shown.after).round(9) + 0.0
+        if "before" in shown
+        else shown
+    )
 
 
 def _in(currency: str | None) -> str:

@@ -178,8 +178,9 @@ def test_uncertain_prices_are_listed_at_their_means_and_ranked_as_risks(stored):
     result = stored("uncertain")
     first = first_of(result)
     assert first.shopping.lines[0].unit_price == "1,500/kW"
-    assert first.risks[0].title == "Purchase price, east roof"
-    assert "700 to 2,300 EUR per kW" in first.risks[0].text
+    named = dict(first.risks)
+    assert "700 to 2,300 EUR per kW" in named["Purchase price, east roof"]
+    assert "Cell price, battery" not in named  # which is too well known to matter
     costs = result.tables["costs"].net_present_cost
     assert costs.sum() == pytest.approx(result.scenarios.net_present_cost.mean())
 

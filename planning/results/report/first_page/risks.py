@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from planning.results import phrasing
+from planning.results import phrasing, variance_shares
 from planning.results.phrasing import rounded
 from planning.results.report.subject import Subject
+from planning.results.report.uncertain import input_in_words, range_in_words
 from planning.results.report.words import (
     column_words,
     in_a_sentence,
@@ -17,12 +18,9 @@ from planning.results.report.words import (
     target_title,
     with_unit,
 )
-from planning.study.labels import label_of
-from planning.results import variance_shares
 from planning.results.variance_shares import INTERACTIONS, WEATHER
-from planning.results.report.uncertain import input_in_words, range_in_words
-from planning.study.uncertain_keys import enabled
 from planning.study.life import PRICES, changing_keys
+from planning.study.uncertain_keys import enabled
 
 _MOST_INPUTS, _LEAST_SHARE_PCT, _GRAVEST_WARNINGS = 3, 5.0, 2
 _NOTABLE_SHARE = 0.02  # of the answer, for its record interval to be a risk
@@ -151,7 +149,10 @@ def _warnings(subject: Subject) -> Iterator[Risk]:
 def _certainties(subject: Subject) -> Risk:
     study = subject.study
     if enabled(study):
-        return Risk("The other inputs are taken as certain", "The figures allow only for those with a range.")
+        return Risk(
+            "The other inputs are taken as certain",
+            "The figures allow only for those with a range.",
+        )
     keys = changing_keys(study)
     nouns = dict(zip(PRICES, ("fuel prices", "tariffs", "maintenance costs"), strict=True))
     varied = [
