@@ -77,7 +77,10 @@ def bill_section(
     against = ", before (the baseline) and after" * (before is not None)
     rows = [[charge, *map(exact, row)] for charge, row in totals.iterrows()]
     yield Table(
-        f"The mean bill{year}{against}{_in(currency)}.", ["charge", *totals], rows, has_total=True
+        f"The mean bill{year}{against}{_in(currency)}.",
+        ["charge", *totals],
+        rows,
+        totals=[len(rows) - 1],
     )
     months = {
         name: table.groupby("month").sum(numeric_only=True)[:_MOST_MONTHS]
@@ -140,9 +143,11 @@ def purchases_table(subject: Subject) -> Iterator[Table]:
     """Only if the first page has had to shorten it."""
     whole = shopping(subject, is_whole=True).lines
     if whole != shopping(subject).lines:
-        caption = f"What to buy, in full{_in(subject.study.currency)}."
         yield Table(
-            caption, ["item", "quantity", "unit price", "price"], [line[:4] for line in whole]
+            f"What to buy, in full{_in(subject.study.currency)}.",
+            ["item", "quantity", "unit price", "price"],
+            [line[:4] for line in whole],
+            totals=[k for k, line in enumerate(whole) if line.is_total],
         )
 
 
@@ -159,7 +164,7 @@ def components_table(table: pd.DataFrame, study: Study) -> Table:
     ]
     rows.append(["Net present cost", *map(figure, amounts.sum())])
     caption = f"The cost of each component, as present values{_in(study.currency)}."
-    return Table(caption, ["component", *amounts], rows, has_total=True)
+    return Table(caption, ["component", *amounts], rows, totals=[len(rows) - 1])
 
 
 def returns_table(table: pd.DataFrame, sample: Sample, currency: str | None) -> Table:

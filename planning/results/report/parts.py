@@ -29,7 +29,7 @@ class Table(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1  # set to the left; the others are figures
-    has_total: bool = False  # in its last row
+    totals: Sequence[int] = ()  # the rows that are set in bold
 
 
 class Chart(NamedTuple):

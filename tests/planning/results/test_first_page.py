@@ -210,6 +210,14 @@ def test_a_design_that_found_nothing_says_so_and_by_how_much(stored):
     assert f"{level:.1f}" in first.risks[0].text and "99" in first.risks[0].text
 
 
+def test_a_target_with_little_margin_and_a_size_at_its_end_are_risks(stored):
+    level = stored("no design").summary["design"]["targets"][-1]["level"]
+    changes = {"design.min_renewable_pct": int(level), "design.sizes.battery.energy_kwh": [1, 80]}
+    named = dict(first_of(stored("tight", DESIGN | changes)).risks)
+    assert f"{level:.1f}" in named["A target only just holds"]
+    assert "80" in named["Sizes at the end of their range"]
+
+
 def test_each_warning_that_a_client_is_told_of_exists():
     listed = (ROOT / "docs/reference/warnings.md").read_text("utf-8")
     assert [

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -76,7 +77,8 @@ def _money(subject: Subject, shopping: Shopping) -> Iterator[Figure]:
     yield cost
     if subject.has("levelised_cost_per_kwh"):
         unit = f"{money}/kWh" if money else "per kWh"
-        yield _mean(subject, "Cost of energy", "levelised_cost_per_kwh", unit, "levelised")
+        price = _mean(subject, "Cost of energy", "levelised_cost_per_kwh", unit, "levelised")
+        yield price._replace(value=re.sub(r"^(\d\.\d)$", r"\g<1>0", price.value))  # as money is
     if subject.statistic("net_present_value", "p50"):
         yield _payback(subject)
 

@@ -27,7 +27,7 @@ class Line(NamedTuple):
     quantity: str = ""
     unit_price: str = ""
     price: str = ""
-    style: str = ""  # "total" or "heading"
+    is_total: bool = False
 
 
 class Shopping(NamedTuple):
@@ -77,17 +77,17 @@ def shopping(subject: Subject, *, is_whole: bool = False) -> Shopping:
     step = max(1.0, min(step_of(sum(prices), 4), step_of(min(prices), 2)))
     notes = [*_notes(subject, found, step)]
     if step > 1 and any(round(price) % step for price in prices):
-        notes.append(f"Prices are to the nearest {figure(step)}.")
+        notes.append(f"Prices are rounded to multiples of {figure(step)}.")
     if not is_whole:
         found = _shorter(found)
     first, later = ([p for p in found if (p.what.from_year > 1) == side] for side in (False, True))
     (lines, at_start), (more, to_come) = (_lines(each, step, is_whole) for each in (first, later))
-    lines.append(Line("Capital at the start", price=figure(at_start), style="total"))
+    lines.append(Line("Capital at the start", price=figure(at_start), is_total=True))
     if grant := step * round(_cash(subject, "grant")[0] / step):
         lines.append(Line("Less grants", price=figure(-grant)))
-        lines.append(Line("To pay at the start", price=figure(at_start - grant), style="total"))
+        lines.append(Line("To pay at the start", price=figure(at_start - grant), is_total=True))
     if later:
-        lines += [*more, Line("Capital in all", price=figure(at_start + to_come), style="total")]
+        lines += [*more, Line("Capital in all", price=figure(at_start + to_come), is_total=True)]
     return Shopping(lines, notes, at_start, to_come)
 
 

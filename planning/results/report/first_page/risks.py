@@ -23,6 +23,7 @@ from planning.study.life import PRICES, changing_keys
 from planning.study.uncertain_keys import enabled
 
 _MOST_INPUTS, _LEAST_SHARE_PCT, _GRAVEST_WARNINGS = 3, 5.0, 2
+_LEAST_MARGIN = 0.1
 _NOTABLE_SHARE = 0.02  # of the answer, for its record interval to be a risk
 
 
@@ -52,23 +53,28 @@ def _targets(subject: Subject) -> Iterator[Risk]:
         yield Risk("The target is missed", "The site needs more supply, whatever its battery.")
     elif design and not design["found"]:
         yield Risk(
-            "A target is missed", " ".join(_misses(subject)) or "No system tried meets them all."
+            "A target is missed",
+            " ".join(_near_limits(subject, 1)) or "No system tried meets them all.",
         )
     elif design.get("holds") == "within error":
         within, wanted = design["check"]["within_target_pct"], design["goal"]["in_years_pct"]
-        is_short = within["value"] < wanted
+        title = "The targets " + ("may not hold" if within["value"] < wanted else "only just hold")
         yield Risk(
-            "The targets may not hold" if is_short else "The targets only just hold",
+            "The targets are not yet proven" if within["value"] == 100 else title,
             f"They were met {sample.share(within['value'], is_counted=True)}, against the "
             f"{wanted:g} % asked for. The true share may be as low as "
             f"{phrasing.percent(within['low'])}.",
         )
+    elif close := " ".join(_near_limits(subject, 1 - _LEAST_MARGIN)):
+        yield Risk("A target only just holds", close)
 
 
-def _misses(subject: Subject) -> Iterator[str]:
+def _near_limits(subject: Subject, share: float) -> Iterator[str]:
+    """The targets that use more than this share of what they allow."""
     for target in subject.design.get("targets", ()):
         key, limit, level = target["target"], target["limit"], target["level"]
-        if level < limit if key.startswith("min_") else level > limit:
+        used, allowed = (100 - level, 100 - limit) if key.startswith("min_") else (level, limit)
+        if used > share * allowed + 1e-9:
             words, unit = target_title(subject.study, subject.design["goal"], key)
             when = f" in year {target['worst_year']}" * bool(subject.design["worst_year"])
             yield (
