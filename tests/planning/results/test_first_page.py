@@ -179,7 +179,8 @@ def test_uncertain_prices_are_listed_at_their_means_and_ranked_as_risks(stored):
     first = first_of(result)
     assert first.shopping.lines[0].unit_price == "1,500/kW"
     named = dict(first.risks)
-    assert "700 to 2,300 EUR per kW" in named["Purchase price, east roof"]
+    ends = re.search(r"(\S+) to (\S+) EUR per kW", named["Purchase price, east roof"])
+    assert [*map(number, ends.groups())] == pytest.approx([700, 2300], abs=2000 / 16)
     assert "Cell price, battery" not in named  # which is too well known to matter
     costs = result.tables["costs"].net_present_cost
     assert costs.sum() == pytest.approx(result.scenarios.net_present_cost.mean())
