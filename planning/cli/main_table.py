@@ -12,6 +12,7 @@ from montecarlo.estimates import Estimate
 from planning.assessment.money import OWNER_COST
 from planning.cli.display import new_table
 from planning.results import accounts, exceedance, statistics
+from planning.results.answers import clauses
 from planning.results.columns import label_of
 from planning.results.outcome import Outcome
 from planning.results.phrasing import decimals, figure, interval, number, rounded
@@ -31,7 +32,6 @@ _OF_VARIANTS = (
 )  # fmt: skip
 _MEDIANS = "net_present_value", "irr_pct", "payback_years"  # a scenario may never pay back
 _MOST_COLUMNS, _MOST_ROWS, _HEADING_LETTERS = 4, 20, 13
-_FEWEST_FOR_NINE_IN_TEN = 10
 
 
 def main_table(result: Result) -> Table:
@@ -72,11 +72,10 @@ def _size_table(outcome: Outcome) -> Table:
 
 def _figures_table(outcome: Outcome) -> Table:
     sample, study, rows = outcome.sample, outcome.variant.study, outcome.scenarios
-    is_many = sample.is_random and sample.distinct >= _FEWEST_FOR_NINE_IN_TEN
-    side = "in 9 of 10 scenarios" if is_many else f"worst of {sample.distinct:,}"
+    side = "cautious" if sample.is_random else f"worst of {sample.distinct:,}"
     table = new_table("", *(("average", side) if sample.varies else ("result",)))
-    risks = [c for c in statistics.risk_columns() if c != "unserved_kwh"]
-    for column in (*_OF_MONEY, *risks, *_OF_OPERATION):
+    of_life = clauses.levels_of_returns(outcome)
+    for column in (*_OF_MONEY, *_risks(), *_OF_OPERATION):
         if column not in rows or not _is_worth_a_row(outcome, column):
             continue
         more_is_better = exceedance.RETURNS.get(column, column == "renewable_pct")
@@ -84,16 +83,36 @@ def _figures_table(outcome: Outcome) -> Table:
         ends = [*ends, *outcome.record_interval(column).values()] * sample.has_intervals
         name = label(column, study.currency)
         if column in _MEDIANS:
-            usual = _level(rows[column], 0.5, more_is_better)
-            name += " (median)" * sample.varies
-        cautious = _level(rows[column], 0.9 if is_many else 1, more_is_better)
-        cells = [_cell(column, value, *ends) for value in (usual, cautious)]
-        if is_many and cautious and math.isfinite(cautious) and rows[column].nunique() > 1:
+            usual, name = of_life[column][0], name + " (median)" * sample.varies
+        if column in of_life:
+            bad = of_life[column][1]
+        else:
+            bad = _level(rows[column], 0.9 if sample.is_random else 1, more_is_better)
+        cells = [_cell(column, value, *ends) for value in (usual, bad)]
+        if column in _OF_MONEY and not sample.is_random:  # no life has only its worst year
+            cells[1] = ""
+        elif sample.is_random and bad and math.isfinite(bad) and rows[column].nunique() > 1:
             cells[1] = f"at {'least' if more_is_better else 'most'} {cells[1]}"
         table.add_row(name, *cells[: 1 + sample.varies])
     days = study.time.days
     span = "one year" if days in (365, 366) else "one day" if days == 1 else f"{days:,} days"
-    table.caption, table.caption_justify = f"  Operation is that of {span}.", "left"
+    is_life = sample.span == "scenario"
+    return _with_notes(
+        table,
+        f"Operation is that of {'the mean year of the project' if is_life else span}.",
+        "Cautious: reached or bettered 9 times in 10." * sample.has_intervals,
+    )
+
+
+def _risks() -> list[str]:
+    """The headlines that a strategy has of its own."""
+    return [column for column in statistics.risk_columns() if column != "unserved_kwh"]
+
+
+def _with_notes(table: Table, *notes: str) -> Table:
+    table.caption = "\n".join(f"  {note}" for note in notes if note) or None
+    table.caption_justify = "left"
+    table.min_width = 2 + max(map(len, notes))
     return table
 
 
@@ -106,7 +125,7 @@ def _is_worth_a_row(outcome: Outcome, column: str) -> bool:
 
 
 def _level(values: pd.Series, share: float, more_is_better: bool) -> float:
-    """What this share of the scenarios reach or better. One with no value counts as the worst."""
+    """What this share of the scenarios reach or better."""
     sign = -1 if more_is_better else 1
     ranked = np.sort(sign * values.to_numpy(float))
     return sign * float(ranked[math.ceil(share * len(ranked) - 1e-9) - 1])
@@ -125,8 +144,7 @@ def _variants_table(result: Result) -> Table:
     means, study = result.variants.set_index("variant"), result.study
     outcomes = {outcome.variant.name: outcome for outcome in result._outcomes}
     sizes = ["power_kw", "energy_kwh"] * any(outcome.sizes for outcome in outcomes.values())
-    risks = [c for c in statistics.risk_columns() if c != "unserved_kwh"]
-    others = [c for c in (*risks, *_OF_VARIANTS) if c in means and means[c].any()]
+    others = [c for c in (*_risks(), *_OF_VARIANTS) if c in means and means[c].any()]
     others.sort(key=lambda column: means[column].round(9).nunique() == 1)
     wanted = dict.fromkeys([*filter(means.__contains__, study.rank_by), *sizes, *others])
     shown = [*wanted][:_MOST_COLUMNS]
@@ -138,10 +156,9 @@ def _variants_table(result: Result) -> Table:
         if outcome.size and not outcome.size.is_found:
             cells |= {column: "none found" for column in sizes if column in cells}
         table.add_row(name, *cells.values())
-    notes = []
-    if any(outcome.sample.varies for outcome in outcomes.values()):
-        notes.append(f"{'But for sizes, f' if sizes else 'F'}igures are averages.")
-    if len(means) > _MOST_ROWS:
-        notes.append(f"{len(means) - _MOST_ROWS:,} more are in variants.csv.")
-    table.caption, table.caption_justify = "\n".join(f"  {n}" for n in notes) or None, "left"
-    return table
+    varies, left_out = any(o.sample.varies for o in outcomes.values()), len(means) - _MOST_ROWS
+    return _with_notes(
+        table,
+        f"{'But for sizes, figures' if sizes else 'Figures'} are averages." * varies,
+        f"{left_out:,} more are in variants.csv." * (left_out > 0),
+    )

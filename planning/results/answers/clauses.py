@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planning.assessment.money import OWNER_COST
-from planning.results import columns
+from planning.results import columns, exceedance
 from planning.results.phrasing import about, counted, figure, in_money, listed, number, rounded
 from planning.results.statistics import is_only_counted
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from planning.results.outcome import Outcome
 
 _NOTABLE_DOUBT = 0.1  # of the headline, to either side
-_NOTABLE_RISK_PCT = 10
 _HEADLINES = {
     "energy_kwh": "the energy needed",
     "power_kw": "the power needed",
@@ -35,23 +34,31 @@ def mean(outcome: Outcome, column: str, unit: str = "") -> str:
     return about(value or 0.0, *ends) + unit
 
 
+def _cost_column(outcome: Outcome) -> str:
+    return OWNER_COST if OWNER_COST in outcome.distributions else "net_present_cost"
+
+
 def life_cost(outcome: Outcome) -> str:
     study = outcome.variant.study
     if not study.economics:
         return ""
-    is_owners = OWNER_COST in outcome.distributions
+    column = _cost_column(outcome)
     return (
         f"net present cost over {counted(study.economics.years, 'year')} is "
-        + mean(outcome, OWNER_COST if is_owners else "net_present_cost", in_money(study))
-        + " after incentives and tax" * is_owners
+        + mean(outcome, column, in_money(study))
+        + " after incentives and tax" * (column == OWNER_COST)
     )
 
 
+def levels_of_returns(outcome: Outcome) -> dict[str, tuple[float, float]]:
+    """Each measure's P50 and P90, as the lender's table has them."""
+    rows = outcome.tables["returns"].itertuples() if "returns" in outcome.tables else ()
+    return {row.measure: (row.p50, row.p90) for row in rows}
+
+
 def _returns(outcome: Outcome) -> dict[str, tuple[float, float]]:
-    """Each measure's P50 and P90. Empty if there is nothing to compare with."""
-    if "net_present_value" not in outcome.returns:
-        return {}
-    return {row.measure: (row.p50, row.p90) for row in outcome.tables["returns"].itertuples()}
+    """Empty if there is nothing to compare with."""
+    return levels_of_returns(outcome) if "net_present_value" in outcome.returns else {}
 
 
 def gain(outcome: Outcome) -> str:
@@ -71,11 +78,24 @@ def loss(outcome: Outcome) -> str:
     if usual < 0:
         amount = about(-usual, -cautious) + money
         return f"it costs {amount} more than the baseline" if has_baseline else f"it loses {amount}"
-    losing_pct = 100 * float(np.mean(outcome.returns["net_present_value"] < 0))
-    if losing_pct < _NOTABLE_RISK_PCT:
+    if cautious >= 0 or not outcome.sample.has_intervals:
         return ""
+    lenders = outcome.tables[exceedance.NAME].set_index("measure")
+    odds = "four" if lenders.p75["net_present_value"] < 0 else "ten"
     verb = "costs more than the baseline" if has_baseline else "loses money"
-    return f"it {verb} {outcome.sample._replace(span='scenario').share(round(losing_pct))}"
+    return f"there is over one chance in {odds} that it {verb}"
+
+
+def dear_outcome(outcome: Outcome) -> str:
+    """If the cost over the project's life may well be much more than its mean."""
+    column = _cost_column(outcome)
+    if not (outcome.sample.has_intervals and (levels := levels_of_returns(outcome).get(column))):
+        return ""
+    usual, cautious = outcome.scenarios[column].mean(), levels[1]
+    if cautious - usual <= _NOTABLE_DOUBT * abs(usual):
+        return ""
+    amount = rounded(cautious, usual) + in_money(outcome.variant.study)
+    return f"there is one chance in ten that the cost is over {amount}"
 
 
 def broken_limits(outcome: Outcome, but_for: Collection[str] = ()) -> str:
@@ -149,7 +169,7 @@ def returns_details(outcome: Outcome) -> Iterator[str]:
     )
     yield f"Against {'the baseline' if has_baseline else 'having no project'}, {usual}."
     if usual != cautious and outcome.sample.has_intervals:
-        yield f"On the cautious side, which 90 % of scenarios reach or better (P90), {cautious}."
+        yield f"On the cautious side, reached or bettered in 90 % of outcomes (P90), {cautious}."
 
 
 def foresight_details(outcome: Outcome) -> Iterator[str]:

@@ -44,7 +44,7 @@ class Wording:
             self._short_record or clauses.short_record(check),
             self.lost_load,
             clauses.broken_limits(check, self._allowed_troubles),
-            clauses.loss(check),
+            clauses.loss(check) or clauses.dear_outcome(check),
             "a better system may lie beyond the sizes tried" * may_be_beaten,
             clauses.lone_draw(check),
         ]
