@@ -95,7 +95,8 @@ def main(args: "list[str]") -> int:
         return 0
     if args[:1] == ["test"]:
         install(["test"])
-        return run("-m", "pytest", "-n", "auto", *args[1:], folder=ROOT)
+        # Workers then keep to different modules, and none is idle at the end.
+        return run("-m", "pytest", "-n", "auto", "--dist", "worksteal", *args[1:], folder=ROOT)
     if args == ["ui"] and os.path.samefile(".", ROOT):  # so that no study is made among the source
         args.append("studies")
     if args[:1] == ["cluster"] or any(arg.startswith("--scheduler") for arg in args):

@@ -1,11 +1,14 @@
 import copy
+import hashlib
 from pathlib import Path
 
+import filelock
 import numba
 import pvlib
 import pytest
 import tomlkit
 from hypothesis import settings
+from numba.core import caching, compiler_lock, dispatcher
 
 import gridsizer
 from montecarlo.persistent import memory_fit
@@ -20,9 +23,30 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def own_cache_folder(tmp_path_factory):
+def each_kernel_is_compiled_once():
+    """A worker that needs the kernel which another is compiling waits, and reads it from disk."""
+    compile_ = dispatcher.Dispatcher.compile
+
+    def in_turn(kernel, signature):
+        if isinstance(kernel._cache, caching.NullCache):
+            return compile_(kernel, signature)
+        name = hashlib.sha256(f"{kernel.py_func.__qualname__} {signature}".encode()).hexdigest()
+        lock = filelock.FileLock(Path(kernel._cache.cache_path, f"{name[:16]}.lock"))
+        with compiler_lock.global_compiler_lock, lock:
+            return compile_(kernel, signature)
+
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GRIDSIZER_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        patch.setattr(dispatcher.Dispatcher, "compile", in_turn)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache_folder(tmp_path_factory, worker_id):
+    """It starts empty, and the workers share it."""
+    folder = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        shared = folder if worker_id == "master" else folder.parent
+        patch.setenv("GRIDSIZER_CACHE_DIR", str(shared / "cache"))
         # Some tests make their fits rough and quick, and no other test may be given one of those.
         patch.setattr(
             "planning.system.models.cached_on_disk",

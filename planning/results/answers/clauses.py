@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from planning.results.outcome import Outcome
 
 _NOTABLE_DOUBT = 0.1  # of the headline, to either side
+_SLIGHT_LOSS = 0.002  # of the net present cost: the system is then as good as its baseline
 _HEADLINES = {
     "energy_kwh": "the energy needed",
     "power_kw": "the power needed",
@@ -75,10 +76,11 @@ def loss(outcome: Outcome) -> str:
         return ""
     usual, cautious = levels["net_present_value"]
     has_baseline, money = bool(outcome.built.baseline), in_money(outcome.variant.study)
-    if usual < 0:
+    slight = -_SLIGHT_LOSS * abs(outcome.scenarios.net_present_cost.mean())
+    if usual < slight:
         amount = about(-usual, -cautious) + money
         return f"it costs {amount} more than the baseline" if has_baseline else f"it loses {amount}"
-    if cautious >= 0 or not outcome.sample.has_intervals:
+    if cautious >= slight or not outcome.sample.has_intervals:
         return ""
     lenders = outcome.tables[exceedance.NAME].set_index("measure")
     odds = "four" if lenders.p75["net_present_value"] < 0 else "ten"

@@ -101,15 +101,16 @@ def test_two_files_become_a_recommended_system_and_a_report(server, tabs, sand_p
     press(page, "Create, and edit it first")
 
     page.get_by_role("button", name="General").click()
-    enter(page, "Scenarios", "24")  # this and the years, only to keep the test short
+    enter(page, "Scenarios", "16")  # this, the days and the years, only to keep the test short
+    enter(page, "Days", "7")
     page.get_by_role("button", name="Economics").click()
     enter(page, "Years", "2")
     press(page, "Find what to buy")
     finished(page)
     expect(page.locator(".lead")).to_contain_text("Buy ")
     result = gridsizer.load_result(server.folder / "my-site" / "results" / "design")
-    assert result.summary["scenarios"] == 24 and result.summary["design"]["sizes"]
-    assert result.study.economics.years == 2
+    assert result.summary["scenarios"] == 16 and result.summary["design"]["sizes"]
+    assert result.study.economics.years == 2 and result.study.time.days == 7
     assert download(page, "Download the report") == (result.path / "report.html").read_bytes()
     assert "scenarios" in pd.ExcelFile(io.BytesIO(download(page, "Workbook"))).sheet_names
     assert len(pd.read_csv(io.BytesIO(download(page, "Distributions")))) == len(
@@ -220,7 +221,7 @@ def test_the_browser_python_and_the_command_line_give_the_same_rows(server, tabs
 
 
 def test_a_run_outlives_its_tab_and_the_server_and_resumes_after_a_cancel(server, tabs):
-    text = STUDY.replace("scenarios = 40", "scenarios = 30000").replace("days = 20", "days = 365")
+    text = STUDY.replace("scenarios = 40", "scenarios = 15000").replace("days = 20", "days = 365")
     path, folder = put(server, "long", text), server.folder / "results" / "long" / "run"
 
     def done():
@@ -232,7 +233,7 @@ def test_a_run_outlives_its_tab_and_the_server_and_resumes_after_a_cancel(server
     press(page, "Cancel")
     expect(page.get_by_role("status")).to_have_text("stopped")
     before = done()
-    assert 0 < before < 30000 and not (folder / "summary.json").exists()
+    assert 0 < before < 15000 and not (folder / "summary.json").exists()
 
     press(page, "Resume")
     expect(page.get_by_role("status")).to_have_text("running")
@@ -246,7 +247,7 @@ def test_a_run_outlives_its_tab_and_the_server_and_resumes_after_a_cancel(server
     server.start()
     finished(tabs("/run?file=long.toml&name=run"))
     rows = gridsizer.load_result(folder).scenarios
-    assert rows.scenario.tolist() == list(range(30000))
+    assert rows.scenario.tolist() == list(range(15000))
     assert_frame_equal(rows[:64], gridsizer.run(path, scenarios=64, jobs=1).scenarios)
 
 
