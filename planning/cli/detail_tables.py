@@ -9,11 +9,12 @@ from rich.table import Table
 from montecarlo.estimates import Estimate
 from planning.assessment.money import OWNER_COST
 from planning.cli.display import new_table
-from planning.cli.main_table import label, narrow_table
+from planning.cli.main_table import label, narrow_table, with_notes
 from planning.results import accounts, statistics
 from planning.results.columns import by_name, with_those_of_controllers
+from planning.results.exceedance import RETURNS
 from planning.results.outcome import Outcome
-from planning.results.phrasing import decimals, figure, interval, number, some_of
+from planning.results.phrasing import decimals, figure, interval, is_fixed, number, some_of
 from planning.results.result import Result
 from planning.results.sample import Sample
 from planning.study.life import changing_keys
@@ -52,7 +53,6 @@ _OF_PROJECT = (
     "battery_cycles", "battery_life_years", "net_present_cost", *_PARTS_OF_COST, OWNER_COST,
     "levelised_cost_per_kwh",
 )  # fmt: skip
-_MORE_IS_BETTER = "battery_life_years", "salvage_value"
 _MAX_INPUTS, _MOST_COLUMNS = 10, 4
 
 
@@ -83,6 +83,8 @@ def others(result: Result) -> Iterator[Table]:
     if {"bills", "baseline-bills"} <= tables.keys():
         title = "the bill" + " of year 1" * bool(changing_keys(result.study))
         yield _bills_table(title, tables["bills"], tables["baseline-bills"])
+    if len(tables.get("variance-shares", ())):
+        yield _variance_table(tables["variance-shares"])
     for name, layout in _LAYOUTS.items():
         if name in tables:
             yield layout(tables[name], first.sample)
@@ -103,7 +105,9 @@ def _spread_table(first: str, sample: Sample, *headings: str) -> Table:
 
 
 def _mean_cells(mean: Estimate, sample: Sample) -> list[str]:
-    return [number(mean), interval(mean)] if sample.has_intervals else [figure(mean.value)]
+    if sample.has_intervals and not is_fixed(mean):
+        return [number(mean), interval(mean)]
+    return [figure(mean.value), *[""] * sample.has_intervals]
 
 
 def _project_table(outcome: Outcome) -> Table:
@@ -114,10 +118,12 @@ def _project_table(outcome: Outcome) -> Table:
         indent = "  less " if column == "salvage_value" else "  " * (column in _PARTS_OF_COST)
         name = indent + label(column)
         if (found := outcome.distributions.get(column)) and column != _other_measure(outcome):
-            values, is_good = outcome.scenarios[column], column in _MORE_IS_BETTER
+            values, is_good = outcome.scenarios[column], column == "battery_life_years"
             bad = values.min() if is_good else values.max()
             if sample.has_intervals:
                 bad = found["p5" if is_good else "p95"].value
+            if column in (*_PARTS_OF_COST, *RETURNS):  # whose spread is in the table of returns
+                bad = None
             if column == "co2_kg" and outcome.co2_left_out:
                 if not found["mean"].value:
                     table.add_row(name, "unknown")
@@ -147,6 +153,14 @@ def _sensitivity_table(outcome: Outcome) -> Table:
         )
         cells = map(figure, (row.lower, row.higher, row.swing))
         table.add_row(row.input, *cells, *[known] * has_intervals)
+    return table
+
+
+def _variance_table(shares: pd.DataFrame) -> Table:
+    result = shares.result.iloc[0]
+    table = new_table(f"variance of {label(result).partition(',')[0]}", "share, %")
+    for row in shares[shares.result == result].itertuples():
+        table.add_row(row.input, figure(round(row.share_pct)))
     return table
 
 
@@ -191,16 +205,18 @@ def _bills_table(title: str, after: pd.DataFrame, before: pd.DataFrame) -> Table
 def _kinds_table(kinds: pd.DataFrame, sample: Sample) -> Table:
     sizes = [column for column in kinds if "." in column]
     count = int(kinds.scenarios[0])
-    title = "best of each kind" + f", on {count:,} scenarios of the search" * sample.varies
     cost = OWNER_COST if OWNER_COST in kinds else "net_present_cost"
-    table = narrow_table(title, ["sizes", "capital", by_name()[cost].label, "meets the targets"])
+    table = narrow_table(
+        "best of each kind", ["sizes", "capital", by_name()[cost].label, "meets the targets"]
+    )
     for _, row in kinds.iterrows():
         keys = [key for key in sizes if row[key] and not key.endswith(".bus")]
         keys += [key for key in sizes if any(key == f"{k.rpartition('.')[0]}.bus" for k in keys)]
         bought = "\n".join(f"{key} = {row[key]:g}" for key in keys)
         costs = map(figure, (row.capital_cost, row[cost]))
         table.add_row(row.kind, bought, *costs, "yes" if row.meets else "no")
-    return table
+    table.columns[1].no_wrap = True
+    return with_notes(table, f"Each is on {count:,} scenarios of the search." * sample.varies)
 
 
 def _targets_table(targets: pd.DataFrame, _: Sample) -> Table:

@@ -17,6 +17,7 @@ from planning.results.columns import label_of
 from planning.results.outcome import Outcome
 from planning.results.phrasing import decimals, figure, interval, number, rounded
 from planning.results.result import Result
+from planning.study.life import changing_keys
 
 _OF_MONEY = (
     "capital_cost", "net_present_cost", OWNER_COST, "levelised_cost_per_kwh", "net_present_value",
@@ -67,7 +68,9 @@ def _size_table(outcome: Outcome) -> Table:
     table = new_table("battery", *(cells := pd.DataFrame(rows).T.fillna("")))
     for name, row in cells.iterrows():
         table.add_row(name, *row)
-    return table
+    return with_notes(
+        table, "The size covers the uncertain inputs." * bool(outcome.built.uncertain)
+    )
 
 
 def _figures_table(outcome: Outcome) -> Table:
@@ -91,16 +94,18 @@ def _figures_table(outcome: Outcome) -> Table:
         cells = [_cell(column, value, *ends) for value in (usual, bad)]
         if column in _OF_MONEY and not sample.is_random:  # no life has only its worst year
             cells[1] = ""
-        elif sample.is_random and bad and math.isfinite(bad) and rows[column].nunique() > 1:
+        elif sample.is_random and bad and math.isfinite(bad) and not math.isclose(bad, usual or 0):
             cells[1] = f"at {'least' if more_is_better else 'most'} {cells[1]}"
         table.add_row(name, *cells[: 1 + sample.varies])
     days = study.time.days
     span = "one year" if days in (365, 366) else "one day" if days == 1 else f"{days:,} days"
-    is_life = sample.span == "scenario"
-    return _with_notes(
+    is_life = bool(changing_keys(study))
+    return with_notes(
         table,
         f"Operation is that of {'the mean year of the project' if is_life else span}.",
         "Cautious: reached or bettered 9 times in 10." * sample.has_intervals,
+        "Both columns take in the uncertain inputs."
+        * bool(outcome.built.uncertain and sample.varies),
     )
 
 
@@ -109,7 +114,7 @@ def _risks() -> list[str]:
     return [column for column in statistics.risk_columns() if column != "unserved_kwh"]
 
 
-def _with_notes(table: Table, *notes: str) -> Table:
+def with_notes(table: Table, *notes: str) -> Table:
     table.caption = "\n".join(f"  {note}" for note in notes if note) or None
     table.caption_justify = "left"
     table.min_width = 2 + max(map(len, notes))
@@ -157,7 +162,7 @@ def _variants_table(result: Result) -> Table:
             cells |= {column: "none found" for column in sizes if column in cells}
         table.add_row(name, *cells.values())
     varies, left_out = any(o.sample.varies for o in outcomes.values()), len(means) - _MOST_ROWS
-    return _with_notes(
+    return with_notes(
         table,
         f"{'But for sizes, figures' if sizes else 'Figures'} are averages." * varies,
         f"{left_out:,} more are in variants.csv." * (left_out > 0),

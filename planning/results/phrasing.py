@@ -41,12 +41,16 @@ def counted(count: float, noun: str) -> str:
 
 
 def rounded(value: float, *ends: float | None) -> str:
-    """To what is known, given the ends of its intervals: three digits, or two if those are wide."""
+    """To what is known, given the ends of its intervals: three digits, or two if those are wide.
+
+    After a leading 1, two digits may move it by 5 %, so that takes wider intervals.
+    """
     if abs(value) < _NEGLIGIBLE:
         return f"under {_NEGLIGIBLE:g}" if value > _NOISE else "0"
     doubt = max((abs(end - value) for end in ends if end is not None), default=0.0)
     second_digit = 10.0 ** (math.floor(math.log10(abs(value))) - 1)
-    return exact(float(f"{value:.{2 if doubt >= second_digit / 2 else 3}g}"))
+    is_rough = doubt >= second_digit * (2 if abs(value) < 20 * second_digit else 0.5)
+    return exact(float(f"{value:.{2 if is_rough else 3}g}"))
 
 
 def about(value: float, *ends: float | None) -> str:
@@ -100,6 +104,12 @@ def figure(value: Any) -> str:
 def number(estimate: Estimate, places: int | None = None) -> str:
     places = decimals(estimate) if places is None else places
     return "-" if estimate.value is None else f"{estimate.value:,.{places}f}"
+
+
+def is_fixed(estimate: Estimate) -> bool:
+    """Whether every scenario gives the same."""
+    _, low, high = estimate
+    return low is not None and high is not None and math.isclose(low, high, abs_tol=_NOISE)
 
 
 def interval(estimate: Estimate, places: int | None = None) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from planning.results import phrasing
 from planning.study.life import changing_keys
+from planning.study.uncertain_keys import enabled
 
 if TYPE_CHECKING:
     from montecarlo.estimates import Estimate
@@ -19,14 +20,14 @@ class Sample(NamedTuple):
 
     distinct: int  # how many can differ
     is_random: bool
-    span: str  # of one, as in "year"
+    span: str  # of one, as in "year"; "scenario" if it is a whole life, or has uncertain inputs
 
     @classmethod
     def of(cls, study: Study, summary: Mapping[str, Any]) -> Sample:
         """From a variant's part of summary.json."""
         days = study.time.days
         span = {1: "day", 7: "week", 365: "year", 366: "year"}.get(days, f"{days}-day period")
-        span = "scenario" if changing_keys(study) else span
+        span = "scenario" if changing_keys(study) or enabled(study) else span
         return cls(summary["distinct_scenarios"], summary["is_random"], span)
 
     @property
@@ -47,7 +48,9 @@ class Sample(NamedTuple):
 
     @property
     def _plural(self) -> str:
-        return f"simulated {self.span}s" if self.is_random else f"{self.span}s given"
+        if not self.is_random:
+            return f"{self.span}s given"
+        return "scenarios" if self.span == "scenario" else f"simulated {self.span}s"
 
     def share(self, percent: float, *, is_counted: bool = False) -> str:
         """As in "in 95 % of simulated years". It never overstates, and may be empty."""
@@ -61,6 +64,6 @@ class Sample(NamedTuple):
 
     def said(self, estimate: Estimate, unit: str = "", places: int | None = None) -> str:
         """With its interval, if it has one."""
-        if self.has_intervals:
+        if self.has_intervals and not phrasing.is_fixed(estimate):
             return phrasing.said(estimate, unit, places)
-        return phrasing.number(estimate._replace(low=None), places) + unit
+        return phrasing.figure(estimate.value) + unit

@@ -15,12 +15,14 @@ from planning.assessment.money import OWNER_COST
 from planning.results import columns, exceedance
 from planning.results.phrasing import about, counted, figure, in_money, listed, number, rounded
 from planning.results.statistics import is_only_counted
+from planning.study.uncertain_keys import enabled
 
 if TYPE_CHECKING:
     from planning.results.outcome import Outcome
 
 _NOTABLE_DOUBT = 0.1  # of the headline, to either side
 _SLIGHT_LOSS = 0.002  # of the net present cost: the system is then as good as its baseline
+_NOTABLE_UNSERVED_PCT = 0.1
 _HEADLINES = {
     "energy_kwh": "the energy needed",
     "power_kw": "the power needed",
@@ -79,7 +81,11 @@ def loss(outcome: Outcome) -> str:
     slight = -_SLIGHT_LOSS * abs(outcome.scenarios.net_present_cost.mean())
     if usual < slight:
         amount = about(-usual, -cautious) + money
-        return f"it costs {amount} more than the baseline" if has_baseline else f"it loses {amount}"
+        if not has_baseline:
+            return f"it loses {amount}"
+        spared_pct = outcome.baseline_rows.unserved_pct.mean() - outcome.rows.unserved_pct.mean()
+        unlike = ", which serves less of the load" * bool(spared_pct > _NOTABLE_UNSERVED_PCT)
+        return f"it costs {amount} more than the baseline{unlike}"
     if cautious >= slight or not outcome.sample.has_intervals:
         return ""
     lenders = outcome.tables[exceedance.NAME].set_index("measure")
@@ -97,7 +103,8 @@ def dear_outcome(outcome: Outcome) -> str:
     if cautious - usual <= _NOTABLE_DOUBT * abs(usual):
         return ""
     amount = rounded(cautious, usual) + in_money(outcome.variant.study)
-    return f"there is one chance in ten that the cost is over {amount}"
+    cause = ", given the uncertain inputs" * bool(outcome.built.uncertain)
+    return f"there is one chance in ten that the cost is over {amount}{cause}"
 
 
 def broken_limits(outcome: Outcome, but_for: Collection[str] = ()) -> str:
@@ -190,6 +197,10 @@ def foresight_details(outcome: Outcome) -> Iterator[str]:
 
 def doubt_details(outcome: Outcome) -> Iterator[str]:
     """What the spread covers."""
+    if outcome.built.uncertain:
+        count = len(enabled(outcome.variant.study))
+        others = ", as well as weather and other chance" * outcome.built.is_random_at_means
+        yield f"The scenarios' spread covers {counted(count, 'uncertain input')}{others}."
     uncertainty = outcome.answer_uncertainty
     if said := uncertainty and uncertainty.sentence(outcome.headline, outcome.variant.study):
         yield said.strip()

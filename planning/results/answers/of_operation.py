@@ -52,7 +52,8 @@ def _decision(outcome: Outcome) -> str:
     caveats = (
         missed,
         clauses.broken_limits(outcome, but_for=["heat_unserved_kwh"]),
-        clauses.loss(outcome) or clauses.dear_outcome(outcome),
+        clauses.loss(outcome),
+        clauses.dear_outcome(outcome),
         clauses.short_record(outcome),
         clauses.lone_draw(outcome),
     )

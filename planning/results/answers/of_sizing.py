@@ -55,7 +55,7 @@ def _found(outcome: Outcome, size: SimulatedSize) -> Answer:
     if size.verdict == "not needed":
         first = f"no battery is needed: with none, {_target(sample, size)}"
     cost = clauses.life_cost(outcome)
-    caveats = clauses.broken_limits(outcome), *_doubts(outcome)
+    caveats = clauses.broken_limits(outcome), clauses.dear_outcome(outcome), *_doubts(outcome)
     said = decision(first, [cost and f"the system's {cost}"], caveats)
     if size.verdict == "not needed":
         return Answer(said, [])
@@ -99,7 +99,11 @@ def _not_found(sample: Sample, size: SimulatedSize) -> Answer:
     held = f"does that only {sample.share(size.held_pct)}" if size.held_pct else "falls short"
     return Answer(
         f"{first} The last that was tried, {_energy_and_power(size)}, {held}.",
-        ["The other figures are its own.", "Look at why load is shed, in the worst day's chart."],
+        [
+            "Charge that it starts with and does not regain counts as unserved.",
+            "The other figures are its own.",
+            "Look at why load is shed, in the worst day's chart.",
+        ],
     )
 
 

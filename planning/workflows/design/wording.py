@@ -8,7 +8,7 @@ from planning.assessment.annual import by_year
 from planning.results import columns, phrasing
 from planning.results.answers import clauses
 from planning.results.outcome import Outcome
-from planning.results.phrasing import about, exact, figure, in_money, listed, number, sentence
+from planning.results.phrasing import about, exact, figure, in_money, listed, sentence
 from planning.results.record_uncertainty import RecordInterval
 from planning.results.sample import Sample
 from planning.study.design import Design
@@ -44,7 +44,8 @@ class Wording:
             self._short_record or clauses.short_record(check),
             self.lost_load,
             clauses.broken_limits(check, self._allowed_troubles),
-            clauses.loss(check) or clauses.dear_outcome(check),
+            clauses.loss(check),
+            clauses.dear_outcome(check),
             "a better system may lie beyond the sizes tried" * may_be_beaten,
             clauses.lone_draw(check),
         ]
@@ -189,8 +190,8 @@ def about_binding(standings: list[Standing], study: Study, meets: bool) -> Itera
         outcome = "save anything" if meets else "be enough"
         yield f"Among the sizes tried, relaxing one target alone would not {outcome}."
     for target, relaxed in sorted(binding, key=lambda pair: -(pair[1].saving.value or 0)):
-        gain = f"save about {number(relaxed.saving)}{in_money(study)}"
+        gain = f"save {about(relaxed.saving.value or 0, *relaxed.saving[1:])}{in_money(study)}"
         yield (
-            f"The target that {_in_words(target, study)} binds: relaxing it to "
+            f"The target that {_in_words(target, study)} is binding: a limit of "
             f"{exact(relaxed.limit)} would {gain if meets else 'allow a design'}."
         )

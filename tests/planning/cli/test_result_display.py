@@ -20,7 +20,11 @@ SITE = {
     "economics": {},
 }
 NOISY = {"scenarios": 16, "load": {"town": {"demand_kw": 40, "sd_pct": 25}}}
-SIZED = {"battery": {"sizing": {"method": "simulated"}}, "economics": None}
+SIZED = {
+    "battery": {"sizing": {"method": "simulated"}},
+    "strategy": {"kind": "cycle_charging"},
+    "economics": None,
+}
 SEARCHED = {
     "battery": {"capital": {"cost_per_kwh": 300}},
     "strategy": {"kind": "cycle_charging"},
@@ -108,9 +112,19 @@ def test_a_system_that_does_not_pay_says_so(printed):
     assert float(said[1].replace(",", "")) == pytest.approx(loss, rel=0.005)
 
 
+def test_an_uncertain_price_is_named_as_the_cause_of_the_spread(printed):
+    price = {"unit.d.cost_per_kwh": {"uniform": [0.1, 0.5]}}
+    tables = {"scenarios": 64, "battery": {"enabled": False}, "uncertain": price}
+    out, _, summary = printed(tables, "--verbose")
+    said = re.search(r"one chance in ten .* over ([\d,]+), given the uncertain inputs", out)
+    mean = summary["distributions"]["net_present_cost"]["mean"]["value"]
+    assert float(said[1].replace(",", "")) == pytest.approx(mean * 0.46 / 0.3, rel=0.03)
+    assert "covers 1 uncertain input." in out and "simulated" not in out
+
+
 def test_a_sweep_gives_its_range_and_each_warning_once(printed):
     sweep = {"sweep": {"heat_load.baths.demand_kw": [*range(1, 8)]}, "economics": None}
-    heat = {"heat_load": {"baths": {"demand_kw": 1}}}
+    heat = {"heat_load": {"baths": {"demand_kw": 1}}, "battery": {"enabled": False}}
     out, err, summary = printed(sweep | heat)
     assert out.startswith("Across the 7 variants") and tables_in(out) == 1
     assert len(summary["warnings"]) == 7 and err.count("warning:") == 1

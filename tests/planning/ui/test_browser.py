@@ -102,6 +102,7 @@ def test_two_files_become_a_recommended_system_and_a_report(server, tabs, sand_p
 
     page.get_by_role("button", name="General").click()
     enter(page, "Scenarios", "16")  # this, the days and the years, only to keep the test short
+    page.get_by_role("button", name="Time", exact=True).click()
     enter(page, "Days", "7")
     page.get_by_role("button", name="Economics").click()
     enter(page, "Years", "2")
