@@ -20,7 +20,7 @@ from planning.readers.text import MAX_BYTES, decode, read_bytes
 
 NAME = "name"
 _SEPARATORS = ",;\t|"
-_COMMENT = "#"
+_COMMENT = "#", "```"
 
 
 class NamedRows(NamedTuple):

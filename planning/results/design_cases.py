@@ -15,6 +15,7 @@ from planning.study.variants import Expanded, sweep_axes
 
 TABLE = "designs"
 FOUND, CLOSEST, FAILED = "found", "target not met", "failed"
+_FOR_A_CLIENT = {"fuelled unit": "generator", "tie": "grid"}
 _MOST_LINES, _MOST_CHANGES = 12, 2
 
 
@@ -75,7 +76,10 @@ def cost_column(table: pd.DataFrame) -> str:
 def outcomes(table: pd.DataFrame) -> list[str]:
     """Each case's kind of system, or why it has none."""
     words = {CLOSEST: "no system meets the target", FAILED: "not designed"}
-    kinds = table.kind.replace("nothing", "buy nothing")
+    kinds = [
+        " + ".join(_FOR_A_CLIENT.get(name, name) for name in names) + " alone" * (len(names) == 1)
+        for names in table.kind.str.split(" + ", regex=False)
+    ]
     return [words.get(status, kind) for status, kind in zip(table.status, kinds, strict=True)]
 
 

@@ -24,6 +24,7 @@ KEY = "variants_file"
 # As spreadsheets write them, in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _TRUE = "true", "yes", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"
 _FALSE = "false", "no", "falsch", "faux", "falso", "onwaar"
+_SUMS = "total", "totals", "grand total", "sum", "summe", "gesamt", "average"
 _TEXTS = "description", "turbine", "sheet", "case"  # keys whose value may look like a number
 _CHOICES = "fuel", "kind", "model", "chemistry", "shape", "objective", "metering"
 
@@ -76,6 +77,10 @@ def _names(sheet: "NamedRows", taken: list[Any]) -> dict[int, str]:
     for row, cells in sheet.rows.items():
         if not (name := cells[at]):
             raise InputError(f"row {row}, column name: it is empty; name the row, or delete it")
+        if name.casefold() in _SUMS:
+            raise InputError(f"row {row}, column name: {name} is no variant; start it with #")
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+            raise InputError(f"row {row}, column name: it has a control character; retype it")
         if name in rows or name in taken:
             other = f"row {rows[name]}" if name in rows else "a [[variant]] of the study"
             raise InputError(f"row {row}, column name: {other} is {name} too; rename one")
@@ -103,7 +108,7 @@ def _keys(sheet: "NamedRows", document: dict[str, Any]) -> Iterator[tuple[int, s
 def _spelt(header: str, document: dict[str, Any]) -> str:
     """A misspelt asset is refused, since it would be added beside the one that was meant."""
     ((path, _),) = overrides.leaves({header: None})
-    parts = [part.lower() for part in path]
+    parts = [part.lower().replace(" ", "_") for part in path]
     table: Any = document
     for k, given in enumerate(path):
         is_asset = k > 0 and parts[k - 1] in KINDS and parts[: k - 1] in ([], ["design", "sizes"])
@@ -115,8 +120,9 @@ def _spelt(header: str, document: dict[str, Any]) -> str:
                 f"column {header}: the study has no {parts[k - 1]} named {given}, not even one "
                 f"with enabled = false; {suggest(given, names)}"
             )
-        parts[k] = given if given in names else alike[0] if alike else parts[k]
-        table = table[parts[k]] if alike else None
+        if alike or is_asset:
+            parts[k] = alike[0] if alike and given not in names else given
+        table = table[parts[k]] if parts[k] in names else None
     return ".".join(parts)
 
 

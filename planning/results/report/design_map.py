@@ -1,7 +1,6 @@
 """The report of many designs: the best kind of system, its sizes and its cost, case by case."""
 
 import itertools
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,8 +10,10 @@ import pandas as pd
 from planning.results import columns, design_cases
 from planning.results.design_cases import FOUND, Axis
 from planning.results.phrasing import counted, exact, rounded
-from planning.results.report import parts
+from planning.results.report import assumptions, parts
 from planning.results.report.parts import Chart, Report, Section, Table, numbers, plain
+from planning.results.report.subject import Subject
+from planning.results.report.words import NO_BREAK
 from planning.results.stored import StoredResult
 from planning.study.labels import Label, label_of
 
@@ -20,6 +21,13 @@ _COLOURS = parts.SKY, parts.ORANGE, parts.GREEN, parts.YELLOW, parts.PURPLE, par
 _SYMBOLS = "circle", "square", "diamond", "triangle-up", "cross", "x", "star"
 _NO_DESIGN = "#d9d9d9"
 _MOST_MAPS, _MOST_BARS, _MOST_ROWS = 6, 60, 500
+_MOST_UNBROKEN = 28  # letters of a cell that is kept on one line
+_METHOD = [
+    "Each case has its own search for the cheapest system that meets the targets, and that system "
+    "is then checked. Costs are in today's money, over the project's life. They and the net present "
+    "value are means over the check's scenarios, and the IRR and the payback are medians.",
+    "A target holds “within error” where the check has too few scenarios to tell either way.",
+]
 _MOST_WRITTEN = 10  # cells across a map, for each to have its figure
 
 
@@ -35,11 +43,9 @@ def contents(result: StoredResult) -> Report:
         ]
     except (KeyError, AttributeError, ValueError) as error:
         raise result.damaged("", f"its files do not agree with one another ({error})") from None
-    method = (
-        "Each case has its own search for the cheapest system that meets the targets. Its costs "
-        "are means over the scenarios of its check, and its IRR and payback are medians."
-    )
-    sections.append(Section("Assumptions", [[method]]))
+    inputs = assumptions.in_words(Subject(result, study.name, study))
+    inputs = inputs._replace(caption="The study's main inputs, which each case changes in part.")
+    sections.append(Section("Assumptions", [_METHOD, inputs]))
     about = study.description.rstrip(".") + ". " * bool(study.description)
     about += f"A design for each of {counted(len(result.summaries), 'case')}."
     return Report(study.name, about, [answer["sentence"]], [s for s in sections if s.parts])
@@ -54,6 +60,10 @@ def _short(amount: float) -> str:
         if abs(amount) >= size:
             return rounded(amount / size) + suffix
     return rounded(amount)
+
+
+def _unbroken(text: str) -> str:
+    return text.replace(" ", NO_BREAK) if len(text) <= _MOST_UNBROKEN else text
 
 
 def _tint(colour: str) -> str:
@@ -210,9 +220,8 @@ class _Designs:
             )
             for axis in (across, up)
         )
-        y["title"]["text"] = "<br>".join(
-            map(plain, textwrap.wrap(_titled(up.label(self._study)), 30))
-        )
+        text, unit = up.label(self._study)
+        y["title"]["text"] = plain(text) + f"<br>({plain(unit)})" * bool(unit)
         height = min(900, max(240, 90 + (46 if keys else 30) * len(up.values)))
         return parts.chart(caption, [heat, *keys], x, y, height=height, showlegend=bool(keys))
 
@@ -257,7 +266,7 @@ class _Designs:
 
         def table(caption: str, cells: dict[str, Any], texts: int = 0) -> Table:
             whole = cases | cells
-            lines = [*zip(*whole.values(), strict=False)]
+            lines = [[*map(_unbroken, line)] for line in zip(*whole.values(), strict=False)]
             return Table(caption + more, [*whole], lines, len(cases) + texts)
 
         def written(names: Sequence[str], write: Any) -> dict[str, list[str]]:

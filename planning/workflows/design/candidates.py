@@ -31,6 +31,7 @@ from planning.workflows.design.targets import Target, simulated, strain_of, targ
 Sizes: TypeAlias = Mapping[str, float]  # by dotted key
 
 _TELLING_FAILURES = 10
+_NEAR_PER_AXIS = 4
 _INDIFFERENCE = 0.001  # of the cost. Sizes that are 2 % apart differ by less
 _MOST_JUDGED = 64  # scenarios of a search whose finalists meet the targets on every year too
 
@@ -67,6 +68,9 @@ def candidate_built(study: Study, sizes: Sizes, cache: Cache, *, is_of_every_yea
 
 class Shared(Protocol):
     """Simulations that other designs have too, at other prices."""
+
+    @property
+    def tried(self) -> Sequence[Sizes]: ...
 
     def builts(self, sizes: Sequence[Sizes], *, is_of_every_year: bool) -> list[Built]: ...
 
@@ -112,11 +116,22 @@ class Candidates:
     @property
     def starts(self) -> list[Point]:
         """The nearest to the sizes that did well in like studies."""
-        return [
-            tuple(int(np.abs(np.array(axis) - sizes[key]).argmin()) for key, axis in axes.items())
-            for sizes in self._starts
-            if sizes.keys() == (axes := self.axes).keys()
+        return self._points(self._starts)
+
+    def shared_near(self, point: Point) -> list[Point]:
+        """The nearest that like studies have simulated, and which therefore need only be priced."""
+        tried = self._points(self._shared.tried if self._shared else ())
+        return sorted(tried, key=lambda other: math.dist(other, point))[
+            : _NEAR_PER_AXIS * len(point)
         ]
+
+    def _points(self, systems: Sequence[Sizes]) -> list[Point]:
+        systems = [sizes for sizes in systems if sizes.keys() == self.axes.keys()]
+        places = (
+            np.abs(np.subtract.outer([sizes[key] for sizes in systems], axis)).argmin(axis=1)
+            for key, axis in self.axes.items()
+        )
+        return [*zip(*(each.tolist() for each in places), strict=True)]
 
     def _afresh(self) -> "Candidates":
         others = copy.copy(self)

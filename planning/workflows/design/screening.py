@@ -34,6 +34,8 @@ _CLOSE = 0.05  # of the cost
 _ROUGH = Effort(spread_per_axis=2, most_per_axis=40, whole_grid=64, reach=(WIDE, NARROW))
 _ROUGH_KIND = Effort(spread_per_axis=0, most_per_axis=4, reach=(WIDE, WIDE / 2))
 _FINE = Effort(spread_per_axis=0, most_per_axis=60, reach=(NARROW / 2, FINEST))
+_FROM_STARTS = Effort(spread_per_axis=0, most_per_axis=60, reach=(NARROW, NARROW / 2))
+_CLOSE_KIND = Effort(spread_per_axis=0, most_per_axis=3, reach=(WIDE / 2, WIDE / 2))
 _RECOUNT = Effort(spread_per_axis=0, most_per_axis=8, reach=(WIDE / 2, NARROW / 2))
 _WHOLE_GRID_OF_FEW = 128  # where no candidate will need more than its first scenarios
 
@@ -118,6 +120,19 @@ def _explore_kinds_of_lattice(candidates: Candidates, best: Point) -> None:
                 screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _ROUGH_KIND)
 
 
+def _explore_close_kinds(candidates: Candidates, best: Point) -> None:
+    """What was the best of another kind in a like study may be far from its best in this one."""
+    aim, leader = candidates.aim, trial_of(candidates.targets, candidates.frames[best])
+    for _, grid in _kinds(candidates):
+        assert isinstance(grid, Lattice)
+        if grid.among([best]) or not (grid := grid.without_slivers()).among(candidates.frames):
+            continue
+        found = screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CHOOSING)
+        excess = aim.excess(trial_of(candidates.targets, candidates.frames[found.best]), leader)
+        if excess < _CLOSE * abs(aim.objective(leader.costs)):
+            screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CLOSE_KIND)
+
+
 def _explore_counts(candidates: Candidates, grid: Lattice, best: Point) -> None:
     """One machine more or fewer is a long step, which the other sizes must be fitted to."""
     for axis, key in enumerate(candidates.axes):
@@ -141,11 +156,13 @@ def _close_in(candidates: Candidates, grid: Lattice, failed: Collection[Point]) 
     def roughly(effort: Effort) -> Point:
         return bounded(screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, effort)).best
 
-    effort = _FINE
+    effort = _FROM_STARTS if candidates.starts else _FINE
     if not candidates.frames:
         if starts := grid.among(candidates.starts):
             candidates.simulate(dict.fromkeys(starts, candidates.first_scenarios))
-            effort = _FINE._replace(reach=(NARROW, FINEST))
+            near = grid.among(candidates.shared_near(roughly(_CHOOSING)))
+            candidates.simulate(dict.fromkeys(near, candidates.first_scenarios))
+            _explore_close_kinds(candidates, roughly(_CHOOSING))
         else:
             best = roughly(_ROUGH)
             _explore_kinds_of_lattice(candidates, best)
@@ -252,7 +269,8 @@ def _near_starts(candidates: Candidates, grid: Grid, failed: Collection[Point]) 
         return None
     first = range(min(FIRST_SCENARIOS, aim.scenarios))
     trials = candidates.evaluate(dict.fromkeys(starts, first))
-    found = _walk(candidates, grid, starts[0], failed)
+    likeliest = screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CHOOSING, failed)
+    found = _walk(candidates, grid, likeliest.best if likeliest.meets else starts[0], failed)
     if found is None:
         return None
     # Another kind of system, or another bus, may have come close, and be a leap away.

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import tomlkit
 
@@ -31,6 +32,7 @@ from planning.workflows.many_designs.repricing import ALIKE, SAME, Priced, Simul
 from planning.workflows.preparing import prepare
 
 _FIRST_CHECKED, _PRECISION = 128, 0.005  # the half-interval of the cost, as a share of it
+_IN_A_KIND = "tie", "unit", "hydro", "renewable", "storage"
 _COSTS = "capital_cost", "net_present_cost", OWNER_COST, "levelised_cost_per_kwh"
 # One that a scenario may lack is a median, in which such a scenario counts as the worst.
 _RETURNS = {"net_present_value": None, "irr_pct": -math.inf, "payback_years": math.inf}
@@ -136,7 +138,7 @@ def designed(
     judged = summary.figures(candidates, check.rows)
     figures = {name: rows[name].mean() for name in _COSTS if name in rows}
     figures |= {"cvar_cost": judged["cvar_cost"].value} if "cvar_cost" in judged else {}
-    for name, worst in _RETURNS.items() if "net_present_value" in rows else ():
+    for name, worst in _RETURNS.items() if np.any(rows.get("net_present_value", 0)) else ():
         figures[name] = rows[name].mean() if worst is None else rows[name].fillna(worst).median()
     for target in shown_with(candidates.targets):
         figures[target.column], _ = target.reached(check.rows, goal.in_years_pct / 100)
@@ -145,23 +147,28 @@ def designed(
     figures = {name: float(value) if _is_number(value) else None for name, value in figures.items()}
     is_random = not prepared.distinct_scenarios
     holds = summary.holds(goal, judged, is_random) if found.meets else "no"
-    kinds = {
-        screening.kind_name(has): each for has, each in screening.best_of_kinds(candidates, found)
-    }
+    kinds = [*screening.best_of_kinds(candidates, found)]
     paths = paths_in(study.document())
     return Case(
         FOUND if found.meets else CLOSEST,
         _summary(outcome, found, summary.system_in_words(sizes, chosen), is_random=is_random),
-        next(kind for kind, each in kinds.items() if each.best == found.best),
+        _kind(chosen, next(has for has, each in kinds if each.best == found.best)),
         sizes,
         figures | {"holds": holds, "scenarios": len(rows)},
         [
             (notice.code, notice.key, str(notice), notice.is_assumption)
             for notice in dict.fromkeys(notices)
         ],
-        [candidates.sizes(each.best) for each in kinds.values() if each.best != found.best],
+        [candidates.sizes(each.best) for _, each in kinds if each.best != found.best],
         tomlkit.dumps(with_paths(chosen.document(), lambda path: str(paths.index(path)))),
     )
+
+
+def _kind(chosen: Study, has: dict[str, bool]) -> str:
+    """What it buys, after the kinds of supply and storage that it has anyway."""
+    given = [key.partition(".")[0] for key, _, _ in chosen.enabled(*_IN_A_KIND)]
+    given += ["battery"] * bool(chosen.battery.enabled and chosen.battery.kwh_at(100))
+    return screening.kind_name({name: True for name in given if name not in has} | has)
 
 
 def _is_number(value: float | None) -> bool:

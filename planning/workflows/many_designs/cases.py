@@ -8,6 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
+import numpy as np
+
 from planning.errors import InputError
 from planning.readers.series.parts import MAX_BYTES
 from planning.readers.text import read_bytes
@@ -15,6 +17,7 @@ from planning.results.design_cases import FAILED
 from planning.study import overrides
 from planning.study.paths import paths_in
 from planning.study.schema import Study
+from planning.study.sizes import is_size
 from planning.study.uncertain_keys import enabled
 from planning.study.variants import Expanded, each_variant, has_variants, sweep_axes
 from planning.system.models import expanded
@@ -176,7 +179,7 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
             cases[k] = _failed(each, each.fault, cases.values())
         else:
             families[each.plant].append(k)
-    checkpoint = job.workers.checkpoint
+    checkpoint, faulty = job.workers.checkpoint, len(cases)
     digests = {_digest([planned[k] for k in family]): family for family in families.values()}
     checkpoint.finished = {d: checkpoint.finished[d] for d in digests if d in checkpoint.finished}
     if count := sum(map(len, checkpoint.finished.values())):
@@ -190,7 +193,9 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
         simulations = Simulations(job.workers, job.cache) if is_shared else None
         for k in family:
             variant = planned[k].variant
-            _LOG.info(f"Case {len(cases) + 1:,} of {len(planned):,}: {variant.name}")
+            _LOG.info(
+                f"Case {len(cases) + 1 - faulty:,} of {len(planned) - faulty:,}: {variant.name}"
+            )
             try:
                 cases[k] = designed(variant.study, job, _starts(k, planned, cases), simulations)
             except (OSError, MemoryError):  # of the disk or the cluster, which the next needs too
@@ -243,4 +248,13 @@ def _starts(k: int, planned: list[_Planned], cases: dict[int, Case]) -> list[Siz
     }
     nearest = sorted(distances, key=lambda other: (distances[other], -other))[:_NEIGHBOURS]
     winners = [cases[other].sizes for other in nearest]
-    return [*winners, *cases[nearest[0]].runners_up] if nearest else []
+    if not nearest:
+        return []
+    # Across a corner of a map, the change along one side is likely to be that along the other.
+    corner = tuple(np.sum([planned[other].place for other in nearest], axis=0) - place)
+    for before in (cases[other].sizes for other in distances if planned[other].place == corner):
+        if len(winners) == 2 and all(sizes.keys() == before.keys() for sizes in winners):
+            a, b = winners
+            sizes = filter(is_size, before)
+            winners.append(a | {key: max(0, a[key] + b[key] - before[key]) for key in sizes})
+    return [*winners, *cases[nearest[0]].runners_up]

@@ -68,6 +68,10 @@ class _Simulated:
         self._ready.update(new)
         return [self._builts[key] for key in keys]
 
+    @property
+    def tried(self) -> list[Sizes]:
+        return [dict(key[0]) for key in self._builts if key in self._ready and not key[1]]
+
     def controller(self, key: _Key) -> str:
         """A digest of all that the dispatch goes by. It is asked before any plan is made."""
         stages = self._built(key).simulation.stages
@@ -81,6 +85,10 @@ class Priced:
         self._study, self.simulated = study, simulated
         self._fuel_factor = fuel_level(study) / fuel_level(simulated.study)
         self._projects: dict[_Key, money.Project] = {}
+
+    @property
+    def tried(self) -> list[Sizes]:
+        return self.simulated.tried
 
     def builts(self, sizes: Sequence[Sizes], *, is_of_every_year: bool) -> list[Built]:
         return self.simulated.ready([_key(each, is_of_every_year) for each in sizes])

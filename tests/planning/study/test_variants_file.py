@@ -100,6 +100,7 @@ def test_paths_start_at_the_sheet_and_rows_follow_the_variants(opened, tmp_path)
         ("name,load.twon.demand_kw\nA,5", ["load.twon.demand_kw", "did you mean town"]),
         ("name,district\nA,North", ["column district", "#"]),
         ("name,load.town.sd_pct\nA,5\nA,6", ["row 3", "row 2"]),
+        ("name,load.town.sd_pct\nA,5\nTotal,5", ["row 3", "Total"]),
         ("name,load.town.sd_pct\n,5", ["row 2", "column name"]),
         ("name,load.town.sd_pct\nA,5,5", ["row 2", "column 3"]),
         ("name,load.town.sd_pct,Load.town.sd_pct\nA,5,6", ["Load.town.sd_pct", "twice"]),

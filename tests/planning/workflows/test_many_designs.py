@@ -54,7 +54,7 @@ def test_a_map_of_prices_matches_hand_calculation_and_shares_its_simulations(wri
     sizes, costs = zip(*map(by_hand, table[FUEL], table[PV_COST]), strict=True)
     assert table[PV].tolist() == [*sizes] and {*sizes} == {0, 10, 20}
     assert table.net_present_cost.tolist() == pytest.approx(costs)
-    assert table.kind.tolist() == ["PV" if size else "nothing" for size in sizes]
+    assert table.kind.tolist() == ["fuelled unit" + " + PV" * bool(size) for size in sizes]
     saved = (table[FUEL] * 87_600 - table.net_present_cost)[table[PV] > 0]
     assert table.net_present_value[table[PV] > 0].tolist() == pytest.approx(saved.tolist())
     assert simulated < 5 * 8  # a design run alone takes 8
@@ -114,7 +114,7 @@ def test_failing_sites_stop_no_other_and_the_result_needs_no_sheet(cli, write_st
     (tmp_path / "broken.csv").write_text("hello")
     study = write_study(**SUNNY, variants_file="sites.csv")
     status, out, errors = cli("design", study, "--jobs", 1, "--out", "out", "--export", "xlsx")
-    assert status == 1 and "5 of 5" in errors and "too weak" in out
+    assert status == 1 and "4 of 4" in errors and "too weak" in out
     sheet.unlink()
     stored = gridsizer.load_result("out")
     table = stored.tables["designs"]
