@@ -24,8 +24,8 @@ _MOST_MAPS, _MOST_BARS, _MOST_ROWS = 6, 60, 500
 _MOST_UNBROKEN = 28  # letters of a cell that is kept on one line
 _METHOD = [
     "Each case has its own search for the cheapest system that meets the targets, and that system "
-    "is then checked. Costs are in today's money, over the project's life. They and the net present "
-    "value are means over the check's scenarios, and the IRR and the payback are medians.",
+    "is then checked. Costs are in today's money, over the project's life. They and the net "
+    "present value are means over the check's scenarios, and the IRR and the payback are medians.",
     "A target holds “within error” where the check has too few scenarios to tell either way.",
 ]
 _MOST_WRITTEN = 10  # cells across a map, for each to have its figure

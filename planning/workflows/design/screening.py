@@ -130,6 +130,9 @@ def _explore_close_kinds(candidates: Candidates, best: Point) -> None:
         found = screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CHOOSING)
         excess = aim.excess(trial_of(candidates.targets, candidates.frames[found.best]), leader)
         if excess < _CLOSE * abs(aim.objective(leader.costs)):
+            # A little of what it adds may pay where more does not.
+            between = grid.nearest(0.75 * grid.sizes([best]) + 0.25 * grid.sizes([found.best]))
+            candidates.simulate(dict.fromkeys(between, candidates.first_scenarios))
             screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CLOSE_KIND)
 
 
