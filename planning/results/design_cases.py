@@ -37,19 +37,17 @@ class Axis(NamedTuple):
         return labels[0]._replace(text=" and ".join(shared)) if labels[1:] else labels[0]
 
     def words(self, index: int) -> str:
-        value = self.values[index]
-        return (
-            exact(value)
-            if self.is_numeric
-            else {"True": "yes", "False": "no"}.get(str(value), str(value))
-        )
+        if isinstance(value := self.values[index], bool):
+            return "yes" if value else "no"
+        return value if isinstance(value, str) else exact(value)
 
 
 def axes_of(study: Study, variants: Sequence[Expanded], sizes: Collection[str]) -> list[Axis]:
     """Those with more than one value. Variants that each set just one number are a sweep of it."""
     axes, stride = list[Axis](), 1
     for key, values in reversed(sweep_axes(study).items()):
-        axes.insert(0, Axis([key], [variants[k * stride].swept[key] for k in range(len(values))]))
+        shown = (variants[k * stride].swept[key] for k in range(len(values)))
+        axes.insert(0, Axis([key], [v if isinstance(v, int | float) else str(v) for v in shown]))
         stride *= len(values)
     changes = [
         {".".join(path): value for path, value in overrides.leaves(variant.set)}

@@ -13,7 +13,7 @@ from planning.results.phrasing import counted, exact, rounded
 from planning.results.report import assumptions, parts
 from planning.results.report.parts import Chart, Report, Section, Table, numbers, plain
 from planning.results.report.subject import Subject
-from planning.results.report.words import NO_BREAK
+from planning.results.report.words import NO_BREAK, shortened
 from planning.results.stored import StoredResult
 from planning.study.labels import Label, label_of
 
@@ -43,7 +43,7 @@ def contents(result: StoredResult) -> Report:
         ]
     except (KeyError, AttributeError, ValueError) as error:
         raise result.damaged("", f"its files do not agree with one another ({error})") from None
-    inputs = assumptions.in_words(Subject(result, study.name, study))
+    inputs = assumptions.in_words(Subject(result, next(iter(result.summaries)), study))
     inputs = inputs._replace(caption="The study's main inputs, which each case changes in part.")
     sections.append(Section("Assumptions", [_METHOD, inputs]))
     about = study.description.rstrip(".") + ". " * bool(study.description)
@@ -211,7 +211,9 @@ class _Designs:
             parts.axis(
                 _titled(axis.label(self._study)),
                 tickvals=[*range(len(axis.values))],
-                ticktext=[plain(axis.words(k)) for k in self._order(axis)],
+                ticktext=[
+                    plain(shortened(axis.words(k), _MOST_UNBROKEN)) for k in self._order(axis)
+                ],
                 range=[-0.5, len(axis.values) - 0.5][
                     :: 1 if axis.is_numeric or axis is across else -1
                 ],

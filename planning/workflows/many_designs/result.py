@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from planning.errors import InputError, suggest
@@ -89,10 +90,13 @@ class ManyDesigns(Result):
     def _table(self) -> pd.DataFrame:
         figures = dict.fromkeys(name for _, case in self._cases for name in case.figures)
         figures = dict.fromkeys(sorted(figures, key=lambda name: name in ("holds", "scenarios")))
-        of_variants = [key for axis in self._axes for key in axis.keys if key != "variant"]
+        # Variants that each set one number are shown as a sweep of it.
+        first = next(iter(self._axes), design_cases.Axis(["variant"], [""]))
+        keys = [key for key in first.keys if key not in ("variant", *self._cases[0][0].swept)]
+        numbers = np.repeat(first.values, len(self._cases) // len(first.values)).tolist()
         rows = [
             {"variant": variant.name}
-            | {key: variant.study.value_of(key) for key in of_variants if key not in variant.swept}
+            | dict.fromkeys(keys, number)
             | {key: as_cell(value) for key, value in variant.swept.items()}
             | {"kind": case.kind}
             | dict.fromkeys(self._sizes)
@@ -102,7 +106,7 @@ class ManyDesigns(Result):
             | case.figures
             | {"status": case.status}
             | {"error": case.summary["answer"]["sentence"] if case.status == FAILED else ""}
-            for variant, case in self._cases
+            for (variant, case), number in zip(self._cases, numbers, strict=True)
         ]
         table = pd.DataFrame(rows)
         return table.astype({name: float for name in table if table[name].isna().all()})

@@ -63,13 +63,13 @@ def test_a_map_of_prices_matches_hand_calculation_and_shares_its_simulations(wri
 
 def test_a_price_that_steers_the_dispatch_is_simulated_again(write_study):
     """The unit displaces the tie only while it is the cheaper."""
+    prices = [{"name": f"at {price}", "set": {FUEL: price}} for price in (0.1, 0.2, 0.5)]
     tie = {"grid": {"max_import_kw": 50, "price_per_kwh": 0.25}}
-    study = write_study(
-        **SUNNY | {"strategy": {"kind": "commitment"}}, tie=tie, sweep={FUEL: [0.1, 0.2, 0.5]}
-    )
+    study = write_study(**SUNNY | {"strategy": {"kind": "commitment"}}, tie=tie, variant=prices)
     result = gridsizer.design(study, jobs=1)
     costs = [by_hand(price, 600)[1] for price in (0.1, 0.2, 0.25)]
     assert result.variants.net_present_cost.tolist() == pytest.approx(costs)
+    assert result.variants[FUEL].tolist() == [0.1, 0.2, 0.5]
     assert "between 0.1 and 0.2" in result.summary["answer"]["sentence"]
 
 
