@@ -12,7 +12,7 @@ from planning.system.scenario_inputs import FIRST_PILOT
 _PILOTS = 4
 # An error in the running cost passes within either share: of that cost, or of the input's effect.
 _OF_COST, _OF_EFFECT = 0.005, 0.1
-_OF_LOAD = 0.01  # the error that passes in the energy of any one source
+_OF_LOAD = 0.01  # the energy that prices may move to or from a source, for CO2 and hours follow it
 
 
 def is_steered(usual: Simulation, extremes: Sequence[Simulation]) -> bool:
@@ -32,7 +32,7 @@ def is_steered(usual: Simulation, extremes: Sequence[Simulation]) -> bool:
         (costs, kwh), (shared_costs, shared_kwh) = by_row(extreme.planned()), by_row(shared)
         effect = abs(costs.sum() - usual_costs.sum())
         allowed = max(_OF_COST * np.abs(costs).sum(), _OF_EFFECT * effect)
-        moved_kwh = np.abs(shared_kwh - kwh)[supply].max(initial=0.0)
+        moved_kwh = np.abs(shared_kwh - kwh)[supply].max() if factors else 0.0
         if abs(shared_costs.sum() - costs.sum()) > allowed or moved_kwh > _OF_LOAD * load_kwh:
             return True
     return False
