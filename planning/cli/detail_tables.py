@@ -186,7 +186,7 @@ def _comparison_table(systems: pd.DataFrame, sample: Sample) -> Table:
 
 
 def _returns_table(returns: pd.DataFrame, sample: Sample) -> Table:
-    levels = {"p50": "median" if sample.varies else "result"}
+    levels = {"p50": "median" if sample.has_intervals else "result"}
     levels |= {"p90": "P90: 90 % do as well or better"} if sample.has_intervals else {}
     table = new_table("over the project's life", *levels.values())
     for _, row in returns.iterrows():

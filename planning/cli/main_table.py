@@ -86,7 +86,7 @@ def _figures_table(outcome: Outcome) -> Table:
         ends = [*ends, *outcome.record_interval(column).values()] * sample.has_intervals
         name = label(column, study.currency)
         if column in _MEDIANS:
-            usual, name = of_life[column][0], name + " (median)" * sample.varies
+            usual, name = of_life[column][0], name + " (median)" * sample.has_intervals
         if column in of_life:
             bad = of_life[column][1]
         else:

@@ -197,7 +197,7 @@ def _about_sources(study: Study, built: Built) -> Iterator[Notice]:
             "replay",
             "weather.model",
             f"The scenarios replay the record, which has {years} different "
-            f"year{'s' * (years != 1)}. The intervals leave out how other years would differ.",
+            f"year{'s' * (years != 1)}. The results leave out how other years would differ.",
         )
 
 

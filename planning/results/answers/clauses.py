@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _NOTABLE_DOUBT = 0.1  # of the headline, to either side
 _SLIGHT_LOSS = 0.002  # of the net present cost: the system is then as good as its baseline
-_NOTABLE_UNSERVED_PCT = 0.1
+NOTABLE_UNSERVED_PCT = 0.1
 _HEADLINES = {
     "energy_kwh": "the energy needed",
     "power_kw": "the power needed",
@@ -84,7 +84,7 @@ def loss(outcome: Outcome) -> str:
         if not has_baseline:
             return f"it loses {amount}"
         spared_pct = outcome.baseline_rows.unserved_pct.mean() - outcome.rows.unserved_pct.mean()
-        unlike = ", which serves less of the load" * bool(spared_pct > _NOTABLE_UNSERVED_PCT)
+        unlike = ", which serves less of the load" * bool(spared_pct > NOTABLE_UNSERVED_PCT)
         return f"it costs {amount} more than the baseline{unlike}"
     if cautious >= slight or not outcome.sample.has_intervals:
         return ""

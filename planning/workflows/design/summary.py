@@ -15,6 +15,7 @@ from planning.assets.registry import KINDS
 from planning.notices import Notice, assumption, warning
 from planning.results.phrasing import exact, listed
 from planning.study.design import Design
+from planning.study.labels import name_in_words
 from planning.study.schema import Study
 from planning.workflows.design.candidates import Candidates, fair, owner_costs, trial_of
 from planning.workflows.design.resizing import is_site
@@ -154,9 +155,11 @@ def system_in_words(sizes: Mapping[str, float], study: Study) -> str:
             bought[table.from_year or 1].append(f"{times}{amount} of {name}")
         else:
             bought[1].append(f"no {name}")
-    return "; ".join(
-        f"in year {year}, " * (year > 1) + listed(parts) for year, parts in sorted(bought.items())
-    )
+    years = []
+    for year, items in sorted(bought.items()):
+        ordered = sorted(map(name_in_words, items), key=lambda item: item.startswith("no "))
+        years.append(f"in year {year}, " * (year > 1) + listed(ordered))
+    return "; ".join(years)
 
 
 def holds(design: Design, figures: Mapping[str, Estimate], is_random: bool) -> str:

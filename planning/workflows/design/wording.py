@@ -21,6 +21,7 @@ from planning.workflows.design.summary import system_in_words
 from planning.workflows.design.targets import Target, simulated, targets_of
 
 _NOTABLE_SHORTFALL_PCT = 2  # points by which the record may take the share below its target
+_ENOUGH_CAVEATS = 2
 
 
 @dataclass(frozen=True)
@@ -42,13 +43,14 @@ class Wording:
         caveats = [
             self._missed_in_check,
             self._short_record or clauses.short_record(check),
-            self.lost_load,
+            self.lost_load * (self._unserved_pct >= clauses.NOTABLE_UNSERVED_PCT),
             clauses.broken_limits(check, self._allowed_troubles),
             clauses.loss(check),
             clauses.dear_outcome(check),
-            "a better system may lie beyond the sizes tried" * may_be_beaten,
             clauses.lone_draw(check),
         ]
+        if may_be_beaten and sum(map(bool, caveats)) < _ENOUGH_CAVEATS:  # it has a warning too
+            caveats.append("a better system may lie beyond the sizes tried")
         # The cost, and whichever matters more, keep the sentence short.
         assurance = "" if any(caveats) else clauses.gain(check) or self._met
         return phrasing.decision(f"buy {self.system}", [cost, assurance], caveats)
@@ -58,6 +60,7 @@ class Wording:
         found = [
             *clauses.money_details(check),
             *self._search_details(),
+            self.lost_load and sentence(self.lost_load),
             *clauses.returns_details(check),
             *clauses.doubt_details(check),
             *others,
@@ -68,10 +71,15 @@ class Wording:
     @property
     def lost_load(self) -> str:
         """With no limit on it, the cheapest system may be one that sheds much of the load."""
-        unserved_pct = by_year(self.check.rows, "unserved_pct").mean(axis=0).max()
+        unserved_pct = self._unserved_pct
         if unserved_pct < 1e-6 or any(target.is_reliability for target in self._targets):
             return ""
         return f"it leaves {about(unserved_pct)} % of the load unserved, which no target limits"
+
+    @property
+    def _unserved_pct(self) -> float:
+        """In the worst year."""
+        return float(by_year(self.check.rows, "unserved_pct").mean(axis=0).max())
 
     @property
     def _sample(self) -> Sample:

@@ -105,6 +105,12 @@ def test_a_design_that_fails_says_so_first_and_warns(printed):
     assert all(text in err for text in summary["warnings"])
 
 
+def test_a_design_that_sheds_load_with_no_limit_says_so(printed):
+    design = {"min_renewable_pct": 0, "sizes": SEARCHED["design"]["sizes"]}
+    _, _, summary = printed(SEARCHED | {"design": design})
+    assert "4.76 % of the load unserved, which no target" in summary["answer"]["sentence"]
+
+
 def test_a_system_that_does_not_pay_says_so(printed):
     _, _, summary = printed({"load": {"town": {"demand_kw": 10}}})
     loss = -summary["distributions"]["net_present_value"]["mean"]["value"]
