@@ -106,7 +106,7 @@ def test_a_design_that_fails_says_so_first_and_warns(printed):
 
 
 def test_a_design_that_sheds_load_with_no_limit_says_so(printed):
-    design = {"min_renewable_pct": 0, "sizes": SEARCHED["design"]["sizes"]}
+    design = {"max_capital_cost": 10**6, "sizes": SEARCHED["design"]["sizes"]}
     _, _, summary = printed(SEARCHED | {"design": design})
     assert "4.76 % of the load unserved, which no target" in summary["answer"]["sentence"]
 
