@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
@@ -17,6 +18,8 @@ from planning.execution.cluster.client import Cluster, Scheduler
 from planning.execution.uncertain.steering import is_steered
 
 Progress: TypeAlias = Callable[[int, int], None]
+
+_LOG = logging.getLogger("gridsizer")
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -37,6 +40,7 @@ class Workers:
         self.checkpoint, self._progress = Checkpoint(), progress
         self._warm: set[object] = set()
         self._done = self._total = 0
+        self._is_apart_said = False
 
     def close(self) -> None:
         self.checkpoint.close()
@@ -100,6 +104,7 @@ class Workers:
         """For each system, a row for each of these scenarios."""
         tasks: list[tuple[Built, Sequence[int]]] = []
         for built, scenarios in wanted:
+            self._say_if_apart(built)
             missing = self.checkpoint.missing(built.digest, scenarios)
             if missing and repricing.applies(built):
                 for block in repricing.blocks(built, missing, self.rows):
@@ -115,6 +120,14 @@ class Workers:
             self.checkpoint.add(built.digest, block)
             self.count(done=len(block.scenarios))
         return [self.checkpoint.frame(built.digest, scenarios) for built, scenarios in wanted]
+
+    def _say_if_apart(self, built: Built) -> None:
+        if built.uncertain and (keys := built.uncertain.run_apart) and not self._is_apart_said:
+            self._is_apart_said = True
+            _LOG.info(
+                f"The plant or its dispatch depends on {', '.join(keys)}. So each scenario is run "
+                "by itself, which is slower."
+            )
 
     def _sent(self, built: Built, block: Sequence[int]) -> object:
         """A cluster is sent a simulation once, and a local worker with each block."""

@@ -63,13 +63,18 @@ class Measure(NamedTuple):
         return not np.allclose(self.values, self.values[0], rtol=1e-9, atol=1e-6, equal_nan=True)
 
 
-def tables(
+class OverLives(NamedTuple):
+    tables: dict[str, pd.DataFrame]
+    returns: dict[str, Floats]  # of one life for each distinct scenario, with that one's inputs
+
+
+def over_lives(
     study: Study,
     built: Built,
     rows: tuple[pd.DataFrame, pd.DataFrame],
     life: accounts.Lifetime,
     uncertainty: RecordUncertainty | None,
-) -> dict[str, pd.DataFrame]:
+) -> OverLives:
     """The cash flow with its bands, the returns and the lender's table: those that the study has.
 
     rows: those of the system and of its baseline.
@@ -87,7 +92,8 @@ def tables(
         measures += returns
     if any(measure.varies for measure in measures):
         found[NAME] = _table(measures, lives, built)
-    return found
+    first = {each.name: each.values[: lives.sample] for each in measures if each.name in RETURNS}
+    return OverLives(found, first)
 
 
 def _amounts(lives: Lives, rows: pd.DataFrame, others: pd.DataFrame | None) -> annual.Annual:

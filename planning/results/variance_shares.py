@@ -1,13 +1,15 @@
 """The table that ranks a study's uncertain inputs by their share of each result's variance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from montecarlo import variance_shares
+from montecarlo.timeline import Floats
 from planning.notices import Notice, warning
+from planning.results.outcome import Outcome
 from planning.study.schema import Study
 from planning.study.uncertain_keys import enabled
 
@@ -18,10 +20,13 @@ _NO_SPREAD = 1e-9  # of the result's size
 _MOST_MISSING = 0.05  # of the scenarios, as where there is no IRR
 
 
-def table(
-    study: Study, scenarios: pd.DataFrame, headline: str, *, has_weather: bool
-) -> pd.DataFrame:
-    """`has_weather` is whether scenarios with the same draws would still differ."""
+def tables(outcome: Outcome, returns: Mapping[str, Floats]) -> dict[str, pd.DataFrame]:
+    """`returns` are over whole lives. A scenario's own may take one year's weather for them all."""
+    study, built, headline = outcome.variant.study, outcome.built, outcome.headline.column
+    if not built.uncertain:
+        return {}
+    scenarios = outcome.scenarios.assign(**returns)
+    has_weather = built.is_random_at_means or built.distinct_at_means > 1
     keys = [key for key in enabled(study) if scenarios[key].nunique() > 1]
     first = "net_present_value" if headline == "net_present_cost" else headline
     rows = []
@@ -31,7 +36,7 @@ def table(
         values = known[result]
         if keys and len(known) >= fewest and values.std() > _NO_SPREAD * max(values.abs().max(), 1):
             rows += [{"result": result} | row for row in _ranked(known, keys, result, has_weather)]
-    return pd.DataFrame(rows, columns=["result", "input", "share_pct", *_ENDS])
+    return {NAME: pd.DataFrame(rows, columns=["result", "input", "share_pct", *_ENDS])}
 
 
 def _ranked(

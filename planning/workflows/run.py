@@ -165,7 +165,10 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         in_climates = record_uncertainty(
             variant.study, built, outcome.scenarios, workers, life.books
         )
-        others |= exceedance.tables(variant.study, built, (frame, baseline_rows), life, in_climates)
+        lives = exceedance.over_lives(
+            variant.study, built, (frame, baseline_rows), life, in_climates
+        )
+        others |= lives.tables
         outcome = dataclasses.replace(outcome, tables=others, in_climates=in_climates)
         if size:
             outcome = dataclasses.replace(outcome, size=size, uncertainty=size.standby_uncertainty)
@@ -174,11 +177,7 @@ def simulate(prepared: Prepared, asked: Asked, job: Job) -> Result:
         if variant.study.battery.is_sized_by_rule and job.command == "run":
             compared = sizing.beside_published(variant.study, workers, job.cache)
             outcome = dataclasses.replace(outcome, compared=compared)
-        if built.uncertain:
-            has_weather = built.is_random_at_means or built.distinct_at_means > 1
-            others[variance_shares.NAME] = variance_shares.table(
-                variant.study, outcome.scenarios, outcome.headline.column, has_weather=has_weather
-            )
+        others |= variance_shares.tables(outcome, lives.returns)
         troubles.append([*outcome.troubles(), *life.notices])
         troubles[-1] += variance_shares.notices(variant.study)
         if (uncertainty := outcome.answer_uncertainty) and asked.precision:

@@ -112,6 +112,12 @@ class UncertainInputs:
         return Reach.PLANT if is_steered or Reach.PLANT in reach else reach
 
     @property
+    def run_apart(self) -> list[str]:
+        """The keys for whose sake each scenario is a system of its own."""
+        causes = Reach.PLANT | (self.steering if self.is_steered else Reach.NOTHING)
+        return [key for key, reach in self.reaches.items() if reach & causes]
+
+    @property
     def needs_pilots(self) -> bool:
         reach = functools.reduce(operator.or_, self.reaches.values())
         return self.is_steered is None and bool(reach & self.steering) and Reach.PLANT not in reach

@@ -176,6 +176,16 @@ def test_the_shares_of_the_variance_are_those_by_hand(rank_correlation):
     assert swing == pytest.approx(2 * 1.2816 * a, rel=0.03)
 
 
+def test_weather_that_evens_out_over_a_life_has_that_much_less_of_the_variance():
+    study = river_farm(256, **{CAPITAL: {"normal": [2000, 50]}}) | {"baseline": {"enabled": False}}
+    study["load"] = {"town": {"demand_kw": 30, "sd_pct": 10}}  # which takes all of the river
+    table = gridsizer.run(study, jobs=1).tables["variance-shares"].set_index(["result", "input"])
+    of_a_year = (365 * 0.2 * 3) ** 2 * 24  # its one day's hours are independent
+    weather = of_a_year * sum(1.05 ** (-2 * year) for year in range(1, 5))
+    expected = 100 * weather / (weather + (20 * 50) ** 2)
+    assert table.share_pct["net_present_cost", "weather"] == pytest.approx(expected, abs=6)
+
+
 def test_a_scenario_keeps_its_draws_whatever_the_count_the_workers_and_the_order():
     uncertain = PRICES | SERIES
     few = gridsizer.run(village(uncertain=uncertain), jobs=1).scenarios
