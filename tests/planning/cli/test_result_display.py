@@ -106,8 +106,8 @@ def test_a_design_that_fails_says_so_first_and_warns(printed):
 
 
 def test_a_design_that_sheds_load_with_no_limit_says_so(printed):
-    design = {"max_capital_cost": 10**6, "sizes": SEARCHED["design"]["sizes"]}
-    _, _, summary = printed(SEARCHED | {"design": design})
+    design, cheap = {"sizes": SEARCHED["design"]["sizes"]}, {"lost_load_cost_per_kwh": 0.35}
+    _, _, summary = printed(SEARCHED | {"design": design, "economics": cheap})
     assert "4.76 % of the load unserved, which no target" in summary["answer"]["sentence"]
 
 

@@ -72,7 +72,7 @@ def test_results_depend_on_neither_workers_nor_count_and_rerun_from_study_toml(c
 @pytest.mark.slow
 def test_the_comparison_shows_the_published_sizes(cli, tmp_path):
     status, out, _ = cli(
-        "run", "ieee14-compare", "--scenarios", 4, "--out", "all", "--trace", 0, *SHORT
+        "run", "ieee14-compare", "--scenarios", 4, "--out", "all", "--trace", 0, "-v", *SHORT
     )
     assert status == 0 and "60,944" in out
     variants = pd.read_csv(tmp_path / "all/variants.csv", index_col="variant")
