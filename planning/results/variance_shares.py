@@ -8,12 +8,16 @@ import pandas as pd
 
 from montecarlo import variance_shares
 from montecarlo.timeline import Floats
+from planning.execution.build import Built
+from planning.execution.life import Life
 from planning.notices import Notice, warning
 from planning.results.outcome import Outcome
+from planning.study.life import PRICES
 from planning.study.schema import Study
 from planning.study.uncertain_keys import enabled
 
 NAME, WEATHER, INTERACTIONS = "variance-shares", "weather", "interactions"
+GROWTH, SWINGS = "growth error", {name: f"{name} price swings" for name in PRICES}
 _RESULTS = "net_present_cost", "irr_pct", "levelised_cost_per_kwh", "unserved_pct", "renewable_pct"
 _ENDS = "input_p10", "input_p90", "result_at_p10", "result_at_p90"
 _NO_SPREAD = 1e-9  # of the result's size
@@ -25,9 +29,10 @@ def tables(outcome: Outcome, returns: Mapping[str, Floats]) -> dict[str, pd.Data
     study, built, headline = outcome.variant.study, outcome.built, outcome.headline.column
     if not built.uncertain:
         return {}
-    scenarios = outcome.scenarios.assign(**returns)
+    swings = _swings(built, outcome.scenarios.index.tolist())
+    scenarios = outcome.scenarios.assign(**returns, **swings)
     has_weather = built.is_random_at_means or built.distinct_at_means > 1
-    keys = [key for key in enabled(study) if scenarios[key].nunique() > 1]
+    keys = [key for key in [*enabled(study), *swings] if scenarios[key].nunique() > 1]
     first = "net_present_value" if headline == "net_present_cost" else headline
     rows = []
     for result in filter(scenarios.__contains__, dict.fromkeys([first, headline, *_RESULTS])):
@@ -37,6 +42,20 @@ def tables(outcome: Outcome, returns: Mapping[str, Floats]) -> dict[str, pd.Data
         if keys and len(known) >= fewest and values.std() > _NO_SPREAD * max(values.abs().max(), 1):
             rows += [{"result": result} | row for row in _ranked(known, keys, result, has_weather)]
     return {NAME: pd.DataFrame(rows, columns=["result", "input", "share_pct", *_ENDS])}
+
+
+def _swings(built: Built, scenarios: list[int]) -> dict[str, Floats]:
+    """Each random trend's present value over its expected one, lest it pass for weather."""
+    if not isinstance(life := built.simulation, Life):
+        return {}
+    found, (outputs, prices) = {}, life.draw_trends(scenarios)
+    paths = [(GROWTH, trend, outputs[key]) for key, trend in life.trends.outputs.items()]
+    paths += [(SWINGS[name], trend, prices[name]) for name, trend in life.trends.prices.items()]
+    for name, trend, drawn in paths:
+        if trend.is_random:  # all loads share one error, so any of them tells it
+            discounts = life.project.discounts[1:]
+            found[name] = (drawn * discounts).sum(axis=1) / (trend.expected * discounts).sum()
+    return found
 
 
 def _ranked(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from planning.results import columns
-from planning.results.phrasing import figure, rounded
+from planning.results.phrasing import exact, rounded
 from planning.results.report.parts import (
     BLUE,
     ORANGE,
@@ -17,12 +17,19 @@ from planning.results.report.parts import (
     numbers,
     rule,
 )
-from planning.results.variance_shares import INTERACTIONS, WEATHER
+from planning.results.variance_shares import GROWTH, INTERACTIONS, SWINGS, WEATHER
 from planning.study.labels import label_of
 from planning.study.schema import Study
 from planning.study.uncertain_keys import enabled
 
-_OTHERS = {WEATHER: "Weather and other chance events", INTERACTIONS: "Inputs acting together"}
+_OTHERS = {
+    WEATHER: "Weather, failures and the daily load",
+    INTERACTIONS: "Inputs acting together",
+    GROWTH: "Error in the forecast of growth",
+    SWINGS["fuel"]: "Swings in the fuel price over the years",
+    SWINGS["tariff"]: "Swings in the tariff over the years",
+    SWINGS["maintenance"]: "Swings in maintenance costs over the years",
+}
 _MOST_RESULTS = 4
 
 
@@ -31,20 +38,20 @@ def input_in_words(study: Study, key: str) -> str:
 
 
 def range_in_words(study: Study, key: str, low: float, high: float) -> str:
-    if study.uncertain[key].relative:
+    if key in _OTHERS or study.uncertain[key].relative:
         return " to ".join(f"{_change(end)} %" for end in (low, high))
     return f"{_value(low, high)} to {_value(high, low)} {label_of(study, key).unit}".strip()
 
 
 def _change(factor: float) -> str:
     pct = 100 * (factor - 1)
-    return f"{'+' * (pct > 0)}{figure(round(pct, 0 if abs(pct) >= 5 else 1))}"
+    return f"{'+' * (pct > 0)}{exact(round(pct, 0 if abs(pct) >= 5 else 1) + 0.0)}"
 
 
 def _value(value: float, other: float) -> str:
     """To three digits, unless the two would then look alike."""
     short = float(f"{value:.3g}")
-    return figure(value if short == float(f"{other:.3g}") else short)
+    return exact(float(f"{value:.6g}") if short == float(f"{other:.3g}") else short)
 
 
 def inputs_table(study: Study) -> Table:

@@ -186,6 +186,15 @@ def test_weather_that_evens_out_over_a_life_has_that_much_less_of_the_variance()
     assert table.share_pct["net_present_cost", "weather"] == pytest.approx(expected, abs=6)
 
 
+def test_the_swings_of_a_price_are_not_put_down_to_the_weather():
+    study = river_farm(64, **{CAPITAL: {"normal": [2000, 200]}})
+    study["economics"] = ECONOMICS | {"tariff_volatility_pct_per_year": 10}
+    table = gridsizer.run(study, jobs=1).tables["variance-shares"].set_index(["result", "input"])
+    shares = table.share_pct["net_present_value"]
+    assert shares["tariff price swings"] > 50
+    assert shares["weather"] == pytest.approx(0, abs=1e-6)
+
+
 def test_a_scenario_keeps_its_draws_whatever_the_count_the_workers_and_the_order():
     uncertain = PRICES | SERIES
     few = gridsizer.run(village(uncertain=uncertain), jobs=1).scenarios
