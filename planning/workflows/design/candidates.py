@@ -107,7 +107,6 @@ class Candidates:
         if self.traits:
             self.aim = self.aim._replace(indifference=_INDIFFERENCE)
         self._purchases = UncertainPurchases(self._study, self.axes, design.in_years_pct / 100)
-        self.key_years_error = 0.0  # by which they understate the strain, as far as is known
         self._is_in_climates, self._is_of_every_year = False, False
         middle = tuple(len(axis) // 2 for axis in self.axes.values())
         self._shared = earlier.shared(self._study, self.sizes(middle)) if earlier else None
@@ -135,7 +134,7 @@ class Candidates:
 
     def _afresh(self) -> "Candidates":
         others = copy.copy(self)
-        others.frames, others._builts, others.key_years_error = {}, {}, 0.0
+        others.frames, others._builts = {}, {}
         return others
 
     def in_climates(self, share: float, most_scenarios: int) -> "Candidates":
@@ -203,8 +202,7 @@ class Candidates:
 
     def evaluate(self, wanted: Wanted) -> dict[Point, Trial]:
         self.simulate(wanted)
-        trials = {point: trial_of(self.targets, self.frames[point]) for point in wanted}
-        return {point: trial.strained(self.key_years_error) for point, trial in trials.items()}
+        return {point: trial_of(self.targets, self.frames[point]) for point in wanted}
 
     def misses(self, point: Point, targets: Sequence[Target]) -> bool:
         """Whether the budget, or the scenarios that it has had, rule it out."""

@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from planning.workflows.design.candidates import Candidates, trial_of
+from planning.workflows.design.ranges.lattice import Lattice
+from planning.workflows.design.ranges.refining import FINEST, NARROW
 from planning.workflows.design.screening import best_of_kinds, choose
 from planning.workflows.design.search import FIRST_SCENARIOS, Effort, Found, Trial, search
 from planning.workflows.design.size_grid import Point
 
 _BATCH, _MOST_PER_AXIS = 4, 12
-_MOST_PER_FINE_AXIS, _MOST_CORRECTIONS = 2, 3  # on a lattice, whose best few are much alike
+_MOST_PER_FINE_AXIS = 2  # on a lattice, whose best few are much alike
+_GROWTHS = 0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6
+_SHORT = Effort(spread_per_axis=0, most_per_axis=8, reach=(NARROW / 2, FINEST))
 _MOST_SCENARIOS = 64  # unless failures are rare
 _LEAST_DOUBT, _LEAST_STRAIN_DOUBT = 0.0025, 0.05  # of the cost, and of a logarithm of shortfall
 _CLOSE = 0.01  # of the cost
@@ -54,7 +58,7 @@ class _Final:
         self._grid, self._first, self._failed = candidates.grid(candidates.targets), found, failed
         per_axis = _MOST_PER_FINE_AXIS if candidates.traits else _MOST_PER_AXIS
         self._most = per_axis * max(1, self._grid.free_axes) + _BATCH * bool(candidates.traits)
-        self._corrections, self._corrected = 0, list[Point]()
+        self._is_corrected = False
         self._judges_targets = candidates.judges_every_year
         self._count = min(FIRST_SCENARIOS, self._aim.scenarios)
         self._trials: dict[Point, Trial] = {}  # on every year
@@ -77,8 +81,12 @@ class _Final:
             fewest = min(len(self._trials[point].costs) for point in (self._leader, *rivals))
             self._run([self._leader, *rivals], 2 * fewest)
             self._leader = self._cheapest()
-        if self._candidates.traits:
-            return self._correct()
+        if isinstance(self._grid, Lattice):
+            if self._first.meets and not self._is_corrected:
+                self._is_corrected = True
+                self._correct(self._grid)
+                self.price([])
+            return
         if self._missed() != missed:
             choose(self._candidates, {*self._failed, *self._missed()})
         if self._leader:
@@ -87,22 +95,28 @@ class _Final:
             }
             self._candidates.simulate(dict.fromkeys(sorted(around), range(self._count)))
 
-    def _correct(self) -> None:
-        """A lattice's best is on the edge of the targets, so it moves with the key years' error."""
-        candidates, aim = self._candidates, self._aim
-        last = next(iter(self._corrected), self._first.best)
-        self._corrected, has_missed = [], last in self._missed()
-        if self._corrections == _MOST_CORRECTIONS or not (has_missed or self._judges_targets):
-            return
-        whole = self._trials[last]
-        same = trial_of(candidates.targets, candidates.frames[last][: len(whole.costs)])
-        error = aim.strain(whole) - aim.strain(same)
-        if has_missed:
-            error = max(error, candidates.key_years_error) + 0.01 * 2**self._corrections
-        elif error > candidates.key_years_error - _LEAST_STRAIN_DOUBT:
-            return
-        candidates.key_years_error, self._corrections = error, self._corrections + 1
-        self._corrected = [choose(candidates, {*self._failed, *self._missed()}).best]
+    def _correct(self, lattice: Lattice) -> None:
+        """A lattice's best is on the edge of the targets, which key years put in the wrong place.
+
+        If it misses, it is enlarged until it holds. Then a short search goes on in every year.
+        """
+        first, aim = self._first.best, self._aim
+        has_missed = not self._meets.setdefault(first, self._judged(first))
+        for growth in _GROWTHS if has_missed else ():
+            larger = lattice.nearest(lattice.sizes([first]) * (1 + growth))
+            self._add(larger)
+            if any(self._meets.setdefault(point, self._judged(point)) for point in larger):
+                break
+        error = aim.strain(self._trials[first]) - aim.strain(self._on_key_years(first))
+        if self._judges_targets and (has_missed or error < -_LEAST_STRAIN_DOUBT):
+            known = [*self._trials]
+            self._add(
+                [search(lattice, aim, self._lives.evaluate, _SHORT, known, self._failed).best]
+            )
+
+    def _add(self, points: Collection[Point]) -> None:
+        self._candidates.simulate(dict.fromkeys(points, range(self._count)))
+        self._run(points, self._count)
 
     def _doubt(self, leader: Point) -> float:
         """By how much key years may misjudge one cost against another."""
@@ -190,7 +204,7 @@ class _Final:
     def contenders(self) -> list[Point]:
         """The next to price. It goes on for longer while none has met the targets."""
         room = self._most * (1 if self._leader else 3) - len(self._trials)
-        return self._corrected or self._next()[: max(0, min(_BATCH, room))]
+        return self._next()[: max(0, min(_BATCH, room))]
 
     def found(self) -> Found:
         trials, first = self._trials, self._first

@@ -9,7 +9,7 @@ from planning.assessment.annual import asset_of
 from planning.assets.storage.keys import Sizing
 from planning.errors import InputError
 from planning.notices import Notice, assumption, warning
-from planning.study import overrides
+from planning.study import overrides, uncertain_keys
 from planning.study.design import Design
 from planning.study.schema import Study, co2_faults
 from planning.study.sizes import Limit, is_size
@@ -106,6 +106,9 @@ def _range_faults(study: Study, design: Design, keys: list[str]) -> Iterator[str
     for key, limit in design.stated_limits.items():
         if searched.is_free(study, key) and limit.most == math.inf:
             yield f"design.limits.{key}: it has no price, so more would be free; {remedy(key)}"
+    for pattern in uncertain_keys.enabled(study):
+        for key in (key for key, *_ in uncertain_keys.numbers(study, pattern) if key in keys):
+            yield f"uncertain.{pattern}: the design chooses {key}; remove this entry"
     if not keys:
         for asset in searched.kept(study, design):
             key = searched.main_size(study, asset)

@@ -28,6 +28,7 @@ _BATCH = 6  # fixed, so that the number of workers cannot change the path
 _DOUBT = 1.0  # standard errors by which a point's surfaces may lose, and it still be tried
 # A point that is less likely to win is tried if its expected saving is this share of the cost.
 _WORTH_TRYING = 0.001
+_MANY_MISSES = 3  # enough for their count to be a measure
 _LEAST_MISS = 0.005  # the strain of one that is known to miss, whatever these scenarios say
 _TAILS = 4  # Student's degrees of freedom for a surface's errors, which are often far from normal
 
@@ -43,10 +44,6 @@ class Trial(NamedTuple):
     def missed(self) -> int:
         """How many of all its scenarios miss, in the year with the most."""
         return int(((self.strain > 0).sum(axis=0) + (self.hard_strain > 0).sum(axis=0)).max())
-
-    def strained(self, more: float) -> "Trial":
-        """But for a strain of 0, which is that of keeping a limit of 0."""
-        return Trial(self.costs, *(s + more * (s != 0) for s in (self.strain, self.hard_strain)))
 
 
 class Aim(NamedTuple):
@@ -64,6 +61,16 @@ class Aim(NamedTuple):
     def strain(self, trial: Trial) -> float:
         """At the target's share of the scenarios, in the worst year: the best guess."""
         return float(self._yearly_strain(trial).max())
+
+    def graded_strain(self, trial: Trial) -> float:
+        """Near 0 if it misses in about as many scenarios as it may, however badly in each."""
+        strain, known = self.strain(trial), len(trial.strain) + len(trial.hard_strain)
+        if self.allowed < _MANY_MISSES or not self.allowed < known or trial.missed == known:
+            return strain
+        if not len(trial.hard_strain) and known < self.scenarios:
+            return strain
+        most = 4 * abs(math.log((trial.missed + 0.5) / (self.allowed + 1)))
+        return min(max(strain, -most), most)
 
     def _yearly_strain(self, trial: Trial) -> Floats:
         if not len(trial.hard_strain):
@@ -203,6 +210,13 @@ class _Race:
     def _guide(self, point: Point) -> Point:
         return min(self._guides, key=lambda guide: self.grid.distance(guide, point))
 
+    def _is_well_guided(self, point: Point) -> bool:
+        """By one that is near it, and has enough strained scenarios to rank."""
+        if not (self._guides and self.grid.is_near(guide := self._guide(point), point)):
+            return False
+        strain = self._trials[guide].strain
+        return bool((strain > strain.min()).sum(axis=0).max() > self._aim.allowed)
+
     def _is_unscreened(self, point: Point) -> bool:
         """Or a nearer guide has come since."""
         is_open = self.verdicts[point] is None
@@ -231,7 +245,7 @@ class _Race:
             # A guide that is unlike it shows only some of its misses. With every scenario it is
             # settled, and can guide those around it even if it fails.
             is_doubtful = 2 * trials[leader].missed > self._aim.allowed
-            is_doubtful &= not (self._guides and self.grid.is_near(self._guide(leader), leader))
+            is_doubtful &= not self._is_well_guided(leader)
             return {leader: self.first(self._aim.scenarios)} if is_doubtful else {}
         if self._guides:
             waiting = filter(self._is_unscreened, self._alive)
@@ -275,12 +289,13 @@ class _Race:
         excess = {point: aim.excess(trial, best) / cost for point, trial in trials.items()}
         # Once hard scenarios are known, the first few alone understate the strain.
         strain = {
-            point: aim.strain(trial)
+            point: aim.graded_strain(trial)
             for point, trial in trials.items()
             if not self._guides
-            or point in (self.best, *self._screened)
-            or len(trial.hard_strain)
+            or point == self.best
             or len(trial.costs) == aim.scenarios
+            or (point in self._screened and not self._is_unscreened(point))
+            or (len(trial.hard_strain) and self.verdicts[point] is not None)
         }
         for point in strain.keys() & {p for p in trials if self.verdicts[p] is False}:
             strain[point] = max(strain[point], _LEAST_MISS)
@@ -330,7 +345,10 @@ class _Race:
         if not self.has_leader:
             return {}
         if not self.verdicts[leader] or self._count(leader) < len(self.first(_WINNER_SCENARIOS)):
-            return {leader: self.first(2 * self._count(leader))}
+            # On a lattice, one that fails has many like it in line, which it can guide.
+            is_on_edge = self._refiner and 2 * trials[leader].missed > self._aim.allowed
+            count = self._aim.scenarios if is_on_edge else 2 * self._count(leader)
+            return {leader: self.first(count)}
         neighbours, least = self.grid.neighbours(leader), len(self.first(_NEIGHBOUR_SCENARIOS))
         rivals = [
             point

@@ -14,7 +14,7 @@ from planning.assessment.annual import by_year
 from planning.study.design import Design
 
 _Level = TypeVar("_Level", float, Floats)
-_LEAST_STRAIN = -np.log(11)  # that of no loss at all
+LEAST_STRAIN = -np.log(11)  # that of no loss at all
 
 
 class Target(NamedTuple):
@@ -144,7 +144,7 @@ def simulated(targets: Iterable[Target]) -> list[Target]:
 
 def strain_of(targets: Iterable[Target], rows: pd.DataFrame) -> Floats:
     """Of the most strained target, by scenario and year: above 0 is a miss."""
-    strain = np.full((len(rows), 1), _LEAST_STRAIN)
+    strain = np.full((len(rows), 1), LEAST_STRAIN)
     for target in simulated(targets):
         strain = np.maximum(strain, target.strain(rows))
     return strain

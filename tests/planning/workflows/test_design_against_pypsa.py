@@ -1,5 +1,7 @@
 """A grid-tied design on a known year, against PyPSA's capacity optimisation."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pypsa
@@ -14,6 +16,7 @@ SUMMER = [5, 6, 7, 8, 9]
 ANNUITY, ONE_WAY = sum(1.06**-year for year in range(1, 16)), 0.9**0.5
 
 
+@functools.cache
 def pypsa_optimum():
     hours = pd.date_range("2025-01-01", periods=8760, freq="h")
     is_summer, net = hours.month.isin(SUMMER), pypsa.Network()
@@ -45,13 +48,15 @@ def pypsa_optimum():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_study):
+@pytest.mark.parametrize("has_ranges", [True, False])
+def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_study, has_ranges):
     def by_season(day, summer, winter):
         return {"summer": (summer * day).tolist(), "winter": (winter * day).tolist()}
 
     tie = {"max_import_kw": 2000, "price_per_kwh": PRICE.tolist(), "demand_cost_per_kw_month": 15}
     array = {"converter_efficiency": 0.8, "temperature_coefficient_per_k": 0}
     sizes = {"power_kw": {"max": 1000, "step": 25}, "energy_kwh": {"max": 5000, "step": 100}}
+    roof = {"rated_kw": {"max": 3000, "step": 100}}
     path = write_study(
         time={
             "step_minutes": 60,
@@ -70,9 +75,7 @@ def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_stu
             "capital": {"cost_per_kwh": 330, "cost_per_kw": 400},
         },
         economics={"years": 15, "discount_rate_pct": 6},
-        design={
-            "sizes": {"battery": sizes, "pv": {"roof": {"rated_kw": {"max": 3000, "step": 100}}}}
-        },
+        design={"sizes": {"battery": sizes, "pv": {"roof": roof}} if has_ranges else {}},
     )
     result = gridsizer.design(path, jobs=1)
     excess = result.scenarios.net_present_cost[0] / pypsa_optimum() - 1

@@ -143,6 +143,10 @@ def test_a_size_that_pays_without_end_is_refused(design):
         ({"pv.roof.capital.cost_per_kw": 0}, r"capital\.cost_per_kw.*limits\.pv\.roof\.rated_kw"),
         ({"pv.roof.capital": None, "pv.roof.rated_kw": 5}, "design: .*capital"),
         ({"battery.bus": 5}, r"battery: .*battery\.capital"),
+        (
+            {"pv.roof.rated_kw": 5, "uncertain.pv.roof.rated_kw": {"uniform": [4, 6]}},
+            r"uncertain\.pv\.roof\.rated_kw: .*design",
+        ),
         ({"design.limits.pv.rof.rated_kw": 5}, r"design\.limits\.pv\.rof\.rated_kw: .*roof"),
         ({"design.limits.pv.roof.max_kw": 5}, r"design\.limits\.pv\.roof\.max_kw: .*rated_kw"),
         ({"design.limits.tie.grid.max_import_kw": 5}, r"design\.limits\.tie\.grid"),

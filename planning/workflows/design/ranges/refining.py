@@ -15,10 +15,11 @@ from scipy import interpolate, linalg, stats
 from montecarlo.timeline import Floats
 from planning.workflows.design.ranges.lattice import Lattice
 from planning.workflows.design.size_grid import Point
+from planning.workflows.design.targets import LEAST_STRAIN
 
 # The box reaches this share of each size, either way.
 WIDE, NARROW, FINEST = 0.64, 0.16, 0.02
-_WIDEST = 2.56
+_WIDEST = 1.28
 _GAIN = 0.005  # of the cost, times the box's reach: a smaller saving is not progress
 _STRAIN_GAIN = 0.02
 _TRIES = 2  # with no progress, before the box shrinks
@@ -46,7 +47,8 @@ class Refiner:
 
     def next(self, now: Standing) -> list[Point]:
         """The points to try; none, once it has closed in."""
-        self._follow(now)
+        if onward := self._follow(now):
+            return onward
         while self._reach >= self._finest:
             box = _Box(self._lattice, now, self._reach, self._cloud)
             if (self._failures or not box.has_surfaces) and (probes := box.probes()):
@@ -58,17 +60,22 @@ class Refiner:
             if not self._failures:
                 self._failures = 1
                 continue
+            if trims := box.trims():
+                return trims
             self._reach, self._failures = self._reach / 2, 0
         if self._finest > FINEST or self._is_polished:
             return []
         self._is_polished = True
         return [point for point in self._lattice.neighbours(now.best) if point not in now.strain]
 
-    def _follow(self, now: Standing) -> None:
-        """Widen the box after a long step that paid, or when the best has proved to miss."""
+    def _follow(self, now: Standing) -> list[Point]:
+        """Widen the box after a long step that paid, or when the best has proved to miss.
+
+        If a step of one size alone paid, this gives one twice as long.
+        """
         last, self._last = self._last, now
         if last is None or last.best == now.best:
-            return
+            return []
         reach = max(self._reach, self._finest)
         step = np.abs(_Box(self._lattice, last, reach, self._cloud).places([now.best])).max()
         if now.meets:
@@ -82,6 +89,11 @@ class Refiner:
             self._reach = min(
                 _WIDEST, reach * (4 if step > 3 and reach < NARROW else 1 + (step > 0.9))
             )
+        before, after = self._lattice.sizes([last.best, now.best])
+        if not (now.meets and gain > 0 and (before != after).sum() == 1):
+            return []
+        onward = self._lattice.nearest(np.maximum(3 * after - 2 * before, after / 2))
+        return [point for point in onward if point not in now.strain]
 
 
 class _Box:
@@ -120,10 +132,20 @@ class _Box:
         for k in _unexplored(near):
             centre, width = self._centre[axes[k]], self._widths[axes[k]]
             # Less is cheaper, and shows where the targets begin to bind.
-            ways = (-1, 1) if self._now.meets and centre > width else (1, -1)
-            moved = (self._lattice.moved(self._now.best, axes[k], centre + w * width) for w in ways)
+            ways = (-1, 1) if self._now.meets and centre else (1, -1)
+            moved = (
+                self._lattice.moved(self._now.best, axes[k], max(centre + w * width, centre / 2))
+                for w in ways
+            )
             found += [p for points in moved for p in points if p not in self._now.strain][:1]
         return sorted(set(found))
+
+    def trims(self) -> list[Point]:
+        """Each size alone, cut. Surfaces through a sharp edge may miss that one has room."""
+        cut = self._centre - np.minimum(self._widths, self._centre / 2)
+        axes = np.flatnonzero(self._is_open & self._now.meets)
+        found = {p for k in axes for p in self._lattice.moved(self._now.best, k, cut[k])}
+        return sorted(found - self._now.strain.keys())
 
     def picks(self) -> list[Point]:
         """The surfaces' optimum; one that is safer; and one that is nearer."""
@@ -135,9 +157,7 @@ class _Box:
         excess = excess + _TOKEN_PRICE * free[:, traits.is_free].sum(axis=1)
         # Squeezed, so that a ruinous candidate does not bend the surface far around it.
         scale = 2 * np.median(np.abs(excess)) or 1.0
-        strain = np.array([now.strain[point] for point in self._known])
-        if (strain > 0).any():  # a limit of 0 shows no room to spare, so halve the gap to a miss
-            strain[strain == 0] = -np.median(strain[strain > 0])
+        strain = self._strain()
         heights = np.column_stack([np.arcsinh(excess / scale), strain])
         surfaces = interpolate.RBFInterpolator(self._places, heights, kernel="cubic")
         margin = 0.15 * strain[: len(self._known) // 2 + 1].std()
@@ -157,6 +177,27 @@ class _Box:
                 found.append(point)
                 taken = np.vstack([taken, place])
         return sorted(found)
+
+    def _strain(self) -> Floats:
+        """As the cube root of the shortfall, which is nearer to a plane than its logarithm.
+
+        With no shortfall at all, the room to spare is unknown. It is taken from a plane through the
+        others, or else so that the edge lies half way to a miss.
+        """
+        logarithm = np.array([self._now.strain[point] for point in self._known])
+        strain = 3 * np.expm1(logarithm / 3)
+        is_flat = (logarithm == 0) | (logarithm <= LEAST_STRAIN + 1e-9)
+        if not (is_flat.any() and (strain > 0).any()):
+            return strain
+        usual = np.median(strain[strain > 0])
+        terms = np.column_stack([np.ones(len(strain)), self._places])
+        plane, _, rank, _ = np.linalg.lstsq(terms[~is_flat], strain[~is_flat], rcond=0.02)
+        spare = terms @ plane if rank == terms.shape[1] else -usual
+        return np.where(
+            is_flat,
+            np.clip(spare, -2 * usual, np.minimum(strain, -0.1 * usual).clip(-2 * usual)),
+            strain,
+        )
 
     def _optimum(
         self, surfaces: interpolate.RBFInterpolator, extent: float, room: float
