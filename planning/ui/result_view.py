@@ -152,7 +152,8 @@ def _show(workspace: Workspace, result: StoredResult, report: Report) -> None:
             if title == _DISPATCH:
                 DispatchView(workspace, result)
             elif title == _DECISION:
-                ui.html(report.first_page, sanitize=False)  # its template has escaped all names
+                # Its template has escaped all names, and is in the small type of print.
+                ui.html(report.first_page, sanitize=False).style("zoom: 1.2")
             else:
                 _show_section(sections[title])
 
