@@ -216,6 +216,7 @@ def test_a_target_with_little_margin_and_a_size_at_its_end_are_risks(stored):
     changes = {"design.min_renewable_pct": int(level), "design.sizes.battery.energy_kwh": [1, 80]}
     named = dict(first_of(stored("tight", DESIGN | changes)).risks)
     assert f"{level:.1f}" in named["A target only just holds"]
+    assert "2 days" in named["A short simulation"]
     assert "80" in named["Sizes at the end of their range"]
 
 

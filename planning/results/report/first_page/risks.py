@@ -38,6 +38,7 @@ def risks(subject: Subject) -> list[Risk]:
     return [
         *_targets(subject),
         *warned[:_GRAVEST_WARNINGS],
+        *_short_period(subject),
         *_uncertain_inputs(subject),
         *_record(subject),
         *_limits(subject),
@@ -81,6 +82,12 @@ def _near_limits(subject: Subject, share: float) -> Iterator[str]:
                 f"The {in_a_sentence(words)} is {with_unit(phrasing.exact(limit), unit)}, and this "
                 f"system reaches {with_unit(phrasing.figure(level), unit)}{when}."
             )
+
+
+def _short_period(subject: Subject) -> Iterator[Risk]:
+    if subject.study.economics and (days := subject.study.time.days) < 365:
+        text = f"The costs of a whole year are scaled from {phrasing.counted(days, 'day')}."
+        yield Risk("A short simulation", text)
 
 
 def _uncertain_inputs(subject: Subject) -> Iterator[Risk]:
