@@ -12,7 +12,7 @@ from planning.results.report.first_page.risks import Risk, risks
 from planning.results.report.parts import Table
 from planning.results.report.subject import Subject
 
-_MOST_RISKS, _MOST_VARIANTS, _MOST_LINES = 5, 5, 13
+_MOST_RISKS, _MOST_VARIANTS, _MOST_LINES = 6, 5, 13
 
 
 class FirstPage(NamedTuple):

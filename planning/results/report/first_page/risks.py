@@ -98,7 +98,7 @@ def _uncertain_inputs(subject: Subject) -> Iterator[Risk]:
     rows = table[(table.result == first) & (table.input != INTERACTIONS)]
     rows = rows[rows.share_pct >= min(_LEAST_SHARE_PCT, rows.share_pct.max())]
     for row in rows[:_MOST_INPUTS].itertuples():
-        share = f"It causes {min(row.share_pct, 100):.0f} % of the variance in the {words}."
+        share = f"Accounts for {min(row.share_pct, 100):.0f} % of the variance in the {words}."
         name = input_in_words(subject.study, row.input)
         if row.input != WEATHER:
             span = range_in_words(subject.study, row.input, row.input_p10, row.input_p90)
