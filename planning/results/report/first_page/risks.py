@@ -53,10 +53,7 @@ def _targets(subject: Subject) -> Iterator[Risk]:
     if subject.has_no_size:
         yield Risk("The target is missed", "The site needs more supply, whatever its battery.")
     elif design and not design["found"]:
-        yield Risk(
-            "A target is missed",
-            " ".join(_near_limits(subject, 1)) or "No system tried meets them all.",
-        )
+        yield Risk("A target is missed", " ".join(_near_limits(subject, 1)) or _unmet(subject))
     elif design.get("holds") == "within error":
         within, wanted = design["check"]["within_target_pct"], design["goal"]["in_years_pct"]
         title = "The targets " + ("may not hold" if within["value"] < wanted else "only just hold")
@@ -68,6 +65,14 @@ def _targets(subject: Subject) -> Iterator[Risk]:
         )
     elif close := " ".join(_near_limits(subject, 1 - _LEAST_MARGIN)):
         yield Risk("A target only just holds", close)
+
+
+def _unmet(subject: Subject) -> str:
+    """The check has other scenarios than the search, and may find no miss."""
+    within_pct = subject.design["check"].get("within_target_pct", {}).get("value", 0.0)
+    if within_pct >= subject.design["goal"]["in_years_pct"]:
+        return "This system fell short in the search, though not when it was checked again."
+    return "No system that was tried meets all the targets together."
 
 
 def _near_limits(subject: Subject, share: float) -> Iterator[str]:
