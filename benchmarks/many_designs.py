@@ -65,7 +65,7 @@ def of_map(study: gridsizer.Study, over: str, every: int) -> None:
     result, seconds, scenarios = timed(swept)
     print(f"the map: {seconds:.0f} s, {scenarios:,} scenarios", flush=True)
     table, rows = result.variants, []
-    for k, variant in list(enumerate(expand(swept)))[::every]:
+    for k, variant in list(enumerate(expand(swept)))[len(table) % every :: every]:
         alone, *work = timed(variant.study)
         facts = alone.summary["design"]
         excess_pct = 100 * (

@@ -104,7 +104,7 @@ class Candidates:
         self._builts: dict[Point, Built] = {}
         share = design.in_years_pct / 100 if simulated(self.targets) else 0.0
         self.aim = Aim(self.objective, share, study.scenarios, _fewest_scenarios(study))
-        if self.traits:
+        if self.traits or (earlier and earlier.starts):
             self.aim = self.aim._replace(indifference=_INDIFFERENCE)
         self._purchases = UncertainPurchases(self._study, self.axes, design.in_years_pct / 100)
         self._is_in_climates, self._is_of_every_year = False, False

@@ -2,7 +2,7 @@
 
 import collections
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ _CHOOSING = Effort(spread_per_axis=0, most_per_axis=0)
 
 
 _EFFORT = Effort(spread_per_axis=6, most_per_axis=150, whole_grid=64)
-_NEAR = Effort(spread_per_axis=0, most_per_axis=40)
+_NEAR = Effort(spread_per_axis=0, most_per_axis=40, is_local=True)
 _REACH, _MOST_MOVES = 2, 6  # of a box round a start, in steps of the grid
 _CLOSE = 0.05  # of the cost
 _ROUGH = Effort(spread_per_axis=2, most_per_axis=40, whole_grid=64, reach=(WIDE, NARROW))
@@ -267,39 +267,50 @@ def _narrowed(
 
 def _near_starts(candidates: Candidates, grid: Grid, failed: Collection[Point]) -> Found | None:
     """A short search, round what did well in like studies. None if it leads far, or to nothing."""
-    aim = candidates.aim
+    aim, targets = candidates.aim, candidates.targets
     if not (starts := [point for start in candidates.starts for point in grid.among([start])]):
         return None
-    first = range(min(FIRST_SCENARIOS, aim.scenarios))
-    trials = candidates.evaluate(dict.fromkeys(starts, first))
-    likeliest = screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CHOOSING, failed)
-    found = _walk(candidates, grid, likeliest.best if likeliest.meets else starts[0], failed)
+
+    def roughly(box: Grid, effort: Effort = _NEAR) -> Found:
+        return screen(candidates, box, targets, FIRST_SCENARIOS, effort, failed)
+
+    def fully(box: Grid) -> Found:
+        return search(box, aim, candidates.evaluate, _NEAR, box.among(candidates.frames), failed)
+
+    trials = candidates.evaluate(dict.fromkeys(starts, candidates.first_scenarios))
+    likeliest = roughly(grid, _CHOOSING)
+    found = _walk(candidates, grid, likeliest.best if likeliest.meets else starts[0], roughly)
     if found is None:
         return None
     # Another kind of system, or another bus, may have come close, and be a leap away.
     for start in starts:
-        best = trial_of(candidates.targets, candidates.frames[found.best])
+        best = trial_of(targets, candidates.frames[found.best])
         is_close = aim.excess(trials[start], best) < _CLOSE * abs(aim.objective(best.costs))
         is_far = np.abs(np.subtract(start, found.best)).max() > _REACH
         if is_far and is_close and aim.verdict(trials[start]) is not False:
-            _walk(candidates, grid, start, failed)
-            found = search(grid, aim, candidates.evaluate, _CHOOSING, [*candidates.frames], failed)
-            found = _walk(candidates, grid, found.best, failed) or found
-    return found._replace(is_cut_short=False)
+            _walk(candidates, grid, start, roughly)
+            found = roughly(grid, _CHOOSING)
+    if not (found := _walk(candidates, grid, found.best, fully)):
+        return None
+    # Those outside the last box lost on a few scenarios only, or to one that then missed.
+    others = search(grid, aim, candidates.evaluate, _CHOOSING, [*candidates.frames], failed)
+    found = found if others.best == found.best else _walk(candidates, grid, others.best, fully)
+    return found and found._replace(is_cut_short=False)
 
 
 def _walk(
-    candidates: Candidates, grid: Grid, centre: Point, failed: Collection[Point]
+    candidates: Candidates, grid: Grid, centre: Point, searched: Callable[[Grid], Found]
 ) -> Found | None:
-    """Search a box, and move it until its best is clear of its sides."""
+    """Search a box, and move it until its best has no neighbour that is untried."""
     for _ in range(_MOST_MOVES):
         spans = [
             range(len(axis)) if is_site(key) else range(k - _REACH, k + _REACH + 1)
             for (key, axis), k in zip(candidates.axes.items(), centre, strict=True)
         ]
         box = grid.narrowed(spans)
-        known = box.among([centre, *candidates.frames])
-        found = search(box, candidates.aim, candidates.evaluate, _NEAR, known, failed)
+        known = box.among([centre, *candidates.shared_near(centre)])
+        candidates.simulate(dict.fromkeys(known, candidates.first_scenarios))
+        found = searched(box)
         if found.meets and all(p in candidates.frames for p in grid.neighbours(found.best)):
             return found
         if found.best == centre:

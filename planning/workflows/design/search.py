@@ -118,6 +118,7 @@ class Effort(NamedTuple):
     most_per_axis: int
     whole_grid: int = 0  # of a grid with no more points than this, all are tried
     reach: tuple[float, float] = NARROW, FINEST  # on a lattice: of the first box and of the last
+    is_local: bool = False  # whether to try only neighbours, and what is expected to be cheaper
 
 
 class Found(NamedTuple):
@@ -148,7 +149,7 @@ def search(
         spread = grid.spread(effort.spread_per_axis)
     most = len(known) + effort.most_per_axis * grid.free_axes
     refiner = Refiner(grid, *effort.reach) if isinstance(grid, Lattice) else None
-    race = _Race(grid, aim, most, spread, failed, refiner)
+    race = _Race(grid, aim, most, spread, failed, refiner, effort.is_local)
     wanted: Wanted = dict.fromkeys(sorted({*spread, *known}), race.first(FIRST_SCENARIOS))
     while wanted:
         race.record(evaluate(wanted))
@@ -166,8 +167,9 @@ class _Race:
         spread: list[Point],
         failed: Collection[Point],
         refiner: Refiner | None,
+        is_local: bool,
     ) -> None:
-        self.grid, self._aim, self._most = grid, aim, most
+        self.grid, self._aim, self._most, self._is_local = grid, aim, most, is_local
         self._spread, self._failed, self._refiner = spread, failed, refiner
         self.verdicts: dict[Point, bool | None] = {}
         self._trials: dict[Point, Trial] = {}
@@ -273,6 +275,7 @@ class _Race:
             return {}
         points = np.array(untried)
         is_promising, order, is_cheaper = self._prospects(points)
+        is_promising &= is_cheaper | (not (self._is_local and self.has_leader))
         picked = []
         for k in order[is_promising[order]]:
             if all(np.abs(points[k] - other).max() > 1 for other in picked):
