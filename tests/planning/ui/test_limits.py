@@ -63,3 +63,14 @@ def test_without_the_extra_the_command_says_what_to_install(cli, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     status, _, said = cli("ui")
     assert status == 2 and 'pip install ".[ui]"' in said
+
+
+def test_a_sheet_of_variants_and_its_files_stay_inside_the_folder(workspace):
+    path, text = workspace.root / "a.toml", 'variants_file = "{}"\nload.town.demand_kw = 1'
+    (workspace.root / "in.csv").write_text("name,load.town.demand_kw\nA,5")
+    (workspace.root / "far.csv").write_text("name,load.town.file\nA,../load.csv")
+    (workspace.root.parent / "out.csv").write_text("name,load.town.demand_kw\nA,5")
+    assert workspace.load(path, text.format("in.csv")).variant[0].name == "A"
+    for name in "far.csv", "../out.csv":
+        with pytest.raises(InputError, match="outside"):
+            workspace.load(path, text.format(name))
