@@ -143,7 +143,7 @@ class _Box:
     def trims(self) -> list[Point]:
         """Each size alone, cut. Surfaces through a sharp edge may miss that one has room."""
         cut = self._centre - np.minimum(self._widths, self._centre / 2)
-        axes = np.flatnonzero(self._is_open & self._now.meets)
+        axes = np.flatnonzero(self._is_open & self._now.meets).tolist()
         found = {p for k in axes for p in self._lattice.moved(self._now.best, k, cut[k])}
         return sorted(found - self._now.strain.keys())
 
