@@ -26,15 +26,16 @@ from planning.results.exceedance import LEVELS, RETURNS
 from planning.workflows.preparing import load_study, prepare
 from planning.workflows.run import scenarios_for
 
-SCENARIOS, LIVES, FITS = 400, 800, 3
+SCENARIOS, LIVES, FITS = 400, 480, 3
 YEAR = Timeline(DEFAULT_START, 365, 60)
 VILLAGE = {
     "strategy.kind": "load_following",
+    "hydro.weir.reservoir_m3": 0,
     "economics.years": 10,
     "economics.loan": {"share_pct": 70, "interest_pct": 9, "years": 10},
     "uncertain": {
         "pv.field.losses_pct": {"uniform": [10, 18]},
-        "load.village.daily_kwh": {"normal": [800, 40]},
+        "unit.diesel.fuel_cost_per_l": {"normal": [1.2, 0.05]},
         "hydro.weir.capital.cost_per_kw": {"triangular": [1800, 2200, 3200]},
     },
 }

@@ -10,7 +10,7 @@ from planning.results.columns import label_of
 from planning.results.exceedance import AVAILABLE, DELIVERED, LEVELS, RETURNS
 from planning.results.phrasing import figure
 from planning.results.report.parts import Table
-from planning.study.labels import name_in_words
+from planning.results.report.words import asset_title
 from planning.study.schema import Study
 
 _HEADINGS = [name.upper() for name in LEVELS]
@@ -33,7 +33,7 @@ _KWH_FOR_MWH = 100_000
 def section(table: pd.DataFrame, study: Study) -> Iterator[Table | list[str]]:
     is_return = table.measure.isin(RETURNS)
     if len(energies := table[~is_return]):
-        yield _energy_table(energies)
+        yield _energy_table(energies, study)
     if len(returns := table[is_return]):
         rows = [
             [label_of(row.measure, study.currency), row.side, *_cells(row)]
@@ -44,7 +44,7 @@ def section(table: pd.DataFrame, study: Study) -> Iterator[Table | list[str]]:
     yield [*_notes(table)]
 
 
-def _energy_table(energies: pd.DataFrame) -> Table:
+def _energy_table(energies: pd.DataFrame, study: Study) -> Table:
     if energies.asset[energies.measure == AVAILABLE].nunique() <= 2:  # one plant, and its sum
         energies = energies[energies.asset != ""]
     unit, kwh = ("MWh", 1000) if energies.p50.max() >= _KWH_FOR_MWH else ("kWh", 1)
@@ -52,7 +52,7 @@ def _energy_table(energies: pd.DataFrame) -> Table:
     for row in energies.itertuples():
         cells = row.asset, _span(row), *_cells(row, kwh)
         if cells not in shown:  # as where nothing is curtailed
-            source = name_in_words(row.asset.partition(".")[2]) or "all renewables"
+            source = asset_title(study, row.asset) if row.asset else "All renewables"
             rows.append([f"{source}, {_ENERGIES[row.measure]}", cells[1], row.side, *cells[2:]])
         shown.add(cells)
     is_yearly = energies.years.min() >= 1
