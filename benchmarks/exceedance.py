@@ -26,7 +26,7 @@ from planning.results.exceedance import LEVELS, RETURNS
 from planning.workflows.preparing import load_study, prepare
 from planning.workflows.run import scenarios_for
 
-SCENARIOS, LIVES, FITS = 400, 480, 3
+SCENARIOS, LIVES, FITS = 400, 320, 3
 YEAR = Timeline(DEFAULT_START, 365, 60)
 VILLAGE = {
     "strategy.kind": "load_following",
