@@ -145,8 +145,10 @@ def test_a_chart_may_be_left_before_it_is_drawn_and_follows_the_window(server, t
     gridsizer.run(path, out=server.folder / "results" / "charts" / "run", jobs=1)
     page, held = tabs("/"), []
     page.route("**/esm/**", lambda route: held.append(route))  # plotly.js is slow to arrive
+    page.goto(f"{server.url}/run?file=charts.toml&name=run")
+    expect(page.locator(".decision .diagram")).to_be_visible()
     with page.expect_request("**/esm/**"):
-        page.goto(f"{server.url}/run?file=charts.toml&name=run")
+        page.get_by_role("tab", name="Results").click()
     expect(page.locator("figure").first).to_be_visible()
     page.get_by_role("tab").last.click()
     expect(page.locator("figure")).to_have_count(0)
