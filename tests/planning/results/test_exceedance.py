@@ -179,6 +179,17 @@ def test_a_plant_that_comes_later_is_judged_from_its_own_first_year(run, replaye
     assert rows.p50.mean() == pytest.approx(5 * 8760, rel=0.1) and rows.p75.is_monotonic_increasing
 
 
+def test_a_scenario_of_ones_own_lasts_for_the_whole_project(run, tmp_path):
+    times = pd.date_range("2001", periods=24, freq="h")
+    index = pd.MultiIndex.from_product([range(4), times], names=["scenario", "time"])
+    pd.Series(np.repeat([8, 10, 12, 14], 24), index, name="load_kw").to_csv(tmp_path / "own.csv")
+    load = {"load.town.demand_kw": None, "load.town.sd_pct": None}
+    result = run(load | {"load.town.file": str(tmp_path / "own.csv"), "scenarios": 4})
+    npv = 876 * np.array([11, 9]) * DISCOUNTS.sum() - 50_000
+    assert levels_of(result, "net_present_value")[:2] == pytest.approx(npv)
+    assert row_of(result, "net_present_value").includes == "own scenarios"
+
+
 def test_a_few_days_are_not_called_a_year(run):
     row = row_of(run({"scenarios": 16, "time.days": 2}), "unit_kwh", "unit.chp")
     assert row.years == pytest.approx(2 / 365) and row.p50 == pytest.approx(480, rel=0.03)
@@ -200,6 +211,7 @@ def test_a_life_and_its_baseline_meet_the_same_years(run, grows):
     assert result.scenarios.net_present_value.tolist() == pytest.approx([0] * 8, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_table_is_stored_shown_and_exported_with_units(run, replayed, tmp_path):
     result = run(replayed(4, 6, 12) | {"currency": "EUR"})
     stored = gridsizer.load_result(result.save(tmp_path / "out", export="xlsx"))
