@@ -98,7 +98,7 @@ def parts(results: dict[str, StoredResult]) -> Iterator[Table | Chart]:
         for column in _FIGURES
         if any(row.get(column) for row in firsts)
     ]
-    caption = "Means over the scenarios; a battery that is being sized, at its covering percentile."
+    caption = "Means over the scenarios; a battery that is being sized has the size in its answer."
     yield Table(caption, ["", *results], rows)
 
     keys = [_keys(result) for result in results.values()]
