@@ -17,7 +17,7 @@ from planning.results.columns import label_of
 from planning.results.outcome import Outcome
 from planning.results.phrasing import decimals, figure, interval, number, rounded
 from planning.results.result import Result
-from planning.study.life import changing_keys
+from planning.study.life import arrivals, changing_keys
 
 _OF_MONEY = (
     "capital_cost", "net_present_cost", OWNER_COST, "levelised_cost_per_kwh", "net_present_value",
@@ -85,6 +85,8 @@ def _figures_table(outcome: Outcome) -> Table:
         usual, *ends = outcome.distributions[column]["mean"]
         ends = [*ends, *outcome.record_interval(column).values()] * sample.has_intervals
         name = label(column, study.currency)
+        if column == "capital_cost" and any(year > 1 for year in arrivals(study).values()):
+            name += " (present value)"
         if column in _MEDIANS:
             usual, name = of_life[column][0], name + " (median)" * sample.has_intervals
         if column in of_life:

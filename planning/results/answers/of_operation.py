@@ -32,12 +32,12 @@ def _decision(outcome: Outcome) -> str:
     study, days = outcome.variant.study, outcome.variant.study.time.days
     period = {1: "a day", 365: "a year", 366: "a year"}.get(days, f"in {days:,} days")
     period += " on average" * outcome.sample.varies
-    first = [_service(outcome, period)]
+    first = [_service(outcome)]
     if study.economics:
-        first = [f"the system's {clauses.life_cost(outcome)}", *first]
+        first.insert(0, f"the system's {clauses.life_cost(outcome)}")
     elif _mean(outcome, "operating_cost").value:
         cost = clauses.mean(outcome, "operating_cost", in_money(study))
-        first = [f"operation costs {cost} {period}", _service(outcome, "in that time")]
+        first.insert(0, f"operation costs {cost} {period}")
     remark = _remark(outcome, lambda column: clauses.mean(outcome, column, in_money(study)))
     remark = remark[:1].lower() + remark[1:].removesuffix(".")
     met = missed = ""
@@ -64,7 +64,7 @@ def _mean(outcome: Outcome, column: str) -> Estimate:
     return outcome.distributions.get(column, {}).get("mean", Estimate(None, None, None))
 
 
-def _service(outcome: Outcome, period: str) -> str:
+def _service(outcome: Outcome) -> str:
     heat = ""
     if _mean(outcome, "heat_unserved_kwh").value:
         heat = clauses.mean(outcome, "heat_unserved_kwh", " kWh of heat")
@@ -73,10 +73,7 @@ def _service(outcome: Outcome, period: str) -> str:
             return f"the electric load is served, but {heat} is not"
         return "all the load is served"
     lost = clauses.mean(outcome, "unserved_pct", " % of the load")
-    text = f"{lost} and {heat} are unserved" if heat else f"{lost} is unserved"
-    if _mean(outcome, "outage_h").value:
-        text += f", with power cuts for {clauses.mean(outcome, 'outage_h', ' h')} {period}"
-    return text
+    return f"{lost} and {heat} are unserved" if heat else f"{lost} is unserved"
 
 
 def _remark(outcome: Outcome, mean: Callable[[str], str]) -> str:
