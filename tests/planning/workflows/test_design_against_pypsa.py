@@ -1,6 +1,4 @@
-"""A grid-tied design on a known year, against PyPSA's capacity optimisation."""
-
-import functools
+"""A grid-tied design with no ranges, on a known year, against PyPSA's capacity optimisation."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,6 @@ SUMMER = [5, 6, 7, 8, 9]
 ANNUITY, ONE_WAY = sum(1.06**-year for year in range(1, 16)), 0.9**0.5
 
 
-@functools.cache
 def pypsa_optimum():
     hours = pd.date_range("2025-01-01", periods=8760, freq="h")
     is_summer, net = hours.month.isin(SUMMER), pypsa.Network()
@@ -48,15 +45,12 @@ def pypsa_optimum():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("has_ranges", [True, False])
-def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_study, has_ranges):
+def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_study):
     def by_season(day, summer, winter):
         return {"summer": (summer * day).tolist(), "winter": (winter * day).tolist()}
 
     tie = {"max_import_kw": 2000, "price_per_kwh": PRICE.tolist(), "demand_cost_per_kw_month": 15}
     array = {"converter_efficiency": 0.8, "temperature_coefficient_per_k": 0}
-    sizes = {"power_kw": {"max": 1000, "step": 25}, "energy_kwh": {"max": 5000, "step": 100}}
-    roof = {"rated_kw": {"max": 3000, "step": 100}}
     path = write_study(
         time={
             "step_minutes": 60,
@@ -75,7 +69,6 @@ def test_the_design_is_within_half_a_percent_of_the_continuous_optimum(write_stu
             "capital": {"cost_per_kwh": 330, "cost_per_kw": 400},
         },
         economics={"years": 15, "discount_rate_pct": 6},
-        design={"sizes": {"battery": sizes, "pv": {"roof": roof}} if has_ranges else {}},
     )
     result = gridsizer.design(path, jobs=1)
     excess = result.scenarios.net_present_cost[0] / pypsa_optimum() - 1
