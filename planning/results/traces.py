@@ -28,9 +28,10 @@ def trace(built: Built, scenario: int) -> tuple[pd.DataFrame, Simulated]:
     def keep(dispatch: Dispatch) -> None:
         billed = dataclasses.replace(dispatch, system=at_prices(dispatch.system, factors))
         columns = window_columns(billed, 0)
-        if built.wiring:
+        if built.wiring and dispatch.system.network:
             power, voltage = phasors(dispatch, 0)
-            columns |= _bus_columns(built.wiring, power * built.wiring.base_kva, np.abs(voltage))
+            base_kva = dispatch.system.network.base_kva  # which follows an uncertain load
+            columns |= _bus_columns(built.wiring, power * base_kva, np.abs(voltage))
         frames.append(pd.DataFrame(columns, copy=True))
 
     simulated = planned(built.for_scenarios([scenario])).run([scenario], [keep], is_traced=True)

@@ -9,7 +9,6 @@ import scipy
 from pydantic import Field, model_validator
 
 from planning.assets.fields import Section, Signed
-from planning.errors import InputError
 
 NORMAL_REACH_SD = 4  # beyond which lie 6 draws in 100,000
 SHAPES = {"uniform": "[low, high]", "triangular": "[low, mode, high]", "normal": "[mean, sd]"}
@@ -23,6 +22,7 @@ class Distribution(Section):
     max: Signed | None = None
     relative: bool = False
     rank_correlation: dict[str, Annotated[float, Field(ge=-1, le=1)]] | None = None
+    without: list[str] | None = None
     enabled: bool = True
 
     @model_validator(mode="after")
@@ -139,18 +139,16 @@ def overridden(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
     """
     if not isinstance(entries := by_dotted_key(document.get("uncertain", {})), dict):
         return entries
+    tables = {key.rpartition(".")[0] for key, _ in _dotted(document)}
     for pattern, entry in entries.items():
-        if not isinstance(entry, dict) or entry.get("relative") or entry.get("enabled") is False:
+        if not isinstance(entry, dict) or entry.get("relative"):
             continue
+        # An asset that is new is not being overridden, and takes the pattern's distribution.
+        keys = [k for k in changes if matches(pattern, k) and k.rpartition(".")[0] in tables]
         if pattern in changes:
             entry["enabled"] = False
-        elif "*" in pattern:
-            for key in (key for key, _ in _dotted(document) if key in changes):
-                if matches(pattern, key):
-                    raise InputError(
-                        f"{key}: it cannot be set, since uncertain.{pattern} takes its place; "
-                        "make that distribution relative, or give each key its own"
-                    )
+        elif keys and isinstance(without := entry.get("without", []), list):
+            entry["without"] = [*without, *(key for key in keys if key not in without)]
     ours = {
         k.removeprefix("uncertain."): v for k, v in changes.items() if k.startswith("uncertain.")
     }
@@ -159,7 +157,8 @@ def overridden(document: Mapping[str, Any], changes: Mapping[str, Any]) -> Any:
             entries.pop(key, None)
         elif isinstance(entry, dict) and isinstance(old := entries.get(key), dict):
             if not entry.keys().isdisjoint(SHAPES):
-                old = {name: old[name] for name in old.keys() & {"rank_correlation"}}
+                replaced = {*SHAPES, "enabled", *(() if "normal" in entry else ("min", "max"))}
+                old = {name: value for name, value in old.items() if name not in replaced}
             entries[key] = {
                 name: value for name, value in (old | entry).items() if value is not None
             }

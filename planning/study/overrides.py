@@ -58,6 +58,10 @@ def apply(document: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
             keep_datasheet_rating(table, beside)
     dotted = {".".join(path): value for path, value in leaves(changes)}
     if "uncertain" in changed or any(key.startswith("uncertain.") for key in dotted):
+        left = dict(leaves(changed))
+        dotted |= {
+            ".".join(path): None for path, _ in leaves(document) if path not in left
+        } | dotted
         changed["uncertain"] = distributions.overridden(changed, dotted)
     for path, value in leaves(changes):
         if path[0] == "uncertain" and path[1:]:

@@ -68,6 +68,10 @@ def schema(strategies: Mapping[str, type[Section] | None]) -> dict[str, Any]:
     needed = _required(found, found["$defs"])
     for table in found["$defs"].values():
         table.pop("required", None)
+    # A dotted key with no quotes makes tables within tables, down to its distribution.
+    distribution = found["$defs"]["Distribution"]
+    distribution["additionalProperties"] = {"$ref": "#/$defs/Distribution"}
+    distribution["properties"]["rank_correlation"]["additionalProperties"] = True
     # Another study, or [design.sizes], may supply keys that are required.
     is_partial = {"anyOf": [{"required": ["extends"]}, {"required": ["design"]}]}
     head = {"$schema": _ForToml.schema_dialect, "title": "A gridsizer study"}

@@ -138,6 +138,8 @@ class Study(_SiteAndAssets):
     sweep: dict[str, Any] = Field(default_factory=dict)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    # By dotted key: the study's own values of the numbers that stand at a distribution's mean.
+    _replaced: dict[str, float] = PrivateAttr(default_factory=dict)
     _unsized: list[str] = PrivateAttr(default_factory=list)
 
     @model_validator(mode="wrap")
@@ -188,11 +190,17 @@ class Study(_SiteAndAssets):
 
     def document(self) -> dict[str, Any]:
         """The keys that the study states, as a TOML document."""
-        return self.model_dump(exclude_unset=True, exclude_none=True)
+        return self._as_stated(self.model_dump(exclude_unset=True, exclude_none=True))
+
+    def _as_stated(self, document: dict[str, Any]) -> dict[str, Any]:
+        for key, value in self._replaced.items():
+            *path, name = key.split(".")
+            functools.reduce(operator.getitem, path, document)[name] = value
+        return document
 
     def complete_document(self) -> dict[str, Any]:
         """With its defaults filled in."""
-        whole = self.model_dump(exclude_none=True)
+        whole = self._as_stated(self.model_dump(exclude_none=True))
         document = {k: v for k, v in whole.items() if v not in ({}, [])}
         for table in (
             document["time"],

@@ -36,7 +36,10 @@ class Number(NamedTuple):
 def numbers(study: Study, pattern: str) -> list[Number]:
     """A pattern stands for the numbers that the study has; with none, for all that it may have."""
     found = list(_under(study, pattern.split("."), ""))
-    return [number for number in found if number.value is not None] or found
+    found = [number for number in found if number.value is not None] or found
+    return [
+        number for number in found if number.key not in (study.uncertain[pattern].without or ())
+    ]
 
 
 def _members(table: Any) -> dict[str, Any]:
@@ -71,7 +74,15 @@ def _is_numeric(value: Any) -> bool:
 
 def enabled(study: Study) -> dict[str, Distribution]:
     """In an order that does not depend on the file's."""
-    return {key: found for key, found in sorted(study.uncertain.items()) if found.enabled}
+    return {
+        key: found
+        for key, found in sorted(study.uncertain.items())
+        if found.enabled and (numbers(study, key) if found.without else True)
+    }
+
+
+def _one_if_a_scale(key: str, value: Any) -> Any:
+    return 1.0 if value is None and key.endswith(("scale", "speed_factor")) else value
 
 
 def written(study: Study, values: Mapping[str, float]) -> dict[str, Any]:
@@ -86,7 +97,8 @@ def written(study: Study, values: Mapping[str, float]) -> dict[str, Any]:
                     default = study.value_of(".".join(path[:depth]))
                     table[part] = copy.deepcopy(default) if isinstance(default, dict) else {}
                 table = table[part]
-            new = _times(value, drawn) if study.uncertain[pattern].relative else drawn
+            is_factor = study.uncertain[pattern].relative
+            new = _times(_one_if_a_scale(key, value), drawn) if is_factor else drawn
             table[name] = round(new) if is_whole else new
     return document
 
@@ -134,6 +146,9 @@ def _faults(
 ) -> Iterator[str]:
     if not (each := numbers(study, pattern)):
         yield _why_no_number(study, pattern)
+    for key in found.without or ():
+        if not matches(pattern, key):
+            yield f"without has {key}, which this does not stand for; remove it"
     for key, value, _ in each:
         if any(f"{key}.".startswith(f"{setting}.") for setting in _SETTINGS):
             yield f"{key} is a setting of the study, which all scenarios share; remove this entry"
@@ -143,7 +158,7 @@ def _faults(
             yield f"the design chooses {key}; remove it here or from [design.sizes]"
         if (owner := owners.setdefault(key, pattern)) != pattern:
             yield f"{key} has the distribution of {owner} already; keep one"
-        if found.relative and value is None:
+        if found.relative and _one_if_a_scale(key, value) is None:
             yield f"the study has no value of {key} to multiply; give one, or remove relative"
         if isinstance(value, list | dict) and not found.relative:
             yield (

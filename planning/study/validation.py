@@ -120,11 +120,14 @@ def _with_means(study: Study) -> Study:
     if not (means := uncertain_keys.unwritten_means(study)):
         return study
     try:
-        return validate(uncertain_keys.written(study, means), study._origin)
+        at_means = validate(uncertain_keys.written(study, means), study._origin)
     except InputError as error:
         raise InputError(
             f"{error}\nThis is at the means in [uncertain] of {', '.join(means)}."
         ) from None
+    each = (number for pattern in means for number in uncertain_keys.numbers(study, pattern))
+    at_means._replaced = {key: value for key, value, _ in each if value is not None}
+    return at_means
 
 
 def changed(study: Study, changes: Mapping[str, Any]) -> Study:

@@ -13,19 +13,21 @@ from planning.execution.life import Life
 from planning.notices import warning
 from planning.operation import support
 from planning.study import overrides
+from planning.study.distributions import matches
 from planning.study.schema import Study
 from planning.study.strategy import Strategy
 from planning.study.validation import changed, validate
 from planning.system.arrays import System
 
 _SUPPLY = "renewable", "hydro", "unit", "tie"
+_GRANTS = "economics.grant", "economics.grant_pct"
 _LEFT_OUT = "baseline", "design", "survival", "sensitivity", "report"
 _EVERY_YEAR = {"economics.every_year": True}
 # Both systems meet the same scenarios, and are counted in the same money.
 _SHARED = (
     *("format_version", "scenarios", "seed", "currency", "variant", "sweep", "time", "uncertain"),
     *("economics.years", "economics.discount_rate_pct", "economics.inflation_pct"),
-    *("economics.tax", "economics.loan", "economics.grant", "economics.grant_pct"),
+    *("economics.tax", "economics.loan", *_GRANTS),
     *("economics.sales_price_per_kwh", "economics.sales_escalation_pct_per_year", *_LEFT_OUT),
 )
 
@@ -113,7 +115,10 @@ def study_of(study: Study, changes: dict[str, Any]) -> Study:
             )
     document = {k: v for k, v in study.document().items() if k not in _LEFT_OUT}
     # The project's own grants are not to be had without it.
-    changes = changes | {"economics.grant": None, "economics.grant_pct": None}
+    changes = changes | dict.fromkeys(_GRANTS)
+    for pattern, found in study.uncertain.items():
+        if grants := [key for key in _GRANTS if found.relative and matches(pattern, key)]:
+            changes[f"uncertain.{pattern}.without"] = [*(found.without or ()), *grants]
     return validate(overrides.apply(document, changes), origin)
 
 

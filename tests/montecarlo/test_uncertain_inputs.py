@@ -35,3 +35,11 @@ def test_inputs_that_do_nothing_get_next_to_nothing_from_a_small_sample():
     inputs, noise = draws(64, 4), np.random.default_rng(2).normal(size=(50, 64))
     found = [variance_shares.shares(inputs, each, inputs[:1]).unexplained for each in noise]
     assert np.mean(found) > 0.96
+
+
+def test_inputs_that_move_as_one_share_their_effect():
+    (a,) = draws(64, 1).T
+    inputs = np.column_stack([a, 5 * a + 1e-9 * np.sin(40 * a)])
+    found = variance_shares.shares(inputs, 3 * a, np.array([[0, 0], [1, 5]]))
+    assert found.of_inputs == pytest.approx([0.5, 0.5])
+    assert np.diff(found.results_at, axis=0)[0] == pytest.approx([1.5, 1.5])

@@ -18,7 +18,7 @@ from planning.execution.life import KeyYears, Life
 from planning.execution.simulation import Simulation
 from planning.execution.uncertain.price_levels import PriceLevels
 from planning.execution.uncertain.reach import Reach, of_terms, reach_of
-from planning.notices import Notice, assumption
+from planning.notices import Notice, assumption, warning
 from planning.study import uncertain
 from planning.study.distributions import NORMAL_REACH_SD
 from planning.study.schema import Study
@@ -32,6 +32,7 @@ T = TypeVar("T")
 
 # The share of the draws that lie beyond a pilot's, on each side: of a price, and of another input.
 _RARE, _UNUSUAL = 0.01, 0.05
+_LARGE_FACTOR = 5
 _BY_SCENARIO = Reach.PRICES | Reach.TRENDS | Reach.SERIES
 
 
@@ -122,22 +123,32 @@ class UncertainInputs:
         reach = functools.reduce(operator.or_, self.reaches.values())
         return self.is_steered is None and bool(reach & self.steering) and Reach.PLANT not in reach
 
-    def pilots(self, planned: Simulation | Life) -> Iterator[tuple[Simulation, list[Simulation]]]:
-        """For `is_steered`: in the last year, and the first if fuel competes with a tariff.
-
-        Prices steer by how they compare, so they go to opposite ends. Other inputs move alone.
+    def pilots(
+        self, planned: Simulation | Life
+    ) -> Iterator[tuple[Simulation, list[Simulation], float]]:
+        """For `is_steered`. Prices steer by how they compare, so they go to opposite ends, in the
+        years in which they do so most. Other inputs move alone, in the middle of the project.
         """
-        prices, extremes = {}, list[dict[str, float]]()
+        prices, others = {}, list[dict[str, float]]()
         for key, found in self.draws.distributions.items():
             if Reach.PRICES in self.reaches[key]:
                 prices[key] = found.quantile(_RARE), found.quantile(1 - _RARE)
             elif self.reaches[key] & self.steering:
-                extremes += [{key: found.quantile(share)} for share in (_UNUSUAL, 1 - _UNUSUAL)]
-        others = [*map(self._simulation_at, [*uncertain.opposite_ends(prices), *extremes])]
-        last = planned.project.years if isinstance(planned, Life) else 1
-        system = planned.stage(last).system
-        for year in {last, 1 if system.ties and system.sources_of("unit") else last}:
-            yield planned.in_year(year), [other.in_year(year) for other in others]
+                others += [{key: found.quantile(share)} for share in (_UNUSUAL, 1 - _UNUSUAL)]
+        years = planned.simulated_years if isinstance(planned, Life) else [1]
+        system, middle = planned.stage(years[-1]).system, years[len(years) // 2]
+        first = 1 if system.ties and system.sources_of("unit") else years[-1]
+        by_year = {year: [*uncertain.opposite_ends(prices)] for year in (first, years[-1])}
+        by_year[middle] = by_year.get(middle, []) + others
+        for year, extremes in by_year.items():
+            if each := [self._simulation_at(values).in_year(year) for values in extremes]:
+                yield planned.in_year(year), each, self._capital_a_year()
+
+    def _capital_a_year(self) -> float:
+        if not (study := uncertain.at_means(self.study)).economics:
+            return 0.0
+        project = pricing.project_of(study, study.economics)
+        return sum(item.cost for item in project.items) / project.discounts[1:].sum()
 
     def _simulation_at(self, values: Mapping[str, float]) -> Simulation | Life:
         return at_fault(
@@ -211,6 +222,10 @@ class UncertainInputs:
         return money.columns(pricing.project_of(study, study.economics), one)
 
     def notices(self) -> Iterator[Notice]:
+        for key, found in self.draws.distributions.items():
+            if found.relative and found.mean > _LARGE_FACTOR:
+                text = f"{key} is multiplied by about {found.mean:.3g}. For 10 % more, write 1.1."
+                yield warning("percent_for_factor", f"uncertain.{key}", text)
         for key, reach in self.reaches.items():
             if not reach:
                 text = f"{key} is uncertain, but its value changes nothing in this system."

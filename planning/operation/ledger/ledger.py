@@ -48,6 +48,7 @@ class Ledger:
         # The strategy's own tables of the first scenario, made from its trace if they are wanted.
         self.tables: dict[str, Callable[[Table], Table]] = {}
         self._readers, self._histories, self._noted = readers, histories, Table()
+        self._costed: dict[str, Totals] = {}
         self._amendments: list[tuple[Floats, Totals, Totals, bool]] = []
 
     @functools.cached_property
@@ -91,6 +92,10 @@ class Ledger:
         """Add the strategy's own columns, by scenario."""
         self._noted |= values
 
+    def note_cost(self, name: str, totals: Totals) -> None:
+        """A column that is the operating cost of other flows, and is repriced with the ledger."""
+        self._costed[name] = totals
+
     def amend(self, k: int, within: Totals, whole: Totals, *, is_once_a_year: bool) -> None:
         """Enter the change that an event makes to what the windows hold of the k-th scenario.
 
@@ -106,6 +111,7 @@ class Ledger:
         if not factors:
             return
         self.totals = rebilled(self.totals, factors)
+        self._costed = {name: rebilled(totals, factors) for name, totals in self._costed.items()}
         self._amendments = [
             (lane, rebilled(within, factors), rebilled(whole, factors), is_once_a_year)
             for lane, within, whole, is_once_a_year in self._amendments
@@ -120,7 +126,10 @@ class Ledger:
 
     def columns(self) -> dict[str, Floats]:
         """By scenario."""
-        found = columns.values(self.totals) | self._water.columns | self._noted
+        found = columns.values(self.totals) | self._water.columns
+        found |= {
+            name: each.of("operating_cost") for name, each in self._costed.items()
+        } | self._noted
         return {name: np.asarray(lanes)[: len(self.scenarios)] for name, lanes in found.items()}
 
 

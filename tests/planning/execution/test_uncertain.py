@@ -95,6 +95,8 @@ TRENDS = {
         ({}, SERIES, Reach.SERIES | Reach.WEATHER),
         ({}, TRENDS | SERIES, Reach.TRENDS | Reach.SERIES | Reach.WEATHER),
         ({}, {"economics.discount_rate_pct": {"uniform": [2, 12]}}, Reach.MONEY),
+        ({"economics": ECONOMICS | {"grant": 500}}, {"economics.grant": around(0.3)}, Reach.MONEY),
+        (TIED | {"strategy": {"kind": "lp"}}, {"tie.*.price_scale": around(0.2)}, Reach.PRICES),
         ({}, {"battery.round_trip_efficiency": {"uniform": [0.7, 0.95]}}, Reach.PLANT),
         ({}, {"wind.mill.from_year": {"uniform": [2, 4]}}, Reach.PLANT),
         (

@@ -1,12 +1,14 @@
 """[uncertain] as people write it, and what is refused before any run."""
 
+import jsonschema
 import pytest
 from scipy import stats
 
 import gridsizer
 from planning.study.distributions import Distribution
 from planning.study.uncertain import Draws, in_scenario
-from planning.workflows.preparing import prepare
+from planning.study.variants import expand
+from planning.workflows.preparing import prepare, study_schema
 
 PRICE, START = "unit.diesel.cost_per_kwh", "unit.diesel.start_cost"
 STUDY = """
@@ -61,8 +63,24 @@ def test_a_pattern_is_one_draw_for_all_its_keys_and_a_factor_follows_the_stated_
     study = study_with(text).replace({PRICE: 0.1})
     (factor,), drawn = Draws(study).of_scenario(3).values(), in_scenario(study, 3)
     assert [unit.cost_per_kwh for unit in drawn.unit.values()] == [0.1 * factor, 0.5 * factor]
-    with pytest.raises(gridsizer.InputError, match=r"uncertain\.unit\.\*"):
-        study_with(text.replace(", relative = true", "")).replace({PRICE: 0.1})
+    partly = in_scenario(study_with(text.replace(", relative = true", "")).replace({PRICE: 0.1}), 3)
+    assert [unit.cost_per_kwh for unit in partly.unit.values()] == [0.1, factor]
+
+
+def test_a_new_spread_is_still_a_factor_and_a_variant_has_the_studys_own_value(study_with):
+    text = f"[uncertain]\n{PRICE}.uniform = [0.4, 0.6]\n"
+    study = study_with(text + "load.town.demand_kw = { normal = [1, 0.1], relative = true }")
+    wider = study.replace({"uncertain.load.town.demand_kw.normal": [1, 0.2]})
+    assert wider.uncertain["load.town.demand_kw"] == Distribution(normal=[1, 0.2], relative=True)
+    certain = {"name": "as stated", "set": {f"uncertain.{PRICE}.enabled": False}}
+    assert expand(study.replace(variant=[certain]))[0].study.value_of(PRICE) == 0.3
+
+
+def test_the_schema_takes_keys_with_and_without_quotes():
+    entry = {"uniform": [1, 2], "rank_correlation": {"a": {"b": 0.5}}}
+    check = jsonschema.Draft202012Validator(study_schema()).is_valid
+    assert check({"uncertain": {"unit.a.min_kw": entry, "unit": {"b": {"min_kw": entry}}}})
+    assert not check({"uncertain": {"unit": {"b": {"min_kw": {"lognormal": [1, 2]}}}}})
 
 
 def test_a_normal_that_is_cut_off_is_scipys():

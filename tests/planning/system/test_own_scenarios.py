@@ -8,7 +8,7 @@ import pytest
 
 import gridsizer
 from planning.errors import InputError
-from planning.execution.blocks import ForBlock
+from planning.execution.blocks import ForBlock, packed_block
 from planning.readers.record import ReadOptions
 from planning.readers.series import scenario_files, scenario_values
 from planning.workflows.preparing import prepare
@@ -96,7 +96,7 @@ def test_a_worker_is_sent_its_own_scenarios_and_gives_the_same_rows():
     ((_, built),) = prepare(study_of(table(range(400), load_kw=loads_kw))).variants
     sent = pickle.dumps(ForBlock(built.simulation, range(200, 216)))
     assert len(sent) < loads_kw.nbytes / 2
-    found = pickle.loads(sent).run(range(200, 216)).columns["load_kwh"]
+    found = packed_block(pickle.loads(sent), range(200, 216)).under(["load_kwh"])[:, 0]
     assert found == pytest.approx(loads_kw[200:216].sum(axis=1))
 
 

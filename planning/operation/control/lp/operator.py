@@ -187,7 +187,7 @@ class OptimalDispatch(PlantOperator):
             operate(Scheduled(plan), plant)
             for name in series[0] if series else ():
                 dispatch.series[name] = np.column_stack([each[name][span] for each in series])
-        ledger.note({"optimal_cost": meter.totals().of("operating_cost")})
+        ledger.note_cost("optimal_cost", meter.totals())
 
     def problem(self, drawn: Sequence[tuple[Window, Drawn]], k: int) -> Problem:
         # With no on and off, it would be billed for starts that it could not weigh.
