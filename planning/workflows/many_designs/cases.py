@@ -1,6 +1,7 @@
 """Designing every case of a study in turn, and keeping only the answer of each."""
 
 import collections
+import gc
 import hashlib
 import json
 import logging
@@ -188,9 +189,10 @@ def _designed(planned: list[_Planned], job: Job) -> list[Case]:
         if digest in checkpoint.finished:
             cases |= zip(family, (Case(*case) for case in checkpoint.finished[digest]), strict=True)
             continue
-        job.cache = _RecentFiles(job.cache)
-        is_shared = len(family) > 1 and _can_share(planned[family[0]].variant.study)
-        simulations = Simulations(job.workers, job.cache) if is_shared else None
+        job.cache, simulations = _RecentFiles(job.cache), None
+        gc.collect()  # a search's candidates refer to themselves, and would otherwise pile up
+        if len(family) > 1 and _can_share(planned[family[0]].variant.study):
+            simulations = Simulations(job.workers, job.cache)
         for k in family:
             variant = planned[k].variant
             _LOG.info(
