@@ -14,6 +14,7 @@ from planning.results.record_uncertainty import RecordInterval, RecordUncertaint
 from planning.study.schema import Study
 from planning.workflows.design import summary
 from planning.workflows.design.candidates import Candidates
+from planning.workflows.design.resizing import resized
 from planning.workflows.design.search import Effort, Found, search
 from planning.workflows.design.size_grid import Point
 from planning.workflows.design.targets import simulated, strain_of, worst_year
@@ -110,7 +111,7 @@ def sentence(
         "(90 % record interval)."
     )
     if cautious and cautious.sizes:
-        bought = summary.system_in_words(cautious.sizes, study)
+        bought = summary.system_in_words(cautious.sizes, resized(study, cautious.sizes))
         text += f" To meet them at its unfavourable end, buy {bought}"
         extra = float(f"{cautious.extra_cost:.2g}")
         text += f", for about {figure(extra)}{in_money(study)} more." if extra > 0 else "."

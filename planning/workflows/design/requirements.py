@@ -16,7 +16,7 @@ from planning.study.sizes import Limit, is_size
 from planning.study.validation import validate
 from planning.workflows.design.purchases import Purchases
 from planning.workflows.design.ranges import searched
-from planning.workflows.design.resizing import is_site
+from planning.workflows.design.resizing import is_site, scaled_with
 from planning.workflows.design.targets import simulated, targets_of
 
 _NEEDS_NETWORK = "it needs a power flow; add [network]"
@@ -81,6 +81,8 @@ def checked(study: Study) -> Design:
             raise refuse(f"{table}.{key}: {fault}")
         if not (is_site(key) or study.value_of(f"{asset}.capital")):
             raise refuse(f"{table}.{key}: it has no price; add [{asset}.capital]")
+    for fault in _uncertain_faults(study, keys):
+        raise refuse(fault)
     for fault in () if design.has_ranges else _range_faults(study, design, keys):
         raise refuse(fault)
     design = design.model_copy().with_defaults(**_implied_limits(study, design))
@@ -96,6 +98,19 @@ def checked(study: Study) -> Design:
     return design
 
 
+def _uncertain_faults(study: Study, keys: list[str]) -> Iterator[str]:
+    """A value that the search writes would take the place of its distribution."""
+    for pattern, found in uncertain_keys.enabled(study).items():
+        for key, *_ in uncertain_keys.numbers(study, pattern):
+            if key in keys:
+                yield f"uncertain.{pattern}: the design chooses {key}; remove this entry"
+            for size in (size for size in keys if key in scaled_with(size) and not found.relative):
+                yield (
+                    f"uncertain.{pattern}: {key} is scaled with {size}, which is searched; give a "
+                    "factor on it, with relative = true"
+                )
+
+
 def _range_faults(study: Study, design: Design, keys: list[str]) -> Iterator[str]:
     def remedy(key: str) -> str:
         price = f"{asset_of(key)}.capital.{searched.prices_of(key)[0]}"
@@ -106,17 +121,6 @@ def _range_faults(study: Study, design: Design, keys: list[str]) -> Iterator[str
     for key, limit in design.stated_limits.items():
         if searched.is_free(study, key) and limit.most == math.inf:
             yield f"design.limits.{key}: it has no price, so more would be free; {remedy(key)}"
-    for pattern in uncertain_keys.enabled(study):
-        for key in (key for key, *_ in uncertain_keys.numbers(study, pattern) if key in keys):
-            yield f"uncertain.{pattern}: the design chooses {key}; remove this entry"
-    if not keys:
-        for asset in searched.kept(study, design):
-            key = searched.main_size(study, asset)
-            yield f"{key}: it has no price, so there is nothing to search; {remedy(key)}"
-        yield (
-            "design: nothing has a price, so there is nothing to search; add a capital table to "
-            "each asset that may be bought, as in the case offgrid-design"
-        )
 
 
 def _implied_limits(study: Study, design: Design) -> dict[str, float]:

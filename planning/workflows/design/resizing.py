@@ -12,6 +12,12 @@ from planning.study.sizes import SCALED
 from planning.study.validation import validate
 
 
+def scaled_with(key: str) -> list[str]:
+    """The keys that change with this size."""
+    asset, _, name = key.rpartition(".")
+    return [f"{asset}.{other}" for other in SCALED.get(name, ())]
+
+
 def is_site(key: str) -> bool:
     return key.endswith(".bus")
 

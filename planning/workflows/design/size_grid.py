@@ -16,6 +16,7 @@ from montecarlo.timeline import Floats
 Point: TypeAlias = tuple[int, ...]  # an index into each axis
 Mask: TypeAlias = Callable[[np.ndarray], np.ndarray]  # which of these points may be tried
 
+LEAST_STRAIN = -np.log(11)  # that of no loss at all, where a surface of strain is flat
 _MOST_PREDICTED = 20_000
 
 

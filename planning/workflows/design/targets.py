@@ -12,9 +12,9 @@ from montecarlo.estimates import Estimate
 from montecarlo.timeline import Floats
 from planning.assessment.annual import by_year
 from planning.study.design import Design
+from planning.workflows.design.size_grid import LEAST_STRAIN
 
 _Level = TypeVar("_Level", float, Floats)
-LEAST_STRAIN = -np.log(11)  # that of no loss at all
 
 
 class Target(NamedTuple):

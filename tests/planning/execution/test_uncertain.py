@@ -233,6 +233,14 @@ def test_a_design_meets_its_target_in_the_share_of_draws_that_it_asks_for():
     assert "load.town.demand_kw" in result.recommended.uncertain
 
 
+@pytest.mark.parametrize("key", ["unit.diesel.max_kw", "unit.diesel.start_cost"])
+def test_what_a_search_writes_cannot_be_replaced_by_a_draw(key):
+    diesel = DIESEL | {"start_cost": 1, "capital": {"cost_per_kw": 500}}
+    study = village(unit={"diesel": diesel}, uncertain={key: {"uniform": [20, 40]}})
+    with pytest.raises(gridsizer.InputError, match=f"uncertain.{key}"):
+        gridsizer.design(study)
+
+
 def test_a_budget_holds_in_that_share_of_the_prices():
     sizes = {"hydro": {"river": {"max_kw": [2, 4, 6, 8, 10]}}}
     goal = {"max_capital_cost": 16_000, "in_years_pct": 90, "sizes": sizes}

@@ -115,7 +115,8 @@ def test_a_design_gives_its_uncertainty_and_a_system_for_an_unfavourable_climate
     within, cautious = facts["check"]["within_target_pct"], facts["cautious"]["sizes"]
     assert within["record_low"] < 75 < within["value"] <= within["record_high"]
     assert facts["check"]["unserved_pct"]["record_high"] > 0.5
-    assert "at its unfavourable end, buy a battery" in " ".join(facts["details"])
+    (advice,) = (text for text in facts["details"] if "its unfavourable end, buy a battery" in text)
+    assert f"{cautious['battery.energy_kwh']:,.0f} kWh" in advice
 
     model = montecarlo.load_model(tmp_path / "model.json")
 

@@ -14,8 +14,7 @@ from scipy import interpolate, linalg, stats
 
 from montecarlo.timeline import Floats
 from planning.workflows.design.ranges.lattice import Lattice
-from planning.workflows.design.size_grid import Point
-from planning.workflows.design.targets import LEAST_STRAIN
+from planning.workflows.design.size_grid import LEAST_STRAIN, Point
 
 # The box reaches this share of each size, either way.
 WIDE, NARROW, FINEST = 0.64, 0.16, 0.02
