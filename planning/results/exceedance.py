@@ -56,6 +56,8 @@ class Measure(NamedTuple):
     def levels(self, sample: int) -> dict[str, float]:
         found = levels(self.values, [*LEVELS.values()], sample, more_is_better=self.more_is_better)
         least = 0.0 if self.name in (AVAILABLE, DELIVERED) else -np.inf
+        if self.name.endswith("payback_years"):  # beyond the sample, it may outlast the project
+            found[found > self.years] = np.nan
         return dict(zip(LEVELS, found.clip(least).tolist(), strict=True))
 
     @property
@@ -112,12 +114,18 @@ def _returns(books: Books, columns: dict[str, Floats]) -> Iterator[Measure]:
 
 def _returns_table(returns: list[Measure], lives: Lives, scenarios: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(
-        {"measure": measure.name, "mean": scenarios[measure.name].mean()}
+        {"measure": measure.name, "mean": _mean(measure, scenarios)}
         | measure.levels(lives.sample)
         | {"with_value_pct": 100 * scenarios[measure.name].notna().mean()}
         for measure in returns
     )
     return table.drop(columns=["p75", "p99"])
+
+
+def _mean(measure: Measure, scenarios: pd.DataFrame) -> float:
+    """A cost has the scenarios' mean. That of a rate or a least year depends on how years mix."""
+    is_linear = measure.name.endswith(("_cost", "_value", "_per_kwh"))
+    return float((scenarios[measure.name] if is_linear else pd.Series(measure.values)).mean())
 
 
 def _energies(
@@ -164,9 +172,13 @@ def _table(measures: list[Measure], lives: Lives, built: Built) -> pd.DataFrame:
         "inputs": lives.has_inputs,
     }
     includes = ", ".join(name for name, is_included in parts.items() if is_included)
+    found = {(m.name, m.asset, m.years): m.levels(lives.sample) for m in measures}
+    for (name, asset, years), each in found.items():  # beyond the sample, the two may cross
+        if name == DELIVERED and (most := found.get((AVAILABLE, asset, years))):
+            each |= {level: min(kwh, most[level]) for level, kwh in each.items()}
     return pd.DataFrame(
         {"measure": measure.name, "asset": measure.asset, "years": measure.years}
-        | measure.levels(lives.sample)
+        | found[measure.name, measure.asset, measure.years]
         | {
             "side": AT_LEAST if measure.more_is_better else AT_MOST,
             "from_year": measure.from_year,

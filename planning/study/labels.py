@@ -18,6 +18,11 @@ class Label(NamedTuple):
 
 def label_of(study: Study, dotted_key: str) -> Label:
     """As in ("Fuel price, diesel", "USD per litre"). The study need not state the key."""
+    if (size := dotted_key.removeprefix("design.limits.")) != dotted_key:
+        size, side = re.subn(r"\.min$", "", size.removesuffix(".max"))
+        label = label_of(study, size)
+        words = label.text[0].lower() + label.text[1:]
+        return label._replace(text=f"{'Least' if side else 'Limit on the'} {words}")
     table: type[Section] | None = Study
     label, owners, is_named = Label("", ""), [], False
     parts = re.sub(r"\[(\d+)\]", r".\1", dotted_key).split(".")

@@ -1,7 +1,7 @@
 """The report's assumptions: the method's limits, the study's values, and its files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import PurePath
 from typing import Any
 
@@ -70,8 +70,11 @@ def method(subject: Subject) -> Iterator[str]:
         )
 
 
-def in_words(subject: Subject) -> Table:
-    """What the system's study gives beyond the defaults: a row for each asset or topic."""
+def in_words(subject: Subject, left_out: Collection[str] = ()) -> Table:
+    """What the system's study gives beyond the defaults: a row for each asset or topic.
+
+    `left_out` are dotted keys.
+    """
     study, rows = subject.study, []
     stated = study.model_dump(exclude_defaults=True, exclude_none=True, exclude=_NOT_FOR_CLIENT)
     tables = {key: stated.get(key, {}) for key in stated if key not in KINDS and key != "battery"}
@@ -81,17 +84,20 @@ def in_words(subject: Subject) -> Table:
     for key, table in list(tables.items())[:_MOST_TABLES]:
         is_asset = "." in key or key == "battery"
         title = asset_title(study, key) if is_asset else label_of(study, key).text
-        if settings := "; ".join(_settings(study, key, table)):
+        if settings := "; ".join(_settings(study, key, table, left_out)):
             rows.append((title, settings[0].upper() + settings[1:]))
     of_first = ", in the variant of the first page" * ("variants" in subject.result.summary)
     return Table(f"The study's main inputs{of_first}.", ["of", "inputs"], rows, 2)
 
 
-def _settings(study: Study, key: str, table: dict[str, Any]) -> Iterator[str]:
+def _settings(
+    study: Study, key: str, table: dict[str, Any], left_out: Collection[str]
+) -> Iterator[str]:
     owners = len(label_of(study, key).text.split(", "))
     for path, value in _leaves(table):
-        if not (is_path(path[-1]) or "read" in path or value in ({}, [])):
-            text, unit = label_of(study, ".".join((key, *path)))
+        dotted = ".".join((key, *path))
+        if not (is_path(path[-1]) or "read" in path or value in ({}, []) or dotted in left_out):
+            text, unit = label_of(study, dotted)
             words, *names = text.split(", ")
             within = ", ".join(names[owners - 1 :])
             name = in_a_sentence(words) + f" ({within})" * bool(within)

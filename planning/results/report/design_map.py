@@ -1,7 +1,7 @@
 """The report of many designs: the best kind of system, its sizes and its cost, case by case."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from planning.results.phrasing import counted, exact, rounded
 from planning.results.report import assumptions, parts
 from planning.results.report.parts import Chart, Report, Section, Table, numbers, plain
 from planning.results.report.subject import Subject
-from planning.results.report.words import NO_BREAK, shortened
+from planning.results.report.words import NO_BREAK, shortened, value_in_words
 from planning.results.stored import StoredResult
+from planning.study import overrides
+from planning.study.design import Design
 from planning.study.labels import Label, label_of
+from planning.study.schema import Study
 
 _COLOURS = parts.SKY, parts.ORANGE, parts.GREEN, parts.YELLOW, parts.PURPLE, parts.RED, parts.BLUE
 _SYMBOLS = "circle", "square", "diamond", "triangle-up", "cross", "x", "star"
@@ -43,12 +46,23 @@ def contents(result: StoredResult) -> Report:
         ]
     except (KeyError, AttributeError, ValueError) as error:
         raise result.damaged("", f"its files do not agree with one another ({error})") from None
-    inputs = assumptions.in_words(Subject(result, next(iter(result.summaries)), study))
+    facts = result.summary["designs"]
+    varied = {*facts["sizes"], *(key for axis in facts["axes"] for key in axis["keys"])}
+    inputs = assumptions.in_words(Subject(result, next(iter(result.summaries)), study), varied)
     inputs = inputs._replace(caption="The study's main inputs, which each case changes in part.")
-    sections.append(Section("Assumptions", [_METHOD, inputs]))
+    sections.append(Section("Assumptions", [[*_METHOD, *_targets(study, varied)], inputs]))
     about = study.description.rstrip(".") + ". " * bool(study.description)
     about += f"A design for each of {counted(len(result.summaries), 'case')}."
     return Report(study.name, about, [answer["sentence"]], [s for s in sections if s.parts])
+
+
+def _targets(study: Study, varied: Collection[str]) -> Iterator[str]:
+    goal = study.design or Design()
+    stated = goal.model_dump(exclude_unset=True, exclude_none=True, exclude={"sizes"})
+    for path, value in overrides.leaves({"design": stated} if stated else {}):
+        if value != {} and (key := ".".join(path)) not in varied:
+            text, unit = label_of(study, key)
+            yield f"{text}: {value_in_words(value, unit)}."
 
 
 def _titled(label: Label) -> str:

@@ -83,6 +83,8 @@ class DesignUncertainty:
             return Cautious(None, None, 100 * share)
         trials = others.evaluate(dict.fromkeys((safer.best, found.best), range(0)))
         extra = others.aim.excess(trials[safer.best], trials[found.best])
+        if extra <= 0:  # cheaper and safer too, which only the luck of its few scenarios makes it
+            return Cautious(None, None, 100 * share)
         return Cautious(others.sizes(safer.best), extra, 100 * share)
 
     def _safest(self, chosen: Point) -> list[Point]:
@@ -114,7 +116,7 @@ def sentence(
         bought = summary.system_in_words(cautious.sizes, resized(study, cautious.sizes))
         text += f" To meet them at its unfavourable end, buy {bought}"
         extra = float(f"{cautious.extra_cost:.2g}")
-        text += f", for about {figure(extra)}{in_money(study)} more." if extra > 0 else "."
+        text += f", for about {figure(extra)}{in_money(study)} more."
     elif cautious:
         text += " A short search found no sizes that meet them at its unfavourable end."
     return text

@@ -35,7 +35,7 @@ _ROUGH = Effort(spread_per_axis=2, most_per_axis=40, whole_grid=64, reach=(WIDE,
 _ROUGH_KIND = Effort(spread_per_axis=0, most_per_axis=4, reach=(WIDE, WIDE / 2))
 _FINE = Effort(spread_per_axis=0, most_per_axis=60, reach=(NARROW / 2, FINEST))
 _FROM_STARTS = Effort(spread_per_axis=0, most_per_axis=60, reach=(NARROW, NARROW / 2))
-_CLOSE_KIND = Effort(spread_per_axis=0, most_per_axis=3, reach=(WIDE / 2, WIDE / 2))
+
 _RECOUNT = Effort(spread_per_axis=0, most_per_axis=8, reach=(WIDE / 2, NARROW / 2))
 _WHOLE_GRID_OF_FEW = 128  # where no candidate will need more than its first scenarios
 
@@ -120,22 +120,6 @@ def _explore_kinds_of_lattice(candidates: Candidates, best: Point) -> None:
                 screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _ROUGH_KIND)
 
 
-def _explore_close_kinds(candidates: Candidates, best: Point) -> None:
-    """What was the best of another kind in a like study may be far from its best in this one."""
-    aim, leader = candidates.aim, trial_of(candidates.targets, candidates.frames[best])
-    for _, grid in _kinds(candidates):
-        assert isinstance(grid, Lattice)
-        if grid.among([best]) or not (grid := grid.without_slivers()).among(candidates.frames):
-            continue
-        found = screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CHOOSING)
-        excess = aim.excess(trial_of(candidates.targets, candidates.frames[found.best]), leader)
-        if excess < _CLOSE * abs(aim.objective(leader.costs)):
-            # A little of what it adds may pay where more does not.
-            between = grid.nearest(0.75 * grid.sizes([best]) + 0.25 * grid.sizes([found.best]))
-            candidates.simulate(dict.fromkeys(between, candidates.first_scenarios))
-            screen(candidates, grid, candidates.targets, FIRST_SCENARIOS, _CLOSE_KIND)
-
-
 def _explore_counts(candidates: Candidates, grid: Lattice, best: Point) -> None:
     """One machine more or fewer is a long step, which the other sizes must be fitted to."""
     for axis, key in enumerate(candidates.axes):
@@ -165,13 +149,13 @@ def _close_in(candidates: Candidates, grid: Lattice, failed: Collection[Point]) 
             candidates.simulate(dict.fromkeys(starts, candidates.first_scenarios))
             near = grid.among(candidates.shared_near(roughly(_CHOOSING)))
             candidates.simulate(dict.fromkeys(near, candidates.first_scenarios))
-            _explore_close_kinds(candidates, roughly(_CHOOSING))
-        else:
-            best = roughly(_ROUGH)
-            _explore_kinds_of_lattice(candidates, best)
+        best = roughly(_CHOOSING if starts else _ROUGH)
+        # Even after a like study, since a kind that did not pay there may be far ahead here.
+        _explore_kinds_of_lattice(candidates, best)
+        if not starts:
             explore_buses(candidates, best)
-            if roughly(_CHOOSING) != best:
-                roughly(_ROUGH._replace(spread_per_axis=0, reach=(WIDE / 2, NARROW)))
+        if roughly(_CHOOSING) != best:
+            roughly(_ROUGH._replace(spread_per_axis=0, reach=(WIDE / 2, NARROW)))
         recounted = None
         while recounted != (best := roughly(_CHOOSING)):
             _explore_counts(candidates, grid, recounted := best)

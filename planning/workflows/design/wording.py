@@ -128,7 +128,8 @@ class Wording:
         if not self._sample.varies:
             return f"it missed the {self._noun} when it was checked"
         where = self._sample.share(self._within_pct)
-        return f"it met the {self._noun} only {where}, where {self._wanted}"
+        what = self._asked if len(self._targets) == 1 else "it met the targets"
+        return f"{what} only {where}, where {self._wanted}"
 
     @property
     def _short_record(self) -> str:

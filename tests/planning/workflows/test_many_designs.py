@@ -169,3 +169,17 @@ def test_what_cannot_be_done_is_refused_before_any_run(write_study, tables, opti
     study = write_study(**SUNNY, sweep={FUEL: [0.1, 0.2]}, **tables)
     with pytest.raises(gridsizer.InputError, match=words):
         gridsizer.design(study, jobs=1, progress=lambda *_: pytest.fail("it ran"), **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("key", "values"), [(FUEL, [0.02, 3]), (f"design.limits.{PV}", [0, 100])])
+def test_with_no_ranges_a_case_is_not_held_in_the_kind_of_its_neighbour(write_study, key, values):
+    tables = SUNNY | {
+        "design": {"max_unserved_pct": 0},
+        "unit": {"d": {"max_kw": 50, "cost_per_kwh": 3}},
+    }
+    tables["battery"] = {"capital": {"cost_per_kwh": 100, "cost_per_kw": 50}}
+    table = gridsizer.design(write_study(**tables, sweep={key: values}), jobs=1).tables["designs"]
+    alone = gridsizer.design(gridsizer.Study(write_study(**tables), **{key: values[1]}), jobs=1)
+    assert table[PV][0] == 0 < table["battery.energy_kwh"][1]
+    assert table.net_present_cost[1] < 1.01 * alone.scenarios.net_present_cost.mean()

@@ -132,7 +132,7 @@ def _service(subject: Subject) -> Iterator[Figure]:
         ("Power cuts", "outage_h", "hours"),
     ):
         if subject.mean(column) or (column == "outage_h" and subject.has(column)):
-            yield _mean(subject, label, column, unit, period)
+            yield _mean(subject, label, column, unit, "the highest" if unit == "kW" else period)
 
 
 def _served(subject: Subject) -> Figure:
@@ -150,11 +150,15 @@ def _share(pct: float) -> str:
 
 
 def _mean(subject: Subject, label: str, column: str, unit: str, note: str) -> Figure:
-    low, high = (subject.statistic(column, name) for name in ("p5", "p95"))
-    ends = rounded(low), rounded(high)
-    is_spread = subject.sample.has_intervals and ends[0] != ends[1]
-    spread = f"9 in 10 cases: {' to '.join(ends)}" * is_spread
-    return Figure(label, subject.rounded_mean(column), unit, note, spread)
+    """The spread of a cost over the project is that of the lender's table, as on the console."""
+    value, returns = subject.rounded_mean(column), subject.table("returns")
+    if len(returns) and column in (p90 := returns.set_index("measure").p90):
+        spread, is_spread = f"at most {rounded(p90[column])}", rounded(p90[column]) != value
+    else:
+        ends = [rounded(subject.statistic(column, name)) for name in ("p5", "p95")]
+        spread, is_spread = " to ".join(ends), ends[0] != ends[1]
+    is_shown = is_spread and subject.sample.has_intervals
+    return Figure(label, value, unit, note, f"9 in 10 cases: {spread}" * is_shown)
 
 
 def comparison(subject: Subject) -> str:

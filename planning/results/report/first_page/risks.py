@@ -183,5 +183,5 @@ def _certainties(subject: Subject) -> Risk:
     if varied:
         text = f"The figures allow only for {phrasing.listed(varied)}."
     elif not subject.sample.is_random:
-        text = "So are the weather and the demand: nothing here is left to chance."
+        text = "So are the weather and the demand, though other years will differ from those given."
     return Risk(f"Prices and growth are {'otherwise ' * bool(varied)}taken as certain", text)
