@@ -98,7 +98,7 @@ def test_the_example_of_equipment_runs(tmp_path):
 
 
 def test_the_design_example_runs(tmp_path):
-    (tmp_path / "study.toml").write_text(*examples("docs/how-to/design.md", "toml"))
+    (tmp_path / "study.toml").write_text(examples("docs/how-to/design.md", "toml")[0])
     study = load_study(tmp_path, overrides={"time.days": 3})
     assert gridsizer.design(study, scenarios=2, jobs=1).recommended.battery.energy_kwh > 0
 

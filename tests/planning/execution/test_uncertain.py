@@ -178,6 +178,7 @@ def test_the_shares_of_the_variance_are_those_by_hand(rank_correlation):
     assert swing == pytest.approx(2 * 1.2816 * a, rel=0.03)
 
 
+@pytest.mark.slow
 def test_weather_that_evens_out_over_a_life_has_that_much_less_of_the_variance():
     study = river_farm(256, **{CAPITAL: {"normal": [2000, 50]}}) | {"baseline": {"enabled": False}}
     study["load"] = {"town": {"demand_kw": 30, "sd_pct": 10}}  # which takes all of the river
@@ -197,6 +198,7 @@ def test_the_swings_of_a_price_are_not_put_down_to_the_weather():
     assert shares["weather"] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_scenario_keeps_its_draws_whatever_the_count_the_workers_and_the_order():
     uncertain = PRICES | SERIES
     few = gridsizer.run(village(uncertain=uncertain), jobs=1).scenarios
@@ -205,6 +207,7 @@ def test_a_scenario_keeps_its_draws_whatever_the_count_the_workers_and_the_order
     pd.testing.assert_frame_equal(few, many[:3], check_exact=True)
 
 
+@pytest.mark.slow
 def test_an_uncertain_load_reaches_the_size_of_a_battery():
     study = village(**STEADY, uncertain={"load.town.demand_kw": around(0.1)}, scenarios=64)
     peak = [10] * 22 + [40] * 2
@@ -250,6 +253,7 @@ def test_a_budget_holds_in_that_share_of_the_prices():
     assert facts["targets"][0]["level"] == pytest.approx(4 * 2800, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_result_is_stored_resumed_and_run_again(tmp_path):
     study, out = village(**GROWING, uncertain=PRICES | SERIES), tmp_path / "out"
     gridsizer.run(study, jobs=1, out=out)
