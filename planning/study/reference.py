@@ -70,7 +70,7 @@ def schema(strategies: Mapping[str, type[Section] | None]) -> dict[str, Any]:
         table.pop("required", None)
     # A dotted key with no quotes makes tables within tables, down to its distribution.
     distribution = found["$defs"]["Distribution"]
-    distribution["additionalProperties"] = {"$ref": "#/$defs/Distribution"}
+    distribution["additionalProperties"] = {"type": "object"}
     distribution["properties"]["rank_correlation"]["additionalProperties"] = True
     # Another study, or [design.sizes], may supply keys that are required.
     is_partial = {"anyOf": [{"required": ["extends"]}, {"required": ["design"]}]}

@@ -80,7 +80,7 @@ def test_the_schema_takes_keys_with_and_without_quotes():
     entry = {"uniform": [1, 2], "rank_correlation": {"a": {"b": 0.5}}}
     check = jsonschema.Draft202012Validator(study_schema()).is_valid
     assert check({"uncertain": {"unit.a.min_kw": entry, "unit": {"b": {"min_kw": entry}}}})
-    assert not check({"uncertain": {"unit": {"b": {"min_kw": {"lognormal": [1, 2]}}}}})
+    assert not check({"uncertain": {"unit.b.min_kw": {"lognormal": [1, 2]}}})
 
 
 def test_a_normal_that_is_cut_off_is_scipys():
