@@ -121,6 +121,14 @@ def _range_faults(study: Study, design: Design, keys: list[str]) -> Iterator[str
     for key, limit in design.stated_limits.items():
         if searched.is_free(study, key) and limit.most == math.inf:
             yield f"design.limits.{key}: it has no price, so more would be free; {remedy(key)}"
+    if not keys:
+        for asset in searched.kept(study, design):
+            key = searched.main_size(study, asset)
+            yield f"{key}: it has no price, so there is nothing to search; {remedy(key)}"
+        yield (
+            "design: nothing has a price, so there is nothing to search; add a capital table to "
+            "each asset that may be bought, as in the case offgrid-design"
+        )
 
 
 def _implied_limits(study: Study, design: Design) -> dict[str, float]:
