@@ -44,8 +44,7 @@ def main_table(result: Result) -> Table:
 
 
 def label(column: str, currency: str | None = None) -> str:
-    text = label_of(column, currency).replace("₂", "2")  # which Windows' code pages lack
-    return text.removesuffix(", currency").replace("currency/", "per ")
+    return label_of(column, currency).replace("₂", "2")  # which Windows' code pages lack
 
 
 def narrow_table(first: str, headings: Sequence[str]) -> Table:

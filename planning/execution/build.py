@@ -77,10 +77,16 @@ class Built(NamedTuple):
     def is_random_at_means(self) -> bool:
         """Whether chance plays a part, besides the uncertain inputs."""
         has_random_trends = isinstance(self.simulation, Life) and self.simulation.trends.is_random
-        fault = self.system.fault
         has_random_trends |= bool(self.baseline and self.baseline[1].is_random_at_means)
-        is_drawn = self._replace(uncertain=None).is_drawn
-        return is_drawn or has_random_trends or bool(fault and fault.start_min is None)
+        return self._is_drawn_at_means or has_random_trends or self._has_random_fault
+
+    @property
+    def _is_drawn_at_means(self) -> bool:
+        return self.scenario_sources.is_random or bool(self.whole_system.inputs.failures)
+
+    @property
+    def _has_random_fault(self) -> bool:
+        return bool(self.system.fault and self.system.fault.start_min is None)
 
     @property
     def distinct_at_means(self) -> int:
@@ -92,11 +98,8 @@ class Built(NamedTuple):
     @property
     def years_differ(self) -> bool:
         """Whether a scenario would meet other weather, loads or failures in another year."""
-        fault, is_replayed = self.system.fault, (self.scenario_sources.replayed_years or 1) > 1
-        has_failures = bool(
-            self.whole_system.inputs.failures or (fault and fault.start_min is None)
-        )
-        return self.scenario_sources.is_random or is_replayed or has_failures
+        is_replayed = (self.scenario_sources.replayed_years or 1) > 1
+        return self._is_drawn_at_means or self._has_random_fault or is_replayed
 
     def on_key_years(self) -> "Built":
         """Quicker, for a search: of a life, only some years are simulated."""
@@ -154,8 +157,9 @@ class Built(NamedTuple):
     @property
     def is_drawn(self) -> bool:
         """Whether chance has a part in a scenario's steps."""
-        is_drawn = self.scenario_sources.is_random or bool(self.whole_system.inputs.failures)
-        return is_drawn or bool(self.uncertain and self.uncertain.reach & ~Reach.MONEY)
+        return self._is_drawn_at_means or bool(
+            self.uncertain and self.uncertain.reach & ~Reach.MONEY
+        )
 
 
 def build(study: Study, cache: Cache) -> Built:

@@ -15,6 +15,7 @@ from montecarlo.series import Series, draw_all, resample
 from montecarlo.timeline import DEFAULT_SEASONS, Floats, Timeline
 from planning.assets.hydro.inflow import Inflow
 from planning.assets.registry import KINDS, kinds_of, quantity_of
+from planning.execution.blocks import planned
 from planning.execution.build import Built
 from planning.execution.simulation import Simulation
 from planning.operation.ledger.flows import Dispatch
@@ -144,8 +145,7 @@ def _network_before(outcome: Outcome, scenarios: list[int]) -> dict[str, Any] | 
 
 
 def _first_year(built: Built, scenarios: Sequence[int]) -> Simulation:
-    simulation = built.for_scenarios(scenarios).first_year
-    return simulation.planned() if simulation.needs_planning else simulation
+    return planned(built.for_scenarios(scenarios).first_year).first_year
 
 
 def _steps(

@@ -105,10 +105,14 @@ class UncertainInputs:
     def draws(self) -> Draws:
         return Draws(self.study)
 
+    @property
+    def _changed(self) -> Reach:
+        return functools.reduce(operator.or_, self.reaches.values())
+
     @functools.cached_property
     def reach(self) -> Reach:
         """Of them all. Until pilots have shown otherwise, they are taken to steer."""
-        reach = functools.reduce(operator.or_, self.reaches.values())
+        reach = self._changed
         is_steered = reach & self.steering and self.is_steered is not False
         return Reach.PLANT if is_steered or Reach.PLANT in reach else reach
 
@@ -120,7 +124,7 @@ class UncertainInputs:
 
     @property
     def needs_pilots(self) -> bool:
-        reach = functools.reduce(operator.or_, self.reaches.values())
+        reach = self._changed
         return self.is_steered is None and bool(reach & self.steering) and Reach.PLANT not in reach
 
     def pilots(
